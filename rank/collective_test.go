@@ -4,7 +4,7 @@ import (
 	"errors"
 	"testing"
 
-	"github.com/ftrun/ftrun/internal/testjob"
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 	"github.com/ftrun/ftrun/rank"
 	"github.com/ftrun/ftrun/rank/internal/exercise"
 	"github.com/ftrun/ftrun/rank/ranktest"

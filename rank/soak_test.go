@@ -11,7 +11,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/ftrun/ftrun/internal/testjob"
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
 var (

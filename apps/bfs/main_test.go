@@ -15,7 +15,7 @@ import (
 	"github.com/ftrun/ftrun/apps/bfs/internal/graphtest"
 	"github.com/ftrun/ftrun/apps/bfs/internal/job"
 	"github.com/ftrun/ftrun/apps/bfs/internal/kronecker"
-	"github.com/ftrun/ftrun/internal/testjob"
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
 func TestMain(m *testing.M) { testjob.Main(m) }

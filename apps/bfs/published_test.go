@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"github.com/ftrun/ftrun/apps/bfs/internal/graphtest"
-	"github.com/ftrun/ftrun/internal/testjob"
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
 // envGraphs names a folder of public graph files, which the project does not hold.

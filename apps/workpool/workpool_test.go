@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/ftrun/ftrun/apps/workpool/internal/uts"
-	"github.com/ftrun/ftrun/internal/testjob"
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
 func TestMain(m *testing.M) { testjob.Main(m) }

@@ -14,7 +14,7 @@ import (
 	"github.com/ftrun/ftrun/bench/internal/mpi"
 	"github.com/ftrun/ftrun/bench/internal/results"
 	"github.com/ftrun/ftrun/bench/internal/suite"
-	"github.com/ftrun/ftrun/internal/testjob"
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
 func TestMain(m *testing.M) { testjob.Main(m) }

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ftrun/ftrun/internal/testjob"
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
 // answer holds the keys of both programs' JSON.

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ftrun/ftrun/internal/testjob"
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
 // hangTimeout sets the lease and the links' time-out, which most tests wait out.

@@ -4,7 +4,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/ftrun/ftrun/internal/testjob"
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
 func salloc(options []string, line []string) []string {

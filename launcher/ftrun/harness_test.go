@@ -19,7 +19,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ftrun/ftrun/internal/testjob"
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 	"github.com/ftrun/ftrun/launcher/internal/proc"
 	"github.com/ftrun/ftrun/launcher/internal/report"
 )

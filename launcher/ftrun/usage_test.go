@@ -12,7 +12,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ftrun/ftrun/internal/testjob"
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
 func TestBadUsageIsNamedOnStderrAndRunsNothing(t *testing.T) {

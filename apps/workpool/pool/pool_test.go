@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/ftrun/ftrun/apps/workpool/pool"
-	"github.com/ftrun/ftrun/internal/testjob"
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 	"github.com/ftrun/ftrun/rank"
 	"github.com/ftrun/ftrun/rank/ranktest"
 )

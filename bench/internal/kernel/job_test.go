@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/ftrun/ftrun/bench/internal/mpi"
-	"github.com/ftrun/ftrun/internal/testjob"
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 	"github.com/ftrun/ftrun/rank"
 )
 

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/ftrun/ftrun/internal/testjob"
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
 func TestMain(m *testing.M) { testjob.Main(m) }

@@ -12,7 +12,7 @@ import (
 	"github.com/ftrun/ftrun/apps/bfs/internal/kronecker"
 	"github.com/ftrun/ftrun/apps/bfs/internal/partition"
 	"github.com/ftrun/ftrun/apps/bfs/internal/search"
-	"github.com/ftrun/ftrun/internal/testjob"
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
 const (

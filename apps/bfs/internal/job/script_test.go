@@ -11,7 +11,7 @@ import (
 	"github.com/ftrun/ftrun/apps/bfs/internal/graphfile"
 	"github.com/ftrun/ftrun/apps/bfs/internal/kronecker"
 	"github.com/ftrun/ftrun/apps/bfs/internal/search"
-	"github.com/ftrun/ftrun/internal/testjob"
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 	"github.com/ftrun/ftrun/rank"
 )
 

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ftrun/ftrun/internal/testjob"
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
 func pages(t *testing.T) []string {

@@ -6,8 +6,8 @@ import (
 
 	"github.com/ftrun/ftrun/internal/agree"
 	"github.com/ftrun/ftrun/internal/protocol"
+	"github.com/ftrun/ftrun/internal/rig/sim/check"
 	"github.com/ftrun/ftrun/internal/set"
-	"github.com/ftrun/ftrun/internal/sim/check"
 	"github.com/ftrun/ftrun/termdet"
 )
 

@@ -11,9 +11,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ftrun/ftrun/internal/rig/sim/check"
+	"github.com/ftrun/ftrun/internal/rig/sim/model"
 	"github.com/ftrun/ftrun/internal/set"
-	"github.com/ftrun/ftrun/internal/sim/check"
-	"github.com/ftrun/ftrun/internal/sim/model"
 )
 
 // A Result describes a search, which stops at the first violation.

@@ -1,9 +1,9 @@
 package mutation
 
 import (
-	"github.com/ftrun/ftrun/internal/sim/check"
-	"github.com/ftrun/ftrun/internal/sim/explore"
-	"github.com/ftrun/ftrun/internal/sim/model"
+	"github.com/ftrun/ftrun/internal/rig/sim/check"
+	"github.com/ftrun/ftrun/internal/rig/sim/explore"
+	"github.com/ftrun/ftrun/internal/rig/sim/model"
 )
 
 const (
@@ -12,8 +12,8 @@ const (
 	agreeFile    = "internal/agree/agree.go"
 	nodeFile     = "internal/protocol/node.go"
 	phaseFile    = "internal/protocol/phase.go"
-	modelNode    = "internal/sim/model/node.go"
-	modelRank    = "internal/sim/model/rank.go"
+	modelNode    = "internal/rig/sim/model/node.go"
+	modelRank    = "internal/rig/sim/model/rank.go"
 )
 
 type mistake struct {

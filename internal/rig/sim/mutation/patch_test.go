@@ -57,7 +57,7 @@ var packageClause = regexp.MustCompile(`(?m)^package \w+$`)
 func patch(t *testing.T, file, source string) string {
 	all := []insertion{{
 		offset: packageClause.FindStringIndex(source)[1],
-		text:   `; import "github.com/ftrun/ftrun/internal/sim/mutation/testdata/mistake"`,
+		text:   `; import "github.com/ftrun/ftrun/internal/rig/sim/mutation/testdata/mistake"`,
 	}}
 	for number, m := range mistakes {
 		for _, e := range m.edits {
@@ -79,7 +79,7 @@ func buildHunter(t *testing.T) string {
 	replace := map[string]string{}
 	for _, m := range mistakes {
 		for _, e := range m.edits {
-			path, err := filepath.Abs(filepath.Join("../../..", e.file))
+			path, err := filepath.Abs(filepath.Join("../../../..", e.file))
 			must(t, err)
 			if replace[path] != "" {
 				continue

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"math/bits"
 
-	"github.com/ftrun/ftrun/internal/sim/model"
+	"github.com/ftrun/ftrun/internal/rig/sim/model"
 )
 
 // MaxRanks is the size of the largest simulated job.

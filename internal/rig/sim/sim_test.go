@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ftrun/ftrun/internal/sim"
-	"github.com/ftrun/ftrun/internal/sim/model"
+	"github.com/ftrun/ftrun/internal/rig/sim"
+	"github.com/ftrun/ftrun/internal/rig/sim/model"
 )
 
 var (
@@ -46,7 +46,7 @@ func TestSchedules(t *testing.T) {
 			if len(lines) > 200 {
 				lines = slices.Replace(lines, 1, len(lines)-200, "...\n")
 			}
-			t.Fatalf("seed %d: %v\nreplay: go test ./internal/sim -v -run Replay -seed %[1]d\n%[3]s", *first+i, violation, strings.Join(lines, ""))
+			t.Fatalf("seed %d: %v\nreplay: go test ./internal/rig/sim -v -run Replay -seed %[1]d\n%[3]s", *first+i, violation, strings.Join(lines, ""))
 		}
 	}
 	tally := s.Tally

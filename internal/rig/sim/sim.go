@@ -10,9 +10,9 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/ftrun/ftrun/internal/rig/sim/check"
+	"github.com/ftrun/ftrun/internal/rig/sim/model"
 	"github.com/ftrun/ftrun/internal/set"
-	"github.com/ftrun/ftrun/internal/sim/check"
-	"github.com/ftrun/ftrun/internal/sim/model"
 	"github.com/ftrun/ftrun/termdet"
 )
 

@@ -3,8 +3,8 @@ package sim
 import (
 	"fmt"
 
-	"github.com/ftrun/ftrun/internal/sim/check"
-	"github.com/ftrun/ftrun/internal/sim/model"
+	"github.com/ftrun/ftrun/internal/rig/sim/check"
+	"github.com/ftrun/ftrun/internal/rig/sim/model"
 )
 
 // Send implements model.World. The sender may die instead.

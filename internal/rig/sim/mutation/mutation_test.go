@@ -6,8 +6,8 @@ import (
 	"os/exec"
 	"testing"
 
-	"github.com/ftrun/ftrun/internal/sim/check"
-	"github.com/ftrun/ftrun/internal/sim/explore"
+	"github.com/ftrun/ftrun/internal/rig/sim/check"
+	"github.com/ftrun/ftrun/internal/rig/sim/explore"
 )
 
 // The simulator must find a mistake within the schedules of its own default run.

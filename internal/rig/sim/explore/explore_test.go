@@ -4,8 +4,8 @@ import (
 	"flag"
 	"testing"
 
-	"github.com/ftrun/ftrun/internal/sim/explore"
-	"github.com/ftrun/ftrun/internal/sim/model"
+	"github.com/ftrun/ftrun/internal/rig/sim/explore"
+	"github.com/ftrun/ftrun/internal/rig/sim/model"
 )
 
 var long = flag.Bool("long", false, "run TestLong, whose searches take minutes and gigabytes")

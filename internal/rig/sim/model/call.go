@@ -4,8 +4,8 @@ import (
 	"slices"
 
 	"github.com/ftrun/ftrun/internal/agree"
+	"github.com/ftrun/ftrun/internal/rig/sim/check"
 	"github.com/ftrun/ftrun/internal/set"
-	"github.com/ftrun/ftrun/internal/sim/check"
 )
 
 // A Call is what a program can do next.

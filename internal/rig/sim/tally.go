@@ -1,8 +1,8 @@
 package sim
 
 import (
-	"github.com/ftrun/ftrun/internal/sim/check"
-	"github.com/ftrun/ftrun/internal/sim/model"
+	"github.com/ftrun/ftrun/internal/rig/sim/check"
+	"github.com/ftrun/ftrun/internal/rig/sim/model"
 )
 
 // A Tally counts what the runs met, so that a test can tell that the hard cases

@@ -6,12 +6,14 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ftrun/ftrun/internal/testjob"
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
 const (
 	module = "github.com/ftrun/ftrun"
-	root   = "../.."
+	// rigs holds what only tests use. It may import anything, and nothing that ships imports it.
+	rigs = module + "/internal/rig/"
+	root = "../../.."
 )
 
 func TestMain(m *testing.M) { testjob.Main(m) }
@@ -40,6 +42,9 @@ func TestImportsPointDown(t *testing.T) {
 	barred := map[string][]string{"launcher": {"rank", "comm", "termdet"}, "comm": {"termdet"}, "apps": {"launcher", "internal"}}
 	for line := range strings.Lines(command(t, root, "go", "list", "-f", `{{.ImportPath}} {{join .Imports " "}}`, "./...")) {
 		names := strings.Fields(line)
+		if strings.HasPrefix(names[0], rigs) {
+			continue
+		}
 		from := folder(names[0])
 		if from != "internal" && !slices.Contains(layers, from) {
 			t.Errorf("%s is in no layer", names[0])
@@ -50,7 +55,9 @@ func TestImportsPointDown(t *testing.T) {
 			if from == "internal" {
 				up = to != "internal" && to != "termdet"
 			}
-			if strings.HasPrefix(imported, module) && (up || slices.Contains(barred[from], to)) {
+			// The pool is a library of ours, where the other apps stand for users' programs.
+			library := names[0] == module+"/apps/workpool/pool" && to == "internal"
+			if strings.HasPrefix(imported, module) && (up || (slices.Contains(barred[from], to) && !library) || strings.HasPrefix(imported, rigs)) {
 				t.Errorf("%s imports %s", names[0], imported)
 			}
 		}
