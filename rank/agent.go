@@ -7,12 +7,12 @@ import (
 	"net"
 	"os"
 	"runtime"
-	"strconv"
 	"sync/atomic"
 	"syscall"
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/process"
 	"github.com/ftrun/ftrun/internal/wire"
 )
 
@@ -34,26 +34,14 @@ type agent struct {
 	leaseLeft atomic.Int64
 }
 
-// inherited is set once the process has used its socket.
-var inherited atomic.Bool
-
 // findAgent returns nil for a program that was started without ftrun.
 func findAgent(ctx context.Context) (*agent, error) {
 	conn := control.GuestFrom(ctx).Conn
 	ownsProcess := conn == nil
 	if ownsProcess {
-		number, found := os.LookupEnv(control.EnvDescriptor)
-		if inherited.Load() || (found && inherited.Swap(true)) {
-			return nil, errors.New("a process under ftrun can call rank.Main or rank.Run only once")
-		}
-		if !found {
-			return nil, nil
-		}
-		// The rank's own children are no part of the job.
-		_ = os.Unsetenv(control.EnvDescriptor)
 		var err error
-		if conn, err = openDescriptor(number); err != nil {
-			return nil, fmt.Errorf("cannot reach ftrun on descriptor %s, which a wrapper must leave open: %w", number, err)
+		if conn, err = process.Connect(); conn == nil {
+			return nil, err
 		}
 	}
 	return &agent{
@@ -62,16 +50,6 @@ func findAgent(ctx context.Context) (*agent, error) {
 		directory: make(chan *control.Directory, 1),
 		start:     make(chan struct{}, 1), resume: make(chan struct{}, 1), gone: make(chan struct{}),
 	}, nil
-}
-
-func openDescriptor(number string) (net.Conn, error) {
-	fd, err := strconv.ParseUint(number, 10, 31)
-	if err != nil {
-		return nil, err
-	}
-	file := os.NewFile(uintptr(fd), "ftrun")
-	defer func() { _ = file.Close() }()
-	return net.FileConn(file)
 }
 
 // send ignores failure, which means that the socket has closed: listen acts on that.
@@ -130,6 +108,8 @@ func (a *agent) obey(w *World) error {
 			offer(a.start, struct{}{})
 		case m.Resume:
 			offer(a.resume, struct{}{})
+		case m.Desk != nil:
+			w.clerk.hear(*m.Desk)
 		case m.Crashed != nil:
 			go w.crashed(m.Crashed)
 		case m.Query != 0:

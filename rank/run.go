@@ -97,15 +97,14 @@ func (w *World) join(ctx context.Context, ip string) error {
 	if err != nil {
 		return err
 	}
-	peers := make([]comm.Endpoint, len(directory.Ranks))
-	for rank, e := range directory.Ranks {
-		if e.Port == 0 {
-			continue
-		}
-		if e.Host < 0 || e.Host >= len(directory.Hosts) {
-			return errors.New("ftrun sent a malformed directory")
-		}
-		peers[rank] = comm.Endpoint{Addresses: directory.Hosts[e.Host].Addresses, Port: e.Port}
+	if err := directory.Check(w.size); err != nil {
+		return err
+	}
+	w.directory = directory
+	peers := make([]comm.Endpoint, w.size)
+	for rank := range peers {
+		host, port := directory.Find(rank)
+		peers[rank] = comm.Endpoint{Addresses: directory.Hosts[host].Addresses, Port: port}
 	}
 	if err := w.mesh.Connect(ctx, peers); err != nil {
 		return err
@@ -150,6 +149,9 @@ func (w *World) finish() error {
 		return fmt.Errorf("%w: the result has %d bytes, and the limit is %d", ErrTooLarge, len(returned.Result), control.MaxResultBytes)
 	}
 	if w.agent == nil {
+		if err := w.clerk.local.Close(); err != nil {
+			return err
+		}
 		_, err := os.Stdout.WriteString(returned.Result)
 		return err
 	}
@@ -180,6 +182,7 @@ func (w *World) locked(f func()) {
 // release ends the rank's part in the job.
 func (w *World) release() {
 	w.released, w.finished = true, true
+	w.end()
 	w.mesh.Close()
 }
 

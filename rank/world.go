@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"runtime"
 	"slices"
 	"strings"
@@ -13,8 +14,10 @@ import (
 	"github.com/ftrun/ftrun/internal/agree"
 	"github.com/ftrun/ftrun/internal/codec"
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/desk"
 	"github.com/ftrun/ftrun/internal/protocol"
 	"github.com/ftrun/ftrun/internal/set"
+	"github.com/ftrun/ftrun/internal/slate"
 	"github.com/ftrun/ftrun/termdet"
 )
 
@@ -22,7 +25,12 @@ import (
 type World struct {
 	rank, size int
 	// agent is nil in a job that was started without ftrun.
-	agent *agent
+	agent     *agent
+	clerk     *clerk
+	directory *control.Directory
+	slate     slate.Place
+	ended     <-chan struct{}
+	end       func()
 
 	// mu guards all that follows, and the mesh. It is not held while a handler or
 	// a combining function runs.
@@ -79,6 +87,11 @@ func newWorld(welcome *control.Welcome, a *agent) (*World, error) {
 		alive:    set.Set{}.Complement(welcome.Size),
 		peers:    make([]peer, welcome.Size),
 		observer: newObserver(welcome),
+	}
+	life, end := context.WithCancel(context.Background())
+	w.ended, w.end, w.slate, w.clerk = life.Done(), end, welcome.Slate, &clerk{}
+	if a == nil {
+		w.clerk.local = desk.NewLocal(1, func(_ int, r desk.Reply) { w.clerk.hear(r) }, os.Stdout, os.Stderr)
 	}
 	var err error
 	if w.agreement, err = codec.New[agree.Message](); err != nil {
@@ -173,6 +186,7 @@ func (w *World) usable() error {
 func (w *World) fail(err error) error {
 	if w.broken == nil {
 		w.broken = err
+		w.end()
 		w.mesh.Wake()
 	}
 	return w.broken

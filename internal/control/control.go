@@ -17,10 +17,15 @@
 // closes before Exit ends at once.
 package control
 
-import "time"
+import (
+	"time"
+
+	"github.com/ftrun/ftrun/internal/desk"
+	"github.com/ftrun/ftrun/internal/slate"
+)
 
 // Version changes whenever a rank and a launcher could misread each other.
-const Version = 1
+const Version = 2
 
 // EnvDescriptor names the variable that holds the number of the rank's socket.
 // Without it, a program is a job of one rank.
@@ -38,7 +43,7 @@ type FromRank struct {
 	Hello *Hello
 	// Listening is the TCP port on which the rank accepts its peers.
 	Listening uint16
-	// Joined says that the rank has a link to every rank not reported dead.
+	// Joined says that the rank has made its first links, to ranks not reported dead.
 	Joined bool
 	// Status is the heartbeat, and the answer to a Query.
 	Status *Status
@@ -47,6 +52,7 @@ type FromRank struct {
 	AtPoint  Point
 	LinkDown *LinkDown
 	Event    *Event
+	Desk     *desk.Request
 	Returned *Returned
 	Abort    *Abort
 }
@@ -63,6 +69,7 @@ type ToRank struct {
 	// Lease is how much longer the rank may run without another. It ends a rank on
 	// a remote host whose agent has stopped, before the launcher declares it dead.
 	Lease  time.Duration
+	Desk   *desk.Reply
 	Resume bool
 	Exit   bool
 }
@@ -97,10 +104,17 @@ type Welcome struct {
 	Rank, Size int
 	// LocalSize is how many ranks share this machine's cores, or zero for a Guest.
 	LocalSize int
-	Secret    []byte
-	Detector  Detector
+	// LocalCores is how many cores those ranks have between them. Zero means as
+	// many as this rank may use.
+	LocalCores int
+	Secret     []byte
+	Detector   Detector
 	// Listen is the IP address to listen on. Empty means every interface.
 	Listen string
+	// Ports bounds the port to listen on. Zeros mean any.
+	Ports [2]uint16
+	// Eager has every link made at the start, and not at its first use.
+	Eager bool
 	// Heartbeat is the time between two Status messages.
 	Heartbeat time.Duration
 	// LinkTimeout is how long a link to another machine may leave packets
@@ -110,28 +124,7 @@ type Welcome struct {
 	Points      []Point
 	// TraceEvents is how many events the rank may send. Zero turns tracing off.
 	TraceEvents int
-}
-
-// Directory says where every rank listens, as seen from the receiver's host.
-type Directory struct {
-	Hosts []Host
-	// Ranks is indexed by rank. A rank that died before listening has port 0,
-	// and is named in a Crashed message, before or after this one.
-	Ranks []Endpoint
-}
-
-// Host is one host of the job.
-type Host struct {
-	Name string
-	// Addresses are IP addresses to try, best first: only loopback for a host
-	// on the receiver's own machine.
-	Addresses []string
-}
-
-// Endpoint is a port on one of Directory.Hosts.
-type Endpoint struct {
-	Host int
-	Port uint16
+	Slate       slate.Place
 }
 
 // Status is what a rank is doing. Counters run from the start of the job.

@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -16,10 +15,8 @@ import (
 
 	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/launcher/internal/agent"
-	"github.com/ftrun/ftrun/launcher/internal/hosts"
 	"github.com/ftrun/ftrun/launcher/internal/job"
 	"github.com/ftrun/ftrun/launcher/internal/kill"
-	"github.com/ftrun/ftrun/launcher/internal/remote"
 )
 
 // configure checks the whole command line before anything starts.
@@ -38,7 +35,7 @@ func configure(c *cli.Context, began time.Time) (job.Config, error) {
 		Verbose:    c.Bool("verbose"),
 	}
 	config.StatusLine = !c.Bool("no-status") && !config.JSONLog
-	for _, step := range []func(*cli.Context, *job.Config) error{checkWords, readTimes, readEnvironment, readHosts, readKills} {
+	for _, step := range []func(*cli.Context, *job.Config) error{checkWords, readTimes, readEnvironment, readNetwork, readHosts, readKills} {
 		if err := step(c, &config); err != nil {
 			return job.Config{}, err
 		}
@@ -126,53 +123,6 @@ func readEnvironment(c *cli.Context, config *job.Config) (err error) {
 	}
 	config.Dir = filepath.Join(config.LaunchDir, config.Dir)
 	return nil
-}
-
-func readHosts(c *cli.Context, config *job.Config) error {
-	ranks, err := count(c, "np")
-	if err != nil {
-		return err
-	}
-	perHost, err := count(c, "ppn")
-	if err != nil {
-		return err
-	}
-	mapBy, err := hosts.ParseMapBy(c.String("map-by"))
-	if err != nil {
-		return err
-	}
-	if config.Starter, err = remote.NewStarter(c.String("ssh")); err != nil {
-		return err
-	}
-	if config.Net != "" {
-		if err := remote.CheckNet(config.Net); err != nil {
-			return err
-		}
-	}
-	ctx := c.Context
-	if config.Timeout > 0 {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithDeadline(ctx, config.Began.Add(config.Timeout))
-		defer cancel()
-	}
-	found, err := hosts.Find(ctx, hosts.Options{Lists: append(c.StringSlice("H"), c.StringSlice("host")...), File: c.String("hostfile"), CustomSSH: c.IsSet("ssh")})
-	if err != nil {
-		return err
-	}
-	config.Placement, err = hosts.Place(found, ranks, perHost, mapBy)
-	return err
-}
-
-// count returns zero for a flag that is absent.
-func count(c *cli.Context, name string) (int, error) {
-	if !c.IsSet(name) {
-		return 0, nil
-	}
-	n, err := strconv.Atoi(strings.TrimSpace(c.String(name)))
-	if err != nil || n < 1 || n > control.MaxRanks {
-		return 0, fmt.Errorf("-%s takes a number of ranks from 1 to %d, not %q", name, control.MaxRanks, c.String(name))
-	}
-	return n, nil
 }
 
 func readKills(c *cli.Context, config *job.Config) (err error) {

@@ -5,31 +5,13 @@ import "github.com/urfave/cli/v2"
 // flags returns what help describes. Numbers are strings here, because the library
 // would read 010 as eight.
 func flags() []cli.Flag {
-	text := func(name, value string, aliases ...string) cli.Flag {
-		return &cli.StringFlag{Name: name, Value: value, Aliases: aliases}
-	}
-	list := func(name string) cli.Flag { return &cli.StringSliceFlag{Name: name, KeepSpace: true} }
-	toggle := func(name string, aliases ...string) cli.Flag {
-		return &cli.BoolFlag{Name: name, Aliases: aliases}
-	}
-	return []cli.Flag{
+	return append(clusterFlags(),
 		text("np", "", "n"),
 		text("detector", "ft"),
 		text("hang-timeout", "10s"),
 		text("timeout", "0"),
 		list("x"),
 		text("wdir", ""),
-
-		// These are two flags because the library refuses a mix of one flag's names.
-		list("host"),
-		list("H"),
-		text("hostfile", "", "f", "machinefile"),
-		text("ppn", ""),
-		text("map-by", ""),
-		text("ssh", ""),
-		text("net", ""),
-		toggle("oversubscribe"),
-		toggle("allow-run-as-root"),
 
 		list("kill"),
 		text("seed", ""),
@@ -44,7 +26,17 @@ func flags() []cli.Flag {
 		toggle("verbose", "v"),
 		toggle("version", "V"),
 		toggle("help", "h"),
-	}
+	)
+}
+
+func text(name, value string, aliases ...string) cli.Flag {
+	return &cli.StringFlag{Name: name, Value: value, Aliases: aliases}
+}
+
+func list(name string) cli.Flag { return &cli.StringSliceFlag{Name: name, KeepSpace: true} }
+
+func toggle(name string, aliases ...string) cli.Flag {
+	return &cli.BoolFlag{Name: name, Aliases: aliases}
 }
 
 const help = `ftrun runs a program as the ranks of a job that survives crashes.
@@ -69,17 +61,7 @@ The job:
   -x NAME[=VALUE]       give the ranks this variable; repeatable
   --wdir DIR            the ranks' working directory (default: this one)
 
-Hosts:
-  -H, --host a:4,b:4    hosts and their slots; repeatable
-  --hostfile, -f, -machinefile FILE
-                        the same from a file, as Open MPI or MPICH write it
-  -ppn N                ranks on each host
-  --map-by slot|node    fill each host in turn (default), or deal ranks out
-  --ssh COMMAND         what to run in place of ssh
-  --net CIDR|INTERFACE  the network that ranks use between hosts
-  --oversubscribe, --allow-run-as-root
-                        accepted for mpirun's sake; both are always allowed
-
+` + clusterHelp + `
 Crashes on purpose:
   --kill WHO@WHEN[:SIGNAL]   repeatable; SIGNAL defaults to KILL
         WHO:  3 | 0,5-9 | random=8

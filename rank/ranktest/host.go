@@ -6,12 +6,14 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"os"
 	"slices"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/desk"
 	"github.com/ftrun/ftrun/internal/wire"
 	"github.com/ftrun/ftrun/rank"
 )
@@ -35,6 +37,7 @@ type host struct {
 	running sync.WaitGroup
 	// stage is the last that every live guest has reached.
 	stage stage
+	desk  *desk.Local
 }
 
 type stage int
@@ -66,7 +69,9 @@ func newHost(ranks int) *host {
 }
 
 func (h *host) run(fn func(*rank.World) error, timeout time.Duration) (Result, error) {
+	h.desk = desk.NewLocal(len(h.guests), func(r int, reply desk.Reply) { _ = h.guests[r].out.Write(control.ToRank{Desk: &reply}) }, os.Stdout, os.Stderr)
 	defer h.stop()
+	defer func() { _ = h.desk.Close() }()
 	var absent []int
 	for r := range h.guests {
 		if g := &h.guests[r]; g.crashAt != nil && *g.crashAt == AtStart() {
@@ -93,7 +98,7 @@ func (h *host) run(fn func(*rank.World) error, timeout time.Duration) (Result, e
 	if len(result.Crashed) == len(h.guests) {
 		return result, errors.New("ranktest: no rank survived")
 	}
-	return result, nil
+	return result, h.desk.Close()
 }
 
 func (h *host) start(r int, fn func(*rank.World) error) {
@@ -152,6 +157,8 @@ func (h *host) handle(r int, m control.FromRank) error {
 		g.stage = joined
 	case m.Status != nil:
 		g.status = *m.Status
+	case m.Desk != nil:
+		h.desk.Request(r, *m.Desk)
 	case m.AtPoint != "":
 		_ = g.conn.Close()
 	case m.Returned != nil:
@@ -164,6 +171,7 @@ func (h *host) handle(r int, m control.FromRank) error {
 
 func (h *host) crash(r int) error {
 	h.guests[r].crashed = true
+	h.desk.Crashed(desk.Death{Rank: r, Cause: "crashed in a test", Blameless: h.guests[r].crashAt != nil})
 	h.broadcast(control.ToRank{Crashed: []int{r}})
 	return nil
 }
@@ -186,7 +194,7 @@ func (h *host) advance() {
 		case listening:
 			directory := &control.Directory{Hosts: []control.Host{{Addresses: []string{loopback}}}}
 			for _, g := range h.guests {
-				directory.Ranks = append(directory.Ranks, control.Endpoint{Port: g.port})
+				directory.Add(0, g.port)
 			}
 			h.broadcast(control.ToRank{Directory: directory})
 		case joined:

@@ -76,6 +76,7 @@ type agent struct {
 	// crashed is what a rank that says Hello late has missed.
 	crashed []int
 	library libraryWatch
+	slates  slates
 
 	credit  [link.Streams]*semaphore.Weighted
 	outputs sync.WaitGroup
@@ -179,6 +180,10 @@ func (a *agent) obey(m link.ToAgent) {
 		a.relayHeartbeats()
 	case m.Ranks != nil:
 		a.tellRanks(*m.Ranks)
+	case m.Rank != nil:
+		if r := a.byNumber[m.Rank.Rank]; r != nil && r.welcomed && !r.ended {
+			r.outbox.Send(m.Rank.Message)
+		}
 	case m.Library:
 		a.library.used = true
 	case m.Kill != nil:

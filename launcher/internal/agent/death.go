@@ -119,6 +119,7 @@ func (a *agent) settle(r *rank) {
 	r.ended = true
 	a.running--
 	a.relayHeartbeat(r)
+	r.report.Held, r.report.Slate = r.held, a.slates.read(r.number)
 	a.launcher.Send(link.FromAgent{Ended: &r.report})
 	r.trip()
 	_ = r.socket.file.Close()

@@ -117,7 +117,7 @@ func (a *agent) welcome(r *rank, hello *control.Hello) {
 		r.program, _ = os.FindProcess(hello.PID)
 	}
 	welcome := a.setup.Welcome
-	welcome.Rank = r.number
+	welcome.Rank, welcome.Slate = r.number, a.slates.place(r.number)
 	for _, point := range []control.Point{control.PointToken, control.PointAnnounce} {
 		if len(a.ordersAt(r, point)) > 0 {
 			welcome.Points = append(welcome.Points, point)

@@ -106,7 +106,12 @@ func (c *Console) Result(text string) {
 	if !strings.HasSuffix(text, "\n") {
 		text += "\n"
 	}
-	c.sinks[link.Stdout].enqueue(func(s *sink) { s.emit(launcher, []byte(text)) }, nil)
+	c.Print(link.Stdout, []byte(text))
+}
+
+// Print puts data on a stream, whole. It keeps data.
+func (c *Console) Print(stream link.Stream, data []byte) {
+	c.sinks[stream].enqueue(func(s *sink) { s.emit(launcher, data) }, nil)
 }
 
 // ShowsStatus reports whether Status has any effect.

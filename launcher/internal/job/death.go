@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/desk"
 	"github.com/ftrun/ftrun/launcher/internal/link"
 	"github.com/ftrun/ftrun/launcher/internal/proc"
 )
@@ -48,7 +49,7 @@ func (j *job) ended(r *rank, e link.Ended) {
 	if r.gone {
 		return
 	}
-	r.gone = true
+	r.gone, r.end = true, &e
 	j.log.Debug().Int("rank", r.number).Msgf("%s has ended", j.name(r))
 	const highestSignal = 64
 	released := j.stage == returned
@@ -91,6 +92,11 @@ func (j *job) crashed(r *rank, status int, cause string) {
 	c := crash{rank: r, status: status, cause: cause, at: time.Now(), left: j.deaths.alive, late: j.stage == returned}
 	j.deaths.crashes = append(j.deaths.crashes, c)
 	j.files.timeline.Crash(r.number, c.at, cause)
+	death := desk.Death{Rank: r.number, Cause: cause, Blameless: true}
+	if r.end != nil {
+		death.Blameless, death.Slate = r.fenced || r.end.Injected != 0 || r.end.Held, r.end.Slate
+	}
+	j.desk.Crashed(death)
 	if j.Detector == control.FailureSensitive {
 		j.failCrash(c, "--detector fs cannot survive a crash")
 	}

@@ -5,6 +5,7 @@ import (
 	"io"
 	"time"
 
+	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/launcher/internal/remote"
 	"github.com/ftrun/ftrun/launcher/internal/report"
 	"github.com/ftrun/ftrun/launcher/internal/trace"
@@ -46,6 +47,8 @@ func (j *job) layOutTrace() int {
 	j.files.timeline.Layout(layout, j.Placement.HostOf)
 	return trace.Allowance(len(j.ranks))
 }
+
+func (j *job) recordEvent(r *rank, e control.Event) { j.files.timeline.Event(r.number, e, time.Now()) }
 
 func (j *job) writePIDs() {
 	j.checkWritten(j.files.pids.Write(func(out io.Writer) error {

@@ -11,6 +11,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/desk"
 	"github.com/ftrun/ftrun/launcher/internal/console"
 	"github.com/ftrun/ftrun/launcher/internal/hosts"
 	"github.com/ftrun/ftrun/launcher/internal/kill"
@@ -39,6 +40,7 @@ type Config struct {
 	Placement hosts.Placement
 	Starter   remote.Starter
 	Net       string
+	Cluster
 
 	Detector control.Detector
 	Kills    []kill.Spec
@@ -80,6 +82,7 @@ type job struct {
 	// queries counts the Query messages sent.
 	queries uint64
 
+	desk    *desk.Desk
 	library library
 	deaths  deaths
 	kills   kills
@@ -103,6 +106,7 @@ func Run(config Config) (int, error) {
 		kills:   newKills(config.Kills, size, config.Seed),
 		links:   links{broken: map[brokenLink]linkReport{}},
 	}
+	j.desk = desk.New(size, office{j})
 	var err error
 	if j.files, err = claimFiles(config); err != nil {
 		return 0, err

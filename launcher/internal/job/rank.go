@@ -32,6 +32,8 @@ type rank struct {
 	// gone is true once the rank has ended in any way.
 	gone, crashed, fenced bool
 	outcome               *control.Returned
+	// end is the agent's account of the rank's end. It is nil on a lost host.
+	end *link.Ended
 
 	status control.Status
 	// statusAt is on the agent's clock, and heardAt on the launcher's.
@@ -76,7 +78,9 @@ func (j *job) hearRank(r *rank, relayed *link.Relayed) {
 	case m.LinkDown != nil:
 		j.linkDown(r, *m.LinkDown)
 	case m.Event != nil:
-		j.files.timeline.Event(r.number, *m.Event, time.Now())
+		j.recordEvent(r, *m.Event)
+	case m.Desk != nil:
+		j.desk.Request(r.number, *m.Desk)
 	case m.Returned != nil:
 		if shared, ok := j.results[m.Returned.Result]; ok {
 			m.Returned.Result = shared
@@ -125,12 +129,12 @@ func (j *job) enter(s stage) {
 }
 
 func (j *job) sendDirectories() {
-	endpoints := make([]control.Endpoint, len(j.ranks))
-	for i, r := range j.ranks {
-		endpoints[i] = control.Endpoint{Host: r.host.index, Port: r.port}
+	var all control.Directory
+	for _, r := range j.ranks {
+		all.Add(r.host.index, r.port)
 	}
 	for _, from := range j.hosts {
-		directory := control.Directory{Ranks: endpoints}
+		directory := control.Directory{Ranks: all.Ranks}
 		for _, to := range j.hosts {
 			directory.Hosts = append(directory.Hosts, control.Host{Name: to.Name, Addresses: j.routes.Addresses(from.index, to.index)})
 		}

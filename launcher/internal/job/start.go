@@ -158,6 +158,7 @@ func (j *job) setUpHosts() {
 		Size:        len(j.ranks),
 		Secret:      make([]byte, control.SecretBytes),
 		Detector:    j.Detector,
+		Eager:       j.Eager,
 		Listen:      j.routes.Listen(),
 		Heartbeat:   min(time.Second, j.HangTimeout/5),
 		LinkTimeout: j.lease(),

@@ -49,6 +49,8 @@ type ToAgent struct {
 	Renew *Ping
 	// Ranks goes to every rank that has had its Welcome.
 	Ranks *control.ToRank
+	// Rank goes to one of them.
+	Rank *Addressed
 	// Library says that some rank of the job uses the library.
 	Library bool
 	// Kill holds timed orders that are due.
@@ -113,6 +115,7 @@ type Setup struct {
 	Lease time.Duration
 	// Kills holds the orders that have a point.
 	Kills []kill.Order
+	Share Share
 }
 
 // A Ping asks for a lease, which runs from when the Ping was sent, however long
@@ -141,6 +144,12 @@ type Relayed struct {
 	Uptime time.Duration
 }
 
+// Addressed is a message for one rank.
+type Addressed struct {
+	Rank    int
+	Message control.ToRank
+}
+
 // Ended says that a rank can never act again. It follows all of the rank's
 // Relayed messages, but maybe not all of its Output.
 type Ended struct {
@@ -152,8 +161,12 @@ type Ended struct {
 	Wrapped bool
 	// Injected is the last signal from --kill that ends a Go program, if any.
 	Injected syscall.Signal
+	// Held says that a signal from --kill kept the rank stopped.
+	Held bool
 	// Evicted says why the agent killed the rank, if it did so for a hang.
 	Evicted Eviction
+	// Slate is what the rank left on its slate.
+	Slate []byte
 }
 
 // An Eviction is a kind of hang.

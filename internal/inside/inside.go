@@ -1,0 +1,41 @@
+// Package inside gives this module's own libraries what package rank does not
+// export.
+package inside
+
+import (
+	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/desk"
+	"github.com/ftrun/ftrun/internal/slate"
+)
+
+// A Rank is the inside of a *rank.World. Its methods are safe from any goroutine.
+type Rank interface {
+	// Ask sends a request to the job's desk, and does not wait for a reply.
+	Ask(desk.Request)
+	// Listen has the desk's replies passed to hear, in order, until the next Listen.
+	// hear runs on another goroutine, and must not block or call the rank.
+	Listen(hear func(desk.Reply))
+	// Ended is closed when the rank can do nothing more: it is broken, its context
+	// has ended, or it has been killed inside a test.
+	Ended() <-chan struct{}
+	// HostOf numbers the host of a rank.
+	HostOf(rank int) int
+	// Slate says where the rank's slate is.
+	Slate() slate.Place
+	// Report sends an event to the launcher, whether or not the job is traced. It
+	// sets the time.
+	Report(control.Event)
+	// OwnsProcess is false for a rank inside a test, which shares its signals.
+	OwnsProcess() bool
+}
+
+// Hook is set by package rank, which imports this one. W is *rank.World.
+type Hook[W any] func(W) Rank
+
+var hook any
+
+// Register is for package rank.
+func Register[W any](h Hook[W]) { hook = h }
+
+// Of returns the inside of a *rank.World.
+func Of[W any](world W) Rank { return hook.(Hook[W])(world) }
