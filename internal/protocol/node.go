@@ -36,6 +36,12 @@ type Outcome struct {
 	Lost set.Set
 	// Mismatch otherwise fails the call, if it is not nil.
 	Mismatch *agree.Mismatch
+	// CutShort says that some survivor was in a phase, which did not run to its
+	// announcement because another made a different call.
+	CutShort bool
+	// Data is what a rank gave to ReadyWith or BeginWith, if the step succeeded.
+	// The node may have to send it again, so it must not be changed.
+	Data []byte
 }
 
 // Fate is what becomes of a basic message.
@@ -55,7 +61,7 @@ type NewDetector func(node, size int) termdet.Detector
 
 // A Node is one rank's protocol state.
 //
-// The program's side enters a step with BeginPhase, BeginCollective or
+// The program's side enters a step with one of the Begin methods or
 // Interrupt, and leaves it by taking its Outcome. Between an Interrupt and its
 // Outcome the program may go on to another call; that call then begins nothing,
 // and gets the outcome, which is a crash.
@@ -63,11 +69,13 @@ type Node struct {
 	rank, size  int
 	newDetector NewDetector
 	agreement   *agree.Agreement
-	// ring lists the ranks that are not lost. Detectors know ranks by their index.
-	ring     set.Set
-	detector termdet.Detector // nil outside a phase
+	// detector is nil outside a phase. It knows ranks by their place among those
+	// that are not lost.
+	detector termdet.Detector
 	early    []earlyToken
-	outcome  *Outcome // decided, and not yet taken
+	// outcome is yet to be taken, if decided is set.
+	outcome  Outcome
+	decided  bool
 	finished bool
 	// over is set once every survivor is known to have finished.
 	over bool
@@ -83,11 +91,7 @@ type earlyToken struct {
 
 // New returns the node of one rank.
 func New(rank, size int, newDetector NewDetector) *Node {
-	return &Node{
-		rank: rank, size: size, newDetector: newDetector,
-		agreement: agree.New(rank, size),
-		ring:      set.Set{}.Complement(size),
-	}
+	return &Node{rank: rank, size: size, newDetector: newDetector, agreement: agree.New(rank, size)}
 }
 
 // Step returns the first undecided step.
@@ -98,7 +102,7 @@ func (n *Node) Dead() set.Set { return n.agreement.Dead() }
 
 // Unsettled reports whether the rank knows of a crash that is not yet agreed.
 // Only then can other ranks need its help with a step that it has left.
-func (n *Node) Unsettled() bool { return len(n.agreement.Dead()) > len(n.agreement.Lost()) }
+func (n *Node) Unsettled() bool { return n.agreement.Unsettled() }
 
 // HoldsToken reports whether the token waits for this rank.
 func (n *Node) HoldsToken() bool {
@@ -108,27 +112,13 @@ func (n *Node) HoldsToken() bool {
 	return len(n.early) > 0
 }
 
-func (n *Node) inStep() bool { return n.agreement.Voted() || n.outcome != nil }
-
-// BeginCollective enters a collective, and reports whether it did. ready says
-// that the rank needs no data from others.
-func (n *Node) BeginCollective(name string, ready bool, fx Effects) bool {
-	if n.inStep() {
-		return false
-	}
-	n.agreement.Enter(agree.Call{Kind: agree.Collective, Name: name}, ready, relay{n, fx})
-	return true
-}
-
-// Ready says that the rank has sent and received all the data of the collective
-// that it began.
-func (n *Node) Ready(fx Effects) { n.agreement.Ready(relay{n, fx}) }
+func (n *Node) inStep() bool { return n.agreement.Entered() || n.decided }
 
 // Interrupt is called by a receive that finds no message. If a crash is
 // unsettled it enters the step, so that the survivors can agree on it.
 func (n *Node) Interrupt(fx Effects) {
 	if n.Unsettled() && !n.inStep() {
-		n.agreement.Enter(agree.Call{Kind: agree.Interrupted}, true, relay{n, fx})
+		n.agreement.Enter(agree.Call{Kind: agree.Interrupted}, agree.Ready, nil, relay{n, fx})
 	}
 }
 
@@ -142,12 +132,9 @@ func (n *Node) Finish(fx Effects) {
 
 // Outcome takes the outcome of the step that the rank entered, if it is decided.
 func (n *Node) Outcome() (Outcome, bool) {
-	outcome := n.outcome
-	if outcome == nil {
-		return Outcome{}, false
-	}
-	n.outcome = nil
-	return *outcome, true
+	outcome, decided := n.outcome, n.decided
+	n.outcome, n.decided = Outcome{}, false
+	return outcome, decided
 }
 
 // Crash reports crashes of other ranks.
@@ -169,14 +156,14 @@ func (n *Node) settle(fx Effects) {
 		// The verdict must name every crash that the detector has discounted.
 		crashed := make(set.Set, len(e.Crashed))
 		for i, node := range e.Crashed {
-			crashed[i] = n.ring[node]
+			crashed[i] = n.rankAt(node)
 		}
 		n.agreement.Crash(crashed, relay{n, fx})
-		n.agreement.Ready(relay{n, fx})
+		n.agreement.Ready(nil, relay{n, fx})
 	}
-	for n.finished && !n.over && !n.agreement.Voted() {
-		n.outcome = nil
-		n.agreement.Enter(agree.Call{Kind: agree.Finished}, true, relay{n, fx})
+	for n.finished && !n.over && !n.agreement.Entered() {
+		n.outcome, n.decided = Outcome{}, false
+		n.agreement.Enter(agree.Call{Kind: agree.Finished}, agree.Ready, nil, relay{n, fx})
 	}
 }
 
@@ -191,17 +178,14 @@ func (r relay) Send(to int, m agree.Message) { r.fx.SendAgreement(to, m) }
 func (r relay) Dead(rank int) {
 	r.fx.Dead(rank)
 	if n := r.n; n.detector != nil {
-		n.apply(n.detector.Crash(n.index(rank)), r.fx)
+		n.apply(n.detector.Crash(n.place(rank)), r.fx)
 	}
 }
 
 func (r relay) Decided(v agree.Verdict) {
 	n := r.n
-	n.outcome = &Outcome{Mismatch: v.Mismatch}
-	if len(n.ring)+len(v.Lost) > n.size {
-		ring := v.Lost.Complement(n.size)
-		n.outcome.Lost, n.ring = n.ring.Minus(ring), ring
-	}
+	n.outcome = Outcome{Lost: v.Lost, Mismatch: v.Mismatch, CutShort: v.Mismatch != nil && v.Mismatch.NamesPhase(), Data: v.Data}
+	n.decided = true
 	n.detector, n.announcement = nil, nil
 	n.early = slices.DeleteFunc(n.early, func(e earlyToken) bool { return e.step <= v.Step })
 	// The only other vote that a finished rank can have pending is an Interrupt,

@@ -1,8 +1,6 @@
 package protocol
 
 import (
-	"slices"
-
 	"github.com/ftrun/ftrun/internal/agree"
 	"github.com/ftrun/ftrun/termdet"
 )
@@ -13,9 +11,9 @@ func (n *Node) BeginPhase(name string, fx Effects) (bool, error) {
 	if n.inStep() {
 		return false, nil
 	}
-	n.detector = n.newDetector(n.index(n.rank), len(n.ring))
+	n.detector = n.newDetector(n.place(n.rank), n.size-len(n.agreement.Lost()))
 	for _, rank := range n.agreement.Dead().Minus(n.agreement.Lost()) {
-		n.apply(n.detector.Crash(n.index(rank)), fx)
+		n.apply(n.detector.Crash(n.place(rank)), fx)
 	}
 	early := n.early
 	n.early = nil
@@ -24,7 +22,7 @@ func (n *Node) BeginPhase(name string, fx Effects) (bool, error) {
 			return false, err
 		}
 	}
-	n.agreement.Enter(agree.Call{Kind: agree.Phase, Name: name}, false, relay{n, fx})
+	n.agreement.Enter(agree.Call{Kind: agree.Phase, Name: name}, agree.Waiting, nil, relay{n, fx})
 	return true, nil
 }
 
@@ -35,7 +33,7 @@ func (n *Node) Send(to int) (seq uint64, ok bool) {
 	if n.detector == nil || n.agreement.Lost().Has(to) {
 		return 0, false
 	}
-	return n.detector.Send(n.index(to))
+	return n.detector.Send(n.place(to))
 }
 
 // Receive offers a basic message of the phase at step.
@@ -45,7 +43,7 @@ func (n *Node) Receive(from int, step, seq uint64) Fate {
 		return Drop
 	case step > n.Step() || n.detector == nil:
 		return Early
-	case n.detector.Receive(n.index(from), seq):
+	case n.detector.Receive(n.place(from), seq):
 		return Deliver
 	default:
 		return Drop
@@ -83,7 +81,7 @@ func (n *Node) Token(from int, step uint64, t termdet.Token, fx Effects) error {
 func (n *Node) apply(e termdet.Effect, fx Effects) {
 	switch e.Action {
 	case termdet.Forward, termdet.Backup:
-		fx.SendToken(n.ring[e.To], n.Step(), e.Token, e.Action == termdet.Backup)
+		fx.SendToken(n.rankAt(e.To), n.Step(), e.Token, e.Action == termdet.Backup)
 	case termdet.Announce:
 		announcement := e
 		n.announcement = &announcement
@@ -92,11 +90,7 @@ func (n *Node) apply(e termdet.Effect, fx Effects) {
 	}
 }
 
-// index returns the place in the ring of a rank that is not lost.
-func (n *Node) index(rank int) int {
-	if len(n.ring) == n.size {
-		return rank
-	}
-	i, _ := slices.BinarySearch(n.ring, rank)
-	return i
-}
+// place returns the place in the ring of a rank that is not lost.
+func (n *Node) place(rank int) int { return n.agreement.Lost().PlaceOutside(rank) }
+
+func (n *Node) rankAt(place int) int { return n.agreement.Lost().Outside(place) }

@@ -1,7 +1,10 @@
 // Package set holds small sets of node numbers.
 package set
 
-import "slices"
+import (
+	"slices"
+	"sort"
+)
 
 // A Set is an ascending list without repeats. No method changes its receiver or
 // argument, so sets may be shared freely.
@@ -66,6 +69,18 @@ func (s Set) Complement(size int) Set {
 		}
 	}
 	return rest
+}
+
+// Outside returns Complement's entry at place, without building it.
+func (s Set) Outside(place int) int {
+	// s[i]-i nodes below s[i] are outside s.
+	return place + sort.Search(len(s), func(i int) bool { return s[i]-i > place })
+}
+
+// PlaceOutside is the inverse of Outside, for a node that is not in s.
+func (s Set) PlaceOutside(node int) int {
+	below, _ := slices.BinarySearch(s, node)
+	return node - below
 }
 
 // Within reports whether s, which may come from another process, is a proper

@@ -40,6 +40,11 @@ func TestEveryPairAgainstBitMasks(t *testing.T) {
 				t.Fatalf("%v.Has(%d) = %t", s, node, s.Has(node))
 			}
 		}
+		for place, node := range s.Complement(universe + 2) {
+			if s.Outside(place) != node || s.PlaceOutside(node) != place {
+				t.Fatalf("outside %v, place %d has %d and %d has place %d", s, place, s.Outside(place), node, s.PlaceOutside(node))
+			}
+		}
 		if !slices.Equal(s[:cap(s)], fromBits(a)[:cap(s)]) {
 			t.Fatalf("the memory of %v became %v", fromBits(a), s[:cap(s)])
 		}

@@ -1,0 +1,99 @@
+package agree
+
+// The flat protocol. Each rank sends its own vote to the coordinator, the lowest
+// rank that it does not know to be dead. The coordinator decides once it has
+// heard from every rank that it does not know to be dead, and answers each vote
+// with the verdict. Whenever its coordinator changes, a rank repeats its last
+// verdict and its vote. A new coordinator therefore either meets a verdict that
+// a live rank holds and adopts it, or holds votes which prove that none has one.
+
+// A poll is a coordinator's count of the votes. It costs O(N) for a whole step.
+type poll struct {
+	// votes holds, by rank, the latest vote sent here. Live ranks are at most one
+	// step apart, so one is enough.
+	votes []*Vote
+	// Every rank below heard has voted or is dead.
+	heard int
+	// announced says that some rank has detected the end of the phase. That stays
+	// true if the rank dies.
+	announced bool
+}
+
+func (a *Agreement) coordinator() int { return a.dead.Outside(0) }
+
+func (a *Agreement) voteDirectly(fx Effects) {
+	// The step is bound to report a crash, so no data rides on it.
+	vote := &Vote{Step: a.step, Call: a.own.call, Ready: a.own.call.Kind == Phase && a.own.readiness == Ready}
+	if to := a.coordinator(); to == a.rank {
+		a.count(a.rank, vote)
+	} else {
+		fx.Send(to, Message{Dead: a.dead, Vote: vote})
+	}
+}
+
+func (a *Agreement) receiveDirectly(from int, m Message, fx Effects) {
+	switch {
+	case m.Verdict != nil && m.Verdict.Step == a.step:
+		a.answer(m.Verdict, fx)
+	case m.Vote != nil && m.Vote.Step+1 == a.step:
+		fx.Send(from, Message{Dead: a.dead, Verdict: a.last})
+	case m.Vote != nil && m.Vote.Step >= a.step:
+		a.count(from, m.Vote)
+	}
+}
+
+// count keeps a vote unless it was overtaken by one on a later step.
+func (a *Agreement) count(from int, v *Vote) {
+	p := &a.poll
+	if p.votes == nil {
+		p.votes = make([]*Vote, a.size)
+	}
+	if old := p.votes[from]; old == nil || v.Step > old.Step {
+		p.votes[from] = v
+	}
+	p.announced = p.announced || v.Ready && v.Step == a.step
+}
+
+// coordinate decides the step if it can. The coordinator has entered it.
+func (a *Agreement) coordinate(fx Effects) {
+	p := &a.poll
+	var mismatch *Mismatch
+	if p.heard < a.size {
+		for ; p.heard < a.size; p.heard++ {
+			if v := p.votes[p.heard]; (v == nil || v.Step != a.step) && !a.dead.Has(p.heard) {
+				return
+			}
+		}
+		// Calls that match now still match when more ranks have died.
+		for rank, v := range p.votes {
+			if v != nil && !a.dead.Has(rank) {
+				mismatch = a.compare(mismatch, rank, v.Call)
+			}
+		}
+	}
+	// A phase that every survivor entered runs to termination, crashes or not.
+	// Any other step is bound to fail, and so is over.
+	if a.own.call.Kind != Phase || p.announced || mismatch != nil {
+		a.answer(&Verdict{Step: a.step, Lost: a.dead.Minus(a.lost), Mismatch: mismatch}, fx)
+	}
+}
+
+// answer gives a verdict to the ranks that have voted here, if any have.
+func (a *Agreement) answer(v *Verdict, fx Effects) {
+	// Votes on the next step stay.
+	var later []*Vote
+	for rank, vote := range a.poll.votes {
+		switch {
+		case vote == nil:
+		case vote.Step > a.step:
+			later = a.poll.votes
+		default:
+			a.poll.votes[rank] = nil
+			if rank != a.rank && !a.dead.Has(rank) {
+				fx.Send(rank, Message{Dead: a.dead, Verdict: v})
+			}
+		}
+	}
+	a.poll = poll{votes: later}
+	a.decide(v, fx)
+}

@@ -1,0 +1,71 @@
+package agree
+
+import "github.com/ftrun/ftrun/internal/set"
+
+// Kind is the sort of call that a rank has entered.
+type Kind uint8
+
+const (
+	// Collective succeeds when every rank is ready.
+	Collective Kind = iota + 1
+	// Phase ends when any rank is ready: it has detected termination.
+	Phase
+	// Interrupted stands for a call that is no step of its own, such as a
+	// receive, made by a rank that knows of a crash.
+	Interrupted
+	// Finished is the vote of a rank whose program has returned.
+	Finished
+)
+
+// A Call is what a rank does in a step. Ranks match if their calls are equal.
+type Call struct {
+	Kind Kind
+	Name string
+}
+
+// A Vote says that the sender has entered a step, and along the tree that all
+// the ranks below it have. It may be repeated with Ready.
+type Vote struct {
+	Step  uint64
+	Call  Call
+	Ready bool
+	// Mismatch names the sender, and a rank below it that made another call.
+	Mismatch *Mismatch
+	// Data is what the sender or a rank below it gave for the verdict.
+	Data []byte
+}
+
+// A Verdict ends a step.
+type Verdict struct {
+	Step uint64
+	// Lost names the ranks agreed to be dead in this step.
+	Lost set.Set
+	// Mismatch is nil if the survivors all made the same call.
+	Mismatch *Mismatch
+	// Data is what a rank gave, if the step succeeded.
+	Data []byte
+}
+
+// A Mismatch names two ranks that made different calls.
+type Mismatch struct {
+	Ranks [2]int
+	Calls [2]Call
+}
+
+// NamesPhase reports whether either call is a phase. In a verdict one is,
+// whenever any survivor was in a phase.
+func (m *Mismatch) NamesPhase() bool { return m.Calls[0].Kind == Phase || m.Calls[1].Kind == Phase }
+
+// A Message carries a vote or a verdict. Nothing that it points to changes once
+// it is sent.
+type Message struct {
+	// Dead holds the crashes that the sender knows of. It is empty along the tree,
+	// where both ends know the same.
+	Dead    set.Set
+	Vote    *Vote
+	Verdict *Verdict
+}
+
+// AlongTree reports whether m travels between a parent and a child. Otherwise it
+// travels to or from a coordinator, which only happens after a crash.
+func (m Message) AlongTree() bool { return len(m.Dead) == 0 }
