@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -34,12 +33,14 @@ func skipIfShort(t *testing.T) {
 // an unrelated bridge, and its own name resolves to 127.0.1.1.
 type cluster struct {
 	t *testing.T
-	// dir is root's home on every host.
+	// dir is every user's home on every host.
 	dir                       string
 	hosts                     []*host
 	alpha, beta, gamma, delta *host
 	// fabric holds the switches, where faults are made out of the hosts' sight.
 	fabric *host
+	// owner is the user who runs the jobs.
+	owner int
 }
 
 // A network is a switch, and the start of its hosts' addresses.
@@ -63,7 +64,9 @@ func newCluster(t *testing.T, size int) *cluster {
 	t.Cleanup(func() { _ = os.RemoveAll(dir) })
 	env := []string{"PATH=" + os.Getenv("PATH"), "HOME=" + dir, "SLURM_CONF=" + filepath.Join(dir, "slurm.conf"), raceSettings}
 	c := &cluster{t: t, dir: dir, fabric: newHost(t, "fabric", env)}
-	c.write("passwd", "root:*:0:0::"+dir+":/bin/bash\nsshd:*:65534:65534::/run/sshd:/bin/false\n")
+	c.write("passwd", "root:*:0:0::"+dir+":/bin/bash\nsshd:*:65534:65534::/run/sshd:/bin/false\n"+
+		fmt.Sprintf("user:*:%d:%[1]d::%s:/bin/bash\n", ordinaryUser, dir))
+	c.write("group", fmt.Sprintf("root:*:0:\nuser:*:%d:\n", ordinaryUser))
 	c.write("nsswitch.conf", "passwd: files\ngroup: files\nshadow: none\nhosts: files\n")
 	names := []string{"alpha", "beta", "gamma", "delta"}[:size]
 	for i, role := range []**host{&c.alpha, &c.beta, &c.gamma, &c.delta}[:size] {
@@ -76,7 +79,7 @@ func newCluster(t *testing.T, size int) *cluster {
 			}
 		}
 		(*role).shell(`mount --bind "$1" /etc/hosts
-			for file in passwd nsswitch.conf; do mount --bind "$HOME/$file" "/etc/$file"; done
+			for file in passwd group nsswitch.conf; do mount --bind "$HOME/$file" "/etc/$file"; done
 			ip link add docker0 up type bridge
 			ip address add 172.17.0.1/16 dev docker0`, c.write("hosts."+names[i], table))
 	}
@@ -90,8 +93,8 @@ const raceSettings = "GORACE=halt_on_error=1 atexit_sleep_ms=0"
 func (c *cluster) write(name, text string) string {
 	c.t.Helper()
 	path := filepath.Join(c.dir, name)
-	must(c.t, os.MkdirAll(filepath.Dir(path), 0o700))
-	must(c.t, os.WriteFile(path, []byte(text), 0o600))
+	must(c.t, os.MkdirAll(filepath.Dir(path), 0o755))
+	must(c.t, os.WriteFile(path, []byte(text), 0o644))
 	return path
 }
 
@@ -150,45 +153,5 @@ func newSSHCluster(t *testing.T, size int) *cluster {
 		h.shell("mkdir -m 755 /run/sshd")
 		h.daemon("listening on 0.0.0.0", "sshd", "-D", "-e", "-f", config)
 	}
-	return c
-}
-
-// newSlurmCluster runs the controller on alpha, and a node of two CPUs on each of
-// beta and gamma.
-func newSlurmCluster(t *testing.T) *cluster {
-	t.Helper()
-	t.Parallel()
-	need(t, "munged", "slurmctld", "slurmd", "salloc", "srun", "sinfo", "scontrol")
-	c := newCluster(t, 3)
-	key := c.write("munge.key", strings.Repeat(c.dir, 4))
-	c.write("slurm.conf", fmt.Sprintf(`ClusterName=test
-SlurmctldHost=alpha(%s)
-SlurmUser=root
-AuthInfo=socket=/run/munge.socket
-StateSaveLocation=/run/slurm
-SlurmdSpoolDir=/run/slurm
-SlurmctldPidFile=/run/slurmctld.pid
-SlurmdPidFile=/run/slurmd.pid
-MailProg=/bin/true
-ProctrackType=proctrack/linuxproc
-TaskPlugin=task/none
-SelectType=select/cons_tres
-SlurmdParameters=config_overrides
-NodeName=beta NodeAddr=%s CPUs=2
-NodeName=gamma NodeAddr=%s CPUs=2
-PartitionName=all Nodes=ALL Default=YES
-`, lan.address(0), lan.address(1), lan.address(2)))
-	for _, h := range c.hosts {
-		h.shell("mkdir /run/slurm")
-		h.daemon("Created 2 work threads", "munged", "--foreground", "--force", "--key-file="+key,
-			"--socket=/run/munge.socket", "--pid-file=/run/munge.pid", "--seed-file=/run/munge.seed")
-	}
-	c.alpha.daemon("Running as primary controller", "slurmctld", "-D")
-	for _, h := range c.hosts[1:] {
-		h.daemon("slurmd started", "slurmd", "-D")
-	}
-	await(t, "both nodes are idle", func() bool {
-		return slices.Equal(strings.Fields(c.alpha.shell("sinfo --noheader --Node --format=%t")), []string{"idle", "idle"})
-	})
 	return c
 }

@@ -6,6 +6,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -38,6 +39,10 @@ func (c *cluster) pidFile() string { return filepath.Join(c.dir, "pids") }
 // prepare returns a job that can be adjusted before it starts.
 func (c *cluster) prepare(line []string) *job {
 	c.t.Helper()
+	if c.owner != 0 {
+		id := strconv.Itoa(c.owner)
+		line = append([]string{"setpriv", "--reuid", id, "--regid", id, "--clear-groups"}, line...)
+	}
 	j := &job{t: c.t, cluster: c, cmd: c.alpha.command(line[0], line[1:]...), ended: make(chan struct{})}
 	j.cmd.Stdout, j.cmd.Stderr = &j.stdout, &j.stderr
 	for _, h := range c.hosts {

@@ -7,10 +7,6 @@ import (
 	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
-func salloc(options []string, line []string) []string {
-	return append(append([]string{"salloc", "--quiet", "-N2"}, options...), line...)
-}
-
 func TestSlurmNeedsNoFlags(t *testing.T) {
 	skipIfShort(t)
 	c := newSlurmCluster(t)

@@ -45,7 +45,7 @@ func (term terminal) awaitPrompts(count int) {
 
 func (term terminal) run(line []string) {
 	term.t.Helper()
-	term.typeText("'" + strings.Join(line, "' '") + "'\n")
+	term.typeText(quoted(line) + "\n")
 }
 
 // suspend types Ctrl-Z, and waits until the launcher and all ranks have stopped.
