@@ -4,6 +4,11 @@
 // A flat type, one without pointers, is copied as memory: bare where it is the
 // whole message, and as a bin inside another value. A slice of a flat type is
 // one bin. Structs and other slices are arrays, and unexported fields travel too.
+// A value arrives equal or is refused; special.go lists the types for which a
+// copy of the fields would not be equal.
+//
+// Checkpoints store encodings, so the format is fixed: testdata/version1.txt holds
+// an example of each kind of value.
 package codec
 
 import (
@@ -11,10 +16,21 @@ import (
 	"fmt"
 	"hash/fnv"
 	"reflect"
+	"regexp"
+	"slices"
 	"unsafe"
 
 	"github.com/ftrun/ftrun/internal/wire"
 )
+
+// Version numbers the format. It is part of every fingerprint.
+const Version = 1
+
+// MaxBytes bounds one encoding.
+const MaxBytes = 256 << 20
+
+// ErrTooLarge reports a value whose encoding would pass MaxBytes.
+var ErrTooLarge = fmt.Errorf("value is too large or contains itself: the limit is %d bytes", MaxBytes)
 
 // A Codec handles values of type T. It keeps scratch memory so that it need not
 // allocate, and is not safe for concurrent use.
@@ -23,18 +39,24 @@ type Codec[T any] struct {
 	Flat bool
 	// Name is the type as Go prints it.
 	Name string
-	// Fingerprint differs between types, and between layouts of one type.
+	// Fingerprint differs between types, and between layouts of one type. It is
+	// the same in every build of a program for one byte order and word size.
 	Fingerprint uint64
+	// Immutable says that assigning a value is as good as Clone.
+	Immutable bool
 
-	plan    *plan
-	slice   bool
-	value   T
-	encoder encoder
-	decoder decoder
+	plan     *plan
+	slice    bool
+	value    T
+	encoder  encoder
+	decoder  decoder
+	digester digester
+	digest   digestFunc
 }
 
-// maxScratchBytes is the largest encoding whose memory is kept for the next one.
-const maxScratchBytes = 1 << 20
+// localNumber is how the compiler tells apart types that functions declare. It
+// changes when another is added to the package.
+var localNumber = regexp.MustCompile(`·\d+`)
 
 // New returns a codec, or an error that names the part of T that cannot be sent.
 func New[T any]() (*Codec[T], error) {
@@ -45,23 +67,27 @@ func New[T any]() (*Codec[T], error) {
 		return nil, err
 	}
 	hash := fnv.New64a()
-	fmt.Fprint(hash, binary.NativeEndian.Uint16([]byte{1, 0}), c.layout.String())
-	return &Codec[T]{Flat: p.flat && t.Size() > 0, Name: t.String(), Fingerprint: hash.Sum64(), plan: p, slice: t.Kind() == reflect.Slice}, nil
+	fmt.Fprintln(hash, Version, binary.NativeEndian.Uint16([]byte{1, 0}), localNumber.ReplaceAllString(c.layout.String(), ""))
+	return &Codec[T]{
+		Flat: p.flat && t.Size() > 0, Name: t.String(), Fingerprint: hash.Sum64(), Immutable: isImmutable(t),
+		plan: p, slice: t.Kind() == reflect.Slice,
+	}, nil
 }
 
 // Encode returns the encoding of v, which is head and then tail. Both are valid
-// until the next call, and tail may be memory of v.
+// until the next call, and tail may be memory of v. It fails with ErrTooLarge or
+// wire.ErrTooDeep before it has taken much more memory than MaxBytes.
 func (c *Codec[T]) Encode(v T) (head, tail []byte, err error) {
 	c.value = v
 	at := unsafe.Pointer(&c.value)
 	if c.Flat {
+		if unsafe.Sizeof(v) > MaxBytes {
+			return nil, nil, ErrTooLarge
+		}
 		return nil, bytesAt(at, unsafe.Sizeof(v)), nil
 	}
 	e := &c.encoder
-	if cap(e.out) > maxScratchBytes {
-		e.out = nil
-	}
-	e.out, e.depth, e.err = e.out[:0], 0, nil
+	e.reset()
 	if c.plan.bulk != nil {
 		tail = c.plan.bulk(e, at)
 	} else {
@@ -69,12 +95,39 @@ func (c *Codec[T]) Encode(v T) (head, tail []byte, err error) {
 	}
 	var zero T
 	c.value = zero
-	return e.out, tail, e.err
+	if head, err = e.finish(len(tail)); err != nil {
+		return nil, nil, err
+	}
+	return head, tail, nil
+}
+
+// Clone returns what a receiver of v would get, which shares no memory with v that
+// either could change. It ends the life of the last encoding.
+func (c *Codec[T]) Clone(v T) (T, error) {
+	if c.Immutable {
+		return v, nil
+	}
+	var copied T
+	head, tail, err := c.Encode(v)
+	if err != nil {
+		return copied, err
+	}
+	switch {
+	case len(tail) > 0 && c.plan.elementBytes > 0:
+		s := (*slice)(unsafe.Pointer(&copied))
+		s.resize(reflect.TypeFor[T](), len(tail)/c.plan.elementBytes)
+		copy(bytesAt(s.data, uintptr(len(tail))), tail)
+		return copied, nil
+	case len(tail) > 0:
+		head = slices.Concat(head, tail)
+	}
+	_, err = c.Decode(head, &copied)
+	return copied, err
 }
 
 // Decode reads one value from the start of data into v, and returns what
 // follows. It keeps none of data. It reuses the memory of v if that is a slice, but
-// not of slices inside, which might overlap.
+// not of slices inside, which might overlap, and writes nothing beyond the new length.
 func (c *Codec[T]) Decode(data []byte, v *T) (rest []byte, err error) {
 	d := &c.decoder
 	*d = decoder{Cursor: wire.Cursor{Rest: data}}
@@ -88,7 +141,10 @@ func (c *Codec[T]) Decode(data []byte, v *T) (rest []byte, err error) {
 		c.value = *v
 	}
 	c.plan.decode(d, unsafe.Pointer(&c.value))
-	*v, c.value = c.value, zero
+	if d.Err == nil {
+		*v = c.value
+	}
+	c.value = zero
 	return d.Rest, d.Err
 }
 
@@ -143,47 +199,3 @@ func (c *Codec[T]) SetLength(v *T, size int) {
 }
 
 func bytesAt(at unsafe.Pointer, size uintptr) []byte { return unsafe.Slice((*byte)(at), size) }
-
-type encoder struct {
-	out   []byte
-	depth int
-	err   error
-}
-
-func (e *encoder) fail(err error) {
-	if e.err == nil {
-		e.err = err
-	}
-}
-
-// nested encodes a value that is reached through a pointer, slice, map or
-// interface. The depth limit also ends a cycle.
-func (e *encoder) nested(p *plan, at unsafe.Pointer) {
-	if e.depth++; e.depth > wire.MaxDepth {
-		e.fail(wire.ErrTooDeep)
-	} else if e.err == nil {
-		p.encode(e, at)
-	}
-	e.depth--
-}
-
-type decoder struct {
-	wire.Cursor
-	depth int
-}
-
-func (d *decoder) nested(p *plan, at unsafe.Pointer) {
-	if d.depth++; d.depth > wire.MaxDepth {
-		d.Fail(wire.ErrTooDeep)
-	} else if d.Err == nil {
-		p.decode(d, at)
-	}
-	d.depth--
-}
-
-// expect reads the start of a value whose length the type fixes.
-func (d *decoder) expect(f wire.Family, length int) {
-	if n := d.Length(f); n != length {
-		d.Fail(fmt.Errorf("value has length %d, not %d", n, length))
-	}
-}

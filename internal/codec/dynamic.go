@@ -1,7 +1,6 @@
 package codec
 
 import (
-	"encoding"
 	"fmt"
 	"reflect"
 	"slices"
@@ -14,52 +13,9 @@ import (
 	"github.com/ftrun/ftrun/internal/wire"
 )
 
-type marshaler interface {
-	encoding.BinaryMarshaler
-	encoding.BinaryUnmarshaler
-}
-
-func marshals(t reflect.Type) bool {
-	return t.Implements(reflect.TypeFor[marshaler]()) || reflect.PointerTo(t).Implements(reflect.TypeFor[marshaler]())
-}
-
-// planMarshaler lets a type encode itself, and reports whether it can.
-func planMarshaler(p *plan, t reflect.Type) bool {
-	if t.Kind() == reflect.Pointer || t.Kind() == reflect.Interface || !marshals(t) {
-		return false
-	}
-	if t.Kind() == reflect.Struct {
-		for f := range t.Fields() {
-			// The methods may be the embedded field's, and leave the others out.
-			if f.Anonymous && marshals(f.Type) {
-				return false
-			}
-		}
-	}
-	p.setBulk(func(e *encoder, at unsafe.Pointer) []byte {
-		data, err := reflect.NewAt(t, at).Interface().(marshaler).MarshalBinary()
-		if err != nil {
-			e.fail(err)
-		}
-		e.out = wire.AppendLength(e.out, wire.Bin, len(data))
-		return data
-	})
-	p.decode = func(d *decoder, at unsafe.Pointer) {
-		data := d.Take(d.Length(wire.Bin))
-		if d.Err != nil {
-			return
-		}
-		value := reflect.NewAt(t, at)
-		value.Elem().SetZero()
-		if err := value.Interface().(marshaler).UnmarshalBinary(slices.Clone(data)); err != nil {
-			d.Fail(err)
-		}
-	}
-	return true
-}
-
 // dynamic lists the types that an interface may hold: those that every program
-// has, so that a number can stand for them.
+// has, so that a number can stand for them. The numbers are stored, so new types
+// go at the end of the list.
 var dynamic struct {
 	once  sync.Once
 	types []reflect.Type

@@ -25,27 +25,29 @@ type plan struct {
 
 func (p *plan) setBulk(bulk func(*encoder, unsafe.Pointer) []byte) {
 	p.bulk = bulk
-	p.encode = func(e *encoder, at unsafe.Pointer) {
-		run := bulk(e, at)
-		e.out = append(e.out, run...)
-	}
+	p.encode = func(e *encoder, at unsafe.Pointer) { e.write(bulk(e, at)) }
 }
 
 type compiler struct {
 	// plans holds a type from the start of its compilation, which ends recursion.
-	plans  map[reflect.Type]*plan
+	plans map[reflect.Type]*plan
+	// layout describes all that the encoding depends on, and no more.
 	layout strings.Builder
 }
 
 func (c *compiler) compile(t reflect.Type) (*plan, error) {
-	fmt.Fprintln(&c.layout, t, t.Kind(), t.Size())
+	fmt.Fprintln(&c.layout, t, t.Kind())
 	if p := c.plans[t]; p != nil {
 		return p, nil
 	}
 	p := &plan{flat: isFlat(t)}
 	c.plans[t] = p
-	if !p.flat && planMarshaler(p, t) {
-		return p, nil
+	if how := treatmentOf(t); how != byKind {
+		fmt.Fprintln(&c.layout, how)
+		return p, c.planSpecial(p, t, how)
+	}
+	if p.flat {
+		fmt.Fprintln(&c.layout, t.Size())
 	}
 	var err error
 	switch t.Kind() {
@@ -72,25 +74,55 @@ func (c *compiler) compile(t reflect.Type) (*plan, error) {
 
 func skipped(f reflect.StructField) bool { return f.Tag.Get("msgpack") == "-" }
 
-func isFlat(t reflect.Type) bool {
-	switch kind := t.Kind(); kind {
+func isFlat(t reflect.Type) bool { return consistsOf(t, isNumber) }
+
+// A type with methods to encode itself may arrive as something else than its fields.
+func isImmutable(t reflect.Type) bool {
+	return consistsOf(t, func(t reflect.Type) bool { return isNumber(t) || t.Kind() == reflect.String }) &&
+		!contains(t, func(t reflect.Type) bool { return treatmentOf(t) != byKind })
+}
+
+func isNumber(t reflect.Type) bool { return t.Kind() >= reflect.Bool && t.Kind() <= reflect.Complex128 }
+
+// consistsOf reports whether t is arrays and structs of such leaves, all of which travel.
+func consistsOf(t reflect.Type, leaf func(reflect.Type) bool) bool {
+	if knownTreatment(t) != byKind {
+		return false
+	}
+	switch t.Kind() {
 	case reflect.Array:
-		return isFlat(t.Elem())
+		return consistsOf(t.Elem(), leaf)
 	case reflect.Struct:
 		for f := range t.Fields() {
-			if skipped(f) || !isFlat(f.Type) {
+			if skipped(f) || !consistsOf(f.Type, leaf) {
 				return false
 			}
 		}
 		return true
 	default:
-		return kind >= reflect.Bool && kind <= reflect.Complex128
+		return leaf(t)
 	}
+}
+
+// contains reports whether t, or a field or element that travels inside it, matches.
+func contains(t reflect.Type, match func(reflect.Type) bool) bool {
+	if match(t) {
+		return true
+	}
+	if t.Kind() == reflect.Struct {
+		for f := range t.Fields() {
+			if !skipped(f) && contains(f.Type, match) {
+				return true
+			}
+		}
+	}
+	return t.Kind() == reflect.Array && contains(t.Elem(), match)
 }
 
 func planFlat(p *plan, size uintptr) {
 	p.encode = func(e *encoder, at unsafe.Pointer) {
-		e.out = append(wire.AppendLength(e.out, wire.Bin, int(size)), bytesAt(at, size)...)
+		e.out = wire.AppendLength(e.out, wire.Bin, int(size))
+		e.write(bytesAt(at, size))
 	}
 	p.decode = func(d *decoder, at unsafe.Pointer) {
 		d.expect(wire.Bin, int(size))
@@ -116,7 +148,7 @@ type part struct {
 func planParts(p *plan, count int, partAt func(i int) part) {
 	p.encode = func(e *encoder, at unsafe.Pointer) {
 		e.out = wire.AppendLength(e.out, wire.Array, count)
-		for i := range count {
+		for i := 0; i < count && e.fits(0); i++ {
 			part := partAt(i)
 			part.plan.encode(e, unsafe.Add(at, part.offset))
 		}
@@ -136,13 +168,16 @@ func (c *compiler) planStruct(p *plan, t reflect.Type) error {
 		if skipped(f) {
 			continue
 		}
-		fmt.Fprintln(&c.layout, f.Name, f.Offset)
+		if fmt.Fprintln(&c.layout, f.Name); p.flat {
+			fmt.Fprintln(&c.layout, f.Offset)
+		}
 		field, err := c.compile(f.Type)
 		if err != nil {
 			return fmt.Errorf("field %s of %v: %w", f.Name, t, err)
 		}
 		fields = append(fields, part{field, f.Offset})
 	}
+	fmt.Fprintln(&c.layout, len(fields))
 	planParts(p, len(fields), func(i int) part { return fields[i] })
 	return nil
 }
@@ -154,6 +189,7 @@ func (c *compiler) planContainer(p *plan, t reflect.Type) error {
 	}
 	switch size := t.Elem().Size(); {
 	case t.Kind() == reflect.Array:
+		fmt.Fprintln(&c.layout, t.Len())
 		planParts(p, t.Len(), func(i int) part { return part{element, uintptr(i) * size} })
 	case t.Kind() == reflect.Pointer:
 		planPointer(p, t.Elem(), element)
@@ -236,7 +272,7 @@ func planSlice(p *plan, t reflect.Type, element *plan) {
 			return
 		}
 		e.out = wire.AppendLength(e.out, wire.Array, s.length)
-		for i := range s.length {
+		for i := 0; i < s.length && e.err == nil; i++ {
 			e.nested(element, unsafe.Add(s.data, i*size))
 		}
 	}
@@ -252,51 +288,4 @@ func planSlice(p *plan, t reflect.Type, element *plan) {
 			d.nested(element, unsafe.Add(s.data, i*size))
 		}
 	}
-}
-
-func (c *compiler) planMap(p *plan, t reflect.Type) error {
-	keyPlan, err := c.compile(t.Key())
-	if err != nil {
-		return err
-	}
-	valuePlan, err := c.compile(t.Elem())
-	if err != nil {
-		return err
-	}
-	p.encode = func(e *encoder, at unsafe.Pointer) {
-		m := reflect.NewAt(t, at).Elem()
-		if m.IsNil() {
-			e.out = append(e.out, msgpcode.Nil)
-			return
-		}
-		e.out = wire.AppendLength(e.out, wire.Map, m.Len())
-		key, value := reflect.New(t.Key()), reflect.New(t.Elem())
-		for entry := m.MapRange(); entry.Next(); {
-			key.Elem().SetIterKey(entry)
-			value.Elem().SetIterValue(entry)
-			e.nested(keyPlan, key.UnsafePointer())
-			e.nested(valuePlan, value.UnsafePointer())
-		}
-	}
-	p.decode = func(d *decoder, at unsafe.Pointer) {
-		m := reflect.NewAt(t, at).Elem()
-		if m.SetZero(); d.Nil() {
-			return
-		}
-		entries := d.Length(wire.Map)
-		m.Set(reflect.MakeMap(t))
-		key, value := reflect.New(t.Key()), reflect.New(t.Elem())
-		for i := 0; i < entries && d.Err == nil; i++ {
-			key.Elem().SetZero()
-			value.Elem().SetZero()
-			d.nested(keyPlan, key.UnsafePointer())
-			d.nested(valuePlan, value.UnsafePointer())
-			if !key.Elem().Comparable() {
-				d.Fail(fmt.Errorf("a key of a %v is not comparable", t))
-				return
-			}
-			m.SetMapIndex(key.Elem(), value.Elem())
-		}
-	}
-	return nil
 }
