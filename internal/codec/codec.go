@@ -69,7 +69,7 @@ func New[T any]() (*Codec[T], error) {
 	hash := fnv.New64a()
 	fmt.Fprintln(hash, Version, binary.NativeEndian.Uint16([]byte{1, 0}), localNumber.ReplaceAllString(c.layout.String(), ""))
 	return &Codec[T]{
-		Flat: p.flat && t.Size() > 0, Name: t.String(), Fingerprint: hash.Sum64(), Immutable: isImmutable(t),
+		Flat: p.flat && t.Size() > 0, Name: localNumber.ReplaceAllString(t.String(), ""), Fingerprint: hash.Sum64(), Immutable: isImmutable(t),
 		plan: p, slice: t.Kind() == reflect.Slice,
 	}, nil
 }
