@@ -49,6 +49,8 @@ type Config struct {
 	ShowSeed bool
 	// A zero Timeout is none.
 	HangTimeout, Timeout time.Duration
+	Grace                Grace
+	Habits               link.Habits
 
 	PIDFile, ReportFile, TraceFile string
 	OutputDir                      string

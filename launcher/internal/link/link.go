@@ -61,6 +61,11 @@ type ToAgent struct {
 	Forward syscall.Signal
 	// Stop ends the job with SIGTERM or SIGKILL, and starts no more ranks.
 	Stop syscall.Signal
+	// Echo comes with Stop. It says that the launcher passes on a SIGTERM, which the
+	// ranks may be getting from the same sender.
+	Echo bool
+	// Sweep ends the wait for what the ranks left running.
+	Sweep bool
 	// Suspend stops the ranks, and with them the need for a lease, until Continue.
 	Suspend, Continue bool
 	Input             []byte
@@ -88,7 +93,12 @@ type FromAgent struct {
 	Output      *Output
 	InputCredit int
 	Suspended   bool
-	Done        bool
+	// Terminated says that the agent got SIGTERM. Its ranks run on until Stop
+	// brings SIGKILL, or the lease ends.
+	Terminated bool
+	// Killed names what the ranks left running, and the agent had to kill.
+	Killed []string
+	Done   bool
 }
 
 // Survey asks for the agent's Machine.
@@ -114,8 +124,20 @@ type Setup struct {
 	// Lease is zero for an agent whose input ends for certain with the launcher.
 	Lease time.Duration
 	// Kills holds the orders that have a point.
-	Kills []kill.Order
-	Share Share
+	Kills  []kill.Order
+	Share  Share
+	Habits Habits
+}
+
+// Habits are the user's choices of how ranks are attended.
+type Habits struct {
+	// NoInput gives rank 0 the null device, like the others.
+	NoInput bool
+	// NoEviction spares the ranks that hang.
+	NoEviction bool
+	// Rows and Columns are the size of the terminal that shows the ranks' standard
+	// output, or zero if none does.
+	Rows, Columns uint16
 }
 
 // A Ping asks for a lease, which runs from when the Ping was sent, however long
