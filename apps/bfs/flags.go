@@ -22,10 +22,10 @@ type settings struct {
 	// help is the text to print instead of searching.
 	help string
 	// graph is empty for a generated graph.
-	graph string
-	scale uint
-	seed  uint64
-	json  bool
+	graph          string
+	scale          uint
+	seed           uint64
+	json, weighted bool
 }
 
 func usageError(cause error) error {
@@ -47,8 +47,10 @@ func parseFlags(args []string) (settings, error) {
 			&cli.StringFlag{Name: "source", DefaultText: "the lowest with an edge to another", Usage: "start from vertex `V`"},
 			switchFlag("undirected", &s.Undirected, "follow each edge both ways"),
 			&cli.StringFlag{Name: "output", Destination: &s.Output, Usage: `write "vertex distance" for each reached vertex to ` + "`FILE`"},
+			switchFlag("weighted", &s.weighted, "add up the edges' weights instead of counting the edges"),
+			switchFlag("parents", &s.Parents, "add each vertex's parent in a tree of shortest paths to --output"),
 			switchFlag("validate", &s.Validate, "check the distances against the edges"),
-			switchFlag("serial", &s.Serial, "search with a plain queue in one process, as a baseline"),
+			switchFlag("serial", &s.Serial, "search with a plain queue or heap in one process, as a baseline"),
 			switchFlag("json", &s.json, "print the result as JSON"),
 		},
 		Action:          s.complete,
@@ -83,6 +85,8 @@ func (s *settings) complete(c *cli.Context) error {
 		return errors.New("--graph needs the name of a file")
 	case c.IsSet("output") && (s.Output == "" || s.Output == "-"):
 		return errors.New("--output needs the name of a file")
+	case s.Parents && s.Output == "":
+		return errors.New("--parents adds a column to a file: name it with --output")
 	case sameFile(s.graph, s.Output):
 		return fmt.Errorf("--output %s would replace the graph", s.Output)
 	}

@@ -31,10 +31,11 @@ func run(w *rank.World) error {
 	}
 	var notes []string
 	if s.graph == "" {
-		if err := checkMemory(s.scale, w.Size()); err != nil {
+		if err := checkMemory(s.scale, s.weighted, w.Size()); err != nil {
 			return err
 		}
-		s.Input = kronecker.New(s.scale, s.seed)
+		generated := kronecker.New(s.scale, s.seed)
+		generated.Weighted, s.Input = s.weighted, generated
 	} else {
 		file, err := graphfile.Open(s.graph)
 		if err != nil {

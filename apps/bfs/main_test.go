@@ -46,7 +46,7 @@ func check(t *testing.T, got job.Result, output string, vertices uint64, want gr
 	t.Helper()
 	if got.Vertices != vertices || got.Edges != want.Edges || got.Reached != want.Reached ||
 		got.Depth != want.Depth || got.TraversedEdges != want.Traversed {
-		t.Errorf("got %+v, want %d vertices, %d edges, %d reached, depth %d, %d traversed",
+		t.Errorf("got %+v, want %d vertices, %d edges, %d reached, depth %v, %d traversed",
 			got, vertices, want.Edges, want.Reached, want.Depth, want.Traversed)
 	}
 	graphtest.CheckFile(t, output, want.Output)

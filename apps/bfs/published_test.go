@@ -43,7 +43,7 @@ func TestPublishedGraphs(t *testing.T) {
 		for _, n := range ranks {
 			t.Run(fmt.Sprintf("%s/%d", g.file, n), func(t *testing.T) {
 				got, output := solve(t, fmt.Sprint("-n ", n), append(strings.Fields(g.flags), "--graph", filepath.Join(dir, g.file))...)
-				levels := make([]int, got.Depth+1)
+				levels := make([]int, int(got.Depth)+1)
 				for line := range strings.Lines(readFile(t, output)) {
 					distance, err := strconv.Atoi(strings.Fields(line)[1])
 					if err != nil {

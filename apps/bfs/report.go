@@ -26,7 +26,7 @@ func asText(r job.Result) (string, error) {
 	fmt.Fprintf(table, "edges\t%d, %s\n", r.Edges, kind)
 	fmt.Fprintf(table, "source\t%d\n", r.Source)
 	fmt.Fprintf(table, "reached\t%d\n", r.Reached)
-	fmt.Fprintf(table, "depth\t%d\n", r.Depth)
+	fmt.Fprintf(table, "depth\t%s\n", job.FormatDistance(r.Depth))
 	fmt.Fprintf(table, "time\t%s to search, %s to load\n", duration(r.Seconds), duration(r.LoadSeconds))
 	fmt.Fprintf(table, "rate\t%s traversed edges a second\n", quantity(r.TEPS))
 	if len(r.Crashed) > 0 {

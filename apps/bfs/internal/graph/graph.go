@@ -16,11 +16,41 @@ type Edge struct{ From, To uint64 }
 // Hash scrambles an edge.
 func (e Edge) Hash() uint64 { return Mix(Mix(e.From+1) + e.To) }
 
+// A Batch is some edges. Weights is empty, or has a weight for each.
+type Batch struct {
+	Edges   []Edge
+	Weights []float64
+}
+
+// Add appends an edge, and its weight if there are to be weights.
+func (b *Batch) Add(edge Edge, weight float64, weighted bool) {
+	if b.Edges = append(b.Edges, edge); weighted {
+		b.Weights = append(b.Weights, weight)
+	}
+}
+
+// Weight returns the weight of edge number i, which is 1 if there are none.
+func (b *Batch) Weight(i int) float64 {
+	if len(b.Weights) == 0 {
+		return 1
+	}
+	return b.Weights[i]
+}
+
+// Clear empties the batch and keeps its memory.
+func (b *Batch) Clear() { b.Edges, b.Weights = b.Edges[:0], b.Weights[:0] }
+
+// Emit takes a batch, which is valid during the call only, and the fraction of
+// the share that has been read.
+type Emit func(batch Batch, done float64) error
+
 // Info is what is known of a graph before its edges are read.
 type Info struct {
 	// Name stands for the input in messages.
 	Name       string
 	Undirected bool
+	// Weighted says that batches have weights.
+	Weighted bool
 	// Shuffled says that labels close together are known to have nothing in common.
 	Shuffled bool
 	// Declared is how many vertices the input declares, labelled from First up.
@@ -48,10 +78,9 @@ type Tally struct {
 type Input interface {
 	Info() Info
 	// Read emits share number share of shares. Together the shares hold every
-	// edge once. A batch is valid during the call only. The error is emit's: a
-	// fault in the input goes in the tally, since its line number depends on the
-	// shares before it.
-	Read(share, shares int, emit func(batch []Edge) error) (Tally, error)
+	// edge once. The error is emit's: a fault in the input goes in the tally, since
+	// its line number depends on the shares before it.
+	Read(share, shares int, emit Emit) (Tally, error)
 	// Check takes the tallies of all shares, in order, and returns the input's
 	// first fault.
 	Check(tallies []Tally) error

@@ -87,7 +87,7 @@ func (f *File) Notes() []string {
 
 // Read implements graph.Input. Compressed or UTF-16 text cannot be entered
 // midway, so its first share holds all of it.
-func (f *File) Read(share, shares int, emit func([]graph.Edge) error) (graph.Tally, error) {
+func (f *File) Read(share, shares int, emit graph.Emit) (graph.Tally, error) {
 	tally := graph.Tally{InputBytes: f.size}
 	text, length, err := f.seek(share, shares)
 	batch := make([]graph.Edge, 0, graph.BatchEdges)
@@ -108,7 +108,7 @@ func (f *File) Read(share, shares int, emit func([]graph.Edge) error) (graph.Tal
 		}
 		tally.Edges++
 		if batch = append(batch, edge); len(batch) == cap(batch) {
-			if err := emit(batch); err != nil {
+			if err := emit(graph.Batch{Edges: batch}, 0); err != nil {
 				return tally, err
 			}
 			batch = batch[:0]
@@ -117,7 +117,7 @@ func (f *File) Read(share, shares int, emit func([]graph.Edge) error) (graph.Tal
 	if err != nil && !errors.Is(err, io.EOF) {
 		tally.Fault = err.Error()
 	}
-	return tally, emit(batch)
+	return tally, emit(graph.Batch{Edges: batch}, 1)
 }
 
 // seek returns the text from the first line of a share. The share holds the

@@ -29,8 +29,8 @@ func read(content string, shares int) (parsed, error) {
 	p := parsed{info: f.Info(), notes: f.Notes()}
 	tallies := make([]graph.Tally, shares)
 	for share := range shares {
-		tallies[share], err = f.Read(share, shares, func(batch []graph.Edge) error {
-			p.edges = append(p.edges, batch...)
+		tallies[share], err = f.Read(share, shares, func(batch graph.Batch, _ float64) error {
+			p.edges = append(p.edges, batch.Edges...)
 			return nil
 		})
 		if err != nil {

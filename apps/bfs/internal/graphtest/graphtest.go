@@ -14,17 +14,23 @@ import (
 	"github.com/ftrun/ftrun/apps/bfs/internal/graph"
 )
 
-// Edges returns all of an input's edges.
-func Edges(t testing.TB, input graph.Input) []graph.Edge {
+// All returns all of an input's edges and weights.
+func All(t testing.TB, input graph.Input) graph.Batch {
 	t.Helper()
-	var edges []graph.Edge
-	if _, err := input.Read(0, 1, func(batch []graph.Edge) error {
-		edges = append(edges, batch...)
+	var all graph.Batch
+	if _, err := input.Read(0, 1, func(batch graph.Batch, _ float64) error {
+		all.Edges, all.Weights = append(all.Edges, batch.Edges...), append(all.Weights, batch.Weights...)
 		return nil
 	}); err != nil {
 		t.Fatal(err)
 	}
-	return edges
+	return all
+}
+
+// Edges returns all of an input's edges.
+func Edges(t testing.TB, input graph.Input) []graph.Edge {
+	t.Helper()
+	return All(t, input).Edges
 }
 
 // Grid returns edges that lead right and down from vertex 0.
@@ -64,7 +70,7 @@ func File(t testing.TB, content string) string {
 type Answer struct {
 	// Labels counts the vertices that occur in the edges.
 	Labels, Edges, Reached, Traversed uint64
-	Depth                             uint32
+	Depth                             float64
 	// Output is the content of the file of distances.
 	Output string
 }
@@ -98,7 +104,7 @@ func Solve(edges []graph.Edge, undirected bool, source uint64) Answer {
 	var output strings.Builder
 	for _, v := range slices.Sorted(maps.Keys(distances)) {
 		fmt.Fprintln(&output, v, distances[v])
-		a.Depth = max(a.Depth, distances[v])
+		a.Depth = max(a.Depth, float64(distances[v]))
 	}
 	a.Output = output.String()
 	return a

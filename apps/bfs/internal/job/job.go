@@ -37,6 +37,8 @@ type Options struct {
 	// Serial searches with a plain queue, in a job of one rank.
 	Serial   bool
 	Validate bool
+	// Parents adds each vertex's parent to the output.
+	Parents bool
 	// Output is the file for the distances, or empty.
 	Output string
 	// Progress is called often with this rank's count in the current stage.
@@ -45,12 +47,13 @@ type Options struct {
 
 // Result is the same on every survivor.
 type Result struct {
-	Vertices uint64 `json:"vertices"`
-	Edges    uint64 `json:"edges"`
-	Directed bool   `json:"directed"`
-	Source   uint64 `json:"source"`
-	Reached  uint64 `json:"reached"`
-	Depth    uint32 `json:"depth"`
+	Vertices uint64          `json:"vertices"`
+	Edges    uint64          `json:"edges"`
+	Directed bool            `json:"directed"`
+	Weighted bool            `json:"weighted"`
+	Source   uint64          `json:"source"`
+	Reached  uint64          `json:"reached"`
+	Depth    search.Distance `json:"depth"`
 	// Seconds is the time of the search and of every recovery since it began.
 	Seconds     float64 `json:"seconds"`
 	LoadSeconds float64 `json:"load_seconds"`
@@ -75,6 +78,8 @@ type job struct {
 	search *search.Search
 	// census is set by the first reading of the whole input.
 	census *census
+	// parents is indexed by slot, and set by validate.
+	parents []uint64
 	// draft names the unfinished output, so that any rank can clear it away.
 	draft string
 
@@ -87,7 +92,7 @@ type job struct {
 func Run(w *rank.World, options Options) (Result, error) { return newJob(w, options).run() }
 
 func newJob(w *rank.World, options Options) *job {
-	part := partition.NewPart()
+	part := partition.NewPart(options.Input.Info().Weighted)
 	j := &job{
 		Options: options, w: w, info: options.Input.Info(),
 		part: part, search: search.New(part, w.Rank()),
@@ -123,9 +128,9 @@ func (j *job) attempt() (Result, error) {
 		return Result{}, err
 	}
 	result, err := j.summarise()
-	if err == nil && j.Validate {
+	if err == nil && (j.Validate || j.Parents) {
 		err = j.validate()
-		result.Validated = err == nil
+		result.Validated = err == nil && j.Validate
 	}
 	if err == nil && j.Output != "" {
 		err = j.write()
@@ -158,9 +163,9 @@ func (j *job) runSearch() error {
 		return j.unknownSource()
 	}
 	if known {
-		j.search.Start(slot)
+		j.search.Set(slot, 0)
 	}
-	return j.search.Run(j.w, func(scanned uint64) { j.Progress(Searching, scanned) })
+	return j.search.Run(j.w, j.owners.Hashed(), func(scanned uint64) { j.Progress(Searching, scanned) })
 }
 
 func (j *job) source() uint64 {

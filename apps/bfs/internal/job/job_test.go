@@ -79,7 +79,7 @@ func (s subject) survives(t *testing.T, kills ...kill) {
 	}
 	if got.Vertices != s.vertices || got.Edges != s.want.Edges || got.Reached != s.want.Reached ||
 		got.Depth != s.want.Depth || got.TraversedEdges != s.want.Traversed || !got.Validated {
-		t.Errorf("got %+v, want %d vertices, %d edges, %d reached, depth %d, %d traversed",
+		t.Errorf("got %+v, want %d vertices, %d edges, %d reached, depth %v, %d traversed",
 			got, s.vertices, s.want.Edges, s.want.Reached, s.want.Depth, s.want.Traversed)
 	}
 	graphtest.CheckFile(t, s.Options.Output, s.want.Output)

@@ -27,38 +27,45 @@ func (j *job) load() error {
 	return nil
 }
 
+// parcelArcs is how many arcs travel together. Staging them at once also lets
+// their cache misses overlap.
+const parcelArcs = 512
+
 func (j *job) exchangeArcs(stage Stage) (reading, error) {
-	phase, self := rank.NewPhase[graph.Edge](j.w), j.w.Rank()
-	// Staging a batch at a time lets its cache misses overlap.
-	mine := make([]graph.Edge, 0, graph.BatchEdges)
-	keep := func(_ int, arc graph.Edge) error {
-		if mine = append(mine, arc); len(mine) == cap(mine) {
-			j.part.Stage(mine)
-			mine = mine[:0]
-		}
+	phase, parcels := rank.NewPhase[graph.Batch](j.w), make([]graph.Batch, j.w.Size())
+	keep := func(_ int, arcs graph.Batch) error {
+		j.part.Stage(arcs)
 		return nil
 	}
-	own, err := j.readShare(stage, phase.Doomed, func(arcs []graph.Edge) (err error) {
-		for _, arc := range arcs {
-			switch owner, loaded := j.owners.Of(arc.From); {
-			case loaded:
-			case owner == self:
-				err = keep(self, arc)
-			default:
-				err = phase.Send(owner, arc)
+	send := func(owner int) error {
+		defer parcels[owner].Clear()
+		switch {
+		case len(parcels[owner].Edges) == 0:
+			return nil
+		case owner == j.w.Rank():
+			return keep(owner, parcels[owner])
+		}
+		return phase.Send(owner, parcels[owner])
+	}
+	own, err := j.readShare(stage, phase.Doomed, func(arcs graph.Batch) error {
+		for i, arc := range arcs.Edges {
+			owner, loaded := j.owners.Of(arc.From)
+			if loaded {
+				continue
 			}
-			if err != nil {
-				return err
+			if parcels[owner].Add(arc, arcs.Weight(i), j.info.Weighted); len(parcels[owner].Edges) == parcelArcs {
+				if err := send(owner); err != nil {
+					return err
+				}
 			}
 		}
 		return phase.Poll(keep)
 	})
+	for owner := 0; owner < len(parcels) && err == nil; owner++ {
+		err = send(owner)
+	}
 	if err != nil {
 		return own, err
 	}
-	j.part.Stage(mine)
-	return own, phase.RunBatches(func(_ int, arcs []graph.Edge) error {
-		j.part.Stage(arcs)
-		return nil
-	})
+	return own, phase.Run(keep)
 }

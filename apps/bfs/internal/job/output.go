@@ -22,8 +22,18 @@ const roundLines = 64 << 10
 
 // A line of the output.
 type line struct {
-	label    uint64
-	distance search.Distance
+	label, parent uint64
+	distance      search.Distance
+}
+
+// FormatDistance gives the fewest digits that read back as the same number.
+func FormatDistance(d search.Distance) string { return string(appendDistance(nil, d)) }
+
+func appendDistance(b []byte, d search.Distance) []byte {
+	if d < 1<<53 && d == math.Floor(d) {
+		return strconv.AppendUint(b, uint64(d), 10)
+	}
+	return strconv.AppendFloat(b, d, 'f', -1, 64)
 }
 
 func byLabel(a, b line) int { return cmp.Compare(a.label, b.label) }
@@ -78,7 +88,10 @@ func (j *job) writeFile() error {
 	err = j.merge(func(lines []line) error {
 		for _, l := range lines {
 			b := append(strconv.AppendUint(text.AvailableBuffer(), l.label, 10), ' ')
-			_, _ = text.Write(append(strconv.AppendUint(b, uint64(l.distance), 10), '\n')) // Flush reports an error.
+			if b = appendDistance(b, l.distance); j.Parents {
+				b = strconv.AppendUint(append(b, ' '), l.parent, 10)
+			}
+			_, _ = text.Write(append(b, '\n')) // Flush reports an error.
 		}
 		err := text.Flush()
 		written += uint64(len(lines))
@@ -96,8 +109,12 @@ func (j *job) writeFile() error {
 func (j *job) merge(emit func([]line) error) error {
 	var lines []line
 	for slot := range partition.Slot(j.part.Len()) {
-		if distance := j.search.Distances[slot]; j.owns(slot) && distance != search.Unreached {
-			lines = append(lines, line{j.part.Label(slot), distance})
+		if distance := j.search.Distance(slot); j.owns(slot) && distance != search.Unreached {
+			l := line{label: j.part.Label(slot), distance: distance}
+			if j.Parents {
+				l.parent = j.parents[slot]
+			}
+			lines = append(lines, l)
 		}
 	}
 	slices.SortFunc(lines, byLabel)

@@ -23,10 +23,13 @@ func (c census) plus(d census) census {
 	return census{c.Edges + d.Edges, c.Checksum + d.Checksum, min(c.LowestLabel, d.LowestLabel), min(c.LowestTail, d.LowestTail)}
 }
 
-func censusOf(edges []graph.Edge, undirected bool) census {
+func censusOf(batch graph.Batch, undirected bool) census {
 	c := noEdges
-	c.Edges = uint64(len(edges))
-	for _, e := range edges {
+	c.Edges = uint64(len(batch.Edges))
+	for i, weight := range batch.Weights {
+		c.Checksum += graph.Mix(math.Float64bits(weight) + batch.Edges[i].Hash())
+	}
+	for _, e := range batch.Edges {
 		c.Checksum += e.Hash()
 		lower := min(e.From, e.To)
 		c.LowestLabel = min(c.LowestLabel, lower)
@@ -49,18 +52,19 @@ type reading struct {
 // readShare emits this rank's share of the input as arcs: an undirected edge
 // gives one each way. The survivors read the input once between them. It stops
 // early if the phase that carries the arcs is doomed, since that is done again.
-func (j *job) readShare(stage Stage, doomed func() bool, emit func(arcs []graph.Edge) error) (r reading, err error) {
+func (j *job) readShare(stage Stage, doomed func() bool, emit func(arcs graph.Batch) error) (r reading, err error) {
 	alive := j.w.Alive()
 	r.census = noEdges
 	j.Progress(stage, 0)
-	var arcs []graph.Edge
-	r.tally, err = j.Input.Read(slices.Index(alive, j.w.Rank()), len(alive), func(edges []graph.Edge) error {
-		r.census = r.census.plus(censusOf(edges, j.Undirected))
-		arcs = append(arcs[:0], edges...)
+	var arcs graph.Batch
+	r.tally, err = j.Input.Read(slices.Index(alive, j.w.Rank()), len(alive), func(batch graph.Batch, _ float64) error {
+		r.census = r.census.plus(censusOf(batch, j.Undirected))
+		arcs = graph.Batch{Edges: append(arcs.Edges[:0], batch.Edges...), Weights: append(arcs.Weights[:0], batch.Weights...)}
 		if j.Undirected {
-			for _, e := range edges {
-				arcs = append(arcs, graph.Edge{From: e.To, To: e.From})
+			for _, e := range batch.Edges {
+				arcs.Edges = append(arcs.Edges, graph.Edge{From: e.To, To: e.From})
 			}
+			arcs.Weights = append(arcs.Weights, batch.Weights...)
 		}
 		err := emit(arcs)
 		j.Progress(stage, r.census.Edges)

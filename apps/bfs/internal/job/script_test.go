@@ -91,7 +91,7 @@ func (s script) strike(j *job, stage Stage, done uint64) {
 	}
 	for label, distance := range s.Tamper {
 		if slot, known := j.part.Find(label); known {
-			j.search.Distances[slot] = distance
+			j.search.Set(slot, distance)
 		}
 	}
 	if s.Rewrite != "" {

@@ -35,7 +35,7 @@ func (j *job) summarise() (Result, error) {
 			continue
 		}
 		t.vertices++
-		if distance := j.search.Distances[slot]; distance != search.Unreached {
+		if distance := j.search.Distance(slot); distance != search.Unreached {
 			t.reached++
 			t.traversed += uint64(len(j.part.Neighbours(slot)))
 			t.depth = max(t.depth, distance)
@@ -52,7 +52,7 @@ func (j *job) summarise() (Result, error) {
 		t.traversed, t.scanned = t.traversed/2, t.scanned/2
 	}
 	return Result{
-		Vertices: max(t.vertices, j.info.Declared), Edges: j.census.Edges, Directed: !j.Undirected,
+		Vertices: max(t.vertices, j.info.Declared), Edges: j.census.Edges, Directed: !j.Undirected, Weighted: j.info.Weighted,
 		Source: j.source(), Reached: t.reached, Depth: t.depth,
 		Seconds: t.searchTime.Seconds(), LoadSeconds: t.loadTime.Seconds(),
 		TraversedEdges: t.traversed, TEPS: float64(t.traversed) / max(t.searchTime, time.Nanosecond).Seconds(),

@@ -26,8 +26,8 @@ func (j *job) survey() ([]uint64, error) {
 		return nil, nil
 	}
 	sample := partition.NewSample(j.w.Size())
-	own, err := j.readShare(Surveying, func() bool { return false }, func(arcs []graph.Edge) error {
-		sample.Add(arcs)
+	own, err := j.readShare(Surveying, func() bool { return false }, func(arcs graph.Batch) error {
+		sample.Add(arcs.Edges)
 		return nil
 	})
 	if err != nil {

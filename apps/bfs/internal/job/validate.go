@@ -10,31 +10,42 @@ import (
 	"github.com/ftrun/ftrun/rank"
 )
 
+// A leg is a part of a probe's way.
+type leg uint8
+
+const (
+	toTail leg = iota
+	toHead
+	// backToTail is for a flat arc: one that joins two vertices at one distance, and
+	// adds nothing to it.
+	backToTail
+)
+
 // A probe is an arc on its way to its tail's owner, who adds the tail's
 // distance, and then to its head's.
 type probe struct {
-	arc graph.Edge
-	// tailDistance is Unreached on the first leg.
-	tailDistance search.Distance
+	arc                  graph.Edge
+	weight, tailDistance search.Distance
+	leg                  leg
 }
 
 // A validator checks this rank's distances. They are exact if the source's is
-// zero, no arc offers a shorter way, and every other reached vertex has an arc
-// from one that is a step nearer.
+// zero, no arc offers a shorter way, and every other reached vertex hangs in a
+// tree of arcs that each account for their head's distance.
 type validator struct {
 	*job
-	phase     *rank.Phase[probe]
-	hasParent []bool
-	fault     string
+	phase *rank.Phase[probe]
+	tree  tree
+	fault string
 }
 
 // validate reads the edges from the input again, so it relies on neither the
-// search nor the arrays that it ran on.
+// search nor the arrays that it ran on. It also chooses the parents.
 func (j *job) validate() error {
-	v := &validator{job: j, phase: rank.NewPhase[probe](j.w), hasParent: make([]bool, j.part.Len())}
-	own, err := j.readShare(Validating, v.phase.Doomed, func(arcs []graph.Edge) error {
-		for _, arc := range arcs {
-			if err := v.send(arc.From, probe{arc, search.Unreached}); err != nil {
+	v := &validator{job: j, phase: rank.NewPhase[probe](j.w), tree: newTree(j.part.Len())}
+	own, err := j.readShare(Validating, v.phase.Doomed, func(arcs graph.Batch) error {
+		for i, arc := range arcs.Edges {
+			if err := v.send(arc.From, probe{arc: arc, weight: arcs.Weight(i)}); err != nil {
 				return err
 			}
 		}
@@ -49,11 +60,18 @@ func (j *job) validate() error {
 	if err := j.checkReadings(own); err != nil {
 		return err
 	}
-	v.checkVertices()
+	v.checkSource()
+	if j.info.Weighted {
+		if err := v.tree.crossFlats(j); err != nil {
+			return err
+		}
+	}
+	v.checkTree()
 	fault, err := rank.Allreduce(j.w, v.fault, func(a, b string) string { return cmp.Or(a, b) })
 	if err == nil && fault != "" {
 		err = fmt.Errorf("validation failed: %s", fault)
 	}
+	j.parents = v.tree.parents
 	return err
 }
 
@@ -67,41 +85,61 @@ func (v *validator) send(label uint64, p probe) error {
 }
 
 func (v *validator) handle(_ int, p probe) error {
-	if p.tailDistance == search.Unreached {
-		if _, p.tailDistance = v.lookUp(p.arc.From); p.tailDistance == search.Unreached {
-			return nil
+	switch p.leg {
+	case toTail:
+		if _, p.tailDistance = v.lookUp(p.arc.From); p.tailDistance != search.Unreached {
+			p.leg = toHead
+			return v.send(p.arc.To, p)
 		}
-		return v.send(p.arc.To, p)
+	case toHead:
+		return v.checkArc(p)
+	case backToTail:
+		slot, _ := v.lookUp(p.arc.From)
+		v.tree.flats = append(v.tree.flats, flat{slot, p.arc.To})
 	}
+	return nil
+}
+
+func (v *validator) checkArc(p probe) error {
 	switch slot, distance := v.lookUp(p.arc.To); {
 	case distance == search.Unreached:
-		v.failf("vertex %d is unreached, but has an edge from vertex %d at distance %d", p.arc.To, p.arc.From, p.tailDistance)
-	case distance > p.tailDistance+1:
-		v.failf("vertex %d is at distance %d, but has an edge from vertex %d at distance %d", p.arc.To, distance, p.arc.From, p.tailDistance)
-	case distance == p.tailDistance+1:
-		v.hasParent[slot] = true
+		v.failf("vertex %d is unreached, but has an edge from vertex %d at distance %s", p.arc.To, p.arc.From, FormatDistance(p.tailDistance))
+	case distance > p.tailDistance+p.weight:
+		v.failf("vertex %d is at distance %s, but has an edge from vertex %d at distance %s",
+			p.arc.To, FormatDistance(distance), p.arc.From, FormatDistance(p.tailDistance))
+	case distance < p.tailDistance+p.weight:
+	case distance > p.tailDistance:
+		v.tree.propose(slot, p.arc.From, 1)
+	default:
+		p.leg = backToTail
+		return v.send(p.arc.From, p)
 	}
 	return nil
 }
 
 func (v *validator) lookUp(label uint64) (partition.Slot, search.Distance) {
 	if slot, known := v.part.Find(label); known && v.owns(slot) {
-		return slot, v.search.Distances[slot]
+		return slot, v.search.Distance(slot)
 	}
 	return 0, search.Unreached
 }
 
-func (v *validator) checkVertices() {
+func (v *validator) checkSource() {
 	source := v.source()
-	if owner, _ := v.owners.Of(source); owner == v.w.Rank() {
-		if _, distance := v.lookUp(source); distance != 0 {
-			v.failf("the source, vertex %d, is not at distance 0", source)
-		}
+	if owner, _ := v.owners.Of(source); owner != v.w.Rank() {
+		return
 	}
+	if slot, distance := v.lookUp(source); distance == 0 {
+		v.tree.propose(slot, source, 0)
+	} else {
+		v.failf("the source, vertex %d, is not at distance 0", source)
+	}
+}
+
+func (v *validator) checkTree() {
 	for slot := range partition.Slot(v.part.Len()) {
-		label, distance := v.part.Label(slot), v.search.Distances[slot]
-		if v.owns(slot) && distance != search.Unreached && label != source && !v.hasParent[slot] {
-			v.failf("vertex %d is at distance %d, but has no edge from a vertex one step nearer", label, distance)
+		if distance := v.search.Distance(slot); v.owns(slot) && distance != search.Unreached && v.tree.steps[slot] == detached {
+			v.failf("vertex %d is at distance %s, but has no edge that ends a path of that length", v.part.Label(slot), FormatDistance(distance))
 		}
 	}
 }

@@ -14,6 +14,8 @@ const (
 	MaxScale = 42
 	// EdgeFactor is the number of edges for each vertex.
 	EdgeFactor = 16
+	// MaxWeight is the weight of the heaviest edges.
+	MaxWeight = 255
 
 	// A random word has four lanes, each with a draw below its top bit.
 	lanes, laneBits, drawBits = 4, 16, 15
@@ -36,6 +38,8 @@ type Graph struct {
 	scale  uint
 	origin uint64
 	keys   [3]uint64
+	// Weighted gives each edge a whole weight from 0 to MaxWeight, all equally likely.
+	Weighted bool
 }
 
 // New returns the graph for a scale from 0 to MaxScale and a seed.
@@ -54,23 +58,26 @@ func (g *Graph) Info() graph.Info {
 	return graph.Info{
 		Name:       fmt.Sprintf("the Kronecker graph of scale %d", g.scale),
 		Undirected: true,
+		Weighted:   g.Weighted,
 		Shuffled:   true,
 		Declared:   1 << g.scale,
 	}
 }
 
 // Read implements graph.Input.
-func (g *Graph) Read(share, shares int, emit func([]graph.Edge) error) (graph.Tally, error) {
+func (g *Graph) Read(share, shares int, emit graph.Emit) (graph.Tally, error) {
 	total := uint64(EdgeFactor) << g.scale
 	first, end := graph.Cut(total, share, shares), graph.Cut(total, share+1, shares)
-	buffer := make([]graph.Edge, graph.BatchEdges)
-	for next := first; next < end; next += graph.BatchEdges {
-		batch := buffer[:min(end-next, graph.BatchEdges)]
-		for i := range batch {
-			row, column := g.cell(next + uint64(i))
-			batch[i] = graph.Edge{From: g.permute(row), To: g.permute(column)}
+	var batch graph.Batch
+	for next := first; next < end; {
+		batch.Clear()
+		for stop := min(end, next+graph.BatchEdges); next < stop; next++ {
+			row, column := g.cell(next)
+			if batch.Edges = append(batch.Edges, graph.Edge{From: g.permute(row), To: g.permute(column)}); g.Weighted {
+				batch.Weights = append(batch.Weights, float64(graph.Mix(^g.origin+next*stride)%(MaxWeight+1)))
+			}
 		}
-		if err := emit(batch); err != nil {
+		if err := emit(batch, float64(next-first)/float64(end-first)); err != nil {
 			return graph.Tally{}, err
 		}
 	}

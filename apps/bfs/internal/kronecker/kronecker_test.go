@@ -14,8 +14,8 @@ func edges(t *testing.T, g *Graph, shares int) []graph.Edge {
 	var all []graph.Edge
 	for share := range shares {
 		before := len(all)
-		tally, err := g.Read(share, shares, func(batch []graph.Edge) error {
-			all = append(all, batch...)
+		tally, err := g.Read(share, shares, func(batch graph.Batch, _ float64) error {
+			all = append(all, batch.Edges...)
 			return nil
 		})
 		if err != nil || tally.Edges != uint64(len(all)-before) {

@@ -40,6 +40,9 @@ func (o *Owners) Of(label uint64) (rank int, loaded bool) {
 	return int(o.ranks[block]), o.loaded[block]
 }
 
+// Hashed reports whether vertices are owned with no regard to their neighbours.
+func (o *Owners) Hashed() bool { return len(o.bounds) == 0 }
+
 func (o *Owners) block(label uint64) int {
 	if len(o.bounds) > 0 {
 		block, _ := slices.BinarySearch(o.bounds, label+1)

@@ -10,8 +10,13 @@ import (
 // none is copied as they grow.
 const chunkArcs = 16 << 10
 
-// PeakArcBytes is what an arc takes during Commit: 8 bytes staged and 4 in place.
-const PeakArcBytes = 12
+// PeakArcBytes returns what an arc takes during Commit, staged and in place.
+func PeakArcBytes(weighted bool) int {
+	if weighted {
+		return 16 + 12
+	}
+	return 8 + 4
+}
 
 // Home is where a vertex is kept: its owner, and its slot there.
 type Home struct {
@@ -29,16 +34,47 @@ type Part struct {
 	slots
 	// Homes is indexed by slot.
 	Homes []Home
+	// Weighted says that arcs have weights.
+	Weighted bool
 	// The arcs from slot s lead to heads[offsets[s]:offsets[s+1]].
 	offsets []int
 	heads   []Slot
-	staged  [][]arc
+	weights []float64
+	staged  []chunk
+}
+
+type chunk struct {
+	arcs    []arc
+	weights []float64
 }
 
 type arc struct{ tail, head Slot }
 
 // NewPart returns a part with no vertices.
-func NewPart() *Part { return &Part{slots: newSlots(), offsets: []int{0}} }
+func NewPart(weighted bool) *Part {
+	return &Part{slots: newSlots(), Weighted: weighted, offsets: []int{0}}
+}
+
+// Weights returns the weights of the arcs from a slot, in the order of Neighbours.
+func (p *Part) Weights(slot Slot) []float64 {
+	return p.weights[p.offsets[slot]:p.offsets[slot+1]]
+}
+
+// SampleWeights returns the weights of about n arcs, and how many arcs leave the
+// tail of a typical one, which is at least one.
+func (p *Part) SampleWeights(n int) (sample []float64, degree int) {
+	var degrees []int
+	for i := range min(n, len(p.weights)) {
+		arc := int(graph.Mix(uint64(i)) % uint64(len(p.weights)))
+		next, _ := slices.BinarySearch(p.offsets, arc+1)
+		sample, degrees = append(sample, p.weights[arc]), append(degrees, p.offsets[next]-p.offsets[next-1])
+	}
+	if len(degrees) == 0 {
+		return nil, 1
+	}
+	slices.Sort(degrees)
+	return sample, degrees[len(degrees)/2]
+}
 
 // Neighbours returns the slots to which the arcs from a slot lead.
 func (p *Part) Neighbours(slot Slot) []Slot {
@@ -62,17 +98,20 @@ func (p *Part) cover() {
 }
 
 // Stage keeps arcs for the next Commit.
-func (p *Part) Stage(arcs []graph.Edge) {
-	for len(arcs) > 0 {
-		if len(p.staged) == 0 || len(p.staged[len(p.staged)-1]) == chunkArcs {
-			p.staged = append(p.staged, make([]arc, 0, chunkArcs))
+func (p *Part) Stage(batch graph.Batch) {
+	for done := 0; done < len(batch.Edges); {
+		if len(p.staged) == 0 || len(p.staged[len(p.staged)-1].arcs) == chunkArcs {
+			p.staged = append(p.staged, chunk{arcs: make([]arc, 0, chunkArcs)})
 		}
-		chunk := p.staged[len(p.staged)-1]
-		n := min(len(arcs), chunkArcs-len(chunk))
-		for _, a := range arcs[:n] {
-			chunk = append(chunk, arc{p.intern(a.From), p.intern(a.To)})
+		c := &p.staged[len(p.staged)-1]
+		arcs, n := c.arcs, min(len(batch.Edges)-done, chunkArcs-len(c.arcs))
+		for _, a := range batch.Edges[done : done+n] {
+			arcs = append(arcs, arc{p.intern(a.From), p.intern(a.To)})
 		}
-		p.staged[len(p.staged)-1], arcs = chunk, arcs[n:]
+		if p.Weighted {
+			c.weights = append(slices.Grow(c.weights, chunkArcs-len(c.arcs)), batch.Weights[done:done+n]...)
+		}
+		c.arcs, done = arcs, done+n
 	}
 }
 
@@ -86,8 +125,8 @@ func (p *Part) Discard() {
 func (p *Part) Commit() {
 	p.cover()
 	offsets := make([]int, len(p.offsets))
-	for _, chunk := range p.staged {
-		for _, a := range chunk {
+	for _, c := range p.staged {
+		for _, a := range c.arcs {
 			offsets[a.tail]++
 		}
 	}
@@ -98,17 +137,24 @@ func (p *Part) Commit() {
 	}
 	offsets[p.Len()] = total
 	// Each offset is now the end of its slot's arcs, and filling moves it to their start.
-	heads := make([]Slot, total)
+	heads, weights := make([]Slot, total), []float64(nil)
+	if p.Weighted {
+		weights = make([]float64, total)
+	}
 	for slot := range Slot(p.Len()) {
 		old := p.Neighbours(slot)
 		offsets[slot] -= len(old)
-		copy(heads[offsets[slot]:], old)
-	}
-	for _, chunk := range p.staged {
-		for _, a := range chunk {
-			offsets[a.tail]--
-			heads[offsets[a.tail]] = a.head
+		if copy(heads[offsets[slot]:], old); p.Weighted {
+			copy(weights[offsets[slot]:], p.Weights(slot))
 		}
 	}
-	p.offsets, p.heads, p.staged = offsets, heads, nil
+	for _, c := range p.staged {
+		for i, a := range c.arcs {
+			offsets[a.tail]--
+			if heads[offsets[a.tail]] = a.head; p.Weighted {
+				weights[offsets[a.tail]] = c.weights[i]
+			}
+		}
+	}
+	p.offsets, p.heads, p.weights, p.staged = offsets, heads, weights, nil
 }

@@ -77,15 +77,15 @@ func TestRangesAreChosenWhereLabelsHaveLocality(t *testing.T) {
 }
 
 func TestPartKeepsWhatWasCommitted(t *testing.T) {
-	part, want, random := NewPart(), map[uint64][]uint64{}, rand.New(rand.NewPCG(3, 4))
+	part, want, random := NewPart(false), map[uint64][]uint64{}, rand.New(rand.NewPCG(3, 4))
 	slots := map[uint64]Slot{}
 	for round := range 5 {
 		arcs := make([]graph.Edge, 2*chunkArcs+round)
 		for i := range arcs {
 			arcs[i] = graph.Edge{From: random.Uint64N(1000<<round) << 40, To: random.Uint64N(9000) << 40}
 		}
-		part.Stage(arcs[:7])
-		part.Stage(arcs[7:])
+		part.Stage(graph.Batch{Edges: arcs[:7]})
+		part.Stage(graph.Batch{Edges: arcs[7:]})
 		if round%2 == 1 {
 			part.Discard()
 		} else {

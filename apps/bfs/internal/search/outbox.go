@@ -5,46 +5,82 @@ import (
 	"github.com/ftrun/ftrun/rank"
 )
 
-// visits is a message: a distance, and then the receiver's slots to which there
-// is a path of that length.
-type visits []uint32
+// A visit says that a path of some length leads to a vertex.
+type visit struct {
+	home     partition.Home
+	distance Distance
+}
 
-// maxVisits keeps a message small enough to stay in the cache.
-const maxVisits = 4096
+type kind uint8
 
-// An outbox groups visits by their rank and distance, which halves their size
-// and spares a send for each.
+const (
+	// direct goes to the owner of the vertices.
+	direct kind = iota
+	// offered goes to the relay unasked.
+	offered
+	// dealt comes from the relay, which waits for one answer to it.
+	dealt
+	answer
+)
+
+type message struct {
+	kind   kind
+	visits []visit
+	// slots stands for visits that all have count as their distance, in a quarter
+	// of the space.
+	count uint32
+	slots []partition.Slot
+}
+
+// These keep a message small enough to stay in the cache.
+const maxSlots, maxVisits = 4096, 1024
+
+// An outbox groups direct visits by their rank, which spares a send for each.
 type outbox struct {
-	phase *rank.Phase[visits]
+	phase *rank.Phase[message]
 	// open is indexed by rank, and used lists the ranks that have a message there.
-	open []visits
+	open []message
 	used []int32
 }
 
 func newOutbox(w *rank.World) outbox {
-	return outbox{phase: rank.NewPhase[visits](w), open: make([]visits, w.Size())}
+	return outbox{phase: rank.NewPhase[message](w), open: make([]message, w.Size())}
 }
 
-func (o *outbox) put(home partition.Home, distance Distance) {
-	message := &o.open[home.Rank]
+func (o *outbox) putCounted(home partition.Home, distance uint32) {
+	m := &o.open[home.Rank]
 	switch {
-	case len(*message) == 0:
-		*message, o.used = append(*message, distance), append(o.used, home.Rank)
-	case (*message)[0] != distance || len(*message) > maxVisits:
+	case len(m.slots) == 0:
+		o.used = append(o.used, home.Rank)
+	case m.count != distance || len(m.slots) == maxSlots:
 		o.send(home.Rank)
-		*message = append(*message, distance)
 	}
-	*message = append(*message, home.Slot)
+	m.count, m.slots = distance, append(m.slots, home.Slot)
 }
 
-func (o *outbox) sendAll() {
-	for _, to := range o.used {
+func (o *outbox) putVisit(v visit) {
+	m := &o.open[v.home.Rank]
+	switch len(m.visits) {
+	case 0:
+		o.used = append(o.used, v.home.Rank)
+	case maxVisits:
+		o.send(v.home.Rank)
+	}
+	m.visits = append(m.visits, v)
+}
+
+// sendAll reports whether there was anything to send.
+func (o *outbox) sendAll() bool {
+	used := o.used
+	for _, to := range used {
 		o.send(to)
 	}
-	o.used = o.used[:0]
+	o.used = used[:0]
+	return len(used) > 0
 }
 
 func (o *outbox) send(to int32) {
-	_ = o.phase.Send(int(to), o.open[to]) // A refusal also fails the phase.
-	o.open[to] = o.open[to][:0]
+	m := &o.open[to]
+	_ = o.phase.Send(int(to), *m) // A refusal also fails the phase.
+	m.slots, m.visits = m.slots[:0], m.visits[:0]
 }

@@ -2,35 +2,54 @@ package search
 
 import (
 	"container/heap"
+	"math"
 
 	"github.com/ftrun/ftrun/apps/bfs/internal/partition"
 )
 
-// A level holds the vertices that wait to be expanded at one distance.
+// A level holds what waits at one distance, or in one span of distances.
 type level struct {
-	distance Distance
-	slots    []partition.Slot
+	// number is the distance over the queue's width, rounded down.
+	number float64
+	// slots[taken:] wait to be expanded.
+	slots []partition.Slot
+	taken int
+	// visits wait at the relay to be dealt.
+	visits []visit
 }
 
-// queue yields vertices nearest first. Only the distances in use have a level,
+func (l *level) empty() bool { return l.taken == len(l.slots) && len(l.visits) == 0 }
+
+// recentLevels spares the map for nearly every vertex that is queued.
+const recentLevels = 512
+
+// queue yields levels nearest first. Only the distances in use have a level,
 // since a long graph has millions of them.
 type queue struct {
-	levels     levelHeap
-	byDistance map[Distance]*level
-	// latest spares the map, as most pushes are at the distance of the last.
-	latest *level
-	spare  []*level
+	width    Distance
+	levels   levelHeap
+	byNumber map[float64]*level
+	recent   [recentLevels]*level
+	spare    []*level
 }
 
-func (q *queue) push(slot partition.Slot, distance Distance) {
-	if q.latest == nil || q.latest.distance != distance {
-		q.latest = q.levelAt(distance)
+func (q *queue) recentAt(number float64) **level {
+	return &q.recent[uint64(int64(number))%recentLevels]
+}
+
+// levelOf returns the level for a distance, which lasts until nearest finds it
+// empty.
+func (q *queue) levelOf(distance Distance) *level {
+	number := math.Floor(distance / q.width)
+	recent := q.recentAt(number)
+	if *recent == nil || (*recent).number != number {
+		*recent = q.open(number)
 	}
-	q.latest.slots = append(q.latest.slots, slot)
+	return *recent
 }
 
-func (q *queue) levelAt(distance Distance) *level {
-	l := q.byDistance[distance]
+func (q *queue) open(number float64) *level {
+	l := q.byNumber[number]
 	if l != nil {
 		return l
 	}
@@ -39,25 +58,26 @@ func (q *queue) levelAt(distance Distance) *level {
 	} else {
 		l = new(level)
 	}
-	if q.byDistance == nil {
-		q.byDistance = map[Distance]*level{}
+	if q.byNumber == nil {
+		q.byNumber = map[float64]*level{}
 	}
-	l.distance, q.byDistance[distance] = distance, l
+	l.number, q.byNumber[number] = number, l
 	heap.Push(&q.levels, l)
 	return l
 }
 
 // nearest returns the nearest level that is not empty, or nil. The caller takes
-// slots from it.
+// from it.
 func (q *queue) nearest() *level {
 	for len(q.levels) > 0 {
 		l := q.levels[0]
-		if len(l.slots) > 0 {
+		if !l.empty() {
 			return l
 		}
 		heap.Pop(&q.levels)
-		delete(q.byDistance, l.distance)
-		q.spare, q.latest = append(q.spare, l), nil
+		delete(q.byNumber, l.number)
+		l.slots, l.taken = l.slots[:0], 0
+		q.spare, *q.recentAt(l.number) = append(q.spare, l), nil
 	}
 	return nil
 }
@@ -66,7 +86,7 @@ func (q *queue) nearest() *level {
 type levelHeap []*level
 
 func (h levelHeap) Len() int           { return len(h) }
-func (h levelHeap) Less(i, j int) bool { return h[i].distance < h[j].distance }
+func (h levelHeap) Less(i, j int) bool { return h[i].number < h[j].number }
 func (h levelHeap) Swap(i, j int)      { h[i], h[j] = h[j], h[i] }
 func (h *levelHeap) Push(l any)        { *h = append(*h, l.(*level)) }
 

@@ -1,6 +1,6 @@
-// Package search is an asynchronous, label-correcting breadth-first search. A
-// rank expands whatever is nearest of what it knows, waits for no other, and
-// expands a vertex again if a shorter path turns up.
+// Package search finds shortest paths by asynchronous label correcting, as in
+// Chandy and Misra's algorithm. A rank expands whatever is nearest of what it
+// knows, and expands a vertex again if a shorter path turns up.
 package search
 
 import (
@@ -11,32 +11,37 @@ import (
 	"github.com/ftrun/ftrun/rank"
 )
 
-// A Distance counts the edges on a path from the source.
-type Distance = uint32
+// A Distance is the number of edges on a path from the source, or the sum of
+// their weights in the path's order. Rounding never reverses two sums, so the
+// least does not depend on the order of the search.
+type Distance = float64
 
 // Unreached is the distance of a vertex to which no path is known.
-const Unreached Distance = math.MaxUint32
+const Unreached Distance = math.MaxFloat64
 
 // turnArcs is how many arcs a rank scans between two looks at its arrivals.
 const turnArcs = 16 << 10
 
-// Search is one rank's side of a search. It outlives crashes: every distance in
-// it is the length of a real path, whichever ranks are lost.
+// SlotBytes is about what a search takes for each slot of its part.
+const SlotBytes = 24
+
+// Search is one rank's side of a search. It outlives crashes: no distance in it
+// is shorter than a real path, whichever ranks are lost.
 type Search struct {
-	// Distances is indexed by slot. For another rank's vertex it is the shortest
-	// distance sent, which filters out nearly all repeated messages.
-	Distances []Distance
 	// Scanned counts the arcs followed, and Sent the visits sent to other ranks.
 	Scanned, Sent uint64
 
-	part   *partition.Part
-	self   int32
+	part *partition.Part
+	self int32
+	// Only one of these is in use. For another rank's vertex it has the shortest
+	// distance sent, which filters out nearly all repeated visits.
+	counts counts
+	sums   sums
+
 	queue  queue
 	outbox outbox
 	pace   pace
-	// turn and heads are the memory that expand reuses.
-	turn  [][]partition.Slot
-	heads []partition.Slot
+	relay  relay
 }
 
 // New returns a search of the part that rank self holds.
@@ -44,124 +49,194 @@ func New(part *partition.Part, self int) *Search {
 	return &Search{part: part, self: int32(self)}
 }
 
-// Start marks a vertex as the source, for the next Run.
-func (s *Search) Start(source partition.Slot) {
-	s.cover()
-	s.Distances[source] = 0
+// Distance returns the shortest distance that is known for a slot.
+func (s *Search) Distance(slot partition.Slot) Distance {
+	switch {
+	case s.part.Weighted:
+		return s.sums.distances[slot]
+	case s.counts.distances[slot] == uncounted:
+		return Unreached
+	}
+	return Distance(s.counts.distances[slot])
 }
 
-// cover extends Distances to the slots that are new.
-func (s *Search) cover() {
-	known := len(s.Distances)
-	s.Distances = slices.Grow(s.Distances, s.part.Len()-known)[:s.part.Len()]
-	for slot := known; slot < len(s.Distances); slot++ {
-		s.Distances[slot] = Unreached
+// Set gives a slot a distance, for the next Run to start from.
+func (s *Search) Set(slot partition.Slot, distance Distance) {
+	s.cover()
+	s.set(slot, distance)
+}
+
+func (s *Search) set(slot partition.Slot, distance Distance) {
+	if s.part.Weighted {
+		s.sums.distances[slot] = distance
+	} else {
+		s.counts.distances[slot] = uint32(min(distance, uncounted))
 	}
+}
+
+// cover extends the arrays to the slots that are new.
+func (s *Search) cover() {
+	if n := s.part.Len(); s.part.Weighted {
+		s.sums.distances, s.sums.waiting = extend(s.sums.distances, n, Unreached), extend(s.sums.waiting, n, false)
+	} else {
+		s.counts.distances = extend(s.counts.distances, n, uncounted)
+	}
+}
+
+func extend[T bool | uint32 | Distance](values []T, length int, filler T) []T {
+	known := len(values)
+	values = slices.Grow(values, length-known)[:length]
+	for i := known; i < length; i++ {
+		values[i] = filler
+	}
+	return values
 }
 
 // Run searches in one phase, once every slot has a home. It begins by offering
 // every distance that it knows, which is all that recovery takes: an adopted
-// vertex hears again from each of its neighbours. It calls progress with the
+// vertex hears again from each of its neighbours. Scattered says that vertices
+// are owned with no regard to their neighbours. It calls progress with the
 // number of arcs scanned.
-func (s *Search) Run(w *rank.World, progress func(scanned uint64)) error {
+func (s *Search) Run(w *rank.World, scattered bool, progress func(scanned uint64)) error {
 	s.cover()
-	s.outbox, s.queue = newOutbox(w), queue{}
-	for slot, distance := range s.Distances {
-		if distance != Unreached {
-			s.offer(partition.Slot(slot), distance)
+	width, step := widths(s.part)
+	s.outbox, s.queue = newOutbox(w), queue{width: width}
+	s.relay = newRelay(w, s.outbox.phase, step, scattered)
+	defer s.relay.rest()
+	for slot := range partition.Slot(s.part.Len()) {
+		if s.Distance(slot) != Unreached {
+			s.offer(slot)
 		}
 	}
 	s.outbox.sendAll()
 	if err := s.work(w, progress); err != nil {
 		return err
 	}
-	return s.outbox.phase.RunBatches(func(from int, batch []visits) error {
-		for _, message := range batch {
-			if err := s.accept(from, message); err != nil {
+	return s.outbox.phase.RunBatches(func(from int, batch []message) error {
+		for _, m := range batch {
+			if err := s.accept(from, m); err != nil {
 				return err
 			}
 		}
-		if l := s.queue.nearest(); l != nil {
-			s.pace.beforeExpanding(l.distance)
+		if l := s.queue.nearest(); l != nil && !s.relay.owed {
+			s.pace.beforeExpanding(l.number)
 		}
 		return s.work(w, progress)
 	})
 }
 
-// work expands vertices until none waits. It takes in what has arrived before
-// each turn, since that may be nearer than anything here. The last turn always
-// ends a level, so the outbox is empty when the rank goes passive.
+// work expands vertices until none waits, and leaves nothing unsent. It takes
+// in what has arrived before each turn, since that may be nearer than anything
+// here. What the relay has dealt is the nearest of all, and needs no such look.
 func (s *Search) work(w *rank.World, progress func(uint64)) error {
-	for s.queue.nearest() != nil {
-		if err := s.outbox.phase.Poll(s.accept); err != nil {
-			return err
+	for polled := s.Scanned; ; {
+		for s.queue.nearest() != nil {
+			if !s.relay.owed || s.Scanned-polled >= turnArcs {
+				polled = s.Scanned
+				if err := s.outbox.phase.Poll(s.accept); err != nil {
+					return err
+				}
+			}
+			// Others should hear of a level before they go beyond it.
+			if l := s.turn(); l.empty() && s.outbox.sendAll() {
+				w.Flush()
+			}
+			progress(s.Scanned)
 		}
-		l := s.queue.nearest()
-		next := l.distance + 1
-		for _, slot := range s.expand(l) {
-			s.offer(slot, next)
+		own, more := s.relay.exchange()
+		if !more {
+			return nil
 		}
-		if len(l.slots) == 0 {
-			// Others should hear of this level before they go beyond it.
-			s.outbox.sendAll()
-			w.Flush()
+		s.acceptVisits(own)
+	}
+}
+
+// turn expands some of the nearest level, and returns that level.
+func (s *Search) turn() *level {
+	l := s.queue.nearest()
+	var improved []partition.Slot
+	var scanned int
+	if s.part.Weighted {
+		improved, scanned = s.sums.expand(s.part, l)
+	} else {
+		improved, scanned = s.counts.expand(s.part, l)
+	}
+	s.Scanned += uint64(scanned)
+	switch {
+	case l.empty() && s.relay.wants(l.number*s.queue.width, len(improved)):
+		for _, slot := range improved {
+			s.postpone(slot)
 		}
-		progress(s.Scanned)
+	case s.part.Weighted:
+		for _, slot := range improved {
+			s.offer(slot)
+		}
+	default:
+		s.offerCounted(improved, uint32(l.number)+1)
+	}
+	return l
+}
+
+func (s *Search) accept(_ int, m message) error {
+	switch m.kind {
+	case direct:
+		s.acceptCounted(m.slots, m.count)
+		s.acceptVisits(m.visits)
+	case dealt:
+		s.relay.owed = true
+		s.acceptVisits(m.visits)
+	case offered, answer:
+		s.relay.collect(m)
 	}
 	return nil
 }
 
-func (s *Search) accept(_ int, message visits) error {
-	distances, distance := s.Distances, message[0]
-	for _, slot := range message[1:] {
-		if old := distances[slot]; distance < old {
-			if s.pace.accepted++; old != Unreached {
-				s.pace.corrected++
+func (s *Search) acceptVisits(visits []visit) {
+	for _, v := range visits {
+		if old := s.Distance(v.home.Slot); v.distance < old {
+			if !s.relay.owed {
+				s.pace.count(old != Unreached)
 			}
-			distances[slot] = distance
-			s.queue.push(slot, distance)
+			s.set(v.home.Slot, v.distance)
+			s.enqueue(v.home.Slot, v.distance)
 		}
 	}
-	return nil
+}
+
+func (s *Search) enqueue(slot partition.Slot, distance Distance) {
+	if s.part.Weighted {
+		s.sums.waiting[slot] = true
+	}
+	l := s.queue.levelOf(distance)
+	l.slots = append(l.slots, slot)
 }
 
 // offer passes a vertex's new distance to its owner.
-func (s *Search) offer(slot partition.Slot, distance Distance) {
-	if home := s.part.Homes[slot]; home.Rank == s.self {
-		s.queue.push(slot, distance)
-	} else {
+func (s *Search) offer(slot partition.Slot) {
+	switch home, distance := s.part.Homes[slot], s.Distance(slot); {
+	case home.Rank == s.self:
+		s.enqueue(slot, distance)
+	case s.part.Weighted:
 		s.Sent++
-		s.outbox.put(home, distance)
+		s.outbox.putVisit(visit{home, distance})
+	default:
+		s.Sent++
+		s.outbox.putCounted(home, uint32(distance))
 	}
 }
 
-// expand takes one turn's vertices from a level, and returns the neighbours to
-// which they are a shorter way.
-func (s *Search) expand(l *level) []partition.Slot {
-	distances, turn, scanned := s.Distances, s.turn[:0], 0
-	// Finding all the lists first lets the cache misses overlap.
-	for len(l.slots) > 0 && scanned < turnArcs {
-		last := len(l.slots) - 1
-		// A vertex at a shorter distance has been queued again since.
-		if tail := l.slots[last]; distances[tail] == l.distance {
-			neighbours := s.part.Neighbours(tail)
-			turn, scanned = append(turn, neighbours), scanned+len(neighbours)
-		}
-		l.slots = l.slots[:last]
+// postpone passes a vertex's new distance to the relay, even if the vertex is
+// this rank's. It then keeps one a little longer, so that the visit improves on
+// it when it comes back.
+func (s *Search) postpone(slot partition.Slot) {
+	home, distance := s.part.Homes[slot], s.Distance(slot)
+	s.relay.out = append(s.relay.out, visit{home, distance})
+	switch {
+	case home.Rank != s.self:
+		s.Sent++
+	case s.part.Weighted:
+		s.set(slot, math.Nextafter(distance, Unreached))
+	default:
+		s.set(slot, distance+1)
 	}
-	heads := s.heads[:0]
-	for _, neighbours := range turn {
-		heads = append(heads, neighbours...)
-	}
-	next, improved := l.distance+1, 0
-	for _, head := range heads {
-		if next < distances[head] {
-			distances[head] = next
-			heads[improved] = head
-			improved++
-		}
-	}
-	s.Scanned += uint64(scanned)
-	s.turn, s.heads = turn, heads
-	return heads[:improved]
 }
