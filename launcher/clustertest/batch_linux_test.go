@@ -89,7 +89,8 @@ func newSlurmClusterFrom(t *testing.T, root string) *cluster {
 	}
 	for _, h := range c.hosts {
 		if root != "" {
-			h.shell(`mount -t overlay -o "ro,lowerdir=$1/usr:/usr" overlay /usr`, root)
+			h.shell(`mount -t overlay -o "ro,lowerdir=$1/usr:/usr" overlay /usr
+				cd "$1"; for plugins in usr/lib/*/slurm-wlm; do mount --bind "$plugins" "/$plugins"; done`, root)
 		}
 		h.shell("mkdir /run/slurm; mknod /run/gpu0 c 1 3; mknod /run/gpu1 c 1 5")
 		h.daemon("Created 2 work threads", "munged", "--foreground", "--force", "--key-file="+key,
