@@ -1,19 +1,15 @@
 // Package desk is the part of the work pool that lives in the launcher, which
-// outlives every rank. It is a state machine that a rank reaches by [Request]. The
-// launcher, ranktest and a program without ftrun each give it an [Office].
+// outlives every rank. It deals a map's tasks, and is the one writer of their
+// results, their output and their log.
+//
+// It is a state machine that a rank reaches by [Request]. The launcher, ranktest
+// and a program without ftrun each give it an [Office].
 package desk
 
-import "time"
-
-// A Request is a rank's message to the desk. Those of one rank arrive in order,
-// and all of them before the rank's Death.
-type Request struct {
-	// Note is for the user, on the launcher's standard error.
-	Note string
-}
-
-// A Reply is the desk's message to one rank.
-type Reply struct{}
+import (
+	"fmt"
+	"io"
+)
 
 // A Death is the crash of a rank.
 type Death struct {
@@ -31,33 +27,87 @@ type Office interface {
 	Reply(rank int, r Reply)
 	// Warn tells the user something, as a line of ftrun's own.
 	Warn(text string)
-	// Print writes data to the job's standard output or error, whole. Then written,
-	// if not nil, runs as the desk's next event.
-	Print(stderr bool, data []byte, written func())
-	// After runs f as an event of the desk, once the delay has passed.
-	After(delay time.Duration, f func())
+	// Print copies a block to the job's standard output or error, whole, after the
+	// blocks before it. The channel then says how that went.
+	Print(stderr bool, block io.WriterTo) <-chan error
+	// Go runs work, which may block, aside. Then done runs as an event of the desk.
+	Go(work func() error, done func(error))
 	// Host names the host of a rank.
 	Host(rank int) string
+	// Path makes a path absolute, from the ranks' working directory.
+	Path(name string) string
 }
 
 // A Desk serves one job. It is not safe for concurrent use.
 type Desk struct {
-	size   int
 	office Office
+	dead   []bool
+	// farm is the latest map. Ranks agree between two maps, so no earlier one can
+	// still be in use.
+	farm *farm
+	// logs holds the paths of the logs of the job's maps.
+	logs map[string]bool
 }
 
 // New returns the desk of a job of size ranks.
-func New(size int, office Office) *Desk { return &Desk{size: size, office: office} }
+func New(size int, office Office) *Desk {
+	return &Desk{office: office, dead: make([]bool, size), logs: map[string]bool{}}
+}
 
 // Request takes a rank's message.
-func (d *Desk) Request(_ int, r Request) {
+func (d *Desk) Request(rank int, r Request) {
 	if r.Note != "" {
 		d.office.Warn(r.Note)
+	}
+	if r.Open != nil && (d.farm == nil || d.farm.stage == over) {
+		d.farm = newFarm(d, *r.Open)
+	}
+	if d.farm != nil {
+		d.farm.request(rank, r)
 	}
 }
 
 // Crashed takes a crash, before any rank hears of it.
-func (d *Desk) Crashed(Death) {}
+func (d *Desk) Crashed(death Death) {
+	d.dead[death.Rank] = true
+	if d.farm != nil {
+		d.farm.crashed(death)
+	}
+}
 
-// Close ends the job, however it went. An error fails it.
-func (d *Desk) Close() error { return nil }
+// Blame tells the user which tasks a rank was in when it failed the job.
+func (d *Desk) Blame(rank int) {
+	if d.farm == nil || d.farm.stage != dealing {
+		return
+	}
+	for _, t := range d.farm.workers[rank].held {
+		if t.running {
+			d.office.Warn(fmt.Sprintf("rank %d was running %s", rank, t.label))
+		}
+	}
+}
+
+// Status counts the tasks of the map under way, if there is one.
+func (d *Desk) Status() string {
+	f := d.farm
+	if f == nil || f.stage != dealing {
+		return ""
+	}
+	return fmt.Sprintf("%d done, %d failed, %d left", f.succeeded, f.failed, f.plan.Tasks-f.succeeded-f.failed)
+}
+
+// Close ends the job, however it went. The channel closes once all that was
+// printed is in the log too.
+func (d *Desk) Close() <-chan struct{} {
+	if d.farm == nil {
+		return closed()
+	}
+	d.farm.stage = over
+	return d.farm.scribe.close(func(error) {})
+}
+
+func closed() <-chan struct{} {
+	c := make(chan struct{})
+	close(c)
+	return c
+}

@@ -3,8 +3,8 @@ package desk
 import (
 	"fmt"
 	"io"
+	"path/filepath"
 	"sync"
-	"time"
 )
 
 // A Local is a desk in its ranks' own process: in a test, or in a program that was
@@ -17,7 +17,6 @@ type Local struct {
 	// due holds what is to run after the present event.
 	due    []func()
 	closed bool
-	err    error
 }
 
 // NewLocal returns a desk that passes its replies to reply, which must not call it back.
@@ -41,39 +40,44 @@ func (l *Local) Request(rank int, r Request) { l.event(func() { l.desk.Request(r
 // Crashed is Desk.Crashed.
 func (l *Local) Crashed(d Death) { l.event(func() { l.desk.Crashed(d) }) }
 
-// Close is Desk.Close, and also reports output that could not be written. It may
-// be called again.
+// Close is Desk.Close. It may be called again. It cannot fail, since the ranks hear
+// of whatever goes wrong with a map.
 func (l *Local) Close() error {
 	l.event(func() {
-		if err := l.desk.Close(); err != nil {
-			l.err = err
-		}
+		l.desk.Close()
 		l.closed = true
 	})
-	return l.err
+	return nil
 }
 
+// A localOffice does everything at once, so a simulated job replays exactly.
 type localOffice struct{ *Local }
 
 func (o localOffice) Reply(rank int, r Reply) { o.reply(rank, r) }
 
 func (o localOffice) Warn(text string) { fmt.Fprintln(o.stderr, "ftrun:", text) }
 
-func (o localOffice) Print(stderr bool, data []byte, written func()) {
+func (o localOffice) Print(stderr bool, block io.WriterTo) <-chan error {
 	out := o.stdout
 	if stderr {
 		out = o.stderr
 	}
-	if _, err := out.Write(data); err != nil && o.err == nil {
-		o.err = err
-	}
-	if written != nil {
-		o.due = append(o.due, written)
-	}
+	printed := make(chan error, 1)
+	_, err := block.WriteTo(out)
+	printed <- err
+	return printed
 }
 
-func (o localOffice) After(delay time.Duration, f func()) {
-	time.AfterFunc(delay, func() { o.event(f) })
+func (o localOffice) Go(work func() error, done func(error)) {
+	err := work()
+	o.due = append(o.due, func() { done(err) })
 }
 
 func (localOffice) Host(int) string { return "localhost" }
+
+func (localOffice) Path(name string) string {
+	if path, err := filepath.Abs(name); err == nil {
+		return path
+	}
+	return name
+}

@@ -1,6 +1,8 @@
 package job
 
 import (
+	"io"
+	"path/filepath"
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
@@ -19,22 +21,53 @@ func (o office) Reply(number int, reply desk.Reply) {
 
 func (o office) Warn(text string) { o.log.Warn().Msg(text) }
 
-func (o office) Print(stderr bool, data []byte, written func()) {
-	stream := link.Stdout
+func (o office) Print(stderr bool, block io.WriterTo) <-chan error {
 	if stderr {
-		stream = link.Stderr
+		return o.console.Block(link.Stderr, block)
 	}
-	o.console.Print(stream, data)
-	if written != nil {
-		o.when(written, o.console.Drain(stream))
-	}
+	return o.console.Block(link.Stdout, block)
 }
 
-func (o office) After(delay time.Duration, f func()) { o.after(delay, f) }
+func (o office) Go(work func() error, done func(error)) {
+	go func() {
+		err := work()
+		o.posted <- func() {
+			// A console that failed has the first word: a reader that left is no error.
+			select {
+			case cause := <-o.console.Failed():
+				o.outputFailed(cause)
+			default:
+			}
+			done(err)
+		}
+	}()
+}
 
 func (o office) Host(number int) string { return o.ranks[number].host.Name }
 
-func (j *job) closeDesk() { j.checkWritten(j.desk.Close()) }
+func (o office) Path(name string) string {
+	if filepath.IsAbs(name) {
+		return filepath.Clean(name)
+	}
+	return filepath.Join(o.Dir, name)
+}
+
+// closeDesk lets the log of a map that was cut short catch up with its output. The
+// hosts are done, so no lease suffers from the wait.
+func (j *job) closeDesk() {
+	if f := j.ending.failure; f != nil && f.rank != nil {
+		j.desk.Blame(f.rank.number)
+	}
+	select {
+	case <-j.desk.Close():
+	case <-time.After(lastOutput):
+	}
+}
 
 // deskStatus is the desk's part of the status line.
-func (j *job) deskStatus() string { return "" }
+func (j *job) deskStatus() string {
+	if status := j.desk.Status(); status != "" {
+		return " | " + status
+	}
+	return ""
+}

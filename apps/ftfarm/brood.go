@@ -1,0 +1,129 @@
+package main
+
+import (
+	"crypto/rand"
+	"encoding/binary"
+	"io"
+	"os"
+	"syscall"
+	"time"
+)
+
+// guardArgument makes ftfarm the guard of a rank's commands.
+const guardArgument = "--internal-guard"
+
+// The guard's descriptors.
+const lifelineDescriptor, groupDescriptor = 3, 4
+
+// A brood is the processes of a rank's present command: its process group, and any
+// that have left that, as timeout and setsid do, but still bear the mark.
+//
+// The death of a rank takes only the rank's own group with it. So each rank has a
+// guard, a process that sleeps until the rank is gone and then kills the brood.
+type brood struct {
+	// mark is a variable in the environment of every command of this rank.
+	mark string
+	// group is a pipe that holds the number of the command's group while it runs.
+	group      *os.File
+	groupInlet int
+}
+
+func newBrood() (*brood, error) {
+	b := &brood{mark: "FTFARM_" + rand.Text() + "=1"}
+	self, err := os.Executable()
+	if err != nil {
+		return nil, err
+	}
+	group, err := pipe()
+	if err != nil {
+		return nil, err
+	}
+	b.group, b.groupInlet = os.NewFile(uintptr(group[0]), "group"), group[1]
+	// This process holds the lifeline's other end for as long as it lives.
+	lifeline, err := pipe()
+	if err != nil {
+		return nil, err
+	}
+	watched := os.NewFile(uintptr(lifeline[0]), "lifeline")
+	defer func() { _ = watched.Close() }()
+	// The guard starts by way of a shell that leaves at once. It is thus no child of
+	// the rank, and a rank without children knows that a command has left nothing.
+	starter, err := os.StartProcess(shellPath, []string{"sh", "-c", `"$@" &`, "sh", self, guardArgument, b.mark}, &os.ProcAttr{
+		Env:   []string{"GOMAXPROCS=1"},
+		Files: []*os.File{lifelineDescriptor: watched, groupDescriptor: b.group},
+		Sys:   &syscall.SysProcAttr{Setpgid: true},
+	})
+	if err != nil {
+		return nil, err
+	}
+	_, err = starter.Wait()
+	adoptOrphans()
+	return b, err
+}
+
+// guard is the whole life of a guard.
+func guard(mark string) {
+	_, _ = io.Copy(io.Discard, os.NewFile(lifelineDescriptor, "lifeline"))
+	var group uint32
+	if binary.Read(os.NewFile(groupDescriptor, "group"), binary.NativeEndian, &group) != nil {
+		group = 0
+	}
+	b := brood{mark: mark}
+	// A process that is starting a program hides its mark for a moment.
+	for range 2 {
+		b.kill(int(group))
+		time.Sleep(10 * killPause)
+		group = 0
+	}
+}
+
+func (b *brood) begin(group int) {
+	_, _ = syscall.Write(b.groupInlet, binary.NativeEndian.AppendUint32(nil, uint32(group)))
+}
+
+// end kills what a command has left, and reports whether there was any.
+func (b *brood) end(group int) (left bool) {
+	left = !b.await(group, 0) && !b.await(group, lastWords)
+	if left {
+		b.kill(group)
+	}
+	var number [4]byte
+	_, _ = b.group.Read(number[:])
+	return left
+}
+
+const (
+	killPause = 2 * time.Millisecond
+	// lastWords lets a process end that is about to, such as the reader of a pipe.
+	lastWords = 50 * time.Millisecond
+)
+
+// await reports whether the brood of a shell that has ended is gone in time.
+func (b *brood) await(group int, limit time.Duration) bool {
+	for deadline := time.Now().Add(limit); reapOrphans() && b.signal(group, 0); time.Sleep(killPause) {
+		if !time.Now().Before(deadline) {
+			return false
+		}
+	}
+	return true
+}
+
+// kill goes on until nothing is left, since a process may fork as it is found.
+func (b *brood) kill(group int) {
+	const rounds = 500
+	for round := 0; round < rounds && b.signal(group, syscall.SIGKILL); round++ {
+		time.Sleep(killPause)
+		reapOrphans()
+	}
+}
+
+// signal reaches the brood, and reports whether it has any member. A group of zero is none.
+func (b *brood) signal(group int, signal syscall.Signal) (found bool) {
+	found = group != 0 && syscall.Kill(-group, signal) == nil
+	for _, pid := range marked(b.mark) {
+		if its, err := syscall.Getpgid(pid); err == nil && its != group && syscall.Kill(pid, signal) == nil {
+			found = true
+		}
+	}
+	return found
+}

@@ -1,0 +1,246 @@
+package pool
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"strings"
+	"time"
+
+	"github.com/ftrun/ftrun/internal/codec"
+	"github.com/ftrun/ftrun/internal/desk"
+	"github.com/ftrun/ftrun/rank"
+)
+
+// A MapJob is one task for each of its inputs. Every rank passes the same one,
+// except that Parallel may differ. In and Out must be types that package rank can
+// send, and a result may take 16 MiB.
+type MapJob[In, Out any] struct {
+	Inputs []In
+	// Run does one task, on a goroutine of its own. It need not be deterministic.
+	// An error or a panic fails this task and no other. If its rank dies first it
+	// runs again, so effects other than its result and its [Output] may happen twice.
+	// It makes no blocking call of package rank.
+	Run func(ctx context.Context, input In) (Out, error)
+	// Name names a task in messages and in the log. By default it prints the input.
+	Name func(input In) string
+	// Lines, for inputs that came from a file, holds the line number of each.
+	Lines []int
+
+	// Parallel is how many tasks a rank runs at once. Zero means 1.
+	Parallel int
+	// Timeout, if not zero, ends the context of a task that has run this long, and
+	// fails it. A task that has not returned 2 seconds later is left behind.
+	Timeout time.Duration
+	// TimeoutMedians, if not zero, is such a limit as a multiple of the median time
+	// of the tasks that have succeeded. It holds once three have.
+	TimeoutMedians float64
+	// Tries is how often a task may fail before it is given up. It is tried again on
+	// a host where it has not failed, if there is one. Zero means 1.
+	Tries int
+	// Crashes is how many ranks may die in a task before it is given up. Deaths by
+	// --kill or with a host do not count. Zero means 3.
+	Crashes int
+
+	// KeepOrder prints and logs the tasks in the order of their inputs, and not as
+	// they end.
+	KeepOrder bool
+	// Log names a file on the launcher's host that records how each task ended. Tasks
+	// that it shows to have succeeded do not run again: their results come from it.
+	// A log of other inputs is refused. Each map of a job needs its own.
+	Log string
+	// Restart runs every task, and renames an earlier log by adding ".old".
+	Restart bool
+}
+
+// A [Failure] wraps one of these if its task gave no error of its own.
+var (
+	ErrTimeout = errors.New("pool: the task passed its time limit")
+	ErrCrashed = errors.New("pool: ranks died in the task")
+)
+
+// A Failure is a task that was given up.
+type Failure struct {
+	// Index is the task's place among the inputs, and Name how messages name it.
+	Index int
+	Name  string
+	// Err has the text of the last error, which may have come from another process.
+	Err error
+}
+
+// A MapError lists the tasks of a map that failed, in order. All others succeeded.
+type MapError struct{ Failures []Failure }
+
+func (e *MapError) Error() string {
+	const shown = 10
+	var text strings.Builder
+	if fmt.Fprintf(&text, "%d task", len(e.Failures)); len(e.Failures) != 1 {
+		text.WriteString("s")
+	}
+	text.WriteString(" failed:")
+	for _, f := range e.Failures[:min(len(e.Failures), shown)] {
+		fmt.Fprintf(&text, "\n  %s: %v", f.Name, f.Err)
+	}
+	if len(e.Failures) > shown {
+		fmt.Fprintf(&text, "\n  and %d more", len(e.Failures)-shown)
+	}
+	return text.String()
+}
+
+// Unwrap returns the error of each failure.
+func (e *MapError) Unwrap() []error {
+	causes := make([]error, len(e.Failures))
+	for i, f := range e.Failures {
+		causes[i] = f.Err
+	}
+	return causes
+}
+
+// A taskError is a failure as the desk kept it.
+type taskError struct{ desk.Failure }
+
+func (e taskError) Error() string { return e.Text }
+
+func (e taskError) Is(target error) bool {
+	return target == ErrTimeout && e.Kind == desk.TimedOut || target == ErrCrashed && e.Kind == desk.Crashed
+}
+
+// Map runs the job's tasks on whichever ranks are free, and returns their results,
+// in the order of the inputs, on every survivor. All of them must call it. It
+// recovers from crashes itself, and a task that has ended does not run again.
+//
+// If some tasks fail, the launcher names each as it happens, and Map returns a
+// [*MapError] along with the results, in which those tasks have zero values.
+func Map[In, Out any](w *rank.World, job MapJob[In, Out]) ([]Out, error) {
+	results, err := codec.New[Out]()
+	if err != nil {
+		return nil, fmt.Errorf("%w: the result of a map: %w", rank.ErrType, err)
+	}
+	plan, err := job.plan()
+	if err != nil {
+		return nil, err
+	}
+	if !sizeless[Out]() {
+		plan.Type = fmt.Sprintf("%016x", results.Fingerprint)
+	}
+	if err := agreeOnPlan(w, plan); err != nil {
+		return nil, err
+	}
+	m := newMapper(w, job, results)
+	defer m.leave()
+	plan.Slots = m.slots
+	if err := m.work(plan); err != nil {
+		return nil, err
+	}
+	return m.collect()
+}
+
+// plan checks the job, and describes what all ranks must have in common.
+func (job *MapJob[In, Out]) plan() (desk.Plan, error) {
+	const defaultCrashes = 3
+	switch {
+	case job.Run == nil:
+		return desk.Plan{}, errors.New("pool: a MapJob needs Run")
+	case job.Lines != nil && len(job.Lines) != len(job.Inputs):
+		return desk.Plan{}, fmt.Errorf("pool: a MapJob has %d Lines for %d Inputs", len(job.Lines), len(job.Inputs))
+	case min(job.Parallel, job.Tries, job.Crashes) < 0 || job.Timeout < 0 || job.TimeoutMedians < 0 || math.IsNaN(job.TimeoutMedians):
+		return desk.Plan{}, errors.New("pool: a MapJob's Parallel, Timeout, TimeoutMedians, Tries and Crashes cannot be negative")
+	}
+	inputs, err := digestInputs(job.Inputs)
+	if err != nil {
+		return desk.Plan{}, fmt.Errorf("%w: the inputs of a map: %w", rank.ErrType, err)
+	}
+	return desk.Plan{
+		Tasks: len(job.Inputs), Inputs: inputs, Tries: cmp.Or(job.Tries, 1), Crashes: cmp.Or(job.Crashes, defaultCrashes),
+		Medians: job.TimeoutMedians, KeepOrder: job.KeepOrder, Log: job.Log, Restart: job.Restart,
+	}, nil
+}
+
+func (job *MapJob[In, Out]) label(task int) desk.Label {
+	label := desk.Label{Task: task}
+	if job.Lines != nil {
+		label.Line = job.Lines[task]
+	}
+	if job.Name != nil {
+		label.Text = clipText(job.Name(job.Inputs[task]))
+	} else {
+		label.Text = printInput(job.Inputs[task])
+	}
+	return label
+}
+
+func printInput[In any](input In) string {
+	const longest = 1000
+	text := fmt.Sprintf("%+v", input)
+	return strings.Clone(text[:min(len(text), longest)])
+}
+
+func clipText(text string) string { return text[:min(len(text), desk.MaxTextBytes)] }
+
+// agreeOnPlan also keeps a rank from entering a map while another is in the last.
+func agreeOnPlan(w *rank.World, plan desk.Plan) error {
+	type vote struct {
+		plan             desk.Plan
+		rank, dissenting int
+		inputs           bool
+	}
+	for {
+		all, err := rank.Allreduce(w, vote{plan: plan, rank: w.Rank()}, func(a, b vote) vote {
+			switch {
+			case a.dissenting != 0:
+			case a.plan != b.plan:
+				a.dissenting, a.inputs = b.rank, a.plan.Inputs != b.plan.Inputs
+			default:
+				a.dissenting, a.inputs = b.dissenting, b.inputs
+			}
+			return a
+		})
+		switch {
+		case rank.IsCrash(err):
+		case err != nil || all.dissenting == 0:
+			return err
+		case all.inputs:
+			return fmt.Errorf("%w: ranks %d and %d passed different inputs to Map", rank.ErrMismatch, all.rank, all.dissenting)
+		default:
+			return fmt.Errorf("%w: ranks %d and %d passed different settings to Map", rank.ErrMismatch, all.rank, all.dissenting)
+		}
+	}
+}
+
+// collect has one rank fetch the outcomes and spread them, which spares the
+// launcher a copy for each rank.
+func (m *mapper[In, Out]) collect() ([]Out, error) {
+	results := make([]Out, len(m.job.Inputs))
+	var failures []Failure
+	// Even an empty map ends in an agreement, so that no rank is left in it.
+	for task, agreed := 0, false; task < len(results) || !agreed; {
+		var page desk.Page
+		var err error
+		root := m.w.Alive()[0]
+		if root == m.w.Rank() {
+			if page, err = m.fetch(task); err != nil {
+				return nil, err
+			}
+		}
+		if page, err = rank.Broadcast(m.w, root, page); rank.IsCrash(err) {
+			continue
+		} else if err != nil {
+			return nil, err
+		}
+		agreed = true
+		for _, outcome := range page.Outcomes {
+			if outcome.Failure != nil {
+				failures = append(failures, Failure{task, m.job.label(task).String(), taskError{*outcome.Failure}})
+			} else if err := m.decode(outcome.Value, &results[task]); err != nil {
+				return nil, fmt.Errorf("%w: the result of %s: %w", rank.ErrType, m.job.label(task), err)
+			}
+			task++
+		}
+	}
+	if failures != nil {
+		return results, &MapError{failures}
+	}
+	return results, nil
+}

@@ -1,0 +1,197 @@
+package pool
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"runtime/debug"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/ftrun/ftrun/internal/desk"
+)
+
+const (
+	// timeoutGrace is how long a task has to return once its context has ended.
+	timeoutGrace = 2 * time.Second
+	// The exit statuses in the log, for errors that have none. The first is timeout(1)'s.
+	statusTimedOut, statusFailed = 124, 1
+)
+
+// An attempt is one run of a map's task.
+type attempt struct {
+	task    int
+	began   time.Time
+	streams [desk.Streams]taskStream
+	// ctx is the task's. It ends with a timeLimit as its cause, or with the attempt.
+	ctx    context.Context
+	cancel context.CancelCauseFunc
+	// release ends the attempt, and all that waits for it.
+	release func()
+	// finishing is set by the task's end or by its being left behind, whichever is first.
+	finishing atomic.Bool
+	// alarm enforces the desk's limit. It belongs to the mapper's goroutine.
+	alarm *time.Timer
+}
+
+// A timeLimit is the error of a task that has passed it.
+type timeLimit time.Duration
+
+func (l timeLimit) Error() string {
+	return fmt.Sprintf("timed out after %v", time.Duration(l).Round(time.Microsecond))
+}
+
+func (timeLimit) Unwrap() error { return ErrTimeout }
+
+type attemptKey struct{}
+
+// Output returns the standard output and error of the map's task that was given
+// ctx. What it writes there appears whole when it ends, and once: that of an
+// attempt that is repeated is dropped. Outside a task they are the process's own.
+func Output(ctx context.Context) (stdout, stderr io.Writer) {
+	if a, ok := ctx.Value(attemptKey{}).(*attempt); ok {
+		return &a.streams[desk.Stdout], &a.streams[desk.Stderr]
+	}
+	return os.Stdout, os.Stderr
+}
+
+func newAttempt(parent context.Context, task int, timeout time.Duration, send func(*desk.Chunk)) *attempt {
+	a := &attempt{task: task, began: time.Now()}
+	life, end := context.WithCancel(context.WithValue(parent, attemptKey{}, a))
+	a.ctx, a.cancel = context.WithCancelCause(life)
+	stop := func() {}
+	if timeout > 0 {
+		a.ctx, stop = context.WithTimeoutCause(a.ctx, timeout, timeLimit(timeout))
+	}
+	a.release = func() {
+		end()
+		if stop(); a.alarm != nil {
+			a.alarm.Stop()
+		}
+	}
+	for stream := range desk.Streams {
+		s := &a.streams[stream]
+		s.life, s.send = life, func(data []byte) { send(&desk.Chunk{Task: task, Stream: stream, Data: data}) }
+		s.room.L = &s.mu
+	}
+	return a
+}
+
+func (a *attempt) limitTo(limit time.Duration) {
+	if a.alarm != nil {
+		a.alarm.Stop()
+	}
+	a.alarm = time.AfterFunc(time.Until(a.began.Add(limit)), func() { a.cancel(timeLimit(limit)) })
+}
+
+// run does the task and reports its end, which is sooner if it must be left behind.
+func (a *attempt) run(task func(context.Context) ([]byte, error), report func(desk.End)) {
+	stop := context.AfterFunc(a.ctx, func() {
+		if cause := context.Cause(a.ctx); errors.Is(cause, ErrTimeout) {
+			time.AfterFunc(timeoutGrace, func() { a.finish(time.Since(a.began), cause, report) })
+		}
+	})
+	value, err := a.guard(task)
+	took := time.Since(a.began)
+	switch {
+	case !stop() || a.ctx.Err() != nil:
+		err = context.Cause(a.ctx)
+	case err == nil && len(value) > desk.MaxValueBytes:
+		err = fmt.Errorf("its result takes %d bytes, and the limit is %d", len(value), desk.MaxValueBytes)
+	case err == nil:
+		_, err = a.streams[desk.Value].Write(value)
+	}
+	a.finish(took, err, report)
+}
+
+func (a *attempt) guard(task func(context.Context) ([]byte, error)) (value []byte, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic: %v", cause)
+			fmt.Fprintf(&a.streams[desk.Stderr], "%v\n\n%s", err, debug.Stack())
+		}
+	}()
+	return task(a.ctx)
+}
+
+func (a *attempt) finish(took time.Duration, err error, report func(desk.End)) {
+	if a.finishing.Swap(true) {
+		return
+	}
+	end := desk.End{Task: a.task, Took: took}
+	for stream := range a.streams {
+		end.Tails[stream] = a.streams[stream].close()
+	}
+	if err != nil {
+		end.Failure = &desk.Failure{Kind: desk.Failed, Status: statusFailed, Text: clipText(err.Error())}
+		var coded interface{ ExitCode() int }
+		if _, late := errors.AsType[timeLimit](err); late {
+			end.Failure.Kind, end.Failure.Status = desk.TimedOut, statusTimedOut
+		} else if errors.As(err, &coded) && coded.ExitCode() > 0 {
+			end.Failure.Status = coded.ExitCode()
+		}
+	}
+	report(end)
+}
+
+// A taskStream sends what a task writes to the desk, a chunk at a time, and the
+// next only when the desk has stored the last. It is safe for concurrent use.
+type taskStream struct {
+	life context.Context
+	send func(data []byte)
+
+	mu   sync.Mutex
+	room sync.Cond
+	tail []byte
+	// sending says that a chunk is on its way.
+	sending, closed bool
+}
+
+func (s *taskStream) Write(data []byte) (written int, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for written < len(data) {
+		switch {
+		case s.closed || s.life.Err() != nil:
+			return written, errors.New("pool: the task has ended")
+		case len(s.tail) < desk.ChunkBytes:
+			n := min(len(data)-written, desk.ChunkBytes-len(s.tail))
+			s.tail = append(s.tail, data[written:written+n]...)
+			written += n
+		case s.sending:
+			s.wait()
+		default:
+			s.send(s.tail)
+			s.tail, s.sending = make([]byte, 0, desk.ChunkBytes), true
+		}
+	}
+	return written, nil
+}
+
+// wait returns when the desk has stored a chunk, or never will.
+func (s *taskStream) wait() {
+	defer context.AfterFunc(s.life, s.stored)()
+	s.room.Wait()
+}
+
+func (s *taskStream) stored() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.sending = false
+	s.room.Broadcast()
+}
+
+// close returns what has not been sent. It waits for the last receipt, which
+// another attempt at the task could otherwise take for its own.
+func (s *taskStream) close() []byte {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.closed = true
+	for s.sending {
+		s.wait()
+	}
+	return s.tail
+}

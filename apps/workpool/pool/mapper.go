@@ -1,0 +1,235 @@
+package pool
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"reflect"
+	"runtime"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/ftrun/ftrun/internal/codec"
+	"github.com/ftrun/ftrun/internal/desk"
+	"github.com/ftrun/ftrun/internal/inside"
+	"github.com/ftrun/ftrun/rank"
+)
+
+// A mapper is one rank's part in a map. Its state belongs to the goroutine that
+// called Map, which alone speaks to the desk. Tasks, timers and replies post to it.
+type mapper[In, Out any] struct {
+	w     *rank.World
+	rank  inside.Rank
+	job   MapJob[In, Out]
+	slots int
+	// life ends when Map returns.
+	life context.Context
+	end  func()
+	tray tray
+
+	coding  sync.Mutex
+	results *codec.Codec[Out]
+
+	// waiting holds the tasks that have no slot yet, and impatience returns them.
+	waiting    []int
+	impatience *time.Timer
+	running    []*attempt
+	// limit is the time limit that the desk has worked out, if any.
+	limit time.Duration
+	over  *desk.Reply
+	page  *desk.Page
+}
+
+// A tray passes functions to one goroutine, in order, and never blocks the sender.
+type tray struct {
+	mu     sync.Mutex
+	posted []func()
+	bell   chan struct{}
+}
+
+func (t *tray) post(f func()) {
+	t.mu.Lock()
+	t.posted = append(t.posted, f)
+	t.mu.Unlock()
+	select {
+	case t.bell <- struct{}{}:
+	default:
+	}
+}
+
+func (t *tray) take() (posted []func()) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	posted, t.posted = t.posted, nil
+	return posted
+}
+
+func newMapper[In, Out any](w *rank.World, job MapJob[In, Out], results *codec.Codec[Out]) *mapper[In, Out] {
+	m := &mapper[In, Out]{w: w, rank: inside.Of(w), job: job, slots: cmp.Or(job.Parallel, 1), results: results}
+	m.life, m.end = context.WithCancel(context.Background())
+	m.tray.bell = make(chan struct{}, 1)
+	m.rank.Listen(func(r desk.Reply) { m.tray.post(func() { m.hear(r) }) })
+	return m
+}
+
+func (m *mapper[In, Out]) leave() {
+	m.rank.Listen(nil)
+	m.end()
+}
+
+// await serves the tray until done, or until the rank can do no more.
+func (m *mapper[In, Out]) await(done func() bool) error {
+	for !done() {
+		select {
+		case <-m.tray.bell:
+		case <-m.rank.Ended():
+		}
+		// Both may be ready, and chance must not choose.
+		select {
+		case <-m.rank.Ended():
+			// Any call now gives the reason, or ends a rank that a test has killed.
+			return cmp.Or(m.w.Barrier(), rank.ErrFinished)
+		default:
+		}
+		for _, f := range m.tray.take() {
+			f()
+		}
+	}
+	return nil
+}
+
+// work runs what the desk deals, until the map is over.
+func (m *mapper[In, Out]) work(plan desk.Plan) error {
+	m.rank.Ask(desk.Request{Open: &plan})
+	if err := m.await(func() bool { return m.over != nil }); err != nil {
+		return err
+	}
+	if m.over.Error != "" {
+		return errors.New(m.over.Error)
+	}
+	return nil
+}
+
+func (m *mapper[In, Out]) fetch(first int) (desk.Page, error) {
+	m.page = nil
+	m.rank.Ask(desk.Request{Fetch: &first})
+	if err := m.await(func() bool { return m.page != nil }); err != nil {
+		return desk.Page{}, err
+	}
+	return *m.page, nil
+}
+
+func (m *mapper[In, Out]) hear(r desk.Reply) {
+	switch {
+	case r.Over:
+		m.over, m.waiting = &r, nil
+	case r.Page != nil:
+		m.page = r.Page
+	case r.Stored != nil:
+		for _, a := range m.running {
+			if a.task == r.Stored.Task {
+				a.streams[r.Stored.Stream].stored()
+			}
+		}
+	case r.Limit != 0:
+		m.limit = r.Limit
+		for _, a := range m.running {
+			a.limitTo(m.limit)
+		}
+	default:
+		m.waiting = append(m.waiting, r.Tasks...)
+		m.fillSlots(desk.Request{})
+	}
+}
+
+// fillSlots begins what can begin. The first Begin rides on report, if that has an End.
+func (m *mapper[In, Out]) fillSlots(report desk.Request) {
+	for len(m.waiting) > 0 && len(m.running) < m.slots {
+		task := m.waiting[0]
+		m.waiting = m.waiting[1:]
+		report.Begin = new(m.job.label(task))
+		m.rank.Ask(report)
+		report = desk.Request{}
+		m.begin(task)
+	}
+	if report.End != nil {
+		m.rank.Ask(report)
+	}
+	switch {
+	case len(m.waiting) == 0 && m.impatience != nil:
+		m.impatience.Stop()
+	case len(m.waiting) == 0:
+	case m.impatience == nil:
+		m.impatience = time.AfterFunc(2*desk.QuickTask, func() { m.tray.post(m.returnWaiting) })
+	default:
+		m.impatience.Reset(2 * desk.QuickTask)
+	}
+}
+
+func (m *mapper[In, Out]) returnWaiting() {
+	if len(m.waiting) > 0 {
+		m.rank.Ask(desk.Request{Return: m.waiting})
+		m.waiting = nil
+	}
+}
+
+func (m *mapper[In, Out]) begin(task int) {
+	a := newAttempt(m.life, task, m.job.Timeout, func(chunk *desk.Chunk) {
+		m.tray.post(func() { m.rank.Ask(desk.Request{Chunk: chunk}) })
+	})
+	m.running = append(m.running, a)
+	if m.limit != 0 {
+		a.limitTo(m.limit)
+	}
+	report := func(end desk.End) { m.tray.post(func() { m.ended(a, end) }) }
+	go func() {
+		exited := true
+		defer func() {
+			// ranktest.CrashHere, in a task, is meant for the rank.
+			if exited {
+				m.tray.post(runtime.Goexit)
+			}
+		}()
+		a.run(func(ctx context.Context) ([]byte, error) {
+			result, err := m.job.Run(ctx, m.job.Inputs[task])
+			if err != nil {
+				return nil, err
+			}
+			return m.encode(result)
+		}, report)
+		exited = false
+	}()
+}
+
+func (m *mapper[In, Out]) ended(a *attempt, end desk.End) {
+	m.running = slices.DeleteFunc(m.running, func(other *attempt) bool { return other == a })
+	a.release()
+	m.fillSlots(desk.Request{End: &end})
+}
+
+func (m *mapper[In, Out]) encode(result Out) ([]byte, error) {
+	m.coding.Lock()
+	defer m.coding.Unlock()
+	if sizeless[Out]() {
+		return nil, nil
+	}
+	head, tail, err := m.results.Encode(result)
+	return slices.Concat(head, tail), err
+}
+
+func (m *mapper[In, Out]) decode(value []byte, result *Out) error {
+	m.coding.Lock()
+	defer m.coding.Unlock()
+	if sizeless[Out]() {
+		return nil
+	}
+	rest, err := m.results.Decode(value, result)
+	if err == nil && len(rest) > 0 {
+		err = errors.New("stray bytes follow it")
+	}
+	return err
+}
+
+// sizeless reports whether a type has but one value, which need not travel.
+func sizeless[T any]() bool { return reflect.TypeFor[T]().Size() == 0 }

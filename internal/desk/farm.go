@@ -1,0 +1,386 @@
+package desk
+
+import (
+	"fmt"
+	"slices"
+	"time"
+)
+
+// A farm is one map: its tasks, who holds them, and how they ended.
+type farm struct {
+	desk    *Desk
+	office  Office
+	plan    Plan
+	stage   stage
+	workers []worker
+	// absent counts the live ranks that have yet to enter.
+	absent int
+	queue
+	pace pace
+
+	outcomes []Outcome
+	// settled marks the tasks that need not run again.
+	settled           []bool
+	succeeded, failed int
+	// early holds settled tasks that wait for turn, the first not yet published.
+	early  map[int]*task
+	turn   int
+	scribe scribe
+	spool  spool
+}
+
+type stage int
+
+const (
+	gathering stage = iota
+	loading
+	dealing
+	closing
+	over
+)
+
+// A worker is a rank's place in a farm.
+type worker struct {
+	// slots is zero until the rank enters, and after its death.
+	slots int
+	held  []*task
+	// quick says that its last task was short, so that it is worth a spare one.
+	quick bool
+}
+
+// A task exists from when it is first dealt until it is published.
+type task struct {
+	label Label
+	// attempts counts the times that it began, failures those that it ended badly,
+	// and crashes those that its rank died and it may have been the cause.
+	attempts, failures, crashes int
+	failedOn                    []string
+
+	// What follows is of the latest attempt.
+	running bool
+	host    string
+	began   time.Time
+	took    time.Duration
+	output  [Value]block
+	value   []byte
+}
+
+func newFarm(d *Desk, plan Plan) *farm {
+	f := &farm{
+		desk: d, office: d.office, plan: plan, workers: make([]worker, len(d.dead)),
+		outcomes: make([]Outcome, plan.Tasks), settled: make([]bool, plan.Tasks), early: map[int]*task{},
+		queue:  queue{hosts: map[string]int{}},
+		scribe: scribe{office: d.office, last: closed()},
+	}
+	f.spool = spool{office: d.office, failed: f.end}
+	for _, dead := range d.dead {
+		if !dead {
+			f.absent++
+		}
+	}
+	return f
+}
+
+func (f *farm) request(rank int, r Request) {
+	w := &f.workers[rank]
+	switch {
+	case r.Open != nil:
+		w.slots = r.Open.Slots
+		f.enlist(f.office.Host(rank), 1)
+		f.arrived()
+	case r.Fetch != nil:
+		f.office.Reply(rank, Reply{Page: f.page(*r.Fetch)})
+	case f.stage != dealing:
+	case r.Chunk != nil:
+		if t := w.find(r.Chunk.Task); t != nil {
+			receipt := Reply{Stored: &Chunk{Task: r.Chunk.Task, Stream: r.Chunk.Stream}}
+			f.keep(t, r.Chunk.Stream, r.Chunk.Data, func() {
+				if f.stage == dealing {
+					f.office.Reply(rank, receipt)
+				}
+			})
+		}
+	default:
+		f.progress(rank, r)
+	}
+}
+
+// progress takes what a rank has done with its tasks.
+func (f *farm) progress(rank int, r Request) {
+	w, waiting := &f.workers[rank], f.waiting()
+	if r.End != nil {
+		if t := w.release(r.End.Task); t != nil {
+			w.quick = r.End.Took < QuickTask
+			f.ended(t, r.End)
+		}
+	}
+	if r.Begin != nil {
+		if t := w.find(r.Begin.Task); t != nil {
+			t.label, t.running, t.host, t.began = *r.Begin, true, f.office.Host(rank), time.Now()
+			t.attempts++
+		}
+	}
+	for _, number := range r.Return {
+		if t := w.release(number); t != nil {
+			w.quick = false
+			f.requeue(t)
+		}
+	}
+	if f.waiting() > waiting {
+		f.dealAll()
+	}
+	f.deal(rank)
+	f.closeWhenDone()
+}
+
+func (w *worker) find(number int) *task {
+	for _, t := range w.held {
+		if t.label.Task == number {
+			return t
+		}
+	}
+	return nil
+}
+
+func (w *worker) release(number int) *task {
+	t := w.find(number)
+	w.held = slices.DeleteFunc(w.held, func(other *task) bool { return other == t })
+	return t
+}
+
+// arrived begins the map after the last rank, so that the first to come does not
+// take the tasks of the others.
+func (f *farm) arrived() {
+	if f.absent--; f.absent > 0 {
+		return
+	}
+	f.stage = loading
+	if f.plan.Log == "" {
+		f.begin()
+		return
+	}
+	path := f.office.Path(f.plan.Log)
+	if f.desk.logs[path] {
+		f.end(fmt.Errorf("log %s already serves another map of this job; give each its own", f.plan.Log))
+		return
+	}
+	f.desk.logs[path] = true
+	var log *logFile
+	f.office.Go(func() (err error) {
+		log, err = openLog(path, f.plan)
+		return err
+	}, func(err error) {
+		if err != nil {
+			f.end(fmt.Errorf("log %s: %w", f.plan.Log, err))
+		} else if f.stage == loading {
+			f.resume(log)
+		}
+	})
+}
+
+func (f *farm) resume(log *logFile) {
+	for _, note := range log.notes {
+		f.office.Warn(fmt.Sprintf("log %s: %s", f.plan.Log, note))
+	}
+	for number, value := range log.results {
+		f.outcomes[number].Value, f.settled[number] = value, true
+	}
+	f.scribe.log, f.succeeded, log.results = log, len(log.results), nil
+	f.begin()
+}
+
+func (f *farm) begin() {
+	f.stage = dealing
+	f.dealAll()
+	f.closeWhenDone()
+}
+
+func (f *farm) keep(t *task, stream Stream, data []byte, stored func()) {
+	if stream == Value {
+		t.value = append(t.value, data...)
+		stored()
+	} else {
+		f.spool.add(&t.output[stream], data, stored)
+	}
+}
+
+// discard drops what an attempt has produced.
+func (f *farm) discard(t *task) {
+	for stream := range t.output {
+		f.spool.free(&t.output[stream])
+	}
+	t.running, t.value = false, nil
+}
+
+func (f *farm) ended(t *task, e *End) {
+	if t.took = e.Took; e.Failure != nil {
+		if t.failures++; t.failures < f.plan.Tries {
+			if !slices.Contains(t.failedOn, t.host) {
+				t.failedOn = append(t.failedOn, t.host)
+			}
+			f.discard(t)
+			f.requeue(t)
+			return
+		}
+	} else if f.plan.Medians > 0 {
+		if median, changed := f.pace.add(e.Took); changed {
+			const longest = float64(1 << 62)
+			f.tellAll(Reply{Limit: time.Duration(min(max(float64(median)*f.plan.Medians, 1), longest))})
+		}
+	}
+	for stream, tail := range e.Tails {
+		f.keep(t, Stream(stream), tail, func() {})
+	}
+	f.settle(t, e.Failure)
+}
+
+func (f *farm) crashed(death Death) {
+	w := f.workers[death.Rank]
+	f.workers[death.Rank] = worker{}
+	if w.slots > 0 {
+		f.enlist(f.office.Host(death.Rank), -1)
+	} else if f.stage == gathering {
+		f.arrived()
+	}
+	if f.stage != dealing {
+		return
+	}
+	running := 0
+	for _, t := range w.held {
+		if t.running {
+			running++
+		}
+	}
+	for _, t := range w.held {
+		blamed := t.running && !death.Blameless
+		if blamed {
+			t.crashes++
+			f.office.Warn(fmt.Sprintf("rank %d died while it ran %s", death.Rank, t.label))
+		}
+		// Of several tasks, any may be the cause. Each will run alone next time.
+		if blamed && running == 1 && t.crashes >= f.plan.Crashes {
+			t.took, t.value = time.Since(t.began), nil
+			f.settle(t, &Failure{Kind: Crashed, Status: statusCrashed, Text: fmt.Sprintf("it crashed %s (%s)", count(t.crashes, "rank"), death.Cause)})
+		} else {
+			f.discard(t)
+			f.requeue(t)
+		}
+	}
+	f.dealAll()
+	f.closeWhenDone()
+}
+
+// statusCrashed stands for the exit status that a task that died never gave.
+const statusCrashed = -1
+
+func count(n int, thing string) string {
+	if n == 1 {
+		return "1 " + thing
+	}
+	return fmt.Sprintf("%d %ss", n, thing)
+}
+
+// settle gives a task its one outcome.
+func (f *farm) settle(t *task, failure *Failure) {
+	number := t.label.Task
+	if f.settled[number] = true; failure == nil {
+		f.outcomes[number].Value = t.value
+		f.succeeded++
+	} else {
+		f.outcomes[number].Failure = failure
+		f.failed++
+	}
+	if !f.plan.KeepOrder {
+		f.publish(t)
+		return
+	}
+	f.early[number] = t
+	f.publishInTurn()
+}
+
+// publishInTurn goes on as far as the order, and the scribe's backlog, allow.
+func (f *farm) publishInTurn() {
+	for ; len(f.early) > 0 && f.settled[f.turn] && !f.congested(); f.turn++ {
+		if t := f.early[f.turn]; t != nil {
+			delete(f.early, f.turn)
+			f.publish(t)
+		}
+	}
+}
+
+func (f *farm) publish(t *task) {
+	outcome := f.outcomes[t.label.Task]
+	f.scribe.publish(t, outcome, func(err error) {
+		f.discard(t)
+		if err != nil {
+			f.end(err)
+		}
+		f.relieve()
+	})
+	if failure := outcome.Failure; failure != nil {
+		tries := ""
+		if t.failures > 1 {
+			tries = fmt.Sprintf(" %d times", t.failures)
+		}
+		f.office.Warn(fmt.Sprintf("%s failed%s: %s", t.label, tries, failure.Text))
+	}
+}
+
+// congested says that the reader of the output, or the disk, is far behind.
+func (f *farm) congested() bool {
+	const maxBacklog = 256
+	return f.scribe.backlog >= maxBacklog
+}
+
+// relieve takes up what congestion has held back.
+func (f *farm) relieve() {
+	if f.stage != dealing {
+		return
+	}
+	if f.publishInTurn(); f.stalled {
+		f.dealAll()
+	}
+	f.closeWhenDone()
+}
+
+func (f *farm) closeWhenDone() {
+	if f.stage == dealing && f.succeeded+f.failed == f.plan.Tasks && len(f.early) == 0 && f.scribe.backlog == 0 {
+		f.stage = closing
+		f.scribe.close(f.end)
+	}
+}
+
+// end lets the ranks go.
+func (f *farm) end(err error) {
+	if f.stage == over {
+		return
+	}
+	f.stage = over
+	reply := Reply{Over: true}
+	if err != nil {
+		reply.Error = err.Error()
+	}
+	f.scribe.close(func(error) {})
+	f.spool.close(f.scribe.last)
+	f.tellAll(reply)
+}
+
+func (f *farm) tellAll(r Reply) {
+	for rank, w := range f.workers {
+		if w.slots > 0 {
+			f.office.Reply(rank, r)
+		}
+	}
+}
+
+func (f *farm) page(first int) *Page {
+	const pageBytes, outcomeBytes = 1 << 20, 64
+	end := first
+	for size := 0; end < len(f.outcomes) && size < pageBytes; end++ {
+		o := f.outcomes[end]
+		if size += outcomeBytes + len(o.Value); o.Failure != nil {
+			size += len(o.Failure.Text)
+		}
+	}
+	return &Page{f.outcomes[first:end]}
+}

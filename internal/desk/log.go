@@ -1,0 +1,194 @@
+package desk
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"syscall"
+	"time"
+)
+
+const (
+	logVersion = 1
+	// recordStart begins every record, which tells a torn one from another file's text.
+	recordStart = `{"version":`
+	oldSuffix   = ".old"
+)
+
+// A record is one line of a log. Each stands alone, so any can be the first.
+type record struct {
+	Version  int       `json:"version"`
+	Task     int       `json:"task"`
+	Line     int       `json:"line,omitempty"`
+	Text     string    `json:"text"`
+	Outcome  Kind      `json:"outcome"`
+	Status   int       `json:"status"`
+	Error    string    `json:"error,omitempty"`
+	Host     string    `json:"host"`
+	Start    time.Time `json:"start"`
+	Seconds  float64   `json:"seconds"`
+	Attempts int       `json:"attempts"`
+	Inputs   string    `json:"inputs"`
+	Type     string    `json:"type,omitempty"`
+	Result   []byte    `json:"result,omitempty"`
+}
+
+// A logFile is a map's log, open for appending. All its functions may block.
+type logFile struct {
+	file    *os.File
+	plan    Plan
+	regular bool
+	// results holds what had succeeded before, and notes what the user should know.
+	results map[int][]byte
+	notes   []string
+}
+
+var errNoLog = errors.New("the file is not a log, and was left alone; name another")
+
+func openLog(path string, plan Plan) (*logFile, error) {
+	l := &logFile{plan: plan, results: map[int][]byte{}}
+	info, err := os.Stat(path)
+	if l.regular = err != nil || info.Mode().IsRegular(); !l.regular {
+		l.file, err = os.OpenFile(path, os.O_WRONLY|os.O_APPEND, 0)
+		return l, err
+	}
+	if err = l.lock(path); err != nil {
+		return nil, err
+	}
+	if plan.Restart {
+		err = l.setAside(path)
+	} else {
+		err = l.load()
+	}
+	if err != nil {
+		_ = l.file.Close()
+		return nil, err
+	}
+	return l, nil
+}
+
+// lock opens the file for this job alone, where the file system has locks.
+func (l *logFile) lock(path string) error {
+	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_APPEND, 0o666)
+	if err != nil {
+		return err
+	}
+	if errors.Is(syscall.Flock(int(file.Fd()), syscall.LOCK_EX|syscall.LOCK_NB), syscall.EWOULDBLOCK) {
+		_ = file.Close()
+		return errors.New("another job is writing it")
+	}
+	l.file = file
+	return nil
+}
+
+// setAside keeps the earlier log, which may stand for days of work.
+func (l *logFile) setAside(path string) error {
+	start, err := io.ReadAll(io.LimitReader(l.file, int64(len(recordStart))))
+	if err != nil || len(start) == 0 {
+		return err
+	}
+	if !torn(start) {
+		return errNoLog
+	}
+	if path, err = filepath.EvalSymlinks(path); err != nil {
+		return err
+	}
+	if err := os.Rename(path, path+oldSuffix); err != nil {
+		return err
+	}
+	l.notes = append(l.notes, "starting afresh; the earlier log is now "+filepath.Base(path)+oldSuffix)
+	old := l.file
+	defer func() { _ = old.Close() }()
+	return l.lock(path)
+}
+
+// torn reports whether text can be what a crash left of a record. A power cut may
+// leave zeros.
+func torn(text []byte) bool {
+	text = bytes.TrimRight(text, "\x00")
+	return bytes.HasPrefix(text, []byte(recordStart)) || bytes.HasPrefix([]byte(recordStart), text)
+}
+
+// load reads the log, and changes it only once it is known to be this map's.
+func (l *logFile) load() error {
+	in := bufio.NewReader(l.file)
+	// sound is the length of the whole records, and broken the line that is none.
+	var sound int64
+	var broken int
+	for number := 1; ; number++ {
+		line, err := in.ReadBytes('\n')
+		if err != nil && !errors.Is(err, io.EOF) {
+			return err
+		}
+		var r record
+		switch {
+		case len(line) == 0 && broken != 0:
+			l.notes = append(l.notes, fmt.Sprintf("dropped the torn record on line %d", broken))
+			return l.file.Truncate(sound)
+		case len(line) == 0:
+			return nil
+		case err == nil && len(bytes.TrimSpace(line)) == 0:
+		case broken != 0:
+			return fmt.Errorf("line %d is damaged; delete it to have its task run again", broken)
+		case err != nil || json.Unmarshal(line, &r) != nil && r.Version <= logVersion || r.Version == 0:
+			if broken = number; sound == 0 && !torn(line) {
+				return errNoLog
+			}
+		default:
+			if err := l.accept(r); err != nil {
+				return fmt.Errorf("line %d %w", number, err)
+			}
+		}
+		if broken == 0 {
+			sound += int64(len(line))
+		}
+	}
+}
+
+func (l *logFile) accept(r record) error {
+	switch {
+	case r.Version != logVersion:
+		return fmt.Errorf("has version %d, and this ftrun reads version %d", r.Version, logVersion)
+	case r.Inputs != l.plan.Inputs || r.Task < 0 || r.Task >= l.plan.Tasks:
+		return errors.New("is from a run with other inputs; restore those, or start a new log")
+	case r.Type != l.plan.Type:
+		return errors.New("holds a result of another type; start a new log")
+	case r.Outcome == OK:
+		l.results[r.Task] = r.Result
+	}
+	return nil
+}
+
+// append writes a record in one call, so that only the last can be torn.
+func (l *logFile) append(t *task, o Outcome) error {
+	r := record{
+		Version: logVersion, Task: t.label.Task, Line: t.label.Line, Text: t.label.Text, Outcome: OK,
+		Host: t.host, Start: t.began.UTC().Truncate(time.Millisecond), Seconds: float64(t.took.Microseconds()) / 1e6, Attempts: t.attempts,
+		Inputs: l.plan.Inputs, Type: l.plan.Type, Result: o.Value,
+	}
+	if f := o.Failure; f != nil {
+		r.Outcome, r.Status, r.Error = f.Kind, f.Status, f.Text
+	}
+	out := json.NewEncoder(l.file)
+	out.SetEscapeHTML(false)
+	return l.explain(out.Encode(r))
+}
+
+func (l *logFile) close() (err error) {
+	if l.regular {
+		err = l.file.Sync()
+	}
+	return l.explain(errors.Join(err, l.file.Close()))
+}
+
+func (l *logFile) explain(err error) error {
+	if err != nil {
+		return fmt.Errorf("cannot write log %s: %w", l.plan.Log, err)
+	}
+	return nil
+}

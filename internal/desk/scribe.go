@@ -1,0 +1,71 @@
+package desk
+
+import "fmt"
+
+// A scribe prints each task's output and then logs the task, in one order. In that
+// sequence a killed launcher may repeat some output on resuming, but loses none.
+type scribe struct {
+	office Office
+	log    *logFile
+	// backlog counts the tasks that are on their way.
+	backlog int
+	// last closes when all the steps so far are done. Each step waits for the one
+	// before, and then owns err and the log. It needs no event of the desk, so the
+	// log keeps up with the output also while the job ends.
+	last <-chan struct{}
+	// err is the first failure. Nothing is logged after it.
+	err error
+}
+
+func (s *scribe) step(work func() error, done func(error)) {
+	before, finished := s.last, make(chan struct{})
+	s.last = finished
+	s.office.Go(func() error {
+		defer close(finished)
+		<-before
+		if err := work(); s.err == nil {
+			s.err = err
+		}
+		return s.err
+	}, done)
+}
+
+// publish calls done, as a later event, unless there is nothing to write.
+func (s *scribe) publish(t *task, outcome Outcome, done func(error)) {
+	var prints []<-chan error
+	for stream, b := range t.output {
+		if len(b) > 0 {
+			prints = append(prints, s.office.Print(Stream(stream) == Stderr, b))
+		}
+	}
+	log := s.log
+	if prints == nil && log == nil {
+		return
+	}
+	s.backlog++
+	s.step(func() (err error) {
+		for _, printed := range prints {
+			if cause := <-printed; cause != nil {
+				err = fmt.Errorf("cannot write the output of %s: %w", t.label, cause)
+			}
+		}
+		if err == nil && s.err == nil && log != nil {
+			err = log.append(t, outcome)
+		}
+		return err
+	}, func(err error) {
+		s.backlog--
+		done(err)
+	})
+}
+
+// close closes the log, if it is open, after all that is on its way.
+func (s *scribe) close(done func(error)) <-chan struct{} {
+	if log := s.log; log != nil {
+		s.log = nil
+		s.step(log.close, done)
+	} else {
+		done(nil)
+	}
+	return s.last
+}
