@@ -3,7 +3,6 @@ package main
 import (
 	"crypto/rand"
 	"encoding/binary"
-	"io"
 	"os"
 	"syscall"
 	"time"
@@ -26,6 +25,8 @@ type brood struct {
 	// group is a pipe that holds the number of the command's group while it runs.
 	group      *os.File
 	groupInlet int
+	// lifeline is a pipe whose closing tells the guard of the rank's death.
+	lifeline int
 }
 
 func newBrood() (*brood, error) {
@@ -39,11 +40,11 @@ func newBrood() (*brood, error) {
 		return nil, err
 	}
 	b.group, b.groupInlet = os.NewFile(uintptr(group[0]), "group"), group[1]
-	// This process holds the lifeline's other end for as long as it lives.
 	lifeline, err := pipe()
 	if err != nil {
 		return nil, err
 	}
+	b.lifeline = lifeline[1]
 	watched := os.NewFile(uintptr(lifeline[0]), "lifeline")
 	defer func() { _ = watched.Close() }()
 	// The guard starts by way of a shell that leaves at once. It is thus no child of
@@ -63,7 +64,9 @@ func newBrood() (*brood, error) {
 
 // guard is the whole life of a guard.
 func guard(mark string) {
-	_, _ = io.Copy(io.Discard, os.NewFile(lifelineDescriptor, "lifeline"))
+	if dismissed, _ := os.NewFile(lifelineDescriptor, "lifeline").Read(make([]byte, 1)); dismissed > 0 {
+		return
+	}
 	var group uint32
 	if binary.Read(os.NewFile(groupDescriptor, "group"), binary.NativeEndian, &group) != nil {
 		group = 0
@@ -76,6 +79,9 @@ func guard(mark string) {
 		group = 0
 	}
 }
+
+// dismiss spares the guard its search, when no command runs any more.
+func (b *brood) dismiss() { _, _ = syscall.Write(b.lifeline, []byte{0}) }
 
 func (b *brood) begin(group int) {
 	_, _ = syscall.Write(b.groupInlet, binary.NativeEndian.AppendUint32(nil, uint32(group)))

@@ -57,6 +57,12 @@ func newShell() (*shell, error) {
 	return &shell{brood: b, env: append(env, b.mark), null: null, buffer: make([]byte, 64<<10)}, nil
 }
 
+func (s *shell) close() {
+	if s.mu.TryLock() {
+		s.brood.dismiss()
+	}
+}
+
 // run returns when the command has ended, and all that it started.
 func (s *shell) run(ctx context.Context, command string, stdout, stderr io.Writer) error {
 	s.mu.Lock()

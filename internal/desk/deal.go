@@ -70,6 +70,9 @@ func (f *farm) pick(rank int) *task {
 	switch {
 	case f.stage != dealing, spare && (!w.quick || len(w.held) >= 2*w.slots):
 		return nil
+	case spare && len(f.suspects) > 0 && f.alive > 1:
+		// A rank with a spare is never empty, as a suspect needs it to be.
+		return nil
 	case len(w.held) > 0 && w.held[0].crashes > 0:
 		// A suspect runs alone, so that the next death is no other task's doing.
 		return nil
@@ -90,10 +93,8 @@ func (f *farm) pick(rank int) *task {
 			return t
 		}
 	}
-	if !spare {
-		if t := f.takeFor(host, &f.again); t != nil {
-			return t
-		}
+	if t := f.takeFor(host, &f.again); t != nil {
+		return t
 	}
 	for ; f.next < f.plan.Tasks; f.next++ {
 		if !f.settled[f.next] {

@@ -257,12 +257,12 @@ func (f *farm) crashed(death Death) {
 			t.crashes++
 			f.office.Warn(fmt.Sprintf("rank %d died while it ran %s", death.Rank, t.label))
 		}
+		f.discard(t)
 		// Of several tasks, any may be the cause. Each will run alone next time.
 		if blamed && running == 1 && t.crashes >= f.plan.Crashes {
-			t.took, t.value = time.Since(t.began), nil
+			t.took = time.Since(t.began)
 			f.settle(t, &Failure{Kind: Crashed, Status: statusCrashed, Text: fmt.Sprintf("it crashed %s (%s)", count(t.crashes, "rank"), death.Cause)})
 		} else {
-			f.discard(t)
 			f.requeue(t)
 		}
 	}
