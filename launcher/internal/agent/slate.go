@@ -3,10 +3,10 @@ package agent
 import "github.com/ftrun/ftrun/internal/slate"
 
 // slates holds the slate of each of the host's ranks.
-type slates struct{}
+type slates struct{ shelf slate.Shelf }
 
 // place gives a rank its slate.
-func (*slates) place(int) slate.Place { return slate.Place{} }
+func (s *slates) place(rank int) slate.Place { return s.shelf.Place(rank) }
 
 // read returns what a rank that has ended left on its slate.
-func (*slates) read(int) []byte { return nil }
+func (s *slates) read(rank int) []byte { return s.shelf.Read(rank) }
