@@ -101,6 +101,25 @@ func (c *Codec[T]) Encode(v T) (head, tail []byte, err error) {
 	return head, tail, nil
 }
 
+// Append adds the encoding of v to out, and keeps none of out. It is for storage:
+// its limit is not MaxBytes but the format's, which is 4 GiB with what out holds.
+func (c *Codec[T]) Append(out []byte, v T) ([]byte, error) {
+	var zero T
+	c.value = v
+	defer func() { c.value = zero }()
+	at := unsafe.Pointer(&c.value)
+	e := &encoder{out: out, whole: true}
+	if c.Flat {
+		e.write(bytesAt(at, unsafe.Sizeof(v)))
+	} else {
+		c.plan.encode(e, at)
+	}
+	if !e.fits(0) {
+		return out, e.err
+	}
+	return e.out, nil
+}
+
 // Clone returns what a receiver of v would get, which shares no memory with v that
 // either could change. It ends the life of the last encoding.
 func (c *Codec[T]) Clone(v T) (T, error) {

@@ -36,7 +36,11 @@ func roundTrip[T any](t *testing.T, v T) {
 	if size, err := wire.Measure(data); !c.Flat && (err != nil || size != len(data)) {
 		t.Errorf("%T: % x is not one msgpack value: %v", v, data, err)
 	}
-	got, err := c.DecodeAll(slices.Concat(data, data), 2, nil)
+	twice, err := c.Append(data, v)
+	if err != nil || len(twice) != 2*len(data) {
+		t.Errorf("%T: Append gave %d bytes after %d: %v", v, len(twice), len(data), err)
+	}
+	got, err := c.DecodeAll(twice, 2, nil)
 	if err != nil || !reflect.DeepEqual(got, []T{v, v}) {
 		t.Errorf("%T: got %+v, %v; want two of %+v", v, got, err, v)
 	}

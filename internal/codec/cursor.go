@@ -1,7 +1,9 @@
 package codec
 
 import (
+	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"unsafe"
 
@@ -13,6 +15,8 @@ import (
 // way to being refused.
 const pieceBytes = 1 << 20
 
+var errBeyondFormat = errors.New("value takes 4 GiB or more, or contains itself")
+
 // An encoder's output is its pieces and then out.
 type encoder struct {
 	pieces [][]byte
@@ -21,6 +25,8 @@ type encoder struct {
 	out    []byte
 	depth  int
 	err    error
+	// whole is set where out is the caller's, and takes all the output.
+	whole bool
 }
 
 func (e *encoder) reset() { *e = encoder{out: e.out[:0]} }
@@ -34,12 +40,18 @@ func (e *encoder) fail(err error) {
 // fits reports whether encoding may go on with n more bytes.
 func (e *encoder) fits(n int) bool {
 	if len(e.out)+n > pieceBytes {
-		e.seal(n)
+		e.overflow(n)
 	}
 	return e.err == nil
 }
 
-func (e *encoder) seal(coming int) {
+func (e *encoder) overflow(coming int) {
+	if e.whole {
+		if uint64(len(e.out)+coming) > math.MaxUint32 {
+			e.fail(errBeyondFormat)
+		}
+		return
+	}
 	if e.sealed+len(e.out)+coming > MaxBytes {
 		e.fail(ErrTooLarge)
 	}
@@ -56,7 +68,7 @@ func (e *encoder) keep(run []byte) {
 func (e *encoder) write(run []byte) {
 	switch {
 	case !e.fits(len(run)):
-	case len(run) > pieceBytes:
+	case len(run) > pieceBytes && !e.whole:
 		e.keep(run)
 	default:
 		e.out = append(e.out, run...)
