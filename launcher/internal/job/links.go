@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"syscall"
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
@@ -43,7 +44,7 @@ func (j *job) linkDown(r *rank, report control.LinkDown) {
 
 func (j *job) matters(l brokenLink) bool {
 	a, b := j.ranks[l.A], j.ranks[l.B]
-	return !a.gone && !a.fenced && !b.gone && !b.fenced && j.stage < returned && j.ending.failure == nil
+	return !a.gone && !a.fenced && !b.gone && !b.fenced && j.stage < returned && j.ending.signal != syscall.SIGKILL
 }
 
 // watchLinks waits until the reports stop coming. Those of one partition trickle

@@ -185,7 +185,7 @@ func (j *job) setupFor(h *host, welcome control.Welcome) *link.Setup {
 	}
 	setup := &link.Setup{
 		Args: j.Args, Env: j.Env, Path: j.Path, Dir: j.Dir, LaunchDir: j.LaunchDir,
-		Welcome: welcome, HangTimeout: j.HangTimeout,
+		Welcome: welcome, HangTimeout: j.HangTimeout, Habits: j.Habits,
 	}
 	if h.Via != hosts.Direct {
 		setup.Lease = j.lease()
