@@ -30,7 +30,7 @@ func TestNothingOutlivesASignalledLauncher(t *testing.T) {
 				if l.signal(l.Process.Pid, signal); signal == syscall.SIGKILL {
 					l.awaitNothingLeft()
 				} else {
-					l.exits(128 + int(signal)).says("ending the job on SIG")
+					l.exits(128+int(signal)).says("ending the job on SIG", `killing ranks 0-2, still running after 1.5s`, "killed what the ranks left running: sleep")
 				}
 			})
 		}
@@ -58,7 +58,8 @@ func TestWrappersChildrenDieWithEveryFtrunProcess(t *testing.T) {
 
 func TestNothingOutlivesAJobThatEndsWell(t *testing.T) {
 	everywhere(t, func(t *testing.T, with func(...string) []string) {
-		start(t, with("-np", "2", "sh", "-c", daemon+"sleep 600 & echo done")...).exits(0).says().prints("done\ndone\n")
+		start(t, with("-np", "2", "--grace", "1", "sh", "-c", daemon+"sleep 600 & echo done")...).exits(0).
+			says("killed what the ranks left running: .*sleep").prints("done\ndone\n")
 	})
 }
 

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -9,15 +10,19 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/launcher/internal/agent"
+	"github.com/ftrun/ftrun/launcher/internal/hosts"
 	"github.com/ftrun/ftrun/launcher/internal/job"
 	"github.com/ftrun/ftrun/launcher/internal/kill"
 )
+
+const defaultHangTimeout = 10 * time.Second
 
 // configure checks the whole command line before anything starts.
 func configure(c *cli.Context, began time.Time) (job.Config, error) {
@@ -35,7 +40,7 @@ func configure(c *cli.Context, began time.Time) (job.Config, error) {
 		Verbose:    c.Bool("verbose"),
 	}
 	config.StatusLine = !c.Bool("no-status") && !config.JSONLog
-	for _, step := range []func(*cli.Context, *job.Config) error{checkWords, readTimes, readEnvironment, readNetwork, readHosts, readKills} {
+	for _, step := range []func(*cli.Context, *job.Config) error{checkWords, readTimes, readGrace, readStreams, readEnvironment, readNetwork, readHosts, readKills} {
 		if err := step(c, &config); err != nil {
 			return job.Config{}, err
 		}
@@ -76,13 +81,43 @@ func readTimes(c *cli.Context, config *job.Config) (err error) {
 	if config.Timeout, err = duration(c, "timeout"); err != nil {
 		return err
 	}
+	if c.String("hang-timeout") == "off" {
+		// Hosts and links keep their time-outs.
+		config.HangTimeout, config.Habits.NoEviction = defaultHangTimeout, true
+		return nil
+	}
 	if config.HangTimeout, err = duration(c, "hang-timeout"); err != nil {
 		return err
 	}
 	// The upper bound keeps sums of time-outs from overflowing.
 	const longest = 10 * 365 * 24 * time.Hour
 	if config.HangTimeout = min(config.HangTimeout, longest); config.HangTimeout < agent.MinHangTimeout {
-		return fmt.Errorf("--hang-timeout must be at least %v, not %v", agent.MinHangTimeout, config.HangTimeout)
+		return fmt.Errorf("--hang-timeout must be at least %v, or off, not %v", agent.MinHangTimeout, config.HangTimeout)
+	}
+	return nil
+}
+
+func readGrace(c *cli.Context, config *job.Config) error {
+	if c.IsSet("grace") {
+		grace, err := duration(c, "grace")
+		config.Grace = job.Grace{Term: func() time.Duration { return grace }, Saving: grace, Usual: grace, Leftovers: grace}
+		return err
+	}
+	config.Grace = job.Grace{Saving: 30 * time.Second, Usual: 1500 * time.Millisecond, Leftovers: 10 * time.Second}
+	usual := config.Grace.Usual
+	config.Grace.Term = sync.OnceValue(func() time.Duration {
+		if grace, found := hosts.SchedulerGrace(context.Background()); found {
+			return grace
+		}
+		return usual
+	})
+	return nil
+}
+
+func readStreams(c *cli.Context, config *job.Config) error {
+	stdin := c.String("stdin")
+	if config.Habits.NoInput = stdin == "none"; !config.Habits.NoInput && stdin != "0" {
+		return fmt.Errorf("--stdin takes 0 or none, not %q", stdin)
 	}
 	return nil
 }

@@ -170,23 +170,24 @@ func TestCrashBehindAWrapper(t *testing.T) {
 	for name, c := range map[string]struct {
 		script     string
 		killParent bool
+		leftovers  []string
 	}{
 		"wrapper passes the status on":    {script: `"$0" until go; exit $?`},
-		"wrapper carries on":              {script: `"$0" until go || sleep 600`},
-		"daemon holds the socket":         {script: `setsid sleep 600 & "$0" until go; exit $?`},
+		"wrapper carries on":              {script: `"$0" until go || sleep 600`, leftovers: []string{"killed what the ranks left running: .*sleep"}},
+		"daemon holds the socket":         {script: `setsid sleep 600 & "$0" until go; exit $?`, leftovers: []string{"killed what the ranks left running: sleep"}},
 		"wrapper is killed":               {script: `"$0" until go; exit $?`, killParent: true},
 		"program has left the dead group": {script: `setsid "$0" until go; exit $?`, killParent: true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			l := start(t, "-np", "3", "--hang-timeout", "3s", "sh", "-c", c.script, program(t, "probe"))
+			l := start(t, "-np", "3", "--hang-timeout", "3s", "--grace", "1", "sh", "-c", c.script, program(t, "probe"))
 			victim := l.ready(3)[1]
 			if c.killParent {
 				victim = parent(victim)
 			}
 			l.signal(victim, syscall.SIGKILL)
 			l.awaitStderr("knows that 1 is dead", 2)
-			l.release().exits(0).prints("lost [1]\n").says("rank 1 crashed")
+			l.release().exits(0).prints("lost [1]\n").says(append(c.leftovers, "rank 1 crashed")...)
 		})
 	}
 }

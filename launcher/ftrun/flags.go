@@ -8,8 +8,10 @@ func flags() []cli.Flag {
 	return append(clusterFlags(),
 		text("np", "", "n"),
 		text("detector", "ft"),
-		text("hang-timeout", "10s"),
+		text("hang-timeout", defaultHangTimeout.String()),
 		text("timeout", "0"),
+		text("grace", ""),
+		text("stdin", "0"),
 		list("x"),
 		text("wdir", ""),
 
@@ -55,9 +57,12 @@ Examples:
 The job:
   -np, -n N             ranks (default: the hosts' slots, else this host's CPUs)
   --detector ft|fs      fault-tolerant (default), or fail on the first crash
-  --hang-timeout TIME   kill a rank that is silent this long (default 10s)
+  --hang-timeout TIME|off   kill a rank that is silent this long (default 10s)
+  --grace TIME          how long ranks get between TERM and KILL (default 1.5s, or
+                        the scheduler's), and what they leave running (default 10s)
   --timeout TIME        show what each rank is doing, then end the job
                         TIME is a duration such as 1m30s, or plain seconds
+  --stdin 0|none        give standard input to rank 0 (default), or to nobody
   -x NAME[=VALUE]       give the ranks this variable; repeatable
   --wdir DIR            the ranks' working directory (default: this one)
 

@@ -8,7 +8,6 @@
 package agent
 
 import (
-	"fmt"
 	"os"
 	"os/signal"
 	"runtime"
@@ -70,7 +69,15 @@ type agent struct {
 	unclaimed map[int]syscall.WaitStatus
 	// stop is the last signal of a Stop, if any.
 	stop syscall.Signal
-	// dying holds the ranks whose first process is reaped, until they have ended.
+	// terminated says that the agent got SIGTERM, and alone that the launcher's
+	// connection has closed.
+	terminated, alone bool
+	keeper            int
+	witness           witness
+	// sweepNow is closed by endWait, to end the wait for leftovers.
+	sweepNow chan struct{}
+	endWait  func()
+	// dying holds the ranks whose first process or program is gone, until they have ended.
 	dying   []*rank
 	recheck <-chan time.Time
 	// crashed is what a rank that says Hello late has missed.
@@ -100,12 +107,15 @@ func serve() int {
 		byPID:     map[int]*rank{},
 		unclaimed: map[int]syscall.WaitStatus{},
 		input:     newInput(),
+		keeper:    os.Getppid(),
+		sweepNow:  make(chan struct{}),
 	}
+	a.endWait = sync.OnceFunc(func() { close(a.sweepNow) })
 	for stream := range a.credit {
 		a.credit[stream] = semaphore.NewWeighted(link.WindowBytes)
 	}
 	signal.Notify(a.children, syscall.SIGCHLD)
-	ends := make(chan os.Signal, 1)
+	ends := make(chan os.Signal, 8)
 	signal.Notify(ends, syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP)
 	// A caught signal is back to its default in a rank; an ignored one would not be.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE, syscall.SIGTSTP, syscall.SIGTTIN, syscall.SIGTTOU)
@@ -136,12 +146,14 @@ func (a *agent) run(ends <-chan os.Signal) {
 			now := a.clock.Tick()
 			a.tendLease(now)
 			a.watchRanks(now)
-		case <-ends:
-			a.exit(1)
+		case received := <-ends:
+			a.signalled(received)
 		}
 		a.spawnMore()
 		if a.setup != nil && len(a.unstarted) == 0 && a.spawning == 0 && a.running == 0 && !a.finishing {
-			a.finish()
+			if a.finish(); a.alone {
+				a.exit(0)
+			}
 		}
 	}
 }
@@ -157,7 +169,7 @@ func (a *agent) listen() {
 	for {
 		message, err := stream.Read()
 		if err != nil {
-			a.posted <- func() { a.exit(0) }
+			a.posted <- a.launcherLeft
 			return
 		}
 		a.posted <- func() { a.obey(message) }
@@ -190,17 +202,16 @@ func (a *agent) obey(m link.ToAgent) {
 		a.inject(m.Kill)
 	case m.Fence != nil:
 		for _, number := range m.Fence {
-			a.byNumber[number].signal(syscall.SIGKILL)
+			a.byNumber[number].strike(syscall.SIGKILL)
 		}
 	case m.Forward != 0:
 		for _, r := range a.ranks {
 			r.signalProgram(m.Forward)
 		}
 	case m.Stop != 0:
-		a.unstarted, a.stop = nil, m.Stop
-		a.signalAll(m.Stop)
-		// A stopped process acts on SIGTERM only once it runs.
-		a.signalAll(syscall.SIGCONT)
+		a.stopRanks(m.Stop, m.Echo)
+	case m.Sweep:
+		a.endWait()
 	case m.Suspend:
 		a.suspend()
 	case m.Continue:
@@ -224,7 +235,7 @@ func (a *agent) prepare(setup *link.Setup) {
 		a.refuse(refusal)
 		return
 	}
-	a.unstarted = setup.Ranks
+	a.unstarted, a.witness = setup.Ranks, startWitness()
 }
 
 func (a *agent) refuse(refusal *link.Refusal) {
@@ -247,23 +258,4 @@ func (a *agent) signalAll(signal syscall.Signal) {
 	for _, r := range a.ranks {
 		r.signal(signal)
 	}
-}
-
-// finish removes what the ranks left behind, and sends the rest of their output.
-func (a *agent) finish() {
-	a.finishing = true
-	go func() {
-		if !proc.Sweep(sweepLimit) {
-			fmt.Fprintln(os.Stderr, "some processes of the job did not end on SIGKILL")
-		}
-		for _, r := range a.ranks {
-			for _, output := range r.outputs {
-				output.cutShort()
-			}
-		}
-		a.outputs.Wait()
-		a.launcher.Send(link.FromAgent{Done: true})
-		<-a.launcher.Flushed()
-		a.posted <- func() { a.exit(0) }
-	}()
 }

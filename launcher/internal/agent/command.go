@@ -45,6 +45,7 @@ type command struct {
 	null      *os.File
 	files     []uintptr
 	tripwires bool
+	shares    shares
 }
 
 func refusal(status int, cause error) *link.Refusal {
@@ -73,6 +74,7 @@ func newCommand(setup *link.Setup) (*command, *link.Refusal) {
 		setup:   setup,
 		program: program,
 		null:    null,
+		shares:  newShares(setup),
 		files:   inheritedFiles(controlDescriptor),
 		env: lastOfEach(slices.Concat(os.Environ(), []string{"PWD=" + setup.Dir}, setup.Env, []string{
 			"FTRUN_SIZE=" + strconv.Itoa(setup.Welcome.Size),
@@ -205,7 +207,7 @@ func (c *command) start(number, local int) (started child, err error) {
 			_ = syscall.Close(their)
 		}
 	}()
-	if number == 0 {
+	if number == 0 && !c.setup.Habits.NoInput {
 		started.stdin = connect(0, func() (int, int, error) {
 			read, write, err := proc.Pipe()
 			return write, read, err
@@ -216,7 +218,7 @@ func (c *command) start(number, local int) (started child, err error) {
 	if err != nil {
 		return child{}, err
 	}
-	started.pid, err = syscall.ForkExec(c.program, c.setup.Args, &syscall.ProcAttr{
+	started.pid, err = c.shares.forkExec(local, c.program, c.setup.Args, &syscall.ProcAttr{
 		Dir:   c.setup.Dir,
 		Env:   append(slices.Clip(c.env), "FTRUN_RANK="+strconv.Itoa(number), "FTRUN_LOCAL_RANK="+strconv.Itoa(local)),
 		Files: files,

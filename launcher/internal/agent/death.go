@@ -3,6 +3,7 @@ package agent
 import (
 	"errors"
 	"slices"
+	"sync"
 	"syscall"
 	"time"
 
@@ -11,54 +12,92 @@ import (
 )
 
 const (
-	// outputLinger lets a helper such as tee finish after its rank has exited well.
-	outputLinger = 500 * time.Millisecond
-	// zombieLimit ends the wait for a killed group whose dead nobody reaps.
-	zombieLimit = time.Second
+	// stuckLimit ends the wait for a program's children that SIGKILL does not end.
+	stuckLimit = time.Second
 	// recheckInterval serves the waits that end without a signal to this process.
 	recheckInterval = 5 * time.Millisecond
+	// statusSignal plus a signal's number is how a wrapper passes that signal on.
+	statusSignal = 128
 )
 
-// death is the way from a reaped first process to a rank that can never act again.
+// death is the way from the end of a rank's first process, or of the program
+// behind it, to a rank that can never act again.
 type death struct {
-	reaped             bool
-	reapedAt, killedAt time.Time
-	groupGone          bool
-	socketClosed       bool
+	reaped, programGone bool
+	// diedAt is when the first of those became true.
+	diedAt, killedAt time.Time
+	groupGone        bool
+	// own holds the rank's own processes that lived at the last look.
+	own          []int
+	socketClosed bool
 	// programKnown says that the report holds the wrapped program's own end.
 	programKnown bool
-	// wrapperCut says that the agent killed a wrapper whose program had ended.
-	wrapperCut bool
-	ended      bool
+	// struck says that the agent has sent the program a signal to end it.
+	struck bool
+	ended  bool
 }
 
 func (a *agent) reap() {
 	proc.Reap(a.reaped)
+	groups := sync.OnceValue(proc.Groups)
 	for _, r := range a.dying {
-		a.settle(r)
+		a.settle(r, groups)
 	}
 	a.dying = slices.DeleteFunc(a.dying, func(r *rank) bool { return r.ended })
 	a.recheck = nil
 	if len(a.dying) > 0 {
-		a.recheck = time.After(recheckInterval)
+		// Each look at a crowd of dying ranks takes long, so they get fewer.
+		a.recheck = time.After(recheckInterval + time.Duration(len(a.dying))*100*time.Microsecond)
+	}
+}
+
+func (a *agent) beginDeath(r *rank) {
+	if r.diedAt.IsZero() {
+		r.diedAt = time.Now()
+		a.dying = append(a.dying, r)
 	}
 }
 
 func (a *agent) reaped(pid int, status syscall.WaitStatus) {
 	r := a.byPID[pid]
-	if r == nil {
-		if a.spawning > 0 {
-			a.unclaimed[pid] = status
+	switch {
+	case pid == a.witness.pid:
+		a.witness.reaped(status)
+	case r == nil && a.spawning > 0:
+		a.unclaimed[pid] = status
+	case r != nil:
+		delete(a.byPID, pid)
+		r.reaped = true
+		if r.ended {
+			return
 		}
-		return
+		a.beginDeath(r)
+		// A wrapper may hide the program's failure, or add one of its own.
+		if programFailed := r.programEnded() && !r.wentWell(); !programFailed {
+			r.record(status)
+			r.report.Wrapped = !r.welcomed || r.wrapped && !r.programKnown
+		}
 	}
-	delete(a.byPID, pid)
-	r.reaped, r.reapedAt = true, time.Now()
-	a.dying = append(a.dying, r)
-	// A wrapper may hide the program's failure, or add one of its own.
-	if programFailed := r.programEnded() && !r.wentWell(); !programFailed && !r.wrapperCut {
-		r.record(status)
-		r.report.Wrapped = !r.welcomed || r.wrapped && !r.programKnown
+}
+
+// followProgram lets a crash be reported while the wrapper carries on.
+func (a *agent) followProgram(r *rank) {
+	r.program.Await()
+	a.posted <- func() {
+		r.programGone = true
+		// After Exit, the wrapper's own end is what counts.
+		if !r.released || r.reaped {
+			a.beginDeath(r)
+			a.reapSoon()
+		}
+	}
+}
+
+// reapSoon lets one look serve all the events that wait.
+func (a *agent) reapSoon() {
+	select {
+	case a.children <- syscall.SIGCHLD:
+	default:
 	}
 }
 
@@ -72,38 +111,38 @@ func (r *rank) record(status syscall.WaitStatus) {
 
 func (r *rank) wentWell() bool { return r.report.Signal == 0 && r.report.Status == 0 }
 
+func (r *rank) endedBy(signal syscall.Signal) bool {
+	return r.report.Signal == signal || r.report.Status == statusSignal+int(signal)
+}
+
 // programEnded reports whether a wrapped program's end is known, and records it.
 func (r *rank) programEnded() bool {
 	if r.program != nil && !r.programKnown {
 		var status syscall.WaitStatus
-		if status, r.programKnown = proc.ExitStatus(r.program); r.programKnown {
+		if status, r.programKnown = r.program.ExitStatus(); r.programKnown {
 			r.record(status)
 		}
 	}
 	return r.programKnown
 }
 
-// settle reports a rank's end once its group and program are gone, and all that
-// it said has been heard.
-func (a *agent) settle(r *rank) {
-	if !r.reaped || r.ended {
+// settle reports a rank's end once its program and its own processes are gone,
+// and all that it said has been heard.
+func (a *agent) settle(r *rank, groups func() map[int][]int) {
+	switch {
+	case r.ended:
+		return
+	case !r.reaped && !r.programEnded() && !r.struck:
+		// Only the wrapper's status can tell a crash from a bug.
+		return
+	case r.endedBy(syscall.SIGTERM) && a.stop == 0 && !r.struck && time.Since(r.diedAt) < termSpread:
+		// The agent's own SIGTERM may be on its way.
 		return
 	}
 	r.groupGone = r.groupGone || errors.Is(syscall.Kill(-r.pid, 0), syscall.ESRCH)
-	programGone := r.program == nil || r.program.Signal(syscall.Signal(0)) != nil
-	if !r.groupGone || !programGone {
-		finished := r.wentWell() && (r.released || !r.welcomed)
-		// A program keeps its time to clean up although SIGTERM has ended its wrapper.
-		if a.stop == syscall.SIGTERM || finished && r.openOutputs.Load() > 0 && time.Since(r.reapedAt) < outputLinger {
-			return
-		}
-		r.signal(syscall.SIGKILL)
-		if r.killedAt.IsZero() {
-			r.killedAt = time.Now()
-		}
-		if time.Since(r.killedAt) < zombieLimit || !programGone && proc.Alive(r.program.Pid) {
-			return
-		}
+	finished := r.reaped && r.wentWell() && (r.released || !r.welcomed)
+	if !finished && !a.clearOwn(r, groups) {
+		return
 	}
 	if !r.socketClosed {
 		if r.wrapped && r.program == nil {
@@ -111,19 +150,61 @@ func (a *agent) settle(r *rank) {
 			// exits when it reads the end of ours.
 			r.socket.closeWrite()
 		} else {
-			// A daemon that a wrapper started may hold the socket for ever.
+			// A wrapper, or a daemon that it started, may hold the socket for ever.
 			r.socket.cutShort()
 		}
 		return
+	}
+	if r.groupGone {
+		r.trip()
+	} else {
+		// What is left may have been stopped along with the program.
+		_ = syscall.Kill(-r.pid, syscall.SIGCONT)
 	}
 	r.ended = true
 	a.running--
 	a.relayHeartbeat(r)
 	r.report.Held, r.report.Slate = r.held, a.slates.read(r.number)
 	a.launcher.Send(link.FromAgent{Ended: &r.report})
-	r.trip()
 	_ = r.socket.file.Close()
 	if r.program != nil {
-		_ = r.program.Release()
+		r.program.Close()
 	}
+}
+
+// clearOwn kills whatever could still act for a rank, and reports whether that is gone.
+func (a *agent) clearOwn(r *rank, groups func() map[int][]int) bool {
+	// Those keep their grace although SIGTERM has ended the wrapper or the parent.
+	patient := a.stop == syscall.SIGTERM && !r.struck && !r.endedBy(syscall.SIGKILL)
+	if r.program != nil && !r.programGone {
+		if !patient {
+			r.program.Signal(syscall.SIGKILL)
+		}
+		return false
+	}
+	if r.groupGone {
+		return true
+	}
+	var members []int
+	if r.own = slices.DeleteFunc(r.own, func(pid int) bool { return !proc.Alive(pid) }); len(r.own) == 0 {
+		members = groups()[r.pid]
+		r.own = slices.DeleteFunc(slices.Clone(members), func(pid int) bool { return !r.isOwn(pid) })
+	}
+	if len(r.own) == 0 || patient {
+		return len(r.own) == 0
+	}
+	if r.killedAt.IsZero() {
+		r.killedAt = time.Now()
+	}
+	for _, pid := range r.own {
+		info, _ := proc.Inspect(pid)
+		r.report.Killed = addName(r.report.Killed, info.Name)
+	}
+	if len(r.own) == len(members) {
+		// This also catches a process that is just being forked.
+		r.signal(syscall.SIGKILL)
+	} else {
+		r.signalEach(r.own, syscall.SIGKILL)
+	}
+	return time.Since(r.killedAt) >= stuckLimit
 }

@@ -33,7 +33,7 @@ func (a *agent) watchRanks(now time.Duration) {
 	a.lookForLibrary(now)
 	var tree proc.Tree
 	for _, r := range a.ranks {
-		if r.reaped || r.report.Evicted != 0 {
+		if r.reaped || r.ended || r.report.Evicted != 0 {
 			continue
 		}
 		if r.resumeAt != 0 && now >= r.resumeAt {
@@ -41,11 +41,7 @@ func (a *agent) watchRanks(now time.Duration) {
 			r.outbox.Send(control.ToRank{Resume: true})
 		}
 		switch {
-		case !r.released && a.stop == 0 && r.programEnded():
-			// The wrapper carries on without its program.
-			r.wrapperCut = true
-			r.signal(syscall.SIGKILL)
-		case now < r.excusedUntil:
+		case a.setup.Habits.NoEviction, now < r.excusedUntil:
 		case r.welcomed && !r.released:
 			a.judge(r, link.Silent, r.hung(now, a.setup.HangTimeout))
 		default:
@@ -70,13 +66,14 @@ func (a *agent) watchStop(r *rank, tree proc.Tree, now time.Duration) {
 func (a *agent) judge(r *rank, kind link.Eviction, hung bool) {
 	if hung && r.suspect {
 		r.report.Evicted = kind
-		r.signal(syscall.SIGKILL)
+		r.strike(syscall.SIGKILL)
 	}
 	r.suspect = hung
 }
 
-// hung tells a silent rank from one that the agent is late to hear, and from a
-// starved one, which wants a core and has had too little of one to be blamed.
+// hung tells a silent rank from one that the agent is late to hear, from one that
+// a debugger holds, and from a starved one, which wants a core and has had too
+// little of one to be blamed.
 func (r *rank) hung(now, timeout time.Duration) bool {
 	overdue := now-r.since >= timeout
 	if now-r.since < timeout/2 || r.sampled && !overdue || !r.allHeard() {
@@ -84,9 +81,13 @@ func (r *rank) hung(now, timeout time.Duration) bool {
 	}
 	pid := r.pid
 	if r.program != nil {
-		pid = r.program.Pid
+		pid = r.program.PID
 	}
 	info, _ := proc.Inspect(pid)
+	if info.Held {
+		r.heard(now)
+		return false
+	}
 	if !r.sampled {
 		r.cpu, r.sampled = info.CPU, true
 	}
@@ -112,7 +113,7 @@ func (r *rank) stopped(tree proc.Tree) bool {
 	if !r.welcomed {
 		others = tree.Below(r.pid)
 	} else if r.program != nil {
-		program, _ := proc.Inspect(r.program.Pid)
+		program, _ := proc.Inspect(r.program.PID)
 		others = append(others, program)
 	}
 	return first.Stopped || slices.ContainsFunc(others, func(info proc.Info) bool { return info.Stopped })

@@ -45,6 +45,7 @@ func keep() int {
 	var clock *watch.Clock
 	var ticks <-chan time.Time
 	var expiry time.Duration
+	terminated := false
 	for {
 		select {
 		case left := <-leases:
@@ -59,8 +60,14 @@ func keep() int {
 				return sweep(link.StatusSwept)
 			}
 		case received := <-signals:
-			if received != syscall.SIGCHLD {
+			// The launcher closes the agent's input before it dismisses a host.
+			switch {
+			case received == syscall.SIGCHLD:
+			case proc.HungUp(0), received != syscall.SIGTERM && !terminated:
 				return sweep(link.StatusSwept)
+			case received == syscall.SIGTERM:
+				terminated = true
+				_ = syscall.Kill(agent, syscall.SIGTERM)
 			}
 			ended, finished := false, false
 			proc.Reap(func(pid int, status syscall.WaitStatus) {
@@ -92,7 +99,7 @@ func startAgent() (pid int, leases *os.File, err error) {
 	pid, err = syscall.ForkExec(self, []string{os.Args[0], agentArgument}, &syscall.ProcAttr{
 		Env:   os.Environ(),
 		Files: files,
-		Sys:   proc.Dependent(syscall.SIGTERM),
+		Sys:   proc.Dependent(syscall.SIGHUP),
 	})
 	return pid, leases, err
 }

@@ -26,7 +26,9 @@ type rank struct {
 	// wrapped says that the program is another process. Then program is that
 	// process, unless its ID belongs to another PID namespace.
 	wrapped bool
-	program *os.Process
+	program *proc.Handle
+	// input is the pipe of rank 0, or nil.
+	input os.FileInfo
 
 	socket *drainable
 	// unheard counts the messages that are read but still wait for the agent.
@@ -64,7 +66,11 @@ func (a *agent) listenTo(r *rank) {
 			a.posted <- func() { a.abort(r, fmt.Sprintf("its control socket carried nonsense: %v", err)) }
 			_, _ = io.Copy(io.Discard, r.socket)
 		}
-		a.posted <- func() { r.socketClosed = true; a.settle(r) }
+		a.posted <- func() {
+			if r.socketClosed = true; !r.diedAt.IsZero() {
+				a.reapSoon()
+			}
+		}
 		return
 	}
 }
@@ -114,7 +120,8 @@ func (a *agent) welcome(r *rank, hello *control.Hello) {
 	r.welcomed, r.wrapped = true, hello.PID != r.pid
 	r.heard(a.clock.Now())
 	if r.wrapped && proc.Descends(hello.PID, r.pid) {
-		r.program, _ = os.FindProcess(hello.PID)
+		r.program = proc.Open(hello.PID)
+		go a.followProgram(r)
 	}
 	welcome := a.setup.Welcome
 	welcome.Rank, welcome.Slate = r.number, a.slates.place(r.number)
@@ -154,9 +161,17 @@ func (r *rank) signal(signal syscall.Signal) {
 	if !r.groupGone {
 		_ = syscall.Kill(-r.pid, signal)
 	}
-	if r.program != nil {
-		if group, err := syscall.Getpgid(r.program.Pid); err == nil && group != r.pid {
-			_ = r.program.Signal(signal)
+	r.signalEach(nil, signal)
+}
+
+// signalEach reaches some of the group, and the program if it has left the group.
+func (r *rank) signalEach(members []int, signal syscall.Signal) {
+	for _, pid := range members {
+		_ = syscall.Kill(pid, signal)
+	}
+	if r.program != nil && !r.programGone {
+		if group, err := syscall.Getpgid(r.program.PID); err == nil && group != r.pid {
+			r.program.Signal(signal)
 		}
 	}
 }
@@ -164,11 +179,24 @@ func (r *rank) signal(signal syscall.Signal) {
 // signalProgram spares a wrapper, which would die of a signal that the program handles.
 func (r *rank) signalProgram(signal syscall.Signal) {
 	switch {
-	case r.reaped:
-	case r.program != nil:
-		_ = r.program.Signal(signal)
-	default:
+	case r.ended:
+	case r.program != nil && !r.programGone:
+		r.program.Signal(signal)
+	case r.program == nil && !r.reaped:
 		_ = syscall.Kill(r.pid, signal)
+	}
+}
+
+// strike crashes a rank. Where the program is known, its wrapper and filters are
+// left to finish.
+func (r *rank) strike(signal syscall.Signal) {
+	if r == nil {
+		return
+	}
+	if r.struck = true; r.welcomed && !r.released && (!r.wrapped || r.program != nil) {
+		r.signalProgram(signal)
+	} else {
+		r.signal(signal)
 	}
 }
 
@@ -187,7 +215,7 @@ func (a *agent) inject(orders []kill.Order) {
 	var fired []int
 	for _, order := range orders {
 		r := a.byNumber[order.Rank]
-		if r == nil || r.reaped || r.released {
+		if r == nil || !r.diedAt.IsZero() || r.released {
 			continue
 		}
 		fired = append(fired, order.ID)
@@ -195,7 +223,7 @@ func (a *agent) inject(orders []kill.Order) {
 		case syscall.SIGKILL, syscall.SIGHUP, syscall.SIGINT, syscall.SIGTERM, syscall.SIGQUIT, syscall.SIGILL,
 			syscall.SIGTRAP, syscall.SIGABRT, syscall.SIGBUS, syscall.SIGFPE, syscall.SIGSEGV, syscall.SIGSYS, signalOfPlatform:
 			r.report.Injected = order.Signal
-			r.signal(order.Signal)
+			r.strike(order.Signal)
 		case syscall.SIGSTOP, syscall.SIGTSTP, syscall.SIGTTIN, syscall.SIGTTOU, syscall.SIGCONT:
 			r.held = order.Signal != syscall.SIGCONT
 			r.signal(order.Signal)

@@ -62,6 +62,7 @@ func (a *agent) adopt(number int, started child) {
 		r.trip = proc.Tripwire(r.pid)
 	}
 	if started.stdin != nil {
+		r.input, _ = started.stdin.Stat()
 		go a.input.feed(started.stdin, a.launcher)
 	}
 	r.openOutputs.Store(link.Streams)

@@ -10,9 +10,8 @@ import (
 	"syscall"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/ftrun/ftrun/launcher/internal/link"
+	"github.com/ftrun/ftrun/launcher/internal/proc"
 )
 
 // A drainable is a pipe or socket that can be ended from the reading side without
@@ -39,11 +38,9 @@ func (d *drainable) closeWrite() {
 
 // idle reports whether the reader has dealt with all that was written.
 func (d *drainable) idle() bool {
-	unread := 0
-	_ = d.raw.Control(func(fd uintptr) {
-		unread, _ = unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}, 0)
-	})
-	return unread == 0 && d.waiting.Load()
+	unread := false
+	_ = d.raw.Control(func(fd uintptr) { unread = proc.Readable(fd) })
+	return !unread && d.waiting.Load()
 }
 
 func (d *drainable) Read(buffer []byte) (int, error) {

@@ -39,17 +39,24 @@ type crash struct {
 
 type deaths struct {
 	crashes []crash
-	// published and judged count the crashes told to the ranks, and to the user.
-	published, judged int
-	alive             int
+	// judged counts the crashes told to the user.
+	judged int
+	// alive counts the ranks that have not crashed, and gone those that have ended in any way.
+	alive, gone int
+	// news holds the ranks that the others have yet to hear of, and holds counts
+	// the reasons to wait with that.
+	news  []int
+	holds int
 }
 
 // ended tells a crash, which the job may survive, from a bug, which it must not.
 func (j *job) ended(r *rank, e link.Ended) {
-	if r.gone {
+	if r.gone || j.postpone(r.host, func() { j.ended(r, e) }) {
 		return
 	}
 	r.gone, r.end = true, &e
+	j.countGone()
+	defer j.withdrawIfEnding(r)
 	j.log.Debug().Int("rank", r.number).Msgf("%s has ended", j.name(r))
 	const highestSignal = 64
 	released := j.stage == returned
@@ -61,6 +68,8 @@ func (j *job) ended(r *rank, e link.Ended) {
 		j.crashed(r, killed, fmt.Sprintf("evicted after being stopped for %v", j.HangTimeout))
 	case r.fenced:
 		j.crashed(r, killed, "fenced, because it lost its link to a live rank")
+	case j.terminations.hosts[r.host] && (!released || e.Signal != 0 || e.Status != 0):
+		j.crashed(r, statusSignal+int(syscall.SIGTERM), "its host got SIGTERM")
 	case e.Signal != 0 && e.Signal != e.Injected:
 		j.crashed(r, statusSignal+int(e.Signal), "killed by "+proc.SignalName(e.Signal))
 	case e.Signal == 0 && e.Status == 0 && (released || e.Injected == 0 || r.stage < greeted):
@@ -80,13 +89,15 @@ func (j *job) ended(r *rank, e link.Ended) {
 }
 
 func (j *job) crashed(r *rank, status int, cause string) {
+	if r.end == nil {
+		j.countGone()
+	}
 	// Once the job has failed, ranks die because the launcher kills them.
 	if j.ending.failure != nil {
+		j.withdrawIfEnding(r)
 		return
 	}
-	for s := r.stage + 1; s < stages; s++ {
-		j.behind[s]--
-	}
+	j.withdraw(r)
 	r.crashed = true
 	j.deaths.alive--
 	c := crash{rank: r, status: status, cause: cause, at: time.Now(), left: j.deaths.alive, late: j.stage == returned}
@@ -102,15 +113,47 @@ func (j *job) crashed(r *rank, status int, cause string) {
 	}
 }
 
+// withdrawIfEnding keeps the job working for the ranks that use their grace. To
+// them, any rank that has ended has crashed.
+func (j *job) withdrawIfEnding(r *rank) {
+	if j.ending.failure != nil && !r.withdrawn {
+		j.withdraw(r)
+		j.desk.Crashed(desk.Death{Rank: r.number, Cause: "the job is ending", Blameless: true})
+	}
+}
+
+func (j *job) withdraw(r *rank) {
+	for s := r.stage + 1; s < stages; s++ {
+		j.behind[s]--
+	}
+	r.withdrawn = true
+	j.deaths.news = append(j.deaths.news, r.number)
+}
+
+func (j *job) countGone() {
+	if j.deaths.gone++; j.deaths.gone == len(j.ranks) {
+		j.sweepLater()
+	}
+}
+
+// publishCrashes sends the first news at once. Each message wakes every rank, so
+// a burst of crashes gets fewer messages in a larger job.
 func (j *job) publishCrashes() {
-	var news []int
-	for _, c := range j.deaths.crashes[j.deaths.published:] {
-		news = append(news, c.rank.number)
+	const pausePerRank = 100 * time.Microsecond
+	d := &j.deaths
+	if d.news == nil || d.holds > 0 {
+		return
 	}
-	j.deaths.published = len(j.deaths.crashes)
-	if news != nil && j.ending.failure == nil && j.stage < returned {
-		j.broadcast(link.ToAgent{Ranks: &control.ToRank{Crashed: news}})
+	if j.stage < returned && j.Detector != control.FailureSensitive && j.ending.signal != syscall.SIGKILL {
+		j.broadcast(link.ToAgent{Ranks: &control.ToRank{Crashed: d.news}})
+		j.holdNews(min(time.Duration(len(j.ranks))*pausePerRank, time.Second))
 	}
+	d.news = nil
+}
+
+func (j *job) holdNews(pause time.Duration) {
+	j.deaths.holds++
+	j.after(pause, func() { j.deaths.holds-- })
 }
 
 // withoutLibrary reports whether the launcher has given up waiting for a Hello.
@@ -160,6 +203,9 @@ func (j *job) logCrashes(upTo int) {
 			rest = "all ranks had already returned"
 		case c.left == 1:
 			rest = "1 rank goes on"
+		}
+		if end := c.rank.end; end != nil && end.Killed != nil {
+			rest += "; killed with it: " + programList(end.Killed)
 		}
 		j.log.Warn().Int("rank", c.rank.number).Str("host", c.rank.host.Name).Str("cause", c.cause).Int("alive", c.left).
 			Msgf("%s crashed: %s; %s", j.name(c.rank), c.cause, rest)

@@ -7,12 +7,14 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/rs/zerolog"
+
 	"github.com/ftrun/ftrun/launcher/internal/link"
 )
 
 const (
-	// termGrace is the time between SIGTERM and SIGKILL.
-	termGrace = 1500 * time.Millisecond
+	// overduePing is how long a host may have been silent at the end without a warning.
+	overduePing = 1500 * time.Millisecond
 	// lastOutput lets a failed rank's own words come before ftrun's.
 	lastOutput = 250 * time.Millisecond
 	// abandonAfter bounds how long an impatient end waits, after SIGKILL, for a
@@ -34,7 +36,16 @@ type ending struct {
 	failure *failure
 	logged  bool
 	// signal is the last one sent to stop the ranks.
-	signal          syscall.Signal
+	signal syscall.Signal
+	// graces counts those that have yet to run out.
+	graces int
+	// cancelled says that the end was asked for, by a signal or by --timeout, and
+	// hurried that nothing may hold it up past the grace.
+	cancelled, hurried bool
+	// lastWords holds the statuses that ranks of a cancelled job have failed with.
+	lastWords []int
+	// killed names the leftovers that did not finish.
+	killed          []string
 	interruptedAt   time.Time
 	concluded, over bool
 	// abandoned says that nothing is to be waited for any more.
@@ -56,7 +67,11 @@ func (j *job) failRank(r *rank, f failure) {
 func (j *job) fail(f failure) {
 	if j.setFailure(f) {
 		j.after(lastOutput, j.logFailure)
-		j.stopRanks(syscall.SIGTERM)
+		if f.status == statusSaved {
+			j.terminate(fixed(j.Grace.Saving), false)
+		} else {
+			j.terminate(fixed(j.Grace.Usual), false)
+		}
 	}
 }
 
@@ -80,7 +95,11 @@ func (j *job) logFailure() {
 	if f.quiet {
 		event = j.log.Debug
 	}
-	entry := event().Int("status", f.status)
+	j.logEntry(event(), *f)
+}
+
+func (j *job) logEntry(entry *zerolog.Event, f failure) {
+	entry.Int("status", f.status)
 	if f.rank != nil {
 		entry.Int("rank", f.rank.number).Str("host", f.rank.host.Name)
 	}
@@ -90,39 +109,14 @@ func (j *job) logFailure() {
 	entry.Msg(f.message)
 }
 
-func (j *job) stopRanks(signal syscall.Signal) {
-	if j.ending.signal == signal || j.ending.signal == syscall.SIGKILL {
-		return
-	}
-	j.ending.signal = signal
-	j.broadcast(link.ToAgent{Stop: signal})
-	if signal == syscall.SIGTERM {
-		j.after(termGrace, func() { j.stopRanks(syscall.SIGKILL) })
-	}
-}
-
-// hurry ends the job even if a host or a reader holds it up.
-func (j *job) hurry(signal syscall.Signal) {
-	j.logFailure()
-	j.stopRanks(signal)
-	wait := abandonAfter
-	if j.ending.signal == syscall.SIGTERM {
-		wait += termGrace
-	}
-	j.after(wait, func() {
-		j.ending.abandoned = true
-		if j.ending.concluded {
-			j.finish()
-		}
-	})
-}
-
 func (j *job) timeOut() {
+	hurry := func() { j.hurry(fixed(j.Grace.Usual), false) }
 	if j.setFailure(failure{status: StatusTimeout, message: fmt.Sprintf("the job ran past --timeout %v", j.Timeout)}) {
+		j.ending.cancelled = true
 		j.logFailure()
-		j.startDump(func() { j.hurry(syscall.SIGTERM) })
+		j.startDump(hurry)
 	} else {
-		j.hurry(syscall.SIGTERM)
+		hurry()
 	}
 }
 
@@ -141,12 +135,13 @@ func (j *job) concludeWhenDone() {
 	if e.concluded || j.routes == nil && e.failure == nil || j.dump != nil && j.dump.then != nil {
 		return
 	}
-	if !e.abandoned && slices.ContainsFunc(j.hosts, func(h *host) bool { return h.state == hostRunning }) {
+	busy := len(j.terminations.postponed) > 0 || slices.ContainsFunc(j.hosts, func(h *host) bool { return h.state == hostRunning })
+	if busy && !e.abandoned {
 		return
 	}
 	e.concluded = true
 	for _, h := range j.hosts {
-		if h.state == hostRunning && h.lastPing < j.clock.Now()-termGrace {
+		if h.state == hostRunning && h.lastPing < j.clock.Now()-overduePing {
 			j.log.Warn().Str("host", h.Name).Msgf("host %s does not answer; it kills its ranks when its lease runs out", h.Name)
 		}
 	}
@@ -162,6 +157,7 @@ func (j *job) concludeWhenDone() {
 		j.console.Result(text)
 	}
 	j.logFailure()
+	j.logKilledLeftovers()
 	if e.abandoned {
 		j.finish()
 	} else {

@@ -98,6 +98,10 @@ func (j *job) hear(h *host, m link.FromAgent) {
 		}
 	case m.Suspended:
 		h.suspended = true
+	case m.Terminated:
+		j.hostTerminated(h)
+	case m.Killed != nil:
+		j.ending.killed = append(j.ending.killed, m.Killed...)
 	case m.Done:
 		h.state = hostDone
 		_ = h.stdin.Close()

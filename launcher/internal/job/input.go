@@ -16,6 +16,9 @@ const foregroundPoll = 200 * time.Millisecond
 // forwardInput sends standard input to rank 0's host. Each chunk takes a place in
 // j.input until the rank's pipe has taken the chunk.
 func (j *job) forwardInput(h *host) {
+	if j.Habits.NoInput {
+		return
+	}
 	// A job in the background must not be stopped for a read that it may not need.
 	signal.Ignore(syscall.SIGTTIN)
 	chunk := make([]byte, link.ChunkBytes)

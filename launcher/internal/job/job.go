@@ -92,6 +92,8 @@ type job struct {
 	dump    *dump
 	suspend *suspension
 	ending  ending
+
+	terminations terminations
 }
 
 // Run runs a job to its end and returns the status to exit with. An error is a
@@ -108,6 +110,7 @@ func Run(config Config) (int, error) {
 		kills:   newKills(config.Kills, size, config.Seed),
 		links:   links{broken: map[brokenLink]linkReport{}},
 	}
+	j.terminations = terminations{hosts: map[*host]bool{}, postponed: map[*host][]func(){}}
 	j.desk = desk.New(size, office{j})
 	var err error
 	if j.files, err = claimFiles(config); err != nil {
@@ -179,13 +182,18 @@ func (j *job) progress() {
 		j.setUpHosts()
 		j.judgeDeaths()
 	}
-	for j.ending.failure == nil && j.routes != nil && j.stage < returned && j.behind[j.stage+1] == 0 {
+	for j.mayAdvance() && j.routes != nil && j.stage < returned && j.behind[j.stage+1] == 0 {
 		j.stage++
 		j.enter(j.stage)
 	}
 	j.fenceWhenConfirmed()
 	j.dumpWhenAnswered()
 	j.concludeWhenDone()
+}
+
+// mayAdvance lets ranks that catch SIGTERM finish, but starts no job that has failed.
+func (j *job) mayAdvance() bool {
+	return j.ending.failure == nil || j.deaths.gone < len(j.ranks) && (j.ending.cancelled || j.stage == joined)
 }
 
 // after runs do in the job's goroutine, once the delay has passed.

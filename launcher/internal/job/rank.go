@@ -31,7 +31,9 @@ type rank struct {
 	stage  stage
 	// gone is true once the rank has ended in any way.
 	gone, crashed, fenced bool
-	outcome               *control.Returned
+	// withdrawn says that the job no longer waits for the rank to reach a stage.
+	withdrawn bool
+	outcome   *control.Returned
 	// end is the agent's account of the rank's end. It is nil on a lost host.
 	end *link.Ended
 
@@ -53,7 +55,7 @@ func (j *job) name(r *rank) string {
 }
 
 func (j *job) advance(r *rank, to stage) {
-	for !r.crashed && r.stage < to {
+	for !r.withdrawn && r.stage < to {
 		r.stage++
 		j.behind[r.stage]--
 	}
@@ -89,11 +91,7 @@ func (j *job) hearRank(r *rank, relayed *link.Relayed) {
 		r.outcome, r.status, r.rate = m.Returned, m.Returned.Status, 0
 		j.advance(r, returned)
 	case m.Abort != nil:
-		j.failRank(r, failure{
-			status:  failureStatus(m.Abort.Status),
-			message: fmt.Sprintf("%s failed: %s", j.name(r), m.Abort.Cause),
-			stack:   m.Abort.Stack,
-		})
+		j.aborted(r, failureStatus(m.Abort.Status), m.Abort.Cause, m.Abort.Stack)
 	}
 }
 

@@ -15,6 +15,8 @@ const (
 	// sameInterrupt merges the two signals of a tool such as timeout, which sends
 	// one to the process and one to its group.
 	sameInterrupt = 50 * time.Millisecond
+	// sameRequest merges a scheduler's signal with those that scripts pass on.
+	sameRequest = time.Second
 	// suspendLimit bounds the wait for the agents before the launcher stops.
 	suspendLimit = 2 * time.Second
 )
@@ -56,13 +58,17 @@ func (j *job) signalled(received syscall.Signal) {
 
 func (j *job) interrupted(received syscall.Signal) {
 	j.endSuspension()
+	same := sameRequest
+	if received == syscall.SIGINT {
+		same = sameInterrupt
+	}
 	switch first := j.ending.interruptedAt; {
 	case first.IsZero():
 		j.ending.interruptedAt = time.Now()
-		j.setFailure(failure{status: statusSignal + int(received), message: "ending the job on " + proc.SignalName(received)})
-		j.hurry(syscall.SIGTERM)
-	case time.Since(first) > sameInterrupt:
-		j.hurry(syscall.SIGKILL)
+		j.cancel(received, "ending the job on "+proc.SignalName(received))
+	case time.Since(first) > same:
+		j.ending.hurried = true
+		j.killRanks()
 	}
 }
 

@@ -11,6 +11,7 @@
 //	Renew             ->              the first one starts the ranks
 //	                  <-  Spawned, Rank, Output, Ended ...
 //	                  <-  Done        once nothing of the job is left on the host
+//	end of input      ->
 //
 // Neither side ever waits to send or stops reading. Only Output and Input can
 // grow without bound, and they are sent against credit, so a slow reader of the
@@ -187,6 +188,8 @@ type Ended struct {
 	Held bool
 	// Evicted says why the agent killed the rank, if it did so for a hang.
 	Evicted Eviction
+	// Killed names the rank's own processes, which the agent killed after it.
+	Killed []string
 	// Slate is what the rank left on its slate.
 	Slate []byte
 }

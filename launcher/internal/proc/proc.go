@@ -16,9 +16,10 @@ import (
 // Info is a process at one moment.
 type Info struct {
 	PID, Parent int
-	// Stopped is true after a stop signal, but not under a debugger.
-	Stopped bool
-	Zombie  bool
+	Name        string
+	// Stopped is true after a stop signal, and Held while a debugger holds the process.
+	Stopped, Held bool
+	Zombie        bool
 	// CPU is the processor time used, or zero if unknown.
 	CPU time.Duration
 }
@@ -51,8 +52,10 @@ type Tree map[int][]Info
 // Snapshot returns the current process tree.
 func Snapshot() Tree {
 	tree := Tree{}
-	for _, info := range all() {
-		tree[info.Parent] = append(tree[info.Parent], info)
+	for _, pid := range allIDs() {
+		if info, ok := Inspect(pid); ok {
+			tree[info.Parent] = append(tree[info.Parent], info)
+		}
 	}
 	return tree
 }
@@ -75,6 +78,17 @@ func (t Tree) Below(pid int) []Info {
 		add(below[i].PID)
 	}
 	return below
+}
+
+// Groups returns the members of every process group. It costs far less than a Snapshot.
+func Groups() map[int][]int {
+	groups := map[int][]int{}
+	for _, pid := range allIDs() {
+		if group, err := syscall.Getpgid(pid); err == nil {
+			groups[group] = append(groups[group], pid)
+		}
+	}
+	return groups
 }
 
 // Reap collects the children that have ended, without waiting, and reports

@@ -52,8 +52,18 @@ func Uptime() time.Duration {
 	return time.Duration(now.Nano())
 }
 
+// Stream is nil: another process's descriptors are out of reach.
+func Stream(int, int) os.FileInfo { return nil }
+
+// StartedWith reports false.
+func StartedWith(int, string) bool { return false }
+
+func openHandle(int) *os.File { return nil }
+
+func signalHandle(uintptr, syscall.Signal) {}
+
 // ExitStatus never knows how another parent's child ended.
-func ExitStatus(*os.Process) (status syscall.WaitStatus, known bool) { return 0, false }
+func (*Handle) ExitStatus() (status syscall.WaitStatus, known bool) { return 0, false }
 
 // Inspect returns the process, if it exists.
 func Inspect(pid int) (Info, bool) {
@@ -67,21 +77,24 @@ func Inspect(pid int) (Info, bool) {
 // Runnable reports false: the states of threads are out of reach without cgo.
 func Runnable(int) bool { return false }
 
-func all() []Info {
+func allIDs() []int {
 	processes, _ := unix.SysctlKinfoProcSlice("kern.proc.all")
-	infos := make([]Info, len(processes))
+	pids := make([]int, len(processes))
 	for i := range processes {
-		infos[i] = describe(&processes[i])
+		pids[i] = int(processes[i].Proc.P_pid)
 	}
-	return infos
+	return pids
 }
 
 func describe(process *unix.KinfoProc) Info {
 	const stopped, zombie = 4, 5 // SSTOP and SZOMB
+	const traced = 0x800         // P_TRACED
 	return Info{
 		PID:     int(process.Proc.P_pid),
 		Parent:  int(process.Eproc.Ppid),
-		Stopped: process.Proc.P_stat == stopped,
+		Name:    unix.ByteSliceToString(process.Proc.P_comm[:]),
+		Stopped: process.Proc.P_stat == stopped && process.Proc.P_flag&traced == 0,
+		Held:    process.Proc.P_stat == stopped && process.Proc.P_flag&traced != 0,
 		Zombie:  process.Proc.P_stat == zombie,
 	}
 }

@@ -3,6 +3,7 @@ package proc
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"os"
 	"strconv"
 	"syscall"
@@ -75,14 +76,16 @@ func Uptime() time.Duration {
 	return time.Duration(now.Nano())
 }
 
-// ExitStatus returns how a process ended that some other parent has reaped. The
-// kernel keeps that from Linux 6.15 on.
-func ExitStatus(process *os.Process) (status syscall.WaitStatus, known bool) {
-	info := unix.PidfdInfo{Mask: unix.PIDFD_INFO_EXIT}
-	_ = process.WithHandle(func(pidfd uintptr) {
-		known = unix.IoctlPidfdInfo(int(pidfd), &info) == nil && info.Mask&unix.PIDFD_INFO_EXIT != 0
-	})
-	return syscall.WaitStatus(info.Exit_code), known
+// Stream describes the file behind a descriptor of a process, or is nil.
+func Stream(pid, descriptor int) os.FileInfo {
+	info, _ := os.Stat(fmt.Sprintf("/proc/%d/fd/%d", pid, descriptor))
+	return info
+}
+
+// StartedWith reports whether a process had that variable when its program started.
+func StartedWith(pid int, variable string) bool {
+	env, _ := os.ReadFile(fmt.Sprintf("/proc/%d/environ", pid))
+	return bytes.Contains(append([]byte{0}, env...), []byte("\x00"+variable+"="))
 }
 
 // Inspect returns the process, if it exists.
@@ -91,7 +94,7 @@ func Inspect(pid int) (Info, bool) {
 		state, parent, userTicks, systemTicks = 0, 1, 11, 12
 		tick                                  = time.Second / 100
 	)
-	fields, err := readStat("/proc/" + strconv.Itoa(pid))
+	name, fields, err := readStat("/proc/" + strconv.Itoa(pid))
 	if err != nil {
 		return Info{}, false
 	}
@@ -102,6 +105,8 @@ func Inspect(pid int) (Info, bool) {
 	return Info{
 		PID:     pid,
 		Parent:  number(parent),
+		Name:    name,
+		Held:    fields[state][0] == 't',
 		Stopped: fields[state][0] == 'T',
 		Zombie:  fields[state][0] == 'Z' || fields[state][0] == 'X',
 		CPU:     time.Duration(number(userTicks)+number(systemTicks)) * tick,
@@ -112,44 +117,41 @@ func Inspect(pid int) (Info, bool) {
 func Runnable(pid int) bool {
 	tasks := "/proc/" + strconv.Itoa(pid) + "/task/"
 	for _, thread := range numbered(tasks) {
-		if fields, err := readStat(tasks + strconv.Itoa(thread)); err == nil && fields[0][0] == 'R' {
+		if _, fields, err := readStat(tasks + strconv.Itoa(thread)); err == nil && fields[0][0] == 'R' {
 			return true
 		}
 	}
 	return false
 }
 
-func all() []Info {
-	var infos []Info
-	for _, pid := range numbered("/proc") {
-		if info, ok := Inspect(pid); ok {
-			infos = append(infos, info)
-		}
-	}
-	return infos
-}
+func allIDs() []int { return numbered("/proc") }
 
 func numbered(dir string) []int {
-	entries, _ := os.ReadDir(dir)
+	folder, err := os.Open(dir)
+	if err != nil {
+		return nil
+	}
+	defer func() { _ = folder.Close() }()
+	names, _ := folder.Readdirnames(0)
 	var numbers []int
-	for _, entry := range entries {
-		if n, err := strconv.Atoi(entry.Name()); err == nil {
+	for _, name := range names {
+		if n, err := strconv.Atoi(name); err == nil {
 			numbers = append(numbers, n)
 		}
 	}
 	return numbers
 }
 
-// readStat returns the fields that follow the name, which may hold anything.
-func readStat(dir string) ([][]byte, error) {
+// readStat returns the name, which may hold anything, and the fields that follow it.
+func readStat(dir string) (name string, fields [][]byte, err error) {
 	const needed = 13
 	stat, err := os.ReadFile(dir + "/stat")
 	if err != nil {
-		return nil, err
+		return "", nil, err
 	}
-	fields := bytes.Fields(stat[bytes.LastIndexByte(stat, ')')+1:])
-	if len(fields) < needed {
-		return nil, errors.New("short stat file")
+	from, to := bytes.IndexByte(stat, '(')+1, bytes.LastIndexByte(stat, ')')
+	if fields = bytes.Fields(stat[to+1:]); len(fields) < needed || to < from {
+		return "", nil, errors.New("short stat file")
 	}
-	return fields, nil
+	return string(stat[from:to]), fields, nil
 }

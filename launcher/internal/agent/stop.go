@@ -1,0 +1,123 @@
+package agent
+
+import (
+	"os"
+	"slices"
+	"syscall"
+	"time"
+
+	"github.com/ftrun/ftrun/launcher/internal/link"
+	"github.com/ftrun/ftrun/launcher/internal/proc"
+)
+
+// termSpread is how far apart the processes of a host may get the SIGTERM that a
+// scheduler or service manager sends to them all.
+const termSpread = 200 * time.Millisecond
+
+// A witness is an idle process that does not bear ftrun's name. If it dies of
+// SIGTERM, the sender addressed every process, so the ranks need no second one,
+// which would interrupt what they do about the first.
+type witness struct {
+	// pid is zero if there is no witness, or no longer.
+	pid      int
+	termedAt time.Time
+}
+
+func startWitness() witness {
+	// The write end is never closed, so the shell reads until the agent ends.
+	read, _, err := proc.Pipe()
+	if err != nil {
+		return witness{}
+	}
+	defer func() { _ = syscall.Close(read) }()
+	pid, _ := syscall.ForkExec("/bin/sh", []string{"sh", "-c", "read witness"}, &syscall.ProcAttr{
+		Env: os.Environ(), Files: []uintptr{uintptr(read)}, Sys: proc.Dependent(syscall.SIGKILL),
+	})
+	return witness{pid: pid}
+}
+
+func (w *witness) reaped(status syscall.WaitStatus) {
+	if w.pid = 0; status.Signal() == syscall.SIGTERM {
+		w.termedAt = time.Now()
+	}
+}
+
+func (w *witness) dismiss() {
+	if w.pid != 0 {
+		_ = syscall.Kill(w.pid, syscall.SIGKILL)
+		_, _ = syscall.Wait4(w.pid, nil, 0, nil)
+		w.pid = 0
+	}
+}
+
+// signalled acts on a signal to the agent itself.
+func (a *agent) signalled(received os.Signal) {
+	switch {
+	case a.setup == nil, os.Getppid() != a.keeper:
+		a.exit(1)
+	case a.terminated:
+		// A service manager may follow its SIGTERM with SIGHUP.
+	case received == syscall.SIGTERM:
+		a.terminated = true
+		a.launcher.Send(link.FromAgent{Terminated: true})
+		a.stopRanks(syscall.SIGTERM, true)
+	default:
+		a.exit(1)
+	}
+}
+
+// launcherLeft ends the agent, unless ranks are in their grace and a lease bounds
+// the wait: the same SIGTERM may have ended the connection.
+func (a *agent) launcherLeft() {
+	if !a.terminated || a.stop != syscall.SIGTERM || a.setup.Lease == 0 || a.finishing {
+		a.exit(0)
+	}
+	a.alone = true
+}
+
+// stopRanks takes the fields of a Stop.
+func (a *agent) stopRanks(signal syscall.Signal, echo bool) {
+	if a.stop == signal || a.stop == syscall.SIGKILL {
+		return
+	}
+	for _, number := range a.unstarted {
+		a.launcher.Send(link.FromAgent{Ended: &link.Ended{Rank: number, Signal: signal}})
+	}
+	a.unstarted, a.stop = nil, signal
+	switch {
+	case signal == syscall.SIGKILL:
+		a.signalAll(signal)
+	case echo:
+		time.AfterFunc(termSpread, func() { a.posted <- a.passOnTerm })
+	default:
+		a.passOnTerm()
+	}
+}
+
+func (a *agent) passOnTerm() {
+	const recently = 2 * time.Second
+	if a.reap(); time.Since(a.witness.termedAt) > recently {
+		groups := proc.Groups()
+		for _, r := range a.ranks {
+			r.terminate(groups[r.pid])
+		}
+	}
+	// A stopped process acts on SIGTERM only once it runs.
+	if !a.lease.frozen {
+		a.signalAll(syscall.SIGCONT)
+	}
+}
+
+// terminate spares the filters among the group's members. They end with their
+// input, and would lose what they hold.
+func (r *rank) terminate(members []int) {
+	if r.ended {
+		return
+	}
+	others := slices.DeleteFunc(slices.Clone(members), r.filtersLiveOutput)
+	if len(others) == len(members) {
+		r.signal(syscall.SIGTERM)
+		return
+	}
+	r.signalEach(others, syscall.SIGTERM)
+}
