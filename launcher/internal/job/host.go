@@ -105,8 +105,6 @@ func (j *job) hear(h *host, m link.FromAgent) {
 	case m.Done:
 		h.state = hostDone
 		_ = h.stdin.Close()
-	default:
-		j.hearOfEnd(h, m)
 	}
 }
 
