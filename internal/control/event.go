@@ -1,5 +1,7 @@
 package control
 
+import "time"
+
 // EventKind says what an Event records.
 type EventKind uint8
 
@@ -23,6 +25,11 @@ const (
 	EventSpansCut
 	// EventCut is the last event of a rank that has used all of it.
 	EventCut
+	// EventSaveBegin and EventRestoreBegin start a span that an EventCheckpoint
+	// ends. These three are sent whether or not the job is traced.
+	EventSaveBegin
+	EventRestoreBegin
+	EventCheckpoint
 )
 
 // An Event is one entry of a rank's timeline. It is sent as it happens, so that
@@ -37,4 +44,47 @@ type Event struct {
 	Peer  int
 	// Round is the sequence number that the token carries.
 	Round uint64
+	// Checkpoint is set for EventCheckpoint.
+	Checkpoint *Checkpoint
 }
+
+// A Checkpoint is something that happened to a job's saved state. All survivors
+// send the same ones in the same order, but for CheckpointAbandoned. A rank that
+// is about to crash may send some more, which the survivors never get to.
+type Checkpoint struct {
+	Kind CheckpointKind
+	// Lost is how many ranks the sender knew to be lost.
+	Lost int
+	Step int
+	From Source
+	// Duration is how long a save or a restore took on this rank.
+	Duration time.Duration
+	// Text, if any, is for the user.
+	Text string
+}
+
+// CheckpointKind says what a Checkpoint records.
+type CheckpointKind uint8
+
+// The kinds of Checkpoint. The first three end a span.
+const (
+	CheckpointSaved CheckpointKind = iota + 1
+	CheckpointRestored
+	// CheckpointAbandoned is a save or a restore that a crash or an error cut short.
+	CheckpointAbandoned
+	// CheckpointWritten says that all of a save is on disk.
+	CheckpointWritten
+	CheckpointProblem
+	// CheckpointStopped says that the job has saved and is ending unfinished.
+	CheckpointStopped
+)
+
+// A Source is where a restore found the state.
+type Source string
+
+// The sources, as the report and the trace name them.
+const (
+	FromMemory Source = "memory"
+	FromDisk   Source = "disk"
+	FromStart  Source = "start"
+)

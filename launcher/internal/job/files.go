@@ -5,6 +5,8 @@ import (
 	"io"
 	"time"
 
+	"github.com/rs/zerolog"
+
 	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/launcher/internal/remote"
 	"github.com/ftrun/ftrun/launcher/internal/report"
@@ -15,6 +17,7 @@ import (
 type files struct {
 	pids, report, trace *report.File
 	timeline            *trace.Writer
+	checkpoints         report.CheckpointLog
 }
 
 func claimFiles(config Config) (f files, err error) {
@@ -48,7 +51,17 @@ func (j *job) layOutTrace() int {
 	return trace.Allowance(len(j.ranks))
 }
 
-func (j *job) recordEvent(r *rank, e control.Event) { j.files.timeline.Event(r.number, e, time.Now()) }
+func (j *job) recordEvent(r *rank, e control.Event) {
+	now := time.Now()
+	j.files.timeline.Event(r.number, e, now)
+	if c := e.Checkpoint; c != nil && j.files.checkpoints.Add(r.number, *c, now.Sub(j.Began)) && c.Text != "" {
+		entry := j.log.Warn
+		if c.Kind != control.CheckpointProblem {
+			entry = func() *zerolog.Event { return j.log.Info().Int("step", c.Step) }
+		}
+		entry().Msg("checkpoint: " + c.Text)
+	}
+}
 
 func (j *job) writePIDs() {
 	j.checkWritten(j.files.pids.Write(func(out io.Writer) error {
@@ -78,13 +91,14 @@ func (j *job) checkWritten(err error) {
 func (j *job) report(now time.Time) *report.Report {
 	seconds := func(at time.Time) float64 { return float64(at.Sub(j.Began).Microseconds()) / 1e6 }
 	out := &report.Report{
-		Version:  report.Version,
-		Ranks:    len(j.ranks),
-		Detector: string(j.Detector),
-		Seed:     j.Seed,
-		Seconds:  seconds(now),
-		Status:   j.ending.status(),
-		Crashes:  []report.Crash{},
+		Version:     report.Version,
+		Ranks:       len(j.ranks),
+		Detector:    string(j.Detector),
+		Seed:        j.Seed,
+		Seconds:     seconds(now),
+		Status:      j.ending.status(),
+		Crashes:     []report.Crash{},
+		Checkpoints: j.files.checkpoints.Summary(),
 	}
 	if !j.startedAt.IsZero() {
 		out.StartSeconds = seconds(j.startedAt)

@@ -23,7 +23,9 @@ type Report struct {
 	Error        string  `json:"error,omitempty"`
 	Crashes      []Crash `json:"crashes"`
 	Counters
-	PerRank []Rank `json:"per_rank"`
+	// Checkpoints is nil unless the program uses package checkpoint.
+	Checkpoints *Checkpoints `json:"checkpoints,omitempty"`
+	PerRank     []Rank       `json:"per_rank"`
 }
 
 // Counters belong to a rank or a job. A job has the most phases of any rank, and

@@ -47,6 +47,10 @@ type args struct {
 	Round     *uint64 `json:"round,omitempty"`
 	From      *int    `json:"from,omitempty"`
 	To        *int    `json:"to,omitempty"`
+	Step      *int    `json:"step,omitempty"`
+	Source    string  `json:"source,omitempty"`
+	Abandoned bool    `json:"abandoned,omitempty"`
+	Text      string  `json:"text,omitempty"`
 }
 
 // Viewers treat ID 0 as the idle task, and a thread whose ID is also a process's

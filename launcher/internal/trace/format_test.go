@@ -13,8 +13,9 @@ type event struct {
 	Dur                  int64
 	PID, TID, ID         int
 	Args                 struct {
-		Name, Cause, Call string
-		Rank, From, To    int
+		Name, Cause, Call, Source string
+		Rank, From, To, Step      int
+		Abandoned                 bool
 	}
 	// row is the name of the event's thread, and host that of its process.
 	row, host string

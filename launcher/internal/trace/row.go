@@ -7,8 +7,9 @@ import (
 )
 
 const (
-	active  = "active"
-	passive = "passive"
+	active     = "active"
+	passive    = "passive"
+	checkpoint = "checkpoint"
 )
 
 // A row draws one rank. The slices of a thread must nest, so a phase holds states,
@@ -45,6 +46,12 @@ func (r *row) draw(e control.Event, at int64, flow int) {
 		r.hop("token received", at, typeFlowEnd, flow, args{Phase: e.Phase, Round: &e.Round, From: &e.Peer})
 	case control.EventAnnounce:
 		r.instant("announce", "token", at, args{Phase: e.Phase})
+	case control.EventSaveBegin:
+		r.setPhase(at, record{Name: "save", Category: checkpoint})
+	case control.EventRestoreBegin:
+		r.setPhase(at, record{Name: "restore", Category: checkpoint})
+	case control.EventCheckpoint:
+		r.checkpoint(at, e.Checkpoint)
 	case control.EventSpansCut:
 		r.end(&r.state, at)
 		r.spansCut = true
@@ -52,6 +59,28 @@ func (r *row) draw(e control.Event, at int64, flow int) {
 	case control.EventCut:
 		r.finish(at)
 		r.instant("trace cut", "trace", at, args{})
+	}
+}
+
+// checkpoint ends a save or a restore, or draws a mark. Those two take the place
+// of a phase, which cannot be open at the same time.
+func (r *row) checkpoint(at int64, c *control.Checkpoint) {
+	a := args{Step: &c.Step, Source: string(c.From)}
+	switch c.Kind {
+	case control.CheckpointWritten:
+		r.instant("on disk", checkpoint, at, a)
+	case control.CheckpointStopped:
+		r.instant("stopped", checkpoint, at, a)
+	case control.CheckpointProblem:
+		r.instant("problem", checkpoint, at, args{Text: c.Text})
+	case control.CheckpointAbandoned:
+		a = args{Abandoned: true}
+		fallthrough
+	default:
+		if r.phase.Category == checkpoint {
+			r.phase.Args = a
+			r.setPhase(at, record{})
+		}
 	}
 }
 

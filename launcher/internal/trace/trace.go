@@ -47,10 +47,14 @@ type host struct {
 }
 
 type timeline struct {
-	host    int
-	events  []control.Event
-	crashed time.Time
-	cause   string
+	host   int
+	events []control.Event
+	// checkpoints counts the events about saved state, and inSpan says that the
+	// start of a save or a restore was kept, and so its end must be.
+	checkpoints int
+	inSpan, cut bool
+	crashed     time.Time
+	cause       string
 }
 
 // New returns a Writer whose time zero is now.
@@ -92,10 +96,39 @@ func (w *Writer) Event(rank int, e control.Event, received time.Time) {
 	}
 	e.Name = clip(e.Name)
 	switch allowance := Allowance(len(w.ranks)); {
-	case len(t.events) < allowance:
+	case e.Kind == control.EventSaveBegin || e.Kind == control.EventRestoreBegin || e.Kind == control.EventCheckpoint:
+		t.addCheckpoint(e, allowance/4)
+	case len(t.events)-t.checkpoints < allowance && !t.cut:
+		t.events, t.cut = append(t.events, e), e.Kind == control.EventCut
+	case !t.cut:
+		t.events, t.cut = append(t.events, control.Event{Kind: control.EventCut, UnixNanos: e.UnixNanos}), true
+	}
+}
+
+// addCheckpoint keeps these events to an allowance of their own, since a rank sends
+// them without counting. Saves get half, so that a late restore still has room.
+func (t *timeline) addCheckpoint(e control.Event, allowance int) {
+	var kind control.CheckpointKind
+	if e.Kind == control.EventCheckpoint {
+		if e.Checkpoint == nil {
+			return
+		}
+		c := *e.Checkpoint
+		c.Text, e.Checkpoint, kind = clip(c.Text), &c, c.Kind
+	}
+	if e.Kind == control.EventSaveBegin || kind == control.CheckpointWritten {
+		allowance /= 2
+	}
+	keep := t.checkpoints < allowance
+	switch kind {
+	case 0:
+		t.inSpan = keep
+	case control.CheckpointSaved, control.CheckpointRestored, control.CheckpointAbandoned:
+		keep, t.inSpan = t.inSpan, false
+	}
+	if keep {
 		t.events = append(t.events, e)
-	case t.events[len(t.events)-1].Kind != control.EventCut:
-		t.events = append(t.events, control.Event{Kind: control.EventCut, UnixNanos: e.UnixNanos})
+		t.checkpoints++
 	}
 }
 

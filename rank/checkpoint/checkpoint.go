@@ -1,0 +1,161 @@
+// Package checkpoint keeps a program's state alive through crashes, through the
+// loss of the launcher, and from one allocation to the next.
+//
+// The state is a fixed number of numbered blocks, which [Run] deals to the
+// survivors. The program works in steps, and calls [State.EndStep] after each.
+// Every so many steps that saves all blocks: in the memory of other ranks, and with
+// a directory also on disk. After a crash Run deals the blocks again, puts them
+// back as they were at the last save, and calls the program's function anew.
+package checkpoint
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"iter"
+	"strconv"
+
+	"github.com/ftrun/ftrun/internal/codec"
+	"github.com/ftrun/ftrun/rank"
+	"github.com/ftrun/ftrun/rank/checkpoint/internal/disk"
+)
+
+// A Job describes state made of blocks of type B, which may be any type that
+// package rank can send. Every rank passes the same Job.
+type Job[B any] struct {
+	// Blocks is how many there are. It must not depend on the number of ranks, and
+	// should be several times that, so that they can be dealt evenly.
+	Blocks int
+	// Init returns a block as it is before the first step. It may be called again,
+	// on any rank, and must not communicate. If it is nil, blocks start as zero.
+	Init func(block int) (B, error)
+	// Shared, if set by [Var], is a variable that has the same value on every rank
+	// between steps, such as the simulated time. It is saved and restored with the
+	// blocks, and what it holds when Run is called is its value at the start.
+	Shared Variable
+
+	// Every is the number of steps from one save to the next, at least 1.
+	Every int
+	// Copies is how many other ranks keep each block, and so how many may crash at
+	// once without a fall back to the disk or the start. Zero means 1.
+	Copies int
+
+	// Dir, if set, is a directory that all hosts share. Saves also go there, the job
+	// goes on from the newest that it finds, and SIGTERM makes it save and stop.
+	Dir string
+	// Name says which program this is, and Params holds every setting that the state
+	// depends on. A save is refused unless both match. Dir needs a Name.
+	Name, Params string
+}
+
+// StatusUnfinished is the exit status of a job that has saved and stopped. It is
+// EX_TEMPFAIL of sysexits.h.
+const StatusUnfinished = 75
+
+var (
+	// ErrUnfinished is what Run's error wraps when SIGTERM has stopped the job and
+	// its state is on disk. Returned to rank.Main, it gives StatusUnfinished.
+	ErrUnfinished = errors.New("the job is unfinished")
+	// ErrOtherJob is what Run's error wraps when a running job holds Dir, or the
+	// saves there have another Name, Params, number of blocks or type.
+	ErrOtherJob = disk.ErrOtherJob
+)
+
+// Run calls work on every survivor, all of which must call Run. When work returns a
+// *rank.CrashError, Run restores the last save, discards the tagged messages sent
+// before the crash, and calls work again. So work must take all that it carries
+// from step to step from the blocks or from Job.Shared, and return every error.
+//
+// Run returns nil once work has done so on all survivors with no crash in between.
+// A crash after that is not covered, so gather the answer inside work. Any other
+// error comes straight back, and the job cannot go on: return it.
+func Run[B any](w *rank.World, job Job[B], work func(*State[B]) error) error {
+	if err := job.check(work); err != nil {
+		return fmt.Errorf("checkpoint: %w: %w", rank.ErrArgument, err)
+	}
+	c, err := codec.New[B]()
+	if err = cmp.Or(err, job.Shared.err); err != nil {
+		return fmt.Errorf("checkpoint: %w: %w", rank.ErrType, err)
+	}
+	s := &State[B]{owned: owned[B]{init: job.Init, codec: c}}
+	identity := disk.Identity{
+		Name: escape(job.Name), Params: escape(job.Params), Blocks: job.Blocks,
+		Block: disk.Type{Name: c.Name, Fingerprint: c.Fingerprint}, Shared: job.Shared.kind,
+	}
+	if s.keeper, err = newKeeper(w, identity, settings{job.Every, max(job.Copies, 1), job.Dir}, job.Shared, &s.owned); err != nil {
+		return err
+	}
+	return s.keeper.run(func() error { return work(s) })
+}
+
+func (job Job[B]) check(work func(*State[B]) error) error {
+	switch {
+	case work == nil:
+		return errors.New("the function is nil")
+	case job.Blocks < 1:
+		return fmt.Errorf("Job.Blocks is %d, and must be at least 1", job.Blocks)
+	case job.Every < 1:
+		return fmt.Errorf("Job.Every is %d, and must be at least 1", job.Every)
+	case job.Copies < 0:
+		return fmt.Errorf("Job.Copies is %d, and must not be negative", job.Copies)
+	case job.Dir != "" && job.Name == "":
+		return errors.New("a Job with a Dir needs a Name, which tells its saves from another program's")
+	}
+	return nil
+}
+
+// A State is one rank's share of the blocks. It is good until work returns. Its
+// methods may be called from any goroutine, but not during EndStep.
+type State[B any] struct {
+	keeper *keeper
+	owned  owned[B]
+}
+
+// Blocks yields the blocks of this rank, which are consecutive, in order. A rank
+// may have none.
+func (s *State[B]) Blocks() iter.Seq2[int, *B] {
+	return func(yield func(int, *B) bool) {
+		for i := range s.owned.blocks {
+			if !yield(s.owned.first+i, &s.owned.blocks[i]) {
+				return
+			}
+		}
+	}
+}
+
+// Block returns a block of this rank, or nil for any other number.
+func (s *State[B]) Block(block int) *B {
+	if i := block - s.owned.first; i >= 0 && i < len(s.owned.blocks) {
+		return &s.owned.blocks[i]
+	}
+	return nil
+}
+
+// Owner returns the rank that has a block. It panics if there is no such block.
+func (s *State[B]) Owner(block int) int {
+	if blocks := s.keeper.identity.Blocks; block < 0 || block >= blocks {
+		panic(fmt.Sprintf("checkpoint: block %d is not from 0 to %d", block, blocks-1))
+	}
+	return s.keeper.layout.Holders(block)[0]
+}
+
+// Step returns how many steps the blocks have behind them, in this job and in
+// those that it goes on from.
+func (s *State[B]) Step() int { return s.keeper.step }
+
+// FirstStep returns the step at which this job began: zero, unless it found a save
+// on disk.
+func (s *State[B]) FirstStep() int { return s.keeper.firstStep }
+
+// EndStep counts a step, and saves if it is time to. Every rank calls it equally
+// often. It is a blocking call, and work must return its error.
+//
+// Messages are not saved. One that is sent before EndStep and received after it
+// must be sent again when work is called again.
+func (s *State[B]) EndStep() error { return s.keeper.endStep() }
+
+// escape makes text valid UTF-8, and keeps different texts apart.
+func escape(text string) string {
+	quoted := strconv.Quote(text)
+	return quoted[1 : len(quoted)-1]
+}

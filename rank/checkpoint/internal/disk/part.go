@@ -1,0 +1,167 @@
+package disk
+
+import (
+	"bufio"
+	"context"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"io/fs"
+	"os"
+	"slices"
+	"syscall"
+)
+
+// A part is the file in which one rank stores its run of blocks:
+//
+//	magic      8 bytes
+//	version    4 bytes, big-endian like the other numbers
+//	length     4 bytes, of the header
+//	header     JSON
+//	checksum   4 bytes, the CRC-32C of all the above
+//	records    each block's encoding, and after block 0's part's the shared value's
+//
+// Every version keeps the first five, so that a damaged file can be told from a
+// newer one.
+const (
+	magic       = "ftrunsav"
+	version     = 1
+	prefixBytes = len(magic) + 8
+	// writeBytes is how much is written between two looks at the context.
+	writeBytes = 1 << 20
+)
+
+type header struct {
+	Identity
+	Step    int      `json:"step"`
+	First   int      `json:"first"`
+	Records []record `json:"records"`
+}
+
+type record struct {
+	Bytes    int64  `json:"bytes"`
+	Checksum uint32 `json:"crc32c"`
+}
+
+func checksum(data []byte) uint32 { return crc32.Checksum(data, crc32.MakeTable(crc32.Castagnoli)) }
+
+func writePart(ctx context.Context, file io.Writer, h header, records [][]byte) error {
+	for _, data := range records {
+		h.Records = append(h.Records, record{int64(len(data)), checksum(data)})
+	}
+	text, err := json.Marshal(h)
+	if err != nil {
+		return err
+	}
+	head := binary.BigEndian.AppendUint32([]byte(magic), version)
+	head = append(binary.BigEndian.AppendUint32(head, uint32(len(text))), text...)
+	head = binary.BigEndian.AppendUint32(head, checksum(head))
+	out := bufio.NewWriterSize(file, 64<<10)
+	for _, data := range append([][]byte{head}, records...) {
+		for piece := range slices.Chunk(data, writeBytes) {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			if _, err := out.Write(piece); err != nil {
+				return err
+			}
+		}
+	}
+	return out.Flush()
+}
+
+// An openPart has a sound header, and the size that this gives.
+type openPart struct {
+	header
+	file *os.File
+	// offsets says where each record starts.
+	offsets []int64
+}
+
+// open refuses a part of another job or version.
+func open(path string, want Identity) (*openPart, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, readError(path, err)
+	}
+	p := &openPart{file: file}
+	if err := p.readHeader(want); err != nil {
+		p.close()
+		return nil, err
+	}
+	return p, nil
+}
+
+func (p *openPart) close() { _ = p.file.Close() }
+
+func (p *openPart) readHeader(want Identity) error {
+	path := p.file.Name()
+	info, err := p.file.Stat()
+	if err != nil {
+		return readError(path, err)
+	}
+	head := make([]byte, prefixBytes)
+	if _, err := p.file.ReadAt(head, 0); err != nil {
+		return readError(path, err)
+	}
+	end := int64(prefixBytes) + int64(binary.BigEndian.Uint32(head[prefixBytes-4:]))
+	if string(head[:len(magic)]) != magic || end+4 > info.Size() {
+		return damaged(path, "it has no whole header")
+	}
+	head = make([]byte, end+4)
+	if _, err := p.file.ReadAt(head, 0); err != nil {
+		return readError(path, err)
+	}
+	if checksum(head[:end]) != binary.BigEndian.Uint32(head[end:]) {
+		return damaged(path, "its header fails its checksum")
+	}
+	if v := binary.BigEndian.Uint32(head[len(magic):]); v != version {
+		return fmt.Errorf("%s has format version %d, and this program reads version %d: build it with a newer ftrun", path, v, version)
+	}
+	if err := json.Unmarshal(head[prefixBytes:end], &p.header); err != nil {
+		return damaged(path, err.Error())
+	}
+	if difference := p.differenceFrom(want); difference != "" {
+		return fmt.Errorf("%w: %s was saved with %s; remove the saves or choose another directory", ErrOtherJob, path, difference)
+	}
+	end += 4
+	for _, r := range p.Records {
+		if r.Bytes < 0 || r.Bytes > info.Size()-end {
+			return damaged(path, "it is cut short")
+		}
+		p.offsets, end = append(p.offsets, end), end+r.Bytes
+	}
+	if end != info.Size() {
+		return damaged(path, "it is too long")
+	}
+	return nil
+}
+
+// read returns record i, in memory that it asks buffer for.
+func (p *openPart) read(i int, buffer func(size int) []byte) ([]byte, error) {
+	data := buffer(int(p.Records[i].Bytes))
+	if _, err := p.file.ReadAt(data, p.offsets[i]); err != nil {
+		return nil, readError(p.file.Name(), err)
+	}
+	if checksum(data) != p.Records[i].Checksum {
+		return nil, damaged(p.file.Name(), "its data fails its checksum")
+	}
+	return data, nil
+}
+
+func damaged(path, how string) error { return fmt.Errorf("%s is %w: %s", path, ErrDamaged, how) }
+
+// readError tells damage from trouble that may pass, such as a missing permission,
+// for which a good save must not be given up.
+func readError(path string, err error) error {
+	switch {
+	case errors.Is(err, io.EOF):
+		return damaged(path, "it is cut short")
+	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.EIO), errors.Is(err, syscall.EISDIR):
+		return damaged(path, errors.Unwrap(err).Error())
+	}
+	return err
+}

@@ -1,0 +1,205 @@
+package checkpoint
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/inside"
+	"github.com/ftrun/ftrun/rank"
+	"github.com/ftrun/ftrun/rank/checkpoint/internal/disk"
+	"github.com/ftrun/ftrun/rank/checkpoint/internal/layout"
+)
+
+type settings struct {
+	every, copies int
+	dir           string
+}
+
+// A keeper is one rank's part in Run. What it decides rests only on the outcome of
+// agreements, so all survivors take the same turns without telling each other.
+type keeper struct {
+	w      *rank.World
+	inside inside.Rank
+	settings
+	identity disk.Identity
+	values   values
+	shared   Variable
+	// initial is the shared value at the start.
+	initial []byte
+
+	// layout is that of the program's blocks, and nil until it first has any. lost is
+	// how many ranks had been lost when it was made.
+	layout          *layout.Layout
+	lost            int
+	step, firstStep int
+	// failure ends the present call of the program's function, even if that hides it.
+	failure error
+
+	// saved is the last complete save, or nil if the job has only its start.
+	saved  *save
+	spares spares
+	// archive is nil without a directory.
+	archive *archive
+	pace    pace
+	// stopping is set once the ranks have agreed that one of them got SIGTERM.
+	stopping bool
+}
+
+// insideOf lets tests overhear events.
+var insideOf = inside.Of[*rank.World]
+
+func newKeeper(w *rank.World, identity disk.Identity, s settings, shared Variable, v values) (k *keeper, err error) {
+	k = &keeper{w: w, inside: insideOf(w), settings: s, identity: identity, values: v, shared: shared, spares: newSpares()}
+	if k.initial, err = shared.save(); err == nil && s.dir != "" {
+		k.archive, err = newArchive(k)
+	}
+	return k, err
+}
+
+func (k *keeper) run(work func() error) error {
+	if k.archive != nil {
+		defer k.archive.close()
+		if k.inside.OwnsProcess() {
+			defer catchTerm()()
+		}
+	}
+	// Each further round follows a crash, so there are at most Size.
+	for {
+		lost := len(k.w.Lost())
+		err := k.restore()
+		if err == nil {
+			err = k.attempt(work)
+		}
+		if !rank.IsCrash(err) {
+			return err
+		}
+		if len(k.w.Lost()) == lost {
+			// No other rank would come to the restore. The crash is named, but not wrapped.
+			return errors.New("checkpoint: the program returned a crash from before the last restore: " + err.Error())
+		}
+		k.w.DiscardStale()
+		if k.archive != nil {
+			// A lost rank may have seen one more agreement succeed than the survivors did,
+			// and have begun a save on disk that they know nothing of.
+			k.archive.serial++
+		}
+	}
+}
+
+func (k *keeper) attempt(work func() error) error {
+	k.failure = nil
+	if k.stopping {
+		return k.stop()
+	}
+	err := work()
+	if err == nil {
+		err = k.interruption()
+	}
+	if err == nil {
+		err = k.meet(leaving)
+	}
+	if err == nil && k.archive != nil {
+		err = k.archive.flush()
+	}
+	return err
+}
+
+// interruption returns what keeps the blocks from going on. That may be a crash
+// from which the program has recovered in its own way, as the work pool does: the
+// lost ranks' blocks are gone all the same.
+func (k *keeper) interruption() error {
+	if k.failure == nil {
+		if lost := k.w.Lost(); len(lost) > k.lost {
+			k.failure = &rank.CrashError{Lost: slices.DeleteFunc(lost, func(r int) bool { return !slices.Contains(k.layout.Ranks(), r) })}
+		}
+	}
+	return k.failure
+}
+
+func (k *keeper) endStep() error {
+	// A loop that drops the error must still come to its end.
+	if k.step++; k.interruption() == nil {
+		k.failure = k.saveIfDue()
+	}
+	return k.failure
+}
+
+func (k *keeper) saveIfDue() error {
+	due := k.step%k.every == 0
+	if !due && (k.archive == nil || k.step < k.pace.next) {
+		return nil
+	}
+	if err := k.meet(stepping); err != nil {
+		return err
+	}
+	if due || k.stopping {
+		if err := k.save(); err != nil {
+			return err
+		}
+	}
+	if k.stopping {
+		return k.stop()
+	}
+	if k.archive != nil {
+		k.archive.offer()
+	}
+	k.pace.resume(k.step)
+	return nil
+}
+
+// save follows a meeting. The last save stays whole until the new one is agreed.
+func (k *keeper) save() (err error) {
+	me, next := k.w.Rank(), &save{step: k.step, layout: k.layout, blocks: map[int][]byte{}}
+	end := k.span(control.EventSaveBegin)
+	if next.shared, err = k.shared.save(); err != nil {
+		return err
+	}
+	out, in := routes{}, routes{}
+	for block := range k.identity.Blocks {
+		switch holders := k.layout.Holders(block); {
+		case holders[0] == me:
+			if next.blocks[block], err = k.values.encode(block, k.spares.take(block)); err != nil {
+				return err
+			}
+			for _, holder := range holders[1:] {
+				out[holder] = append(out[holder], block)
+			}
+		case slices.Contains(holders, me):
+			in[holders[0]] = append(in[holders[0]], block)
+		}
+	}
+	if err := k.transfer(next.blocks, out, in); err != nil {
+		k.spares.giveAll(next.blocks)
+		end(false, control.Checkpoint{})
+		return err
+	}
+	end(true, control.Checkpoint{Kind: control.CheckpointSaved, Step: next.step})
+	k.forget()
+	k.saved = next
+	return nil
+}
+
+func (k *keeper) forget() {
+	if k.saved != nil {
+		k.spares.giveAll(k.saved.blocks)
+		k.saved = nil
+	}
+}
+
+// stop ends the job once the last save is on disk. It never returns nil.
+func (k *keeper) stop() error {
+	if k.saved != nil {
+		k.saved.refused = false
+	}
+	if err := k.archive.flush(); err != nil {
+		return err
+	}
+	if k.saved != nil && !k.saved.onDisk {
+		return fmt.Errorf("checkpoint: SIGTERM stopped the job, but step %d is not saved on disk, and %s: %s", k.step, k.archive.newest(), k.archive.refusal)
+	}
+	k.report(control.Checkpoint{Kind: control.CheckpointStopped, Step: k.step, Text: fmt.Sprintf(
+		"stopped at step %d; run the job again to go on from %s", k.step, k.dir)})
+	return rank.WithExitCode(fmt.Errorf("%w: SIGTERM stopped it at step %d", ErrUnfinished, k.step), StatusUnfinished)
+}

@@ -1,0 +1,129 @@
+package checkpoint
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/ftrun/ftrun/rank"
+	"github.com/ftrun/ftrun/rank/checkpoint/internal/disk"
+)
+
+// An occasion is why the ranks meet.
+type occasion uint8
+
+const (
+	restoring occasion = iota
+	stepping
+	leaving
+	writing
+)
+
+// A position is where a rank is when it meets the others.
+type position struct {
+	occasion occasion
+	step     int
+}
+
+func (p position) String() string {
+	return [...]string{"is in a restore", fmt.Sprint("has ended step ", p.step), fmt.Sprint("has returned after step ", p.step), "waits for the disk"}[p.occasion]
+}
+
+// A meeting is what the ranks tell each other between steps.
+type meeting struct {
+	rank     int
+	position position
+	// mismatch names two ranks that are at different positions.
+	mismatch string
+	// terminated and writing are set if they hold for any rank.
+	terminated, writing bool
+	// trouble is one rank's trouble with the disk.
+	trouble trouble
+	// worked is the longest that a rank has spent on steps since the last meeting.
+	worked time.Duration
+}
+
+func (m meeting) join(other meeting) meeting {
+	if m.mismatch = cmp.Or(m.mismatch, other.mismatch); m.mismatch == "" && m.position != other.position {
+		m.mismatch = fmt.Sprintf("rank %d %v, and rank %d %v", m.rank, m.position, other.rank, other.position)
+	}
+	m.terminated, m.writing = m.terminated || other.terminated, m.writing || other.writing
+	m.trouble, m.worked = m.trouble.worse(other.trouble), max(m.worked, other.worked)
+	return m
+}
+
+// meet is an agreement. After it, every survivor is inside this package.
+func (k *keeper) meet(o occasion) error {
+	mine := meeting{rank: k.w.Rank(), position: position{occasion: o}, worked: time.Since(k.pace.resumed)}
+	if o == stepping || o == leaving {
+		mine.position.step = k.step
+	}
+	if k.archive != nil {
+		mine.terminated = termReceived(k.w)
+		mine.writing, mine.trouble = k.archive.progress()
+	}
+	all, err := rank.Allreduce(k.w, mine, meeting.join)
+	if err != nil {
+		return err
+	}
+	if all.mismatch != "" {
+		return fmt.Errorf("checkpoint: %w: %s", rank.ErrMismatch, all.mismatch)
+	}
+	k.stopping = k.stopping || all.terminated
+	if o == stepping {
+		k.pace.learn(k.step, all.worked)
+	}
+	if k.archive == nil || all.writing {
+		return nil
+	}
+	return k.archive.settle(all.trouble)
+}
+
+// A trouble is an error of one rank's, in a form that all can agree on.
+type trouble struct {
+	gravity gravity
+	text    string
+}
+
+type gravity uint8
+
+const (
+	none gravity = iota
+	// untidy is an old save that could not be removed.
+	untidy
+	damage
+	failure
+	otherJob
+)
+
+func troubleOf(err error) trouble {
+	switch {
+	case err == nil:
+		return trouble{}
+	case errors.Is(err, ErrOtherJob):
+		return trouble{otherJob, err.Error()}
+	case errors.Is(err, disk.ErrDamaged):
+		return trouble{damage, err.Error()}
+	}
+	return trouble{failure, err.Error()}
+}
+
+func (t trouble) worse(other trouble) trouble {
+	if other.gravity > t.gravity {
+		return other
+	}
+	return t
+}
+
+func (t trouble) err() error {
+	if t.gravity == none {
+		return nil
+	}
+	return troubleError{t}
+}
+
+type troubleError struct{ trouble }
+
+func (e troubleError) Error() string        { return "checkpoint: " + e.text }
+func (e troubleError) Is(target error) bool { return e.gravity == otherJob && target == ErrOtherJob }

@@ -1,0 +1,159 @@
+package checkpoint
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/rank"
+	"github.com/ftrun/ftrun/rank/checkpoint/internal/layout"
+)
+
+// restore deals the blocks to the survivors, as they were at the best save there is.
+func (k *keeper) restore() error {
+	end := k.span(control.EventRestoreBegin)
+	first := k.layout == nil
+	from, err := k.recall()
+	if err != nil {
+		end(false, control.Checkpoint{})
+		return err
+	}
+	if first {
+		k.firstStep = k.step
+	}
+	done := control.Checkpoint{Kind: control.CheckpointRestored, Step: k.step, From: from}
+	switch {
+	case from == control.FromMemory:
+		done.Text = fmt.Sprintf("going on from step %d in memory", k.step)
+	case from == control.FromDisk:
+		done.Text = fmt.Sprintf("going on from step %d in %s", k.step, k.dir)
+	case !first || (k.archive != nil && k.archive.skipped):
+		done.Text = "going back to the start, since there is no save to go on from"
+	}
+	end(true, done)
+	k.pace = pace{}
+	k.pace.resume(k.step)
+	return nil
+}
+
+// recall changes the keeper's save and layout only after its last agreement, so a
+// crash on the way leaves all that the next try needs.
+func (k *keeper) recall() (from control.Source, err error) {
+	if k.layout == nil {
+		if err := k.compareJobs(); err != nil {
+			return "", err
+		}
+	}
+	if err := k.meet(restoring); err != nil {
+		return "", err
+	}
+	alive := k.w.Alive()
+	dealt := layout.New(k.identity.Blocks, k.copies, alive, k.inside.HostOf)
+	if block, lost := k.lostBlock(alive); lost {
+		k.warn("every copy in memory of block %d of step %d is lost", block, k.saved.step)
+		k.forget()
+	}
+	found, from := k.saved, control.FromMemory
+	if found == nil && k.archive != nil {
+		from = control.FromDisk
+		if found, err = k.archive.load(alive); err != nil {
+			return "", err
+		}
+	}
+	step, shared := 0, k.initial
+	if found == nil {
+		from = control.FromStart
+	} else if step, shared, err = found.step, found.shared, k.spread(found, dealt); err != nil {
+		return "", err
+	}
+	k.saved, k.layout, k.lost, k.step = found, dealt, k.w.Size()-len(alive), step
+	k.spares.keepFor(k.heldBlocks(dealt))
+	first, end := dealt.Owned(k.w.Rank())
+	return from, cmp.Or(k.shared.restore(shared), k.values.reset(first, end, found))
+}
+
+// compareJobs keeps ranks with different jobs from hanging, or mixing their blocks.
+func (k *keeper) compareJobs() error {
+	id := k.identity
+	mine := fmt.Sprintf(`{Blocks: %d of %s (%x), Shared: %s (%x), Every: %d, Copies: %d, Dir: %q, Name: "%s", Params: "%s"}`,
+		id.Blocks, id.Block.Name, id.Block.Fingerprint, cmp.Or(id.Shared.Name, "none"), id.Shared.Fingerprint, k.every, k.copies, k.dir, id.Name, id.Params)
+	jobs, err := rank.Allreduce(k.w, [2]string{mine, mine}, func(a, b [2]string) [2]string {
+		return [2]string{min(a[0], b[0]), max(a[1], b[1])}
+	})
+	if err == nil && jobs[0] != jobs[1] {
+		return fmt.Errorf("checkpoint: %w: one rank's Job is %s, and another's %s", rank.ErrMismatch, jobs[0], jobs[1])
+	}
+	return err
+}
+
+// living returns those of a block's holders that are alive.
+func living(holders, alive []int) []int {
+	return slices.DeleteFunc(slices.Clone(holders), func(r int) bool {
+		_, found := slices.BinarySearch(alive, r)
+		return !found
+	})
+}
+
+func (k *keeper) lostBlock(alive []int) (block int, lost bool) {
+	for block := 0; k.saved != nil && block < k.identity.Blocks; block++ {
+		if len(living(k.saved.layout.Holders(block), alive)) == 0 {
+			return block, true
+		}
+	}
+	return 0, false
+}
+
+func (k *keeper) heldBlocks(l *layout.Layout) (blocks []int) {
+	for block := range k.identity.Blocks {
+		if slices.Contains(l.Holders(block), k.w.Rank()) {
+			blocks = append(blocks, block)
+		}
+	}
+	return blocks
+}
+
+// spread moves a save to a new layout, in which it has all its copies again. A
+// block travels only to those new holders that lack it.
+func (k *keeper) spread(s *save, to *layout.Layout) error {
+	me, out, in := k.w.Rank(), routes{}, routes{}
+	var lacking []int
+	for block := range k.identity.Blocks {
+		have := living(s.layout.Holders(block), to.Ranks())
+		for _, holder := range to.Holders(block) {
+			if slices.Contains(have, holder) {
+				continue
+			}
+			switch source := k.pickSource(block, have, holder); me {
+			case source:
+				out[holder] = append(out[holder], block)
+			case holder:
+				in[source], lacking = append(in[source], block), append(lacking, block)
+			}
+		}
+	}
+	k.spares.prefer(lacking)
+	held := maps.Clone(s.blocks)
+	err := k.transfer(held, out, in)
+	if err == nil {
+		s.layout, s.blocks = to, held
+	}
+	for block := range held {
+		if !slices.Contains(s.layout.Holders(block), me) {
+			k.spares.give(block, held[block])
+			delete(held, block)
+		}
+	}
+	return err
+}
+
+// pickSource prefers the receiver's own host, and otherwise takes turns.
+func (k *keeper) pickSource(block int, have []int, receiver int) int {
+	for i := range have {
+		if source := have[(block+i)%len(have)]; k.inside.HostOf(source) == k.inside.HostOf(receiver) {
+			return source
+		}
+	}
+	return have[block%len(have)]
+}

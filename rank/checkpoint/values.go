@@ -1,0 +1,126 @@
+package checkpoint
+
+import (
+	"errors"
+	"fmt"
+	"runtime"
+
+	"github.com/ftrun/ftrun/internal/codec"
+	"github.com/ftrun/ftrun/internal/wire"
+	"github.com/ftrun/ftrun/rank"
+	"github.com/ftrun/ftrun/rank/checkpoint/internal/disk"
+)
+
+// A Variable is a program's variable that is saved with the blocks. The zero
+// Variable is none.
+type Variable struct {
+	kind   disk.Type
+	encode func() ([]byte, error)
+	decode func([]byte) error
+	err    error
+}
+
+// Var returns the Variable that v points to, of any type that package rank can send.
+func Var[T any](v *T) Variable {
+	if v == nil {
+		return Variable{err: errors.New("Job.Shared is a nil pointer")}
+	}
+	c, err := codec.New[T]()
+	if err != nil {
+		return Variable{err: err}
+	}
+	return Variable{
+		kind:   disk.Type{Name: c.Name, Fingerprint: c.Fingerprint},
+		encode: func() ([]byte, error) { return encode(c, nil, v) },
+		decode: func(data []byte) error { return decode(c, data, v) },
+	}
+}
+
+func (v Variable) save() (data []byte, err error) {
+	if v.encode != nil {
+		if data, err = v.encode(); err != nil {
+			return nil, fmt.Errorf("checkpoint: cannot save the shared value: %w", err)
+		}
+	}
+	return data, nil
+}
+
+func (v Variable) restore(data []byte) error {
+	if v.decode != nil {
+		if err := v.decode(data); err != nil {
+			return fmt.Errorf("checkpoint: cannot restore the shared value: %w", err)
+		}
+	}
+	return nil
+}
+
+func encode[T any](c *codec.Codec[T], buffer []byte, v *T) ([]byte, error) {
+	switch data, err := c.Append(buffer[:0], *v); {
+	case errors.Is(err, codec.ErrTooLarge) || errors.Is(err, wire.ErrTooDeep):
+		return nil, fmt.Errorf("%w: %w", rank.ErrTooLarge, err)
+	case err != nil:
+		return nil, fmt.Errorf("%w: %w", rank.ErrType, err)
+	default:
+		return data, nil
+	}
+}
+
+// decode never reuses the memory of *v, which the program may have shared.
+func decode[T any](c *codec.Codec[T], data []byte, v *T) error {
+	var zero T
+	*v = zero
+	if rest, err := c.Decode(data, v); err != nil {
+		return fmt.Errorf("%w: %w", rank.ErrType, err)
+	} else if len(rest) > 0 {
+		return fmt.Errorf("%w: %d stray bytes follow a %s", rank.ErrType, len(rest), c.Name)
+	}
+	return nil
+}
+
+// values is the blocks that the program works on, whatever their type.
+type values interface {
+	// encode may use the memory of buffer.
+	encode(block int, buffer []byte) ([]byte, error)
+	// reset replaces the blocks with those from first up to end of a save, or of the
+	// start if that is nil.
+	reset(first, end int, from *save) error
+}
+
+type owned[B any] struct {
+	init   func(block int) (B, error)
+	codec  *codec.Codec[B]
+	first  int
+	blocks []B
+}
+
+func (o *owned[B]) encode(block int, buffer []byte) ([]byte, error) {
+	data, err := encode(o.codec, buffer, &o.blocks[block-o.first])
+	if err != nil {
+		return nil, fmt.Errorf("checkpoint: cannot save block %d: %w", block, err)
+	}
+	return data, nil
+}
+
+// collectBytes is the size of state that is worth a garbage collection.
+const collectBytes = 8 << 20
+
+func (o *owned[B]) reset(first, end int, from *save) (err error) {
+	replaced := o.blocks != nil
+	// The new blocks then get the memory of the old, which is faster than fresh
+	// pages, and keeps the rank from holding both.
+	if o.blocks = nil; replaced && from != nil && from.bytes(first, end) >= collectBytes {
+		runtime.GC()
+	}
+	o.first, o.blocks = first, make([]B, end-first)
+	for i := range o.blocks {
+		if from != nil {
+			err = decode(o.codec, from.blocks[first+i], &o.blocks[i])
+		} else if o.init != nil {
+			o.blocks[i], err = o.init(first + i)
+		}
+		if err != nil {
+			return fmt.Errorf("checkpoint: cannot set up block %d: %w", first+i, err)
+		}
+	}
+	return nil
+}
