@@ -41,7 +41,7 @@ SlurmdParameters=config_overrides
 MessageTimeout=60
 KillWait=40
 GresTypes=gpu
-NodeName=DEFAULT Sockets=1 CoresPerSocket=2 ThreadsPerCore=1 RealMemory=4000 Gres=gpu:2
+NodeName=DEFAULT Sockets=1 CoresPerSocket=2 ThreadsPerCore=1 RealMemory=4000 Gres=gpu:fake:2
 NodeName=beta NodeAddr=%s
 NodeName=gamma NodeAddr=%s
 PartitionName=all Nodes=ALL Default=YES
@@ -83,7 +83,7 @@ func newSlurmClusterFrom(t *testing.T, root string) *cluster {
 	must(t, os.Chmod(filepath.Dir(testjob.Build(t, "launcher/ftrun")), 0o755))
 	key := c.write("munge.key", strings.Repeat(c.dir, 4))
 	c.write("slurm.conf", fmt.Sprintf(slurmConf, lan.address(0), lan.address(1), lan.address(2)))
-	c.write("gres.conf", "Name=gpu File=/run/gpu[0-1]\n")
+	c.write("gres.conf", "Name=gpu Type=fake File=/run/gpu[0-1]\n")
 	if root != "" {
 		c.write("cgroup.conf", "CgroupPlugin=disabled\n")
 	}

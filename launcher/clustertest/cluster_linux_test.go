@@ -28,8 +28,8 @@ func skipIfShort(t *testing.T) {
 	}
 }
 
-// A cluster is hosts named alpha, beta, gamma and delta on one switch. ftrun is
-// started on alpha. As on many real clusters, every host has the same address on
+// A cluster is hosts named alpha, beta, gamma, delta, n4, n5 and so on, on one
+// switch. ftrun is started on alpha. As on many real clusters, every host has the same address on
 // an unrelated bridge, and its own name resolves to 127.0.1.1.
 type cluster struct {
 	t *testing.T
@@ -68,20 +68,26 @@ func newCluster(t *testing.T, size int) *cluster {
 		fmt.Sprintf("user:*:%d:%[1]d::%s:/bin/bash\n", ordinaryUser, dir))
 	c.write("group", fmt.Sprintf("root:*:0:\nuser:*:%d:\n", ordinaryUser))
 	c.write("nsswitch.conf", "passwd: files\ngroup: files\nshadow: none\nhosts: files\n")
-	names := []string{"alpha", "beta", "gamma", "delta"}[:size]
-	for i, role := range []**host{&c.alpha, &c.beta, &c.gamma, &c.delta}[:size] {
-		*role = newHost(t, names[i], env)
-		c.hosts = append(c.hosts, *role)
+	names := []string{"alpha", "beta", "gamma", "delta"}
+	for len(names) < size {
+		names = append(names, fmt.Sprint("n", len(names)))
+	}
+	for i, name := range names[:size] {
+		h := newHost(t, name, env)
+		c.hosts = append(c.hosts, h)
 		table := "127.0.0.1 localhost\n127.0.1.1 " + names[i] + "\n"
-		for j, other := range names {
+		for j, other := range names[:size] {
 			if j != i {
 				table += lan.address(j) + " " + other + "\n"
 			}
 		}
-		(*role).shell(`mount --bind "$1" /etc/hosts
+		h.shell(`mount --bind "$1" /etc/hosts
 			for file in passwd group nsswitch.conf; do mount --bind "$HOME/$file" "/etc/$file"; done
 			ip link add docker0 up type bridge
 			ip address add 172.17.0.1/16 dev docker0`, c.write("hosts."+names[i], table))
+	}
+	for i, role := range []**host{&c.alpha, &c.beta, &c.gamma, &c.delta}[:min(size, 4)] {
+		*role = c.hosts[i]
 	}
 	c.connect(lan)
 	return c
@@ -134,6 +140,9 @@ func (c *cluster) separate(n network, a, b *host) {
 	c.fabric.shell(`for port; do ip link set "$port" type bridge_slave isolated on; done`, n.port(a), n.port(b))
 }
 
+// The default key exchange takes a tenth of a second of CPU.
+const sshConfig = "KexAlgorithms curve25519-sha256\n"
+
 // newSSHCluster runs an sshd on every host but alpha, which plain ssh reaches. The
 // login script prints, as many do.
 func newSSHCluster(t *testing.T, size int) *cluster {
@@ -142,8 +151,7 @@ func newSSHCluster(t *testing.T, size int) *cluster {
 	need(t, "ssh", "sshd", "ssh-keygen")
 	c := newCluster(t, size)
 	c.write(".bashrc", "printf 'Welcome to %s' \"$HOSTNAME\"\n")
-	// The default key exchange takes a tenth of a second of CPU.
-	c.write(".ssh/config", "KexAlgorithms curve25519-sha256\n")
+	c.write(".ssh/config", sshConfig)
 	c.alpha.shell(`for key in host_key .ssh/id_ed25519; do ssh-keygen -q -t ed25519 -N '' -f $key; done
 		cp .ssh/id_ed25519.pub .ssh/authorized_keys
 		echo "* $(cat host_key.pub)" >.ssh/known_hosts`)

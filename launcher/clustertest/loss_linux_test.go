@@ -31,13 +31,13 @@ func TestACutOffHostIsDeadFirstAndCannotComeBack(t *testing.T) {
 	wantParts(t, j.stopRelay(1, 2, 3).Stderr, "beta")
 }
 
-func TestAShortOutageCostsNoRank(t *testing.T) {
+// TCP repeats a packet 6.2 s after it was first sent, and then not until 12.6 s.
+func TestAnOutageOfHalfTheDefaultLeaseCostsNoRank(t *testing.T) {
 	skipIfShort(t)
 	c := newSSHCluster(t, 3)
 	j := c.startRelay(6, "-H", threeHosts, "--hang-timeout", "10s")
-	c.cut(c.beta)
-	j.await("beta repeats a packet", func() bool { return strings.Contains(c.beta.shell("ss --tcp --info"), "backoff:") })
-	c.mend(c.beta)
+	// One script of high priority does both, so that load cannot lengthen the outage.
+	c.fabric.shell(`renice -n -20 $$; ip link set "$1" nomaster; sleep 5; ip link set "$1" master "$2"`, lan.port(c.beta), lan.device)
 	j.awaitRelay(6)
 	j.stopRelay()
 }

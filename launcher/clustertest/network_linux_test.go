@@ -60,3 +60,32 @@ func TestNetThatAHostLacks(t *testing.T) {
 	c.alpha.shell("ip link add ib0 up type bridge; ip address add 10.79.0.1/24 dev ib0")
 	wantParts(t, c.start("-H", "alpha,beta", "--net", "ib0", "true").finish(2).Stderr, "beta", "ib0", lan.address(1))
 }
+
+// firewall stops a host's TCP packets to other hosts, unless one of their ports is
+// ssh's or in the range.
+func (h *host) firewall(ports string) {
+	h.t.Helper()
+	h.shell(`ip rule add priority 1 ipproto tcp sport 22 table main; ip rule add priority 1 ipproto tcp dport 22 table main
+		ip rule add priority 2 ipproto tcp sport "$1" table main; ip rule add priority 2 ipproto tcp dport "$1" table main
+		ip rule add priority 3 ipproto tcp prohibit`, ports)
+}
+
+func TestPortsPassAFirewall(t *testing.T) {
+	skipIfShort(t)
+	c := newSSHCluster(t, 3)
+	for _, h := range c.hosts {
+		h.firewall("20000-20001")
+	}
+	wantParts(t, c.start(append([]string{"-H", "beta,gamma", "--ports", "21000"}, c.relay()...)...).finish(1).Stderr, "cannot connect", "21000")
+	c.startRelay(6, "-H", threeHosts, "--ports", "20000-20001").stopRelay()
+}
+
+func TestRanksThatCannotConnectOnLoopback(t *testing.T) {
+	skipIfShort(t)
+	t.Parallel()
+	c := newCluster(t, 1)
+	// No packet fits this bucket, so all are dropped without a word.
+	c.alpha.shell("tc qdisc add dev lo root tbf rate 1kbit burst 10 limit 10")
+	// A minute's wait for starved ranks would run into the time-out.
+	wantParts(t, c.start(append([]string{"-np", "3", "--timeout", "30"}, c.relay()...)...).finish(1).Stderr, "cannot connect", "127.0.0.1")
+}

@@ -1,6 +1,8 @@
 package clustertest
 
 import (
+	"fmt"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -25,7 +27,27 @@ func TestSlurmNeedsNoFlags(t *testing.T) {
 	wantParts(t, c.prepare(salloc(nil, line)).start().finish(127).Stderr, "/run/bin/ftrun is missing on host gamma")
 }
 
+// The first job loses gamma while it runs. The second starts before Slurm has
+// noticed, and the third after.
+func TestSlurmGoesOnWithTheNodesThatAreLeft(t *testing.T) {
+	forEachSlurm(t, func(t *testing.T, c *cluster) {
+		again := quoted(c.ftrun("sh", "-c", `echo $0 $(uname -n) $CUDA_VISIBLE_DEVICES`))
+		j := c.sbatch(fmt.Sprintf("set -e; %s\n%s unnoticed\nuntil [ -e down ]; do sleep 0.1; done\n%[2]s down", quoted(c.ftrun(c.relay()...)), again),
+			"-n4", "--no-kill", "--gpus-per-task=1").start()
+		j.awaitRelay(4)
+		c.gamma.killAll()
+		j.awaitRelay(2)
+		c.write("stop", "")
+		j.await("the second job has run", func() bool { return strings.Count(j.stdout.String(), "unnoticed") == 2 })
+		c.alpha.shell("scontrol update NodeName=gamma State=DOWN Reason=test; touch down")
+		result := j.finish(0)
+		wantLines(t, result.Stdout, "lost [2 3]", "unnoticed beta 0", "unnoticed beta 1", "down beta 0", "down beta 1")
+		wantParts(t, result.Stderr, "without host gamma: cannot reach", "without host gamma, which the allocation has lost")
+	})
+}
+
 func TestSlurmMarksANodeDown(t *testing.T) {
+	skipIfShort(t)
 	c := newSlurmCluster(t)
 	j := c.prepare(salloc([]string{"-n4", "--no-kill"}, c.ftrun(c.relay()...))).start()
 	j.awaitRelay(4)
@@ -33,6 +55,19 @@ func TestSlurmMarksANodeDown(t *testing.T) {
 	c.alpha.shell("scontrol update NodeName=gamma State=DOWN Reason=test")
 	j.awaitRelay(2)
 	j.stopRelay(2, 3)
+}
+
+func TestFtrunUnderSrunIsOneJob(t *testing.T) {
+	skipIfShort(t)
+	forEachSlurm(t, func(t *testing.T, c *cluster) {
+		line := quoted(c.ftrun("sh", "-c", "echo $FTRUN_RANK/$FTRUN_SIZE $(uname -n)"))
+		result := c.sbatch("srun "+line, "-n4").start().finish(0)
+		wantLines(t, result.Stdout, "0/4 beta", "1/4 beta", "2/4 gamma", "3/4 gamma")
+		wantParts(t, result.Stderr, "srun started ftrun 4 times")
+
+		result = c.sbatch(`srun sh -c '"$@" || exit' sh `+quoted(c.ftrun("true")), "-n4").start().finish(2)
+		wantParts(t, result.Stderr, "leave out srun")
+	})
 }
 
 func TestSlurmKeepsNothingOfAKilledLauncher(t *testing.T) {

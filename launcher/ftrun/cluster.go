@@ -3,12 +3,14 @@ package main
 import (
 	"context"
 	"fmt"
+	"os"
 	"strconv"
 	"strings"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/launcher/internal/console"
 	"github.com/ftrun/ftrun/launcher/internal/hosts"
 	"github.com/ftrun/ftrun/launcher/internal/job"
 	"github.com/ftrun/ftrun/launcher/internal/remote"
@@ -25,6 +27,9 @@ func clusterFlags() []cli.Flag {
 		text("ssh", ""),
 		text("net", ""),
 		text("connect", "lazy"),
+		text("ports", ""),
+		text("bind-to", "none"),
+		toggle("skip-unreachable"),
 		toggle("oversubscribe"),
 		toggle("allow-run-as-root"),
 	}
@@ -36,8 +41,11 @@ const clusterHelp = `Hosts:
                         the same from a file, as Open MPI or MPICH write it
   -ppn N                ranks on each host
   --map-by slot|node    fill each host in turn (default), or deal ranks out
+  --bind-to core|none   keep each rank on its share of the cores (default none)
+  --skip-unreachable    start without the hosts that cannot be reached
   --ssh COMMAND         what to run in place of ssh
   --net CIDR|INTERFACE  the network that ranks use between hosts
+  --ports LOW-HIGH      the TCP ports that ranks listen on, for a firewall
   --connect lazy|eager  make each link at its first use (default), or all at the start
   --oversubscribe, --allow-run-as-root
                         accepted for mpirun's sake; both are always allowed
@@ -48,6 +56,19 @@ func readNetwork(c *cli.Context, config *job.Config) error {
 	if config.Eager = connect == "eager"; !config.Eager && connect != "lazy" {
 		return fmt.Errorf("--connect takes lazy or eager, not %q", connect)
 	}
+	if !c.IsSet("ports") {
+		return nil
+	}
+	first, last, isRange := strings.Cut(c.String("ports"), "-")
+	if !isRange {
+		last = first
+	}
+	low, errLow := strconv.ParseUint(strings.TrimSpace(first), 10, 16)
+	high, errHigh := strconv.ParseUint(strings.TrimSpace(last), 10, 16)
+	if errLow != nil || errHigh != nil || low == 0 || low > high {
+		return fmt.Errorf("--ports takes a range such as 50000-50100, within 1-65535, not %q", c.String("ports"))
+	}
+	config.Ports = [2]uint16{uint16(low), uint16(high)}
 	return nil
 }
 
@@ -64,6 +85,10 @@ func readHosts(c *cli.Context, config *job.Config) error {
 	if err != nil {
 		return err
 	}
+	bind := strings.ToLower(c.String("bind-to"))
+	if config.Bind = bind == "core"; !config.Bind && bind != "none" {
+		return fmt.Errorf("--bind-to takes core or none, not %q", c.String("bind-to"))
+	}
 	if config.Starter, err = remote.NewStarter(c.String("ssh")); err != nil {
 		return err
 	}
@@ -78,12 +103,40 @@ func readHosts(c *cli.Context, config *job.Config) error {
 		ctx, cancel = context.WithDeadline(ctx, config.Began.Add(config.Timeout))
 		defer cancel()
 	}
-	found, err := hosts.Find(ctx, hosts.Options{Lists: append(c.StringSlice("H"), c.StringSlice("host")...), File: c.String("hostfile"), CustomSSH: c.IsSet("ssh")})
+	log := console.NewLogger(os.Stderr, config.JSONLog, config.Verbose)
+	options := hosts.Options{
+		Lists: append(c.StringSlice("H"), c.StringSlice("host")...), File: c.String("hostfile"), CustomSSH: c.IsSet("ssh"),
+		Warn: func(message string) { log.Warn().Msg(message) },
+	}
+	if leads, err := hosts.LeadsStep(options); err != nil {
+		return err
+	} else if !leads {
+		os.Exit(0)
+	}
+	found, err := hosts.Find(ctx, options)
 	if err != nil {
 		return err
 	}
-	config.Placement, err = hosts.Place(found, ranks, perHost, mapBy)
-	return err
+	return config.Place(ctx, found, c.Bool("skip-unreachable"), log, func(left []hosts.Host) (hosts.Placement, error) {
+		placement, err := hosts.Place(left, ranks, perHost, mapBy)
+		if err != nil {
+			return placement, err
+		}
+		return placement, checkPorts(config.Ports, placement)
+	})
+}
+
+func checkPorts(ports [2]uint16, placement hosts.Placement) error {
+	ranks := make([]int, len(placement.Hosts))
+	for _, host := range placement.HostOf {
+		ranks[host]++
+	}
+	for host, needed := range ranks {
+		if ports[0] != 0 && needed > int(ports[1]-ports[0])+1 {
+			return fmt.Errorf("--ports %d-%d is too few for the %d ranks on %s: each needs a port", ports[0], ports[1], needed, placement.Hosts[host].Name)
+		}
+	}
+	return nil
 }
 
 // count returns zero for a flag that is absent.

@@ -1,17 +1,102 @@
 package agent
 
 import (
+	"os"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
 	"syscall"
 
 	"github.com/ftrun/ftrun/launcher/internal/link"
 )
 
-// shares divides the host among its ranks.
-type shares struct{ link.Share }
+// leastProcs leaves a processor for a rank's other goroutines while one of them
+// polls the mesh. With only one, each message waits for the runtime.
+const leastProcs = 2
 
-func newShares(setup *link.Setup) shares { return shares{setup.Share} }
+// hostProcs is what the Go runtime makes of this host, a container's CPU quota
+// included. It is read before the agent sizes its own runtime.
+var hostProcs = runtime.GOMAXPROCS(0)
+
+// gpuVariables are those in which Slurm lists a task's GPUs.
+var gpuVariables = []string{"CUDA_VISIBLE_DEVICES", "ROCR_VISIBLE_DEVICES", "GPU_DEVICE_ORDINAL", "ZE_AFFINITY_MASK"}
+
+// shares divides the host among its ranks.
+type shares struct {
+	link.Share
+	ranks, procs int
+	// cores holds the CPUs that the agent may use, by physical core.
+	cores [][]int
+	// given holds the variables of -x.
+	given []string
+}
+
+func newShares(setup *link.Setup) shares {
+	return shares{Share: setup.Share, ranks: len(setup.Ranks), procs: hostProcs, cores: allowedCores(), given: setup.Env}
+}
 
 // forkExec is [syscall.ForkExec] for the host's rank number local.
-func (s shares) forkExec(_ int, program string, args []string, attr *syscall.ProcAttr) (int, error) {
-	return syscall.ForkExec(program, args, attr)
+func (s shares) forkExec(local int, program string, args []string, attr *syscall.ProcAttr) (pid int, err error) {
+	own := *attr
+	own.Env = s.environment(local, attr.Env)
+	fork := func() (int, error) { return syscall.ForkExec(program, args, &own) }
+	if s.Bind {
+		return forkOn(s.cpus(local), fork)
+	}
+	return fork()
+}
+
+// cpus splits a core between ranks only if there are too few cores.
+func (s shares) cpus(local int) []int {
+	if s.ranks > len(s.cores) {
+		return part(slices.Concat(s.cores...), local, s.ranks)
+	}
+	return slices.Sorted(slices.Values(slices.Concat(part(s.cores, local, s.ranks)...)))
+}
+
+func (s shares) environment(local int, env []string) []string {
+	cpus := s.cpus(local)
+	names := make([]string, len(cpus))
+	for i, cpu := range cpus {
+		names[i] = strconv.Itoa(cpu)
+	}
+	added := []string{"FTRUN_CPUS=" + strings.Join(names, ",")}
+	if valueIn(env, "GOMAXPROCS") == "" {
+		procs := min(len(cpus), (s.procs+s.ranks-1)/s.ranks)
+		added = append(added, "GOMAXPROCS="+strconv.Itoa(max(procs, leastProcs)))
+	}
+	for _, name := range gpuVariables {
+		if all := os.Getenv(name); s.SplitGPUs && all != "" && !slices.ContainsFunc(s.given, sets(name)) {
+			added = append(added, name+"="+strings.Join(part(strings.Split(all, ","), local, s.ranks), ","))
+		}
+	}
+	return lastOfEach(slices.Concat(env, added))
+}
+
+func sets(name string) func(pair string) bool {
+	return func(pair string) bool { return strings.HasPrefix(pair, name+"=") }
+}
+
+func valueIn(env []string, name string) string {
+	if i := slices.IndexFunc(env, sets(name)); i >= 0 {
+		return env[i][len(name)+1:]
+	}
+	return ""
+}
+
+// part returns the i-th of n even parts. Where there are too few items, neighbours
+// get the same one.
+func part[T any](items []T, i, n int) []T {
+	first := i * len(items) / n
+	return items[first:max(first+1, (i+1)*len(items)/n)]
+}
+
+// numberedCores stands in where the system does not say which CPUs are allowed.
+func numberedCores() [][]int {
+	cores := make([][]int, runtime.NumCPU())
+	for i := range cores {
+		cores[i] = []int{i}
+	}
+	return cores
 }

@@ -61,6 +61,10 @@ func pickFromFile(picks, path string) ([]Host, error) {
 }
 
 func parseFile(path string, r io.Reader) ([]Host, error) {
+	return parseLines(path, r, (*list).addLine)
+}
+
+func parseLines(path string, r io.Reader, addLine func(*list, string) error) ([]Host, error) {
 	decoded := transform.NewReader(r, unicode.BOMOverride(transform.Nop))
 	data, err := io.ReadAll(io.LimitReader(decoded, maxFileBytes+1))
 	if err != nil {
@@ -73,7 +77,7 @@ func parseFile(path string, r io.Reader) ([]Host, error) {
 	number := 0
 	for line := range strings.Lines(lineEnds.Replace(invisible.Replace(string(data)))) {
 		number++
-		if err := l.addLine(line); err != nil {
+		if err := addLine(&l, line); err != nil {
 			return nil, fmt.Errorf("hostfile %s, line %d: %w", path, number, err)
 		}
 	}

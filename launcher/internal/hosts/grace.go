@@ -21,7 +21,7 @@ var killWait = regexp.MustCompile(`(?m)^KillWait\s*=\s*(\d+) sec`)
 
 // InAllocation reports whether a batch scheduler started this process.
 func InAllocation() bool {
-	for _, variable := range []string{"SLURM_JOB_ID", "PBS_NODEFILE", "LSB_JOBID", "PE_HOSTFILE"} {
+	for _, variable := range []string{"SLURM_JOB_ID", "PBS_NODEFILE", "LSB_JOBID", "PE_HOSTFILE", "SGE_JOB_SPOOL_DIR"} {
 		if os.Getenv(variable) != "" {
 			return true
 		}

@@ -36,6 +36,12 @@ type Host struct {
 	// MaxSlots is a hard limit on the host's ranks. Zero means none.
 	MaxSlots int
 	Via      Via
+	// Allocated says that the host comes from Slurm's node list, and not from the user.
+	Allocated bool
+	// GRES is the --gres that srun needs for all of the job's GPUs on the host, if any.
+	GRES string
+	// SplitGPUs says that the job asked for each task to have its own GPUs.
+	SplitGPUs bool
 }
 
 // Options are the flags that choose hosts.
@@ -46,13 +52,32 @@ type Options struct {
 	// CustomSSH says that the user named a remote shell. It then reaches every
 	// other host, also in a Slurm allocation.
 	CustomSSH bool
+	// Warn is told of what the user might not expect.
+	Warn func(message string)
 }
 
 // Find returns the hosts named by the first of these that is present: -H, a
-// hostfile, a Slurm allocation, PBS_NODEFILE. Without any, it returns this host
-// with a slot for each CPU. Beside a hostfile, -H picks some of the file's hosts.
+// hostfile, a Slurm allocation, another scheduler's. Without any, it returns this
+// host with a slot for each CPU. Beside a hostfile, -H picks some of the file's hosts.
 func Find(ctx context.Context, o Options) ([]Host, error) {
-	return find(ctx, o, os.Getenv, thisMachine())
+	found, err := find(ctx, o, os.Getenv, thisMachine())
+	id := os.Getenv("SLURM_JOB_ID")
+	if err != nil || id == "" || !slices.ContainsFunc(found, func(h Host) bool { return h.Allocated || h.Via == Srun }) {
+		return found, err
+	}
+	now, known := parseAllocation(id, askSlurm(ctx, "scontrol", "--details", "show", "job", id))
+	if !known {
+		o.Warn(fmt.Sprintf("scontrol does not describe job %s, so ranks may lack some of its GPUs", id))
+		return found, nil
+	}
+	found, lost := now.update(found)
+	if len(found) == 0 {
+		return nil, fmt.Errorf("job %s has lost all of its nodes", id)
+	}
+	for _, name := range lost {
+		o.Warn(fmt.Sprintf("going on without host %s, which the allocation has lost", name))
+	}
+	return found, nil
 }
 
 func find(ctx context.Context, o Options, getenv func(string) string, self identity) ([]Host, error) {
@@ -69,12 +94,10 @@ func find(ctx context.Context, o Options, getenv func(string) string, self ident
 		found, err = readFile(o.File)
 	case err != nil || allocated != nil:
 		found = allocated
-	case getenv("PBS_NODEFILE") != "":
-		if found, err = readFile(getenv("PBS_NODEFILE")); err != nil {
-			err = fmt.Errorf("PBS_NODEFILE: %w", err)
-		}
 	default:
-		return []Host{{Name: self.hostname, Slots: runtime.NumCPU(), Via: Direct}}, nil
+		if found, err = batchHosts(getenv); err == nil && found == nil {
+			return []Host{{Name: self.hostname, Slots: runtime.NumCPU(), Via: Direct}}, nil
+		}
 	}
 	if err != nil {
 		return nil, err

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"slices"
+	"strings"
 	"testing"
 )
 
@@ -144,4 +145,25 @@ func TestPlace(t *testing.T) {
 	wantError(t, err, "16384")
 	_, err = ParseMapBy("socket")
 	wantError(t, err, "slot or node")
+}
+
+func TestOtherSchedulers(t *testing.T) {
+	for _, c := range []struct{ variable, value, want string }{
+		{"LSB_MCPU_HOSTS", "a 1 b 4 a 2 ", "a*3 b*4"},
+		{"LSB_DJOB_HOSTFILE", hostfile(t, "a\nb\nb\n"), "a*1 b*2"},
+		{"LSB_HOSTS", "a a b", "a*2 b*1"},
+		{"PE_HOSTFILE", hostfile(t, "a.lab 4 all.q@a.lab UNDEFINED\nb 2 all.q@b 0,0:0,1\n\na.lab 1 long.q@a.lab <NULL>\n"), "a.lab*5 b*2"},
+	} {
+		if hosts, err := findOnHead(t, Options{}, environment{c.variable: c.value}); err != nil || show(hosts) != c.want {
+			t.Errorf("%s=%s gave %s, %v; want %s", c.variable, c.value, show(hosts), err, c.want)
+		}
+	}
+	for _, c := range [][2]string{
+		{"LSB_MCPU_HOSTS", "a 1 b"}, {"LSB_MCPU_HOSTS", "a b"}, {"LSB_MCPU_HOSTS", "-oProxyCommand=x 1"}, {"LSB_HOSTS", " "},
+		{"PE_HOSTFILE", "/no/such/file"}, {"PE_HOSTFILE", hostfile(t, "a\n")}, {"PE_HOSTFILE", hostfile(t, "")},
+	} {
+		if hosts, err := findOnHead(t, Options{}, environment{c[0]: c[1]}); err == nil || !strings.Contains(err.Error(), c[0]) {
+			t.Errorf("%s=%s gave %s, %v", c[0], c[1], show(hosts), err)
+		}
+	}
 }

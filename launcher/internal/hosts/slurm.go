@@ -17,6 +17,9 @@ func slurmHosts(getenv func(string) string) ([]Host, error) {
 	if err != nil {
 		return nil, fmt.Errorf("SLURM_JOB_NODELIST: %w", err)
 	}
+	for i := range nodes {
+		nodes[i].Allocated = true
+	}
 	// Inside a step, the tasks describe that step's nodes only. The CPUs always
 	// describe the whole allocation.
 	for _, variable := range []string{"SLURM_TASKS_PER_NODE", "SLURM_JOB_CPUS_PER_NODE"} {

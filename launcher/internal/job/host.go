@@ -4,10 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"os/exec"
 	"slices"
-	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -21,6 +18,7 @@ type hostState int
 
 const (
 	hostUnstarted hostState = iota
+	hostLoggingIn
 	hostStarting
 	hostSurveyed
 	hostRunning
@@ -36,12 +34,10 @@ type host struct {
 	ranks []*rank
 	state hostState
 
-	command    *exec.Cmd
-	stdin      *os.File
-	outbox     *link.Outbox[link.ToAgent]
-	complaints remote.Tail
-	greeted    atomic.Bool
-	exited     chan struct{}
+	login *remote.Login
+	// session and outbox are set once the agent has greeted.
+	session *remote.Session
+	outbox  *link.Outbox[link.ToAgent]
 	// commandEnded and streamEnded come in either order.
 	commandEnded, streamEnded bool
 
@@ -104,14 +100,14 @@ func (j *job) hear(h *host, m link.FromAgent) {
 		j.ending.killed = append(j.ending.killed, m.Killed...)
 	case m.Done:
 		h.state = hostDone
-		_ = h.stdin.Close()
+		_ = h.session.Stdin.Close()
 	}
 }
 
 func (j *job) streamEnded(h *host, err error) {
 	h.streamEnded = true
 	// An agent that is still there kills its ranks when its input ends.
-	_ = h.stdin.Close()
+	_ = h.session.Stdin.Close()
 	garbled := !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF)
 	switch {
 	case garbled && h.state < hostRunning:
@@ -122,10 +118,11 @@ func (j *job) streamEnded(h *host, err error) {
 	j.loseIfSwept(h)
 }
 
-func (j *job) commandEnded(h *host, err error) {
+func (j *job) commandEnded(h *host) {
 	h.commandEnded = true
 	if h.state < hostRunning {
-		j.startFailed(h, err)
+		err := h.login.Explain()
+		j.fail(failure{status: err.Status, message: err.Message})
 	}
 	j.loseIfSwept(h)
 }
@@ -136,7 +133,7 @@ func (j *job) loseIfSwept(h *host) {
 	if h.state != hostRunning || !h.commandEnded || !h.streamEnded {
 		return
 	}
-	swept := h.command.ProcessState.ExitCode() == link.StatusSwept
+	swept := h.session.Status() == link.StatusSwept
 	if h.Via == hosts.Direct && !swept {
 		swept = !slices.ContainsFunc(h.ranks, func(r *rank) bool { return !r.gone && r.pid != 0 && proc.Alive(r.pid) })
 	}
@@ -158,8 +155,8 @@ func (j *job) watchHosts(now time.Duration) {
 	for _, h := range j.hosts {
 		quiet := now - h.lastPing
 		switch {
-		case h.state == hostStarting && now > max(startLimit, j.HangTimeout):
-			j.fail(failure{status: StatusFailed, message: fmt.Sprintf("host %s: its agent did not answer within %v", h.Name, now.Truncate(time.Second))})
+		case h.state == hostStarting && quiet > j.startLimit():
+			j.fail(failure{status: StatusFailed, message: fmt.Sprintf("host %s: its agent did not answer within %v", h.Name, j.startLimit())})
 		case h.state != hostRunning:
 		case h.Via != hosts.Direct && quiet > expiry:
 			if h.trouble == "" {
@@ -173,7 +170,7 @@ func (j *job) watchHosts(now time.Duration) {
 				continue
 			}
 			h.trouble = fmt.Sprintf("its agent was stopped for %v", localLimit)
-			h.dismiss()
+			h.login.Dismiss()
 		default:
 			j.loseIfSwept(h)
 		}
@@ -182,7 +179,7 @@ func (j *job) watchHosts(now time.Duration) {
 
 func (j *job) lose(h *host) {
 	h.state = hostLost
-	h.dismiss()
+	h.login.Dismiss()
 	if slices.ContainsFunc(h.ranks, func(r *rank) bool { return r.gone && !r.crashed }) && j.ending.failure == nil {
 		message := fmt.Sprintf("host %s was lost (%s), perhaps with output of ranks that had ended well", h.Name, h.trouble)
 		if j.library.used {
@@ -199,45 +196,25 @@ func (j *job) lose(h *host) {
 	}
 }
 
-// dismiss ends the host's command without a word to its agent. A local keeper
-// then kills all that is under it.
-func (h *host) dismiss() {
-	if h.exited == nil {
-		return
-	}
-	_ = h.stdin.Close()
-	h.signal(syscall.SIGTERM)
-	h.signal(syscall.SIGCONT)
-}
-
-// signal reaches the command's group, which holds what an --ssh script started.
-func (h *host) signal(signal syscall.Signal) {
-	select {
-	case <-h.exited:
-	default:
-		_ = syscall.Kill(-h.command.Process.Pid, signal)
-	}
-}
-
 // awaitCommands leaves no ssh, srun or keeper behind.
 func (j *job) awaitCommands() {
-	const patience = 2 * time.Second
-	for _, h := range j.hosts {
+	started := slices.DeleteFunc(slices.Clone(j.hosts), func(h *host) bool { return h.login == nil })
+	for _, h := range started {
 		if h.state != hostDone {
-			h.dismiss()
+			h.login.Dismiss()
 		}
 	}
-	deadline := time.Now().Add(patience)
-	for _, h := range j.hosts {
-		if h.exited == nil {
+	deadline := time.Now().Add(remote.Patience)
+	for _, h := range started {
+		if <-h.login.Done; h.login.Session == nil {
 			continue
 		}
 		select {
-		case <-h.exited:
+		case <-h.login.Session.Ended:
 		case <-time.After(time.Until(deadline)):
 			// A keeper that is still sweeping had better finish.
 			if h.Via != hosts.Direct {
-				h.signal(syscall.SIGKILL)
+				h.login.Session.Signal(syscall.SIGKILL)
 			}
 		}
 	}

@@ -57,7 +57,8 @@ func (j *job) watchLinks(now time.Duration) {
 		return
 	}
 	for _, report := range j.links.broken {
-		if now-report.at < settle {
+		// Before the ranks have joined, one broken link ends the job.
+		if now-report.at < settle && j.stage >= joined {
 			return
 		}
 	}

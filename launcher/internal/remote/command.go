@@ -1,45 +1,51 @@
-// Package remote reaches other hosts: it builds the command that starts an agent
-// there, explains a start that failed, and works out by which addresses the
-// hosts' ranks can reach each other.
+// Package remote reaches other hosts: it starts an agent there, explains a start
+// that failed, and works out by which addresses the hosts' ranks can reach each
+// other.
 package remote
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
+	"syscall"
 
 	"github.com/ftrun/ftrun/launcher/internal/hosts"
 )
 
-// sshOptions keep the stream binary and make ssh fail where it would prompt.
+// sshOptions keep the stream binary and make ssh fail where it would prompt. ssh may
+// use a shared connection but must not own one, which would end with the job.
 // Each is one word, so that a wrapper can skip them by their leading dash.
-var sshOptions = []string{"-T", "-x", "-oBatchMode=yes", "-oConnectTimeout=30", "-oRemoteCommand=none"}
+var sshOptions = []string{"-T", "-x", "-oBatchMode=yes", "-oConnectTimeout=30", "-oControlMaster=no"}
 
-// srunOptions make a step of one task that has all of the job's CPUs on its
-// node. With a step for each node, a lost node ends only its own step.
-var srunOptions = []string{
-	"--nodes=1", "--ntasks=1", "--ntasks-per-node=1", "--overlap", "--whole", "--cpu-bind=none",
-	"--mpi=none", "--export=ALL", "--unbuffered", "--quiet", "--job-name=ftrun",
-}
+// noRemoteCommand is unknown before OpenSSH 7.6. IgnoreUnknown is no help, since
+// it would replace the user's own.
+const noRemoteCommand = "-oRemoteCommand=none"
 
-// srunSettings are variables by which srun would label or divert the stream, or
-// choose other nodes.
-var srunSettings = []string{
-	"SLURM_LABELIO", "SLURM_STDINMODE", "SLURM_STDOUTMODE", "SLURM_STDERRMODE",
-	"SRUN_INPUT", "SRUN_OUTPUT", "SRUN_ERROR", "SLURM_HOSTFILE", "SLURM_DISTRIBUTION",
-}
+const (
+	// execScript gives a missing file status 127 and one that cannot run 126,
+	// whatever the login shell or srun would have made of it.
+	execScript = `exec "$0" "$@"`
+	// shieldScript keeps ssh alive when every process is sent SIGTERM, so that the
+	// ranks behind it get their grace.
+	shieldScript = `trap '' TERM; ` + execScript
+)
 
-// execScript gives a missing file status 127 and one that cannot run 126, whatever
-// the login shell or srun would have made of it.
-const execScript = `exec "$0" "$@"`
-
-// A Starter builds the commands that start agents on other hosts.
+// A Starter starts agents on other hosts.
 type Starter struct {
 	ssh []string
+	// openSSH says that the command takes OpenSSH's options, and oldSSH that it has
+	// refused noRemoteCommand.
+	openSSH bool
+	oldSSH  *atomic.Bool
+	// Each login in progress holds a place in one of these.
+	wide, narrow chan struct{}
 }
 
 // NewStarter takes the value of --ssh: a program and its arguments, quoted as in
@@ -56,12 +62,10 @@ func NewStarter(sshCommand string) (Starter, error) {
 	case len(words) == 0 || words[0] == "":
 		return Starter{}, errors.New("--ssh names no command")
 	}
-	// Another program may not know OpenSSH's options. They follow the user's own,
-	// because ssh keeps the first value that it sees.
-	if filepath.Base(words[0]) == "ssh" {
-		words = append(words, sshOptions...)
-	}
-	return Starter{ssh: words}, nil
+	return Starter{
+		ssh: words, openSSH: filepath.Base(words[0]) == "ssh", oldSSH: new(atomic.Bool),
+		wide: make(chan struct{}, wideLogins), narrow: make(chan struct{}, narrowLogins),
+	}, nil
 }
 
 func isFile(path string) bool {
@@ -69,27 +73,74 @@ func isFile(path string) bool {
 	return strings.Contains(path, "/") && err == nil && info.Mode().IsRegular()
 }
 
-// Command returns a command, not yet started, that runs ftrun with args on the
-// host, and joins its standard streams to the command's own. The command has a
-// session of its own, so the terminal's signals do not reach it.
-func (s Starter) Command(h hosts.Host, ftrun string, args ...string) (*exec.Cmd, error) {
+// A plan is how to reach one host.
+type plan struct {
+	// command returns a new command that joins the agent's standard streams to its
+	// own. It has a session of its own, out of reach of the terminal's signals.
+	command func() (*exec.Cmd, error)
+	// stop ends the command.
+	stop syscall.Signal
+	// proxied says that other hosts' logins may pass through the same bastion.
+	proxied bool
+}
+
+func (s Starter) plan(ctx context.Context, h hosts.Host, ftrun string, args ...string) plan {
+	p := plan{stop: syscall.SIGTERM}
 	agent := append([]string{"/bin/sh", "-c", execScript, ftrun}, args...)
-	var cmd *exec.Cmd
-	if h.Via == hosts.Srun {
-		cmd = exec.Command("srun", slices.Concat(srunOptions, []string{"--nodelist=" + h.Name}, agent)...)
-		cmd.Env = slices.DeleteFunc(os.Environ(), func(variable string) bool {
-			name, _, _ := strings.Cut(variable, "=")
-			return slices.Contains(srunSettings, name)
-		})
-	} else {
-		line, err := shellLine(agent)
-		if err != nil {
-			return nil, err
+	var build func() (*exec.Cmd, error)
+	switch {
+	case h.Via == hosts.Direct:
+		p.command = func() (*exec.Cmd, error) {
+			cmd := exec.Command(ftrun, args...)
+			cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
+			return cmd, nil
 		}
-		cmd = exec.Command(s.ssh[0], slices.Concat(s.ssh[1:], []string{destination(h), "exec " + line})...)
+		return p
+	case h.Via == hosts.Srun:
+		build = func() (*exec.Cmd, error) { return srunCommand(h, agent), nil }
+	case s.openSSH:
+		var options []string
+		options, p.proxied = s.proxyOptions(ctx, destination(h))
+		p.stop = hangUp()
+		build = func() (*exec.Cmd, error) {
+			program, err := exec.LookPath(s.ssh[0])
+			if err != nil {
+				return nil, err
+			}
+			// Ours follow the user's options, because ssh keeps the first value that it sees.
+			words := slices.Concat([]string{"/bin/sh", "-c", shieldScript, program}, s.ssh[1:], sshOptions, options)
+			if !s.oldSSH.Load() {
+				words = append(words, noRemoteCommand)
+			}
+			return loginCommand(words, h, agent)
+		}
+	default:
+		build = func() (*exec.Cmd, error) { return loginCommand(s.ssh, h, agent) }
 	}
-	cmd.SysProcAttr = detached()
-	return cmd, nil
+	p.command = func() (*exec.Cmd, error) {
+		cmd, err := build()
+		if err == nil {
+			cmd.SysProcAttr = detached(p.stop)
+		}
+		return cmd, err
+	}
+	return p
+}
+
+func loginCommand(ssh []string, h hosts.Host, agent []string) (*exec.Cmd, error) {
+	line, err := shellLine(agent)
+	if err != nil {
+		return nil, err
+	}
+	return exec.Command(ssh[0], slices.Concat(ssh[1:], []string{destination(h), "exec " + line})...), nil
+}
+
+// hangUp returns a signal that ends a shielded ssh, also under nohup.
+func hangUp() syscall.Signal {
+	if signal.Ignored(syscall.SIGHUP) {
+		return syscall.SIGKILL
+	}
+	return syscall.SIGHUP
 }
 
 func destination(h hosts.Host) string {

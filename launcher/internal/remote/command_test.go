@@ -22,7 +22,7 @@ func command(t *testing.T, ssh string, h hosts.Host, ftrun string, args ...strin
 	if err != nil {
 		t.Fatal(err)
 	}
-	cmd, err := starter.Command(h, ftrun, args...)
+	cmd, err := starter.plan(t.Context(), h, ftrun, args...).command()
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -90,9 +90,10 @@ func TestSSHCommandLine(t *testing.T) {
 	if err := os.WriteFile(spaced, nil, 0o600); err != nil {
 		t.Fatal(err)
 	}
+	shielded := []string{"/bin/sh", "-c", shieldScript, installSSH(t, "")}
 	for ssh, want := range map[string][]string{
-		"":                          append([]string{"ssh"}, sshOptions...),
-		`/bin/ssh  -F "my config"`:  append([]string{"/bin/ssh", "-F", "my config"}, sshOptions...),
+		"":                          slices.Concat(shielded, sshOptions, []string{noRemoteCommand}),
+		`ssh  -F "my config"`:       slices.Concat(shielded, []string{"-F", "my config"}, sshOptions, []string{noRemoteCommand}),
 		`rsh a\ b '' "\"\x" '$x\'y`: {"rsh", "a b", "", `"\x`, `$x\y`},
 		spaced:                      {spaced},
 	} {
@@ -106,7 +107,7 @@ func TestSSHCommandLine(t *testing.T) {
 			t.Errorf("--ssh %q was accepted", ssh)
 		}
 	}
-	if _, err := (Starter{ssh: []string{"ssh"}}).Command(hostB, "/two\nlines"); err == nil {
+	if _, err := (Starter{ssh: []string{"rsh"}}).plan(t.Context(), hostB, "/two\nlines").command(); err == nil {
 		t.Error("a line break was accepted")
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os/exec"
+	"regexp"
 	"strings"
 	"sync"
 
@@ -17,6 +18,12 @@ const (
 	statusCannotRun = 126
 	statusNotFound  = 127
 	statusSSHFailed = 255
+)
+
+var (
+	// lostNode is how srun tells of a node that is down, whether or not Slurm has noticed.
+	lostNode    = regexp.MustCompile(`Task launch for .* failed on node .*: .*(Communication|timed out|Zero Bytes|No route|refused)|Required node not available`)
+	errNodeLost = errors.New("Slurm cannot start a step there")
 )
 
 // A Tail keeps the end of what is written to it. It is safe for concurrent use.
@@ -44,6 +51,10 @@ type StartError struct {
 	// Status is what ftrun should exit with.
 	Status  int
 	Message string
+	// Unreachable says that the host is at fault, and not the job.
+	Unreachable bool
+	// refused says that ssh itself gave up.
+	refused bool
 }
 
 func (e *StartError) Error() string { return e.Message }
@@ -57,10 +68,16 @@ func Explain(h hosts.Host, ftrun string, err error, stderr string) *StartError {
 		if said != "" {
 			message += " (" + said + ")"
 		}
-		return &StartError{status, message}
+		return &StartError{Status: status, Message: message}
 	}
 	var exit *exec.ExitError
 	switch {
+	case h.Via == hosts.Direct:
+		return explain(statusFailed, "cannot start the agent: %v", err)
+	case h.Via == hosts.Srun && lostNode.MatchString(stderr):
+		failure := explain(statusFailed, "cannot reach host %s: %v", h.Name, errNodeLost)
+		failure.Unreachable = true
+		return failure
 	case err == nil:
 		return explain(statusFailed, "cannot start ftrun on host %s: the command ended without running %s", h.Name, ftrun)
 	case !errors.As(err, &exit):
@@ -69,7 +86,9 @@ func Explain(h hosts.Host, ftrun string, err error, stderr string) *StartError {
 	case exit.ExitCode() == statusCannotRun:
 		return explain(statusCannotRun, "%s cannot be run on host %s: check its permissions, and that it was built for that machine", ftrun, h.Name)
 	case exit.ExitCode() == statusSSHFailed && h.Via == hosts.SSH:
-		return explain(statusFailed, "cannot reach host %s: \"ssh %s true\" must work without a prompt", h.Name, destination(h))
+		failure := explain(statusFailed, "cannot reach host %s: \"ssh %s true\" must work without a prompt", h.Name, destination(h))
+		failure.Unreachable, failure.refused = true, true
+		return failure
 	}
 	return explain(statusFailed, "cannot start ftrun on host %s: %v", h.Name, err)
 }

@@ -12,6 +12,8 @@ const (
 	maxNoiseBytes = 1 << 20
 )
 
+var errNoGreeting = fmt.Errorf("%d MiB of output came, but no greeting from the agent", maxNoiseBytes>>20)
+
 // Greet marks the start of an agent's output.
 func Greet(w io.Writer) error {
 	_, err := io.WriteString(w, greeting)
@@ -37,5 +39,5 @@ func AwaitGreeting(r *bufio.Reader) error {
 			return nil
 		}
 	}
-	return fmt.Errorf("%d MiB of output came, but no greeting from the agent", maxNoiseBytes>>20)
+	return errNoGreeting
 }

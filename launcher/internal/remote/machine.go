@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"runtime"
 	"slices"
 	"strings"
 )
@@ -14,6 +15,8 @@ type Machine struct {
 	Boot, Namespace string
 	// Addresses are in CIDR form, such as "10.0.0.7/24".
 	Addresses []string
+	// CPUs is how many the agent may use.
+	CPUs int
 }
 
 // SameKernel reports whether two machines share their cores and their clock.
@@ -32,7 +35,7 @@ func Describe(network string) (Machine, error) {
 	if err != nil {
 		return Machine{}, err
 	}
-	var m Machine
+	m := Machine{CPUs: runtime.NumCPU()}
 	if m.Boot, m.Namespace, err = identify(); err != nil {
 		return Machine{}, fmt.Errorf("identifying this machine: %w", err)
 	}

@@ -11,4 +11,4 @@ func identify() (boot, namespace string, err error) {
 	return boot, "", err
 }
 
-func detached() *syscall.SysProcAttr { return &syscall.SysProcAttr{Setsid: true} }
+func detached(syscall.Signal) *syscall.SysProcAttr { return &syscall.SysProcAttr{Setsid: true} }

@@ -19,6 +19,6 @@ func identify() (boot, namespace string, err error) {
 
 // detached also ends the command with the launcher. An ssh whose host is cut off
 // would otherwise stay until TCP gives up.
-func detached() *syscall.SysProcAttr {
-	return &syscall.SysProcAttr{Setsid: true, Pdeathsig: syscall.SIGTERM}
+func detached(stop syscall.Signal) *syscall.SysProcAttr {
+	return &syscall.SysProcAttr{Setsid: true, Pdeathsig: stop}
 }

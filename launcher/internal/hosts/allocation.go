@@ -1,0 +1,110 @@
+package hosts
+
+import (
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+var (
+	nodeListField = regexp.MustCompile(`(?m)^\s*NodeList=(\S+)`)
+	nodeDetail    = regexp.MustCompile(`(?m)^\s*Nodes=(\S+) CPU_IDs=.* GRES=(\S*)`)
+	requestField  = regexp.MustCompile(`(?m)^\s*(TresPer(?:Job|Node|Socket|Task)|NtasksPerTRES|TresBind)=(\S+)`)
+	// heldGPUs matches "gpu:2(IDX:0-1)" and "gpu:a100:2(IDX:0,3)".
+	heldGPUs = regexp.MustCompile(`(?:^|,)(gpu(?::[^:(,]+)?):(\d+)\(`)
+	// askedGPUs matches "gres:gpu:2", "gres/gpu=1" and "gres/gpu:a100:2", which has a type.
+	askedGPUs = regexp.MustCompile(`\bgpu\b(:[^:=,]+[:=]\d)?`)
+)
+
+// An allocation is what Slurm's controller says of a job now. The environment says
+// only how the job began.
+type allocation struct {
+	// nodes holds the nodes that are left, and their generic resources.
+	nodes map[string]string
+	// request holds the fields that say how the job asked for generic resources.
+	request map[string]string
+}
+
+// parseAllocation reads the output of "scontrol --details show job", which may
+// describe the other jobs of an array too.
+func parseAllocation(id, text string) (allocation, bool) {
+	_, record, found := strings.Cut("\n"+text, "\nJobId="+id+" ")
+	record, _, _ = strings.Cut(record, "\nJobId=")
+	names := nodeListField.FindStringSubmatch(record)
+	if !found || names == nil {
+		return allocation{}, false
+	}
+	left, err := parseList(names[1])
+	if err != nil {
+		return allocation{}, false
+	}
+	a := allocation{nodes: map[string]string{}, request: map[string]string{}}
+	for _, h := range left {
+		a.nodes[h.Name] = ""
+	}
+	for _, detail := range nodeDetail.FindAllStringSubmatch(record, -1) {
+		described, _ := parseList(detail[1])
+		for _, h := range described {
+			if _, isLeft := a.nodes[h.Name]; isLeft {
+				a.nodes[h.Name] = detail[2]
+			}
+		}
+	}
+	for _, field := range requestField.FindAllStringSubmatch(record, -1) {
+		a.request[field[1]] = field[2]
+	}
+	return a, true
+}
+
+// gres returns the --gres with which a step of one task gets all that the job has
+// on a node, or "" if the step inherits that. A request for each task would give
+// the step one task's GPUs, and one for the whole job cannot be met on one node.
+func (a allocation) gres(node string) string {
+	asked := askedGPUs.FindStringSubmatch(a.request["TresPerJob"] + "," + a.request["TresPerSocket"] + "," + a.request["TresPerTask"])
+	if asked == nil {
+		return ""
+	}
+	perNode := strings.NewReplacer("gres:", "", "gres/", "").Replace(a.request["TresPerNode"])
+	if askedGPUs.MatchString(perNode) {
+		return perNode
+	}
+	// Slurm wants a step to name a type just if its job did.
+	var items []string
+	total := 0
+	for _, held := range heldGPUs.FindAllStringSubmatch(a.nodes[node], -1) {
+		count, _ := strconv.Atoi(held[2])
+		items, total = append(items, held[1]+":"+held[2]), total+count
+	}
+	switch {
+	case total == 0 && perNode == "":
+		return "none"
+	case total > 0 && asked[1] == "":
+		items = []string{"gpu:" + strconv.Itoa(total)}
+	}
+	return strings.Trim(strings.Join(append(items, perNode), ","), ",")
+}
+
+// splitsGPUs reports whether srun would show each task only its own GPUs.
+func (a allocation) splitsGPUs() bool {
+	perTask := askedGPUs.MatchString(a.request["TresPerTask"]) || a.request["NtasksPerTRES"] != ""
+	return perTask && !strings.Contains(a.request["TresBind"], "none")
+}
+
+// update tells the nodes what their steps need, and separates those that the job
+// has lost.
+func (a allocation) update(found []Host) (left []Host, lost []string) {
+	left = slices.DeleteFunc(found, func(h Host) bool {
+		_, isLeft := a.nodes[h.Name]
+		if h.Allocated && !isLeft {
+			lost = append(lost, h.Name)
+		}
+		return h.Allocated && !isLeft
+	})
+	for i := range left {
+		if h := &left[i]; h.Via == Srun {
+			h.GRES, h.SplitGPUs = a.gres(h.Name), a.splitsGPUs()
+		}
+	}
+	return left, lost
+}

@@ -1,0 +1,140 @@
+package remote
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"strings"
+	"sync/atomic"
+	"syscall"
+	"time"
+)
+
+const (
+	// lastWords bounds the wait for the end of a command's standard error, which a
+	// connection-sharing ssh leaves open.
+	lastWords = 250 * time.Millisecond
+	// Patience is how long a command gets to end before it is killed.
+	Patience = 2 * time.Second
+)
+
+// A Session is a running command that leads to an agent.
+type Session struct {
+	Stdin *os.File
+	// Stdout starts at the agent's greeting.
+	Stdout io.Reader
+	// Ended closes when the command has ended. Err then says how.
+	Ended chan struct{}
+	Err   error
+
+	command *exec.Cmd
+	stop    syscall.Signal
+	output  *os.File
+	// reaped closes a little before Ended.
+	reaped  chan struct{}
+	greeted atomic.Bool
+	// noise is what came on standard output before the greeting.
+	stderr, noise Tail
+}
+
+func startSession(p plan, say func(Line)) (*Session, error) {
+	command, err := p.command()
+	if err != nil {
+		return nil, err
+	}
+	var reads, writes [3]*os.File
+	for i := 0; i < len(reads) && err == nil; i++ {
+		reads[i], writes[i], err = os.Pipe()
+	}
+	if err == nil {
+		command.Stdin, command.Stdout, command.Stderr = reads[0], writes[1], writes[2]
+		err = command.Start()
+	}
+	_, _, _ = reads[0].Close(), writes[1].Close(), writes[2].Close()
+	if err != nil {
+		_, _, _ = writes[0].Close(), reads[1].Close(), reads[2].Close()
+		return nil, err
+	}
+	s := &Session{Stdin: writes[0], Ended: make(chan struct{}), command: command, stop: p.stop, output: reads[1], reaped: make(chan struct{})}
+	relayed := make(chan struct{})
+	go func() {
+		defer close(relayed)
+		s.relay(bufio.NewReader(io.TeeReader(reads[2], &s.stderr)), say)
+		_ = reads[2].Close()
+	}()
+	go func() {
+		defer close(s.Ended)
+		s.Err = command.Wait()
+		close(s.reaped)
+		select {
+		case <-relayed:
+		case <-time.After(lastWords):
+		}
+	}()
+	return s, nil
+}
+
+// relay passes on the lines of a command's standard error.
+func (s *Session) relay(stderr *bufio.Reader, say func(Line)) {
+	for {
+		line, err := stderr.ReadSlice('\n')
+		if text := strings.TrimSpace(string(line)); text != "" {
+			say(Line{Text: text, Greeted: s.greeted.Load()})
+		}
+		if err != nil && !errors.Is(err, bufio.ErrBufferFull) {
+			return
+		}
+	}
+}
+
+func (s *Session) awaitGreeting() error {
+	buffered := bufio.NewReader(io.TeeReader(s.output, &s.noise))
+	if err := AwaitGreeting(buffered); err != nil {
+		return err
+	}
+	s.greeted.Store(true)
+	ahead, _ := buffered.Peek(buffered.Buffered())
+	s.Stdout = io.MultiReader(strings.NewReader(greeting+string(ahead)), s.output)
+	return nil
+}
+
+// printed ends a sentence about a login that hangs.
+func (s *Session) printed() string {
+	if said := oneLine(s.stderr.String() + "\n" + s.noise.String()); said != "" {
+		return fmt.Sprintf("; its login printed %q", said)
+	}
+	return "; its login printed nothing"
+}
+
+// Status returns the exit status of a command that has ended.
+func (s *Session) Status() int { return s.command.ProcessState.ExitCode() }
+
+// Signal reaches the command's group, which holds what an --ssh script started.
+func (s *Session) Signal(signal syscall.Signal) {
+	select {
+	case <-s.reaped:
+	default:
+		_ = syscall.Kill(-s.command.Process.Pid, signal)
+	}
+}
+
+// dismiss makes a local keeper kill all that is under it.
+func (s *Session) dismiss() {
+	_ = s.Stdin.Close()
+	s.Signal(s.stop)
+	s.Signal(syscall.SIGCONT)
+}
+
+// discard leaves nothing of a session whose agent never greeted.
+func (s *Session) discard() {
+	s.dismiss()
+	select {
+	case <-s.reaped:
+	case <-time.After(Patience / 2):
+		s.Signal(syscall.SIGKILL)
+	}
+	_ = s.output.Close()
+}

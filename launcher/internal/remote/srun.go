@@ -1,0 +1,54 @@
+package remote
+
+import (
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+
+	"github.com/ftrun/ftrun/launcher/internal/hosts"
+)
+
+// srunOptions make a step of one task that has all of the job's CPUs and memory on
+// its node. With a step for each node, a lost node ends only its own step.
+var srunOptions = []string{
+	"--nodes=1", "--ntasks=1", "--ntasks-per-node=1", "--overlap", "--whole", "--cpu-bind=none",
+	"--mpi=none", "--export=ALL", "--unbuffered", "--quiet", "--job-name=ftrun",
+}
+
+// srunSettings are variables by which srun would label or divert the stream, or
+// choose other nodes.
+var srunSettings = []string{
+	"SLURM_LABELIO", "SLURM_STDINMODE", "SLURM_STDOUTMODE", "SLURM_STDERRMODE",
+	"SRUN_INPUT", "SRUN_OUTPUT", "SRUN_ERROR", "SLURM_HOSTFILE", "SLURM_DISTRIBUTION",
+}
+
+// taskSettings are variables by which srun would size the step for one of the job's
+// tasks, or for all of its nodes. Programs read some, so the agent gets them back.
+var taskSettings = []string{
+	"SLURM_CPUS_PER_TASK", "SRUN_CPUS_PER_TASK", "SLURM_CPUS_PER_GPU", "SLURM_TRES_PER_TASK", "SLURM_EXACT", "SLURM_EXCLUSIVE",
+	"SLURM_GPUS", "SLURM_GPUS_PER_TASK", "SLURM_GPUS_PER_NODE", "SLURM_GPUS_PER_SOCKET", "SLURM_GPU_BIND", "SLURM_TRES_BIND",
+	"SLURM_NTASKS_PER_GPU", "SLURM_NTASKS_PER_TRES", "SLURM_NTASKS_PER_CORE", "SLURM_NTASKS_PER_SOCKET",
+}
+
+func srunCommand(h hosts.Host, agent []string) *exec.Cmd {
+	args := append(slices.Clone(srunOptions), "--nodelist="+h.Name)
+	if h.GRES != "" {
+		args = append(args, "--gres="+h.GRES)
+	}
+	var env, restored []string
+	for _, variable := range os.Environ() {
+		switch name, _, _ := strings.Cut(variable, "="); {
+		case slices.Contains(taskSettings, name):
+			restored = append(restored, variable)
+		case !slices.Contains(srunSettings, name):
+			env = append(env, variable)
+		}
+	}
+	if restored != nil {
+		args = append(append(args, "/usr/bin/env"), restored...)
+	}
+	cmd := exec.Command("srun", append(args, agent...)...)
+	cmd.Env = env
+	return cmd
+}
