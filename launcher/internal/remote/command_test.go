@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/ftrun/ftrun/launcher/internal/hosts"
 )
@@ -65,11 +66,13 @@ func TestEveryShellReadsWordsBack(t *testing.T) {
 func TestFailedStartsAreExplained(t *testing.T) {
 	check := func(t *testing.T, ssh, ftrun string, status int, parts ...string) {
 		t.Helper()
-		var stderr Tail
-		cmd := command(t, ssh, hostB, ftrun)
-		cmd.Stderr = &stderr
-		err := cmd.Run()
-		got := Explain(hostB, ftrun, err, stderr.String())
+		starter, err := NewStarter(ssh)
+		if err != nil {
+			t.Fatal(err)
+		}
+		login := starter.Start(hostB, time.Minute, ftrun)
+		<-login.Done
+		got := login.Err
 		for _, part := range append(parts, "host b") {
 			if got.Status != status || !strings.Contains(got.Error(), part) {
 				t.Errorf("got status %d and %q, want %d and %q", got.Status, got, status, part)

@@ -10,9 +10,10 @@ import (
 )
 
 // srunOptions make a step of one task that has all of the job's CPUs and memory on
-// its node. With a step for each node, a lost node ends only its own step.
+// its node, and takes none from other steps. With a step for each node, a lost
+// node ends only its own step.
 var srunOptions = []string{
-	"--nodes=1", "--ntasks=1", "--ntasks-per-node=1", "--overlap", "--whole", "--cpu-bind=none",
+	"--nodes=1", "--ntasks=1", "--ntasks-per-node=1", "--overlap", "--whole", "--mem=0", "--cpu-bind=none",
 	"--mpi=none", "--export=ALL", "--unbuffered", "--quiet", "--job-name=ftrun",
 }
 
@@ -28,6 +29,7 @@ var srunSettings = []string{
 var taskSettings = []string{
 	"SLURM_CPUS_PER_TASK", "SRUN_CPUS_PER_TASK", "SLURM_CPUS_PER_GPU", "SLURM_TRES_PER_TASK", "SLURM_EXACT", "SLURM_EXCLUSIVE",
 	"SLURM_GPUS", "SLURM_GPUS_PER_TASK", "SLURM_GPUS_PER_NODE", "SLURM_GPUS_PER_SOCKET", "SLURM_GPU_BIND", "SLURM_TRES_BIND",
+	"SLURM_MEM_PER_CPU", "SLURM_MEM_PER_GPU", "SLURM_MEM_PER_NODE",
 	"SLURM_NTASKS_PER_GPU", "SLURM_NTASKS_PER_TRES", "SLURM_NTASKS_PER_CORE", "SLURM_NTASKS_PER_SOCKET",
 }
 
