@@ -9,6 +9,8 @@ package desk
 import (
 	"fmt"
 	"io"
+
+	"github.com/ftrun/ftrun/internal/slate"
 )
 
 // A Death is the crash of a rank.
@@ -46,7 +48,8 @@ type Desk struct {
 	// still be in use.
 	farm *farm
 	// logs holds the paths of the logs of the job's maps.
-	logs map[string]bool
+	logs    map[string]bool
+	inquest slate.Inquest
 }
 
 // New returns the desk of a job of size ranks.
@@ -72,6 +75,18 @@ func (d *Desk) Crashed(death Death) {
 	d.dead[death.Rank] = true
 	if d.farm != nil {
 		d.farm.crashed(death)
+	}
+	if death.Blameless {
+		return
+	}
+	suspect, warning := d.inquest.Died(death.Rank, death.Slate)
+	for rank, dead := range d.dead {
+		if suspect != nil && !dead {
+			d.office.Reply(rank, Reply{Suspect: suspect})
+		}
+	}
+	if warning != "" {
+		d.office.Warn(warning)
 	}
 }
 

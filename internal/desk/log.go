@@ -120,6 +120,7 @@ func (l *logFile) load() error {
 	// sound is the length of the whole records, and broken the line that is none.
 	var sound int64
 	var broken int
+	known := false
 	for number := 1; ; number++ {
 		line, err := in.ReadBytes('\n')
 		if err != nil && !errors.Is(err, io.EOF) {
@@ -136,10 +137,11 @@ func (l *logFile) load() error {
 		case broken != 0:
 			return fmt.Errorf("line %d is damaged; delete it to have its task run again", broken)
 		case err != nil || json.Unmarshal(line, &r) != nil && r.Version <= logVersion || r.Version == 0:
-			if broken = number; sound == 0 && !torn(line) {
+			if broken = number; !known && !torn(line) {
 				return errNoLog
 			}
 		default:
+			known = true
 			if err := l.accept(r); err != nil {
 				return fmt.Errorf("line %d %w", number, err)
 			}

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"time"
 	"unicode"
+
+	"github.com/ftrun/ftrun/internal/slate"
 )
 
 // A Request is a rank's message to the desk. Those of one rank arrive in order,
@@ -37,6 +39,8 @@ type Reply struct {
 	Over  bool
 	Error string
 	Page  *Page
+	// Suspect is a task of pool.Run in which a rank has died.
+	Suspect *slate.Key
 }
 
 // A Plan describes a map. All ranks send the same one, but for Slots.

@@ -137,7 +137,7 @@ func (m *mapper[In, Out]) hear(r desk.Reply) {
 		for _, a := range m.running {
 			a.limitTo(m.limit)
 		}
-	default:
+	case r.Tasks != nil:
 		m.waiting = append(m.waiting, r.Tasks...)
 		m.fillSlots(desk.Request{})
 	}

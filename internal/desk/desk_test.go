@@ -1,0 +1,313 @@
+package desk
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+)
+
+// A bench plays the ranks and the office. Slow work waits until it says so.
+type bench struct {
+	t      *testing.T
+	desk   *Desk
+	hosts  []string
+	dir    string
+	dealt  [][]int
+	over   *Reply
+	limit  time.Duration
+	stored int
+
+	stdout, warnings bytes.Buffer
+	printError       error
+	slow             []func()
+}
+
+func newBench(t *testing.T, plan Plan, hosts ...string) *bench {
+	b := &bench{t: t, hosts: hosts, dir: t.TempDir(), dealt: make([][]int, len(hosts))}
+	b.desk = New(len(hosts), b)
+	t.Cleanup(func() { b.desk.Close(); b.catchUp() })
+	plan.Slots, plan.Tries, plan.Crashes, plan.Inputs = max(plan.Slots, 1), max(plan.Tries, 1), 3, "digest"
+	for rank := range hosts {
+		b.desk.Request(rank, Request{Open: &plan})
+	}
+	b.catchUp()
+	return b
+}
+
+func (b *bench) Reply(rank int, r Reply) {
+	b.dealt[rank] = append(b.dealt[rank], r.Tasks...)
+	switch {
+	case r.Over:
+		b.over = &r
+	case r.Stored != nil:
+		b.stored++
+	case r.Limit != 0:
+		b.limit = r.Limit
+	}
+}
+
+func (b *bench) Warn(text string)     { fmt.Fprintln(&b.warnings, text) }
+func (b *bench) Host(rank int) string { return b.hosts[rank] }
+
+func (b *bench) Path(name string) string {
+	if filepath.IsAbs(name) {
+		return name
+	}
+	return filepath.Join(b.dir, name)
+}
+
+func (b *bench) Print(_ bool, block io.WriterTo) <-chan error {
+	printed := make(chan error, 1)
+	b.slow = append(b.slow, func() {
+		_, err := block.WriteTo(&b.stdout)
+		printed <- errors.Join(err, b.printError)
+	})
+	return printed
+}
+
+func (b *bench) Go(work func() error, done func(error)) {
+	b.slow = append(b.slow, func() { done(work()) })
+}
+
+func (b *bench) catchUp() {
+	for ; len(b.slow) > 0; b.slow = b.slow[1:] {
+		b.slow[0]()
+	}
+}
+
+// begin starts a rank's next task.
+func (b *bench) begin(rank int) int {
+	b.t.Helper()
+	if len(b.dealt[rank]) == 0 {
+		b.t.Fatalf("rank %d has no task; dealt %v", rank, b.dealt)
+	}
+	task := b.dealt[rank][0]
+	b.dealt[rank] = b.dealt[rank][1:]
+	b.desk.Request(rank, Request{Begin: &Label{Task: task, Text: "text"}})
+	return task
+}
+
+// end ends a task of a second, which has printed its number.
+func (b *bench) end(rank, task int, failure *Failure) {
+	b.desk.Request(rank, Request{End: &End{Task: task, Took: time.Second, Failure: failure, Tails: [Streams][]byte{Stdout: fmt.Append(nil, task, " ")}}})
+}
+
+func (b *bench) succeed(rank int) { b.t.Helper(); b.end(rank, b.begin(rank), nil) }
+
+func (b *bench) wantDealt(want string) {
+	b.t.Helper()
+	if got := fmt.Sprint(b.dealt); got != want {
+		b.t.Fatalf("dealt %s, want %s", got, want)
+	}
+}
+
+func (b *bench) wantOver(stdout, problem string) {
+	b.t.Helper()
+	if b.catchUp(); b.over == nil || !strings.Contains(b.over.Error, problem) || (problem == "") != (b.over.Error == "") || b.stdout.String() != stdout {
+		b.t.Fatalf("got %+v and %.200q, want %q and %.200q", b.over, &b.stdout, problem, stdout)
+	}
+}
+
+func TestARetryWaitsForAnotherHost(t *testing.T) {
+	failure := &Failure{Kind: Failed, Status: 1, Text: "no luck"}
+	b := newBench(t, Plan{Tasks: 2, Tries: 3}, "a", "b")
+	b.end(0, b.begin(0), failure)
+	b.wantDealt("[[] [1]]")
+	b.succeed(1)
+	b.end(1, b.begin(1), failure)
+	if status := b.desk.Status(); status != "1 done, 0 failed, 1 left" {
+		t.Error(status)
+	}
+	b.end(0, b.begin(0), failure)
+	b.wantOver("1 0 ", "")
+	if got := b.warnings.String(); got != "task 0 (text) failed 3 times: no luck\n" {
+		t.Error(got)
+	}
+
+	b = newBench(t, Plan{Tasks: 2, Tries: 2}, "a", "b")
+	b.end(0, b.begin(0), failure)
+	b.desk.Crashed(Death{Rank: 1, Blameless: true})
+	b.succeed(0)
+	b.succeed(0)
+	b.wantOver("0 1 ", "")
+}
+
+func TestOnlyTheTaskThatKillsIsGivenUp(t *testing.T) {
+	b := newBench(t, Plan{Tasks: 1}, slices.Repeat([]string{"a"}, 6)...)
+	for rank := range 5 {
+		b.begin(rank)
+		b.desk.Crashed(Death{Rank: rank, Blameless: true})
+	}
+	b.succeed(5)
+	b.wantOver("0 ", "")
+
+	// Tasks 0 and 4 die together, and only 0 again.
+	b = newBench(t, Plan{Tasks: 5, Slots: 2}, "a", "a", "a", "a")
+	b.begin(0)
+	b.begin(0)
+	b.desk.Crashed(Death{Rank: 0})
+	b.wantDealt("[[] [1] [2] [3]]")
+	for rank := 1; rank <= 2; rank++ {
+		b.succeed(rank)
+	}
+	b.wantDealt("[[] [0] [4] [3]]")
+	b.begin(1)
+	b.desk.Crashed(Death{Rank: 1})
+	b.succeed(3)
+	b.begin(3)
+	b.desk.Crashed(Death{Rank: 3, Cause: "cause"})
+	b.succeed(2)
+	b.wantOver("1 2 3 4 ", "")
+	if !strings.HasSuffix(b.warnings.String(), "task 0 (text) failed: it crashed 3 ranks (cause)\n") {
+		t.Error(&b.warnings)
+	}
+}
+
+func TestTheLastRankIsRiskedLast(t *testing.T) {
+	b := newBench(t, Plan{Tasks: 4}, "a", "a")
+	b.begin(0)
+	b.desk.Crashed(Death{Rank: 0})
+	for range 4 {
+		b.succeed(1)
+	}
+	b.wantOver("1 2 3 0 ", "")
+}
+
+func TestASlowReaderHoldsTheTasksBack(t *testing.T) {
+	const tasks = 1000
+	for _, keepOrder := range []bool{false, true} {
+		b := newBench(t, Plan{Tasks: tasks, KeepOrder: keepOrder}, "a", "a")
+		first, want := b.begin(0), ""
+		for task := 1; task < tasks; task++ {
+			if len(b.dealt[1]) == 0 {
+				b.catchUp()
+			}
+			b.succeed(1)
+			want += fmt.Sprint(task, " ")
+			if len(b.slow) > tasks {
+				t.Fatalf("%d steps wait", len(b.slow))
+			}
+		}
+		if b.end(0, first, nil); len(b.slow) > tasks {
+			t.Fatalf("%d steps wait", len(b.slow))
+		}
+		if keepOrder {
+			b.wantOver("0 "+want, "")
+		} else {
+			b.wantOver(want+"0 ", "")
+		}
+	}
+}
+
+func TestOutputBeyondMemoryWaitsOnDisk(t *testing.T) {
+	const chunks = spoolBytes/ChunkBytes + 4
+	b := newBench(t, Plan{Tasks: 1}, "a", "a")
+	write := func(rank int, letter byte) (all []byte) {
+		b.begin(rank)
+		for i := range chunks {
+			data := bytes.Repeat([]byte{letter, byte(i)}, ChunkBytes/2)
+			b.desk.Request(rank, Request{Chunk: &Chunk{Data: data}})
+			all = append(all, data...)
+		}
+		return all
+	}
+	if write(0, 'a'); b.stored != chunks-4 {
+		t.Fatalf("%d chunks had a receipt before they were stored", b.stored)
+	}
+	b.desk.Crashed(Death{Rank: 0, Blameless: true})
+	want := write(1, 'b')
+	b.end(1, 0, nil)
+	b.wantOver(string(want)+"0 ", "")
+
+	b = newBench(t, Plan{Tasks: 1}, "a")
+	t.Setenv("TMPDIR", filepath.Join(b.dir, "absent"))
+	write(0, 'c')
+	b.wantOver("", "TMPDIR")
+}
+
+func TestWhatWasNotPrintedIsNotLogged(t *testing.T) {
+	b := newBench(t, Plan{Tasks: 2, Log: "log"}, "a")
+	b.succeed(0)
+	b.catchUp()
+	b.printError = errors.New("disk full")
+	b.succeed(0)
+	b.wantOver("0 1 ", "disk full")
+	if log, err := os.ReadFile(b.Path("log")); err != nil || bytes.Count(log, []byte("\n")) != 1 {
+		t.Errorf("%v: %s", err, log)
+	}
+}
+
+func TestTheLimitFollowsTheMedian(t *testing.T) {
+	b := newBench(t, Plan{Tasks: 4, Medians: 2.5}, "a")
+	for _, took := range []time.Duration{time.Hour, time.Second, 2 * time.Second} {
+		if b.limit != 0 {
+			t.Fatalf("a limit of %v came early", b.limit)
+		}
+		b.desk.Request(0, Request{End: &End{Task: b.begin(0), Took: took}})
+	}
+	if b.limit != 5*time.Second {
+		t.Error(b.limit)
+	}
+}
+
+func logLine(task int, outcome Kind) string {
+	return fmt.Sprintf(`{"version":1,"task":%d,"outcome":%q,"inputs":"digest"}`+"\n", task, outcome)
+}
+
+func logWith(t *testing.T, text string) string {
+	path := filepath.Join(t.TempDir(), "log")
+	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
+
+func TestALogResumesFromAnyLength(t *testing.T) {
+	first := logLine(0, OK)
+	whole := first + logLine(1, Failed)
+	for length := range len(whole) + 1 {
+		path := logWith(t, whole[:length]+strings.Repeat("\x00", length%2*9))
+		b, want := newBench(t, Plan{Tasks: 2, Log: path}, "a"), "1 "
+		if length < len(first) {
+			b.succeed(0)
+			want = "0 1 "
+		}
+		b.succeed(0)
+		b.wantOver(want, "")
+		newBench(t, Plan{Tasks: 2, Log: path}, "a").wantOver("", "")
+	}
+}
+
+func TestABadLogIsRefusedAndLeftAlone(t *testing.T) {
+	good := logLine(0, OK)
+	for text, want := range map[string]string{
+		"echo hello":                                "not a log",
+		"\necho hello\n":                            "not a log",
+		`{"name":"x"}` + "\n":                       "not a log",
+		good + `{"vers` + "\n" + good:               "line 2 is damaged",
+		good + `{"version":2,"task":"x"}` + "\n":    "line 2 has version 2",
+		strings.Replace(good, "digest", "other", 1): "other inputs",
+		logLine(2, OK) + `{"vers`:                   "other inputs",
+	} {
+		path := logWith(t, text)
+		newBench(t, Plan{Tasks: 2, Log: path}, "a").wantOver("", want)
+		if after, _ := os.ReadFile(path); string(after) != text {
+			t.Errorf("%q became %q", text, after)
+		}
+	}
+	newBench(t, Plan{Tasks: 2, Log: logWith(t, "echo hello\n"), Restart: true}, "a").wantOver("", "not a log")
+
+	path := logWith(t, good)
+	newBench(t, Plan{Tasks: 2, Log: path, Restart: true}, "a").wantDealt("[[0]]")
+	if old, _ := os.ReadFile(path + oldSuffix); string(old) != good {
+		t.Errorf("the earlier log is %q", old)
+	}
+	newBench(t, Plan{Tasks: 2, Log: path}, "a").wantOver("", "another job")
+}
