@@ -203,8 +203,9 @@ func TestChildrenDieWithTheirCommand(t *testing.T) {
 		command, options, says string
 		status                 int
 	}{
-		"it ends":       {children + "touch ready", "", "left running", 0},
-		"its rank dies": {"test -e ready && exit; " + children + "touch ready; kill -9 $PPID; wait", "", "died while it ran line 1", 0},
+		"it ends":            {children + "touch ready", "", "left running", 0},
+		"it stops an orphan": {"(sleep 999 & echo $! >pids); kill $(cat pids); " + until("! kill -0 $(cat pids) 2>/dev/null") + "touch ready", "", "", 0},
+		"its rank dies":      {"test -e ready && exit; " + children + "touch ready; kill -9 $PPID; wait", "", "died while it ran line 1", 0},
 		"it is too slow": {
 			"trap '' TERM; " + children + "echo so far >&2; touch ready; wait", "--timeout 3", "so far\nftrun: line 1", 1,
 		},

@@ -147,16 +147,20 @@ func (s *shell) start(command string) (pid int, outputs *[2]output, err error) {
 	return pid, outputs, err
 }
 
-// follow copies output until the shell has ended.
+// follow copies output until the shell has ended. It reaps orphans as init would.
 func (s *shell) follow(pid int, outputs *[2]output) (status syscall.WaitStatus, err error) {
-	for {
-		s.relay(outputs, lookMillis)
+	for patience := lookMillis; ; {
+		s.relay(outputs, patience)
 		options := syscall.WNOHANG
 		if outputs[0].fd < 0 && outputs[1].fd < 0 {
 			options = 0
 		}
-		if found, err := syscall.Wait4(pid, &status, options, nil); found == pid || err != nil && !errors.Is(err, syscall.EINTR) {
+		found, err := syscall.Wait4(-1, &status, options, nil)
+		if found == pid || err != nil && !errors.Is(err, syscall.EINTR) {
 			return status, err
+		}
+		if patience = lookMillis; found > 0 {
+			patience = 0
 		}
 	}
 }

@@ -20,10 +20,17 @@ func ownGroup() *syscall.SysProcAttr {
 	return &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
 }
 
-// adopting says that whatever a command leaves becomes a child of this process.
+// adopting says that this process's children are just what its commands have left.
 var adopting bool
 
-func adoptOrphans() { adopting = unix.Prctl(unix.PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0) == nil }
+// adoptOrphans does nothing if a wrapper has passed on children of its own.
+func adoptOrphans() {
+	adopting = !hasChild(unix.P_ALL, 0) && unix.Prctl(unix.PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0) == nil
+}
+
+func hasChild(kind, id int) bool {
+	return unix.Waitid(kind, id, new(unix.Siginfo), unix.WEXITED|unix.WNOHANG|unix.WNOWAIT, nil) == nil
+}
 
 // reapOrphans reports whether any may still live.
 func reapOrphans() bool {
@@ -34,12 +41,12 @@ func reapOrphans() bool {
 	}
 }
 
-// marked lists the processes that have the mark in their environment.
+// marked lists the processes that have the mark in their environment, or were adopted.
 func marked(mark string) (pids []int) {
 	entries, _ := os.ReadDir("/proc")
 	for _, entry := range entries {
 		if pid, err := strconv.Atoi(entry.Name()); err == nil {
-			if env, _ := os.ReadFile("/proc/" + entry.Name() + "/environ"); bytes.Contains(env, []byte(mark)) {
+			if env, _ := os.ReadFile("/proc/" + entry.Name() + "/environ"); bytes.Contains(env, []byte(mark)) || adopting && hasChild(unix.P_PID, pid) {
 				pids = append(pids, pid)
 			}
 		}

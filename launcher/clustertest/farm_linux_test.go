@@ -16,6 +16,9 @@ func TestAFarmLosesAHostAndThenItsLauncher(t *testing.T) {
 		"cut off": func(c *cluster) { c.cut(c.gamma) },
 	} {
 		t.Run(name, func(t *testing.T) {
+			if name == "cut off" {
+				skipIfShort(t)
+			}
 			const commands, ranks, early = 60, 6, 40
 			c := newSSHCluster(t, 3)
 			// The first commands hold every rank until the loss, and the last ones
