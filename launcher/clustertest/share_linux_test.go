@@ -53,8 +53,10 @@ func TestRanksGetWhatSrunGivesAndSaveOnScancel(t *testing.T) {
 			{"-n4 --gpus-per-node=2 --mem-per-gpu=300", "", "gpus=0,1;kib=614400"},
 			{"-n4 --gpus=4 --cpus-per-gpu=1", "", "gpus=0,1;"},
 			{"-n4 --gpus=2 --ntasks-per-gpu=2", "", "gpus=0;"},
-			{"-n3 --gpus-per-task=fake:1", "", "gpus=1;"},
+			{"-n2 --gpus=fake:3", "", "gpus=0,1;"},
+			{"-n4 --gpus=4 --gpu-bind=single:1", "", "gpus=1;"},
 			{"-n2 --gpus-per-task=2", "", "gpus=0,1;"},
+			{"-n3 --gpus-per-task=1", "", "gpus=1;"},
 			{"--ntasks-per-node=2 --exclusive --gres=gpu:1", "", "gpus=0"},
 		}...)
 	}

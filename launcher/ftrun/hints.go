@@ -33,8 +33,8 @@ func hintFor(name string) string {
 		return "use -H"
 	case "bynode", "byslot", "rank-by":
 		return "use --map-by slot or --map-by node"
-	case "bind-to", "bind-to-core", "cpu-set", "cpu-list", "report-bindings", "use-hwthread-cpus":
-		return "ftrun binds no rank to a core, so leave it out, or run the program under taskset"
+	case "bind-to-core", "cpu-set", "cpu-list", "report-bindings", "use-hwthread-cpus":
+		return "use --bind-to core or --bind-to none"
 	case "mca", "gmca", "prtemca":
 		return "ftrun has no MCA parameters; --net chooses the network, and --ssh the remote shell"
 	case "iface":

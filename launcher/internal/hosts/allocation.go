@@ -1,6 +1,7 @@
 package hosts
 
 import (
+	"os"
 	"regexp"
 	"slices"
 	"strconv"
@@ -12,9 +13,9 @@ var (
 	nodeDetail    = regexp.MustCompile(`(?m)^\s*Nodes=(\S+) CPU_IDs=.* GRES=(\S*)`)
 	requestField  = regexp.MustCompile(`(?m)^\s*(TresPer(?:Job|Node|Socket|Task)|NtasksPerTRES|TresBind)=(\S+)`)
 	// heldGPUs matches "gpu:2(IDX:0-1)" and "gpu:a100:2(IDX:0,3)".
-	heldGPUs = regexp.MustCompile(`(?:^|,)(gpu(?::[^:(,]+)?):(\d+)\(`)
-	// askedGPUs matches "gres:gpu:2", "gres/gpu=1" and "gres/gpu:a100:2", which has a type.
-	askedGPUs = regexp.MustCompile(`\bgpu\b(:[^:=,]+[:=]\d)?`)
+	heldGPUs = regexp.MustCompile(`(?:^|,)gpu(?::[^:(,]+)?:(\d+)\(`)
+	// askedGPUs matches "gres:gpu:2" and "gres/gpu=1".
+	askedGPUs = regexp.MustCompile(`\bgpu\b`)
 )
 
 // An allocation is what Slurm's controller says of a job now. The environment says
@@ -57,38 +58,38 @@ func parseAllocation(id, text string) (allocation, bool) {
 	return a, true
 }
 
-// gres returns the --gres with which a step of one task gets all that the job has
-// on a node, or "" if the step inherits that. A request for each task would give
-// the step one task's GPUs, and one for the whole job cannot be met on one node.
-func (a allocation) gres(node string) string {
-	asked := askedGPUs.FindStringSubmatch(a.request["TresPerJob"] + "," + a.request["TresPerSocket"] + "," + a.request["TresPerTask"])
-	if asked == nil {
-		return ""
+// resources returns the options with which a step of one task gets all the GPUs that
+// the job has on a node, if it does not inherit them. A request for each task would
+// give it one task's, and one for the whole job cannot be met on one node.
+func (a allocation) resources(node string) (options []string) {
+	if !askedGPUs.MatchString(a.request["TresPerJob"] + "," + a.request["TresPerSocket"] + "," + a.request["TresPerTask"]) {
+		return nil
 	}
+	// A step that asks for anything inherits nothing.
 	perNode := strings.NewReplacer("gres:", "", "gres/", "").Replace(a.request["TresPerNode"])
-	if askedGPUs.MatchString(perNode) {
-		return perNode
+	if perNode != "" {
+		options = []string{"--gres=" + perNode}
 	}
-	// Slurm wants a step to name a type just if its job did.
-	var items []string
 	total := 0
 	for _, held := range heldGPUs.FindAllStringSubmatch(a.nodes[node], -1) {
-		count, _ := strconv.Atoi(held[2])
-		items, total = append(items, held[1]+":"+held[2]), total+count
+		count, _ := strconv.Atoi(held[1])
+		total += count
 	}
 	switch {
-	case total == 0 && perNode == "":
-		return "none"
-	case total > 0 && asked[1] == "":
-		items = []string{"gpu:" + strconv.Itoa(total)}
+	case total > 0 && !askedGPUs.MatchString(perNode):
+		// Slurm 22.05 refuses a --gres beyond what the job's poorest node has.
+		return append(options, "--gpus="+strconv.Itoa(total))
+	case perNode == "":
+		return []string{"--gres=none"}
 	}
-	return strings.Trim(strings.Join(append(items, perNode), ","), ",")
+	return options
 }
 
 // splitsGPUs reports whether srun would show each task only its own GPUs.
 func (a allocation) splitsGPUs() bool {
+	bind := a.request["TresBind"] + os.Getenv("SLURM_GPU_BIND")
 	perTask := askedGPUs.MatchString(a.request["TresPerTask"]) || a.request["NtasksPerTRES"] != ""
-	return perTask && !strings.Contains(a.request["TresBind"], "none")
+	return perTask && !strings.Contains(bind, "none") || strings.Contains(bind, "single:") || strings.Contains(bind, "per_task:")
 }
 
 // update tells the nodes what their steps need, and separates those that the job
@@ -103,7 +104,7 @@ func (a allocation) update(found []Host) (left []Host, lost []string) {
 	})
 	for i := range left {
 		if h := &left[i]; h.Via == Srun {
-			h.GRES, h.SplitGPUs = a.gres(h.Name), a.splitsGPUs()
+			h.StepOptions, h.SplitGPUs = strings.Join(a.resources(h.Name), " "), a.splitsGPUs()
 		}
 	}
 	return left, lost

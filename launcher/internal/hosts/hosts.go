@@ -38,8 +38,8 @@ type Host struct {
 	Via      Via
 	// Allocated says that the host comes from Slurm's node list, and not from the user.
 	Allocated bool
-	// GRES is the --gres that srun needs for all of the job's GPUs on the host, if any.
-	GRES string
+	// StepOptions is what srun needs for all of the job's GPUs on the host, between spaces.
+	StepOptions string
 	// SplitGPUs says that the job asked for each task to have its own GPUs.
 	SplitGPUs bool
 }

@@ -34,10 +34,7 @@ var taskSettings = []string{
 }
 
 func srunCommand(h hosts.Host, agent []string) *exec.Cmd {
-	args := append(slices.Clone(srunOptions), "--nodelist="+h.Name)
-	if h.GRES != "" {
-		args = append(args, "--gres="+h.GRES)
-	}
+	args := slices.Concat(srunOptions, []string{"--nodelist=" + h.Name}, strings.Fields(h.StepOptions))
 	var env, restored []string
 	for _, variable := range os.Environ() {
 		switch name, _, _ := strings.Cut(variable, "="); {
