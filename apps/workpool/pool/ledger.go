@@ -9,14 +9,27 @@ import (
 // same one. At 128 bits, two tasks never share one in practice.
 type id struct{ high, low uint64 }
 
+// The seeds are the children of the zero id.
 func seedID(index int) id { return id{}.child(uint64(index)) }
 
+const (
+	placeStep = 0x9e3779b97f4a7c15
+	// placeInverse times placeStep is 1, modulo 2⁶⁴.
+	placeInverse = 0xf1de83e19937733d
+)
+
 // child is two Feistel rounds, so different inputs give different ids.
-func (t id) child(index uint64) id {
-	low := t.low + (index+1)*0x9e3779b97f4a7c15
+func (t id) child(place uint64) id {
+	low := t.low + (place+1)*placeStep
 	high := t.high ^ mix(low)
 	return id{high, low ^ mix(high)}
 }
+
+// parentHigh undoes child as far as that can be done without the place.
+func (t id) parentHigh() uint64 { return t.high ^ mix(t.low^mix(t.high)) }
+
+// placeUnder undoes the rest of child.
+func (t id) placeUnder(parent id) uint64 { return ((t.low^mix(t.high))-parent.low)*placeInverse - 1 }
 
 func mix(x uint64) uint64 {
 	high, low := bits.Mul64(x^0xa0761d6478bd642f, 0xe7037ed1a0b428db)
@@ -24,27 +37,32 @@ func mix(x uint64) uint64 {
 }
 
 func (t id) compare(other id) int {
-	return cmp.Or(cmp.Compare(t.high, other.high), cmp.Compare(t.low, other.low))
+	if t.high != other.high {
+		return cmp.Compare(t.high, other.high)
+	}
+	return cmp.Compare(t.low, other.low)
 }
 
-// An item is a task that has not run yet.
+// An item is a task that has not run yet. It shares no memory with any other.
 type item[T any] struct {
 	id   id
 	task T
 }
 
 // A ledger records the tasks that crossed this rank's border. A task that came in
-// and went out again, or the reverse, leaves no entry.
+// and went out again, or the reverse, leaves no entry. Nor does a seed on the rank
+// to which it was dealt, so the ledger grows only with the steals.
 type ledger[T any] map[id]entry[T]
 
 type entry[T any] struct {
-	// net is 1 for a task that is held here, and -1 for one handed away, which is
-	// kept in case it must run again.
-	net  int64
+	// net is 1 for a task that is held here, and -1 for one handed away.
+	net int64
+	// task is as it was spawned: to run again if it was handed away, and to be
+	// compared with what is spawned again if it is held.
 	task T
 }
 
-func (l ledger[T]) hold(task id) { l.add(task, entry[T]{net: 1}) }
+func (l ledger[T]) hold(it item[T]) { l.add(it.id, entry[T]{net: 1, task: it.task}) }
 
 func (l ledger[T]) hand(it item[T]) { l.add(it.id, entry[T]{net: -1, task: it.task}) }
 

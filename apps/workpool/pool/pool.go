@@ -1,6 +1,9 @@
 // Package pool runs a tree of tasks on all the ranks of a job, and counts each
 // task exactly once, whichever ranks crash.
 //
+// [Run] is for trees that are the same every time, and [Search] for those that are
+// pruned by the best solution so far.
+//
 // Ranks balance the load by stealing. An idle rank asks a few others at random,
 // and then waits on lifelines, so that the job can go quiet. After a crash only
 // the lost ranks' work runs again.
@@ -8,7 +11,6 @@ package pool
 
 import (
 	"errors"
-	"slices"
 
 	"github.com/ftrun/ftrun/rank"
 )
@@ -17,9 +19,11 @@ import (
 // types that package rank can send.
 type Job[T, R any] struct {
 	// Seeds are the first tasks. Every rank passes the same ones, in the same order.
+	// The pool works on copies.
 	Seeds []T
 	// Run does one task. It adds to this rank's partial result, and may call spawn
-	// for further tasks until it returns.
+	// for further tasks until it returns. It may change its task, and spawn takes a
+	// deep copy, so keep large data that all tasks read outside them.
 	//
 	// Run must be deterministic: the same task always spawns the same tasks in the
 	// same order. A task whose rank crashes runs again, so effects other than on the
@@ -44,7 +48,7 @@ type Stats struct {
 }
 
 // ErrNotDeterministic means that ranks passed different seeds, or that a task
-// spawned other tasks when it ran again.
+// spawned other tasks when it ran again. The error that wraps it names the task.
 var ErrNotDeterministic = errors.New("pool: the job is not deterministic")
 
 // Run does the job, and returns the same result on every survivor. All of them
@@ -55,60 +59,14 @@ func Run[T, R any](w *rank.World, job Job[T, R]) (R, Stats, error) {
 	if job.Run == nil || job.Combine == nil {
 		return zero, Stats{}, errors.New("pool: a Job needs Run and Combine")
 	}
-	k := &worker[T, R]{w: w, job: job, ledger: ledger[T]{}, stride: 1}
+	// A result that cannot be sent is refused before the work, not after it.
+	if _, err := newCopier[R](); err != nil {
+		return zero, Stats{}, err
+	}
+	t := &tree[T, R]{job: job}
 	if job.Empty != nil {
-		k.result = job.Empty()
+		t.result = job.Empty()
 	}
-	// Each further round follows a crash, so there are at most Size.
-	for {
-		err := k.claimUnheld()
-		if err == nil {
-			err = k.runPhase()
-		}
-		var total summary[R]
-		if err == nil {
-			total, err = k.summarize()
-		}
-		if !rank.IsCrash(err) || k.taskFailed {
-			return total.result, total.stats(w.Size()), err
-		}
-	}
-}
-
-type summary[R any] struct {
-	result R
-	loads  []load
-	steals int64
-	// balance adds up the ledgers, which cancel if every task ran once.
-	balance uint64
-}
-
-type load struct {
-	rank  int
-	tasks int64
-}
-
-func (k *worker[T, R]) summarize() (summary[R], error) {
-	mine := summary[R]{k.result, []load{{k.w.Rank(), k.tasks}}, k.steals, k.ledger.balance()}
-	total, err := rank.Allreduce(k.w, mine, func(a, b summary[R]) summary[R] {
-		return summary[R]{k.job.Combine(a.result, b.result), slices.Concat(a.loads, b.loads), a.steals + b.steals, a.balance + b.balance}
-	})
-	for i := range k.job.Seeds {
-		total.balance -= seedID(i).low
-	}
-	if err == nil && total.balance != 0 {
-		err = ErrNotDeterministic
-	}
-	if err != nil {
-		return summary[R]{}, err
-	}
-	return total, nil
-}
-
-func (s summary[R]) stats(size int) Stats {
-	stats := Stats{Tasks: make([]int64, size), Steals: s.steals}
-	for _, l := range s.loads {
-		stats.Tasks[l.rank] = l.tasks
-	}
-	return stats
+	err := t.run(w, t, job.Seeds)
+	return t.total.result, t.total.stats(w.Size()), err
 }

@@ -1,0 +1,99 @@
+package pool
+
+import (
+	"slices"
+	"sync/atomic"
+)
+
+// A stack holds a rank's waiting tasks in slots[bottom:top].
+//
+// The worker pushes and pops at the top without the baton. All else needs the
+// baton. The deputy first freezes the stack and then reads top, while a pop first
+// lowers top and then reads frozen, so no task goes to both. A push only writes
+// above any top that the deputy can have read.
+type stack[T any] struct {
+	slots  []item[T]
+	top    atomic.Int64
+	frozen atomic.Bool
+	bottom int
+	// floor is the worker's own copy of bottom, which holds until the stack freezes.
+	floor int
+}
+
+func (s *stack[T]) height() int { return int(s.top.Load()) }
+
+func (s *stack[T]) len() int { return max(s.height()-s.bottom, 0) }
+
+func (s *stack[T]) full() bool { return s.height() == len(s.slots) }
+
+// reserve makes room for n more tasks.
+func (s *stack[T]) reserve(n int) {
+	if s.height()+n <= len(s.slots) {
+		return
+	}
+	waiting := s.slots[s.bottom:s.height()]
+	s.slots = make([]item[T], len(waiting)+max(len(waiting), n, 64))
+	s.top.Store(int64(copy(s.slots, waiting)))
+	s.bottom, s.floor = 0, 0
+}
+
+// push needs a stack that is not full.
+func (s *stack[T]) push(at id, task T) {
+	// Filling the slot in place spares a copy, which shows with tiny tasks.
+	height := s.height()
+	s.slots[height].id, s.slots[height].task = at, task
+	s.top.Store(int64(height + 1))
+}
+
+func (s *stack[T]) thaw() {
+	s.floor = s.bottom
+	s.frozen.Store(false)
+}
+
+// pop returns nil if the stack is empty or frozen. The next push overwrites the item.
+func (s *stack[T]) pop() *item[T] {
+	height := s.height() - 1
+	if height < s.floor {
+		return nil
+	}
+	if s.top.Store(int64(height)); s.frozen.Load() {
+		s.top.Store(int64(height + 1))
+		return nil
+	}
+	return &s.slots[height]
+}
+
+// tryReverse is reverse without the baton, and fails if the stack is frozen.
+func (s *stack[T]) tryReverse(n int) bool {
+	if s.frozen.Load() {
+		return false
+	}
+	height := s.height()
+	s.top.Store(int64(height - n))
+	ok := !s.frozen.Load()
+	if ok {
+		slices.Reverse(s.slots[height-n : height])
+	}
+	s.top.Store(int64(height))
+	return ok
+}
+
+// reverse turns over the top n tasks, or all if there are fewer.
+func (s *stack[T]) reverse(n int) {
+	slices.Reverse(s.slots[s.height()-min(n, s.len()) : s.height()])
+}
+
+// steal removes every second task from the bottom, at most n of them. Older tasks
+// tend to be larger, so this halves the work better than a run of them would.
+func (s *stack[T]) steal(n int) []item[T] {
+	waiting := s.slots[s.bottom:max(s.height(), s.bottom)]
+	loot := make([]item[T], min(n, (len(waiting)+1)/2))
+	for i := len(loot) - 1; i >= 0; i-- {
+		if loot[i] = waiting[2*i]; 2*i+1 < len(waiting) {
+			waiting[len(loot)+i] = waiting[2*i+1]
+		}
+	}
+	clear(waiting[:len(loot)])
+	s.bottom += len(loot)
+	return loot
+}

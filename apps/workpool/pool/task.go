@@ -1,0 +1,90 @@
+package pool
+
+import (
+	"errors"
+	"fmt"
+	"reflect"
+	"strconv"
+	"strings"
+	"sync/atomic"
+
+	"github.com/ftrun/ftrun/internal/codec"
+	"github.com/ftrun/ftrun/internal/desk"
+	"github.com/ftrun/ftrun/internal/wire"
+	"github.com/ftrun/ftrun/rank"
+)
+
+// A copier is a codec whose errors are those of package rank. One goroutine at a
+// time may use it.
+type copier[T any] struct{ *codec.Codec[T] }
+
+func newCopier[T any]() (copier[T], error) {
+	c, err := codec.New[T]()
+	return copier[T]{c}, refusal[T](err)
+}
+
+func (c copier[T]) clone(v T) (T, error) {
+	v, err := c.Clone(v)
+	return v, refusal[T](err)
+}
+
+func (c copier[T]) digest(v T) (uint64, error) {
+	sum, err := c.Digest(v)
+	return sum, refusal[T](err)
+}
+
+func refusal[T any](err error) error {
+	if err == nil {
+		return nil
+	}
+	kind := rank.ErrType
+	if errors.Is(err, codec.ErrTooLarge) || errors.Is(err, wire.ErrTooDeep) {
+		kind = rank.ErrTooLarge
+	}
+	return fmt.Errorf("pool: %w: a %v: %w", kind, reflect.TypeFor[T](), err)
+}
+
+// nameOf prints a task on one short line.
+func nameOf[T any](task T) string {
+	const maxBytes = 200
+	var shown any = task
+	if _, ok := shown.(fmt.Stringer); !ok {
+		if v := reflect.ValueOf(shown); v.Kind() == reflect.Pointer && !v.IsNil() {
+			shown = v.Elem().Interface()
+		}
+	}
+	name := fmt.Sprintf("%+v", shown)
+	if name == "" || strings.ContainsFunc(name, func(r rune) bool { return !strconv.IsPrint(r) }) {
+		name = strconv.Quote(name)
+	}
+	if len(name) > maxBytes {
+		name = strings.ToValidUTF8(name[:maxBytes], "") + "..."
+	}
+	return name
+}
+
+// A taskPanic is a panic that has been given the name of its task.
+type taskPanic struct {
+	task  string
+	value any
+}
+
+func (p taskPanic) Error() string { return fmt.Sprintf("%v (in the pool's task %s)", p.value, p.task) }
+
+func (p taskPanic) Unwrap() error {
+	err, _ := p.value.(error)
+	return err
+}
+
+// suspects are the tasks in which the launcher has seen a rank die. One of them
+// writes its name on the slate before it runs.
+type suspects struct{ list atomic.Pointer[[]id] }
+
+func (s *suspects) all() []id {
+	if list := s.list.Load(); list != nil {
+		return *list
+	}
+	return nil
+}
+
+func (s *suspects) hear(desk.Reply) {}
