@@ -16,7 +16,9 @@ type deputy struct {
 	// serve reports whether it should be called again.
 	serve func(waited time.Duration) bool
 	// since is when the stride began.
-	since    time.Time
+	since time.Time
+	// pause is the least time between two looks in this stride.
+	pause    time.Duration
 	striding atomic.Bool
 }
 
@@ -35,10 +37,14 @@ func newDeputy(serve func(waited time.Duration) bool) *deputy {
 }
 
 // leave begins a stride. A rank that is alone needs no deputy.
-func (d *deputy) leave(now time.Time, needed bool) {
-	d.since = now
+func (d *deputy) leave(now time.Time, needed, quick bool) {
+	// A stride of quick tasks that lasts has most often just lost its core, and looks
+	// would take the core from those that have it.
+	if d.since, d.pause = now, shortestPause; quick {
+		d.pause = longestPause
+	}
 	if d.striding.Store(true); needed {
-		d.timer.Reset(shortestPause)
+		d.timer.Reset(d.pause)
 	}
 	d.layDown()
 }
@@ -52,7 +58,7 @@ func (d *deputy) resume() {
 func (d *deputy) look() {
 	served := d.tryBorrow(func() {
 		if waited := time.Since(d.since); d.serve(waited) {
-			d.timer.Reset(min(shortestPause+waited/pausesPerTask, longestPause))
+			d.timer.Reset(min(d.pause+waited/pausesPerTask, longestPause))
 		}
 	})
 	if !served && d.striding.Load() {

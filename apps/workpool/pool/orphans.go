@@ -34,8 +34,8 @@ func newOrphans(open []claim) *orphans {
 
 func (o *orphans) word(parent uint64) *uint64 { return &o.filter[parent/64&uint64(len(o.filter)-1)] }
 
-func (o *orphans) hasParent(task id) bool {
-	return o != nil && *o.word(task.high)&(1<<(task.high%64)) != 0 && o.byParent[task.high] != nil
+func (o *orphans) hasParent(high uint64) bool {
+	return o != nil && *o.word(high)&(1<<(high%64)) != 0 && o.byParent[high] != nil
 }
 
 // leastChildren returns how many tasks a parent must spawn to reach all its orphans.

@@ -153,10 +153,11 @@ func (s *search[T, S, C]) runTasks(limit int) (done int, err error) {
 		spawned++
 	}
 	for ; done < limit && err == nil && s.failure == nil; done++ {
-		top := s.stack.pop()
-		if top == nil {
+		height := s.stack.height()
+		if !s.stack.lower(height, height-1) {
 			break
 		}
+		top := &s.stack.slots[height-1]
 		// A task's place changes with the bound, so only its value can identify it.
 		digest, _ := s.spawnCopier.digest(top.task) // it is a clone, and so sound
 		s.running, spawned, s.slate.Task = *top, 0, slate.Key{High: 1, Low: digest}

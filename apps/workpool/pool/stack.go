@@ -12,15 +12,36 @@ import (
 // lowers top and then reads frozen, so no task goes to both. A push only writes
 // above any top that the deputy can have read.
 type stack[T any] struct {
+	gate
 	slots  []item[T]
+	bottom int
+}
+
+// A gate is the part of a stack that needs no type, and so can be inlined.
+type gate struct {
 	top    atomic.Int64
 	frozen atomic.Bool
-	bottom int
 	// floor is the worker's own copy of bottom, which holds until the stack freezes.
 	floor int
 }
 
-func (s *stack[T]) height() int { return int(s.top.Load()) }
+func (g *gate) height() int { return int(g.top.Load()) }
+
+// lower claims slots[to:from] for the worker, where from is the height. It fails if
+// they are not there or the stack is frozen.
+func (g *gate) lower(from, to int) bool {
+	if publish(&g.top, to); to >= g.floor && !g.frozen.Load() {
+		return true
+	}
+	publish(&g.top, from)
+	return false
+}
+
+func (g *gate) freeze() {
+	if !g.frozen.Swap(true) {
+		fence()
+	}
+}
 
 func (s *stack[T]) len() int { return max(s.height()-s.bottom, 0) }
 
@@ -33,16 +54,15 @@ func (s *stack[T]) reserve(n int) {
 	}
 	waiting := s.slots[s.bottom:s.height()]
 	s.slots = make([]item[T], len(waiting)+max(len(waiting), n, 64))
-	s.top.Store(int64(copy(s.slots, waiting)))
+	publish(&s.top, copy(s.slots, waiting))
 	s.bottom, s.floor = 0, 0
 }
 
 // push needs a stack that is not full.
 func (s *stack[T]) push(at id, task T) {
-	// Filling the slot in place spares a copy, which shows with tiny tasks.
 	height := s.height()
 	s.slots[height].id, s.slots[height].task = at, task
-	s.top.Store(int64(height + 1))
+	publish(&s.top, height+1)
 }
 
 func (s *stack[T]) thaw() {
@@ -50,32 +70,15 @@ func (s *stack[T]) thaw() {
 	s.frozen.Store(false)
 }
 
-// pop returns nil if the stack is empty or frozen. The next push overwrites the item.
-func (s *stack[T]) pop() *item[T] {
-	height := s.height() - 1
-	if height < s.floor {
-		return nil
-	}
-	if s.top.Store(int64(height)); s.frozen.Load() {
-		s.top.Store(int64(height + 1))
-		return nil
-	}
-	return &s.slots[height]
-}
-
 // tryReverse is reverse without the baton, and fails if the stack is frozen.
 func (s *stack[T]) tryReverse(n int) bool {
-	if s.frozen.Load() {
+	height := s.height()
+	if !s.lower(height, height-n) {
 		return false
 	}
-	height := s.height()
-	s.top.Store(int64(height - n))
-	ok := !s.frozen.Load()
-	if ok {
-		slices.Reverse(s.slots[height-n : height])
-	}
-	s.top.Store(int64(height))
-	return ok
+	slices.Reverse(s.slots[height-n : height])
+	publish(&s.top, height)
+	return true
 }
 
 // reverse turns over the top n tasks, or all if there are fewer.

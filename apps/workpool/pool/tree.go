@@ -37,22 +37,29 @@ func (t *tree[T, R]) runTasks(limit int) (done int, err error) {
 		if t.stack.full() {
 			t.growStack()
 		}
-		t.stack.push(child, task)
+		// This is push, whose call and copy would show with tiny tasks.
+		height := t.stack.height()
+		slot := &t.stack.slots[height]
+		slot.id, slot.task = child, task
+		publish(&t.stack.top, height+1)
 	}
 	run, suspects := t.job.Run, t.suspects.all()
 	for ; done < limit && err == nil && t.failure == nil; done++ {
-		top := t.stack.pop()
-		if top == nil {
+		height := t.stack.height()
+		if !t.stack.lower(height, height-1) {
 			break
 		}
-		t.running, t.spawned, t.slate.Task = *top, 0, slate.Key{High: top.id.high, Low: top.id.low}
+		top := &t.stack.slots[height-1]
+		// By way of registers, since a wide copy would wait for the push's narrow stores.
+		high, low, task := top.id.high, top.id.low, top.task
+		t.running.id, t.running.task, t.spawned, t.slate.Task = id{high, low}, task, 0, slate.Key{High: high, Low: low}
 		if suspects != nil {
 			t.nameIfSuspect(suspects)
 		}
-		if t.orphans.hasParent(top.id) {
+		if t.orphans.hasParent(high) {
 			err = t.runAgain(spawn)
 		} else {
-			err = run(top.task, &t.result, spawn)
+			err = run(task, &t.result, spawn)
 		}
 	}
 	return done, err

@@ -65,8 +65,8 @@ const (
 	// Polling every pollTime costs under 1% and keeps thieves from waiting long.
 	pollTime  = 100 * time.Microsecond
 	maxStride = 1024
-	// leadTime is how long tasks wait behind a long one before leads go out.
-	leadTime = 10 * time.Millisecond
+	// leadPauses is how many of the deputy's pauses pass before leads go out.
+	leadPauses = 5
 )
 
 // run does the job by the given rules. Each further round follows a crash, so there
@@ -147,11 +147,11 @@ func (k *worker[T]) serve() error {
 // serveAside is the deputy's turn. Freezing the stack also ends the stride after
 // the present task.
 func (k *worker[T]) serveAside(waited time.Duration) bool {
-	k.stack.frozen.Store(true)
+	k.stack.freeze()
 	if k.asideErr == nil {
 		k.asideErr = cmp.Or(k.serve(), k.rules.spread())
 	}
-	if k.asideErr == nil && waited >= leadTime {
+	if k.asideErr == nil && waited >= leadPauses*k.deputy.pause {
 		k.asideErr = k.sendLeads()
 		k.w.Flush()
 	}
@@ -171,7 +171,7 @@ func (k *worker[T]) runStride() error {
 // runUnattended gets the baton back however a task ends.
 func (k *worker[T]) runUnattended(start time.Time) int {
 	k.stack.thaw()
-	k.deputy.leave(start, len(k.others) > 0)
+	k.deputy.leave(start, len(k.others) > 0, k.stride > 1)
 	defer func() {
 		k.slate.Task = slate.Key{}
 		k.deputy.resume()
