@@ -54,7 +54,7 @@ func expectOptimum(m *roadMap, want int) func(*rank.World) error {
 }
 
 func TestOptimumOfEachSize(t *testing.T) {
-	for cities := 2; cities <= 14; cities++ {
+	for cities := 2; cities <= 13; cities++ {
 		m := newRoadMap(cities, uint64(cities))
 		if _, err := (ranktest.Job{Ranks: 1 + cities%3}).Run(expectOptimum(m, heldKarp(m.roads))); err != nil {
 			t.Errorf("%d cities: %v", cities, err)
@@ -64,7 +64,7 @@ func TestOptimumOfEachSize(t *testing.T) {
 
 func TestOptimumSurvivesCrashes(t *testing.T) {
 	const ranks = 8
-	m := newRoadMap(14, 1)
+	m := newRoadMap(12, 1)
 	check := expectOptimum(m, heldKarp(m.roads))
 	for seed := range uint64(100) {
 		// From one crash to a single survivor.

@@ -1,8 +1,12 @@
 package pool
 
 import (
+	"runtime"
 	"sync/atomic"
 	"time"
+
+	"github.com/ftrun/ftrun/internal/inside"
+	"github.com/ftrun/ftrun/rank"
 )
 
 // A deputy answers for a rank while its worker is in a long task.
@@ -16,10 +20,10 @@ type deputy struct {
 	// serve reports whether it should be called again.
 	serve func(waited time.Duration) bool
 	// since is when the stride began.
-	since time.Time
-	// pause is the least time between two looks in this stride.
-	pause    time.Duration
+	since    time.Time
 	striding atomic.Bool
+	// patience is the time before the first look at a stride of quick tasks.
+	patience time.Duration
 }
 
 // The deputy looks less often as a task goes on, so that it costs little, and the
@@ -30,21 +34,34 @@ const (
 	pausesPerTask = 64
 )
 
-func newDeputy(serve func(waited time.Duration) bool) *deputy {
-	d := &deputy{baton: make(chan struct{}, 1), serve: serve}
+// Where ranks share cores, a stride of quick tasks that lasts has most often just
+// lost its core, and looks would take the core from those that have it.
+const (
+	patiencePerSharer = 8 * time.Millisecond
+	longestPatience   = 250 * time.Millisecond
+)
+
+func newDeputy(w *rank.World, serve func(waited time.Duration) bool) *deputy {
+	hosts, neighbours := inside.Of(w), 0
+	for r := range w.Size() {
+		if hosts.HostOf(r) == hosts.HostOf(w.Rank()) {
+			neighbours++
+		}
+	}
+	sharers := time.Duration(max(neighbours/runtime.GOMAXPROCS(0), 1))
+	d := &deputy{baton: make(chan struct{}, 1), serve: serve, patience: min(sharers*patiencePerSharer, longestPatience)}
 	d.timer = time.AfterFunc(time.Hour, d.look)
 	return d
 }
 
 // leave begins a stride. A rank that is alone needs no deputy.
 func (d *deputy) leave(now time.Time, needed, quick bool) {
-	// A stride of quick tasks that lasts has most often just lost its core, and looks
-	// would take the core from those that have it.
-	if d.since, d.pause = now, shortestPause; quick {
-		d.pause = longestPause
-	}
-	if d.striding.Store(true); needed {
-		d.timer.Reset(d.pause)
+	d.since = now
+	switch d.striding.Store(true); {
+	case needed && quick:
+		d.timer.Reset(d.patience)
+	case needed:
+		d.timer.Reset(shortestPause)
 	}
 	d.layDown()
 }
@@ -58,7 +75,7 @@ func (d *deputy) resume() {
 func (d *deputy) look() {
 	served := d.tryBorrow(func() {
 		if waited := time.Since(d.since); d.serve(waited) {
-			d.timer.Reset(min(d.pause+waited/pausesPerTask, longestPause))
+			d.timer.Reset(min(shortestPause+waited/pausesPerTask, longestPause))
 		}
 	})
 	if !served && d.striding.Load() {

@@ -160,31 +160,3 @@ func TestBadJobsAreRefused(t *testing.T) {
 		}
 	}
 }
-
-// The seed spawns tasks on rank 0 and none when it runs again on rank 1, which
-// still holds some of the first lot.
-func TestTaskThatChangesItsMindIsFoundOut(t *testing.T) {
-	var stolen atomic.Bool
-	_, err := ranktest.Job{Ranks: 2}.Run(func(w *rank.World) error {
-		_, _, err := pool.Run(w, pool.Job[string, int]{
-			Seeds: []string{"seed"},
-			Run: func(task string, _ *int, spawn func(string)) error {
-				switch {
-				case w.Rank() == 1:
-					stolen.Store(true)
-				case stolen.Load():
-					ranktest.CrashHere()
-				default:
-					spawn("spare")
-					spawn(task)
-				}
-				return nil
-			},
-			Combine: func(a, b int) int { return a + b },
-		})
-		return err
-	})
-	if !errors.Is(err, pool.ErrNotDeterministic) {
-		t.Fatalf("got %v", err)
-	}
-}

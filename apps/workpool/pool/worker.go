@@ -42,8 +42,10 @@ type worker[T any] struct {
 	failure error
 	// stride is how many tasks run between two polls.
 	stride int
-	tasks  int64
-	slate  *slate.Slate
+	// quick is positive until two strides in a row have been slow.
+	quick int
+	tasks int64
+	slate *slate.Slate
 
 	suspects suspects
 	deputy   *deputy
@@ -65,8 +67,8 @@ const (
 	// Polling every pollTime costs under 1% and keeps thieves from waiting long.
 	pollTime  = 100 * time.Microsecond
 	maxStride = 1024
-	// leadPauses is how many of the deputy's pauses pass before leads go out.
-	leadPauses = 5
+	// leadTime is how long tasks wait behind a long one before leads go out.
+	leadTime = 10 * time.Millisecond
 )
 
 // run does the job by the given rules. Each further round follows a crash, so there
@@ -77,7 +79,7 @@ func (k *worker[T]) run(w *rank.World, r rules[T], first []T) (err error) {
 	}
 	k.spawnCopier, _ = newCopier[T]()
 	k.w, k.rules, k.seeds = w, r, seeds[T]{tasks: first, copier: k.copier}
-	k.ledger, k.stride, k.deputy = ledger[T]{}, 1, newDeputy(k.serveAside)
+	k.ledger, k.stride, k.deputy = ledger[T]{}, 1, newDeputy(w, k.serveAside)
 	defer k.deputy.timer.Stop()
 	var release func()
 	k.slate, release = slate.Open(inside.Of(w).Slate())
@@ -151,7 +153,7 @@ func (k *worker[T]) serveAside(waited time.Duration) bool {
 	if k.asideErr == nil {
 		k.asideErr = cmp.Or(k.serve(), k.rules.spread())
 	}
-	if k.asideErr == nil && waited >= leadPauses*k.deputy.pause {
+	if k.asideErr == nil && waited >= leadTime {
 		k.asideErr = k.sendLeads()
 		k.w.Flush()
 	}
@@ -165,13 +167,16 @@ func (k *worker[T]) runStride() error {
 	k.tasks += int64(done)
 	fitting := int(time.Duration(done) * pollTime / max(time.Since(start), 1))
 	k.stride = max(min(fitting, 2*k.stride, maxStride), 1)
+	if k.quick--; k.stride > 1 {
+		k.quick = 2
+	}
 	return cmp.Or(k.failure, k.asideErr)
 }
 
 // runUnattended gets the baton back however a task ends.
 func (k *worker[T]) runUnattended(start time.Time) int {
 	k.stack.thaw()
-	k.deputy.leave(start, len(k.others) > 0, k.stride > 1)
+	k.deputy.leave(start, len(k.others) > 0, k.quick > 0)
 	defer func() {
 		k.slate.Task = slate.Key{}
 		k.deputy.resume()
