@@ -18,6 +18,7 @@
 package control
 
 import (
+	"strconv"
 	"time"
 
 	"github.com/ftrun/ftrun/internal/desk"
@@ -28,8 +29,28 @@ import (
 const Version = 2
 
 // EnvDescriptor names the variable that holds the number of the rank's socket.
-// Without it, a program is a job of one rank.
 const EnvDescriptor = "FTRUN_CONTROL_FD"
+
+// Descriptor is that number. It is out of the way of a wrapper script's
+// redirections, and of the descriptors that a shell gives to <(command).
+const Descriptor = 64
+
+// EnvStderr names the variable that holds the inode of the rank's standard error,
+// by which a program can tell that a wrapper has redirected it.
+const EnvStderr = "FTRUN_CONTROL_STDERR"
+
+// Door returns the abstract address at which an agent on Linux serves programs
+// whose wrapper has cut their usual ways to it. A program sends one byte, its
+// errand. The agent echoes that, or closes the connection.
+func Door(agentPID int) string { return "@ftrun-agent-" + strconv.Itoa(agentPID) }
+
+// The errands.
+const (
+	// ErrandJoin makes the connection the rank's socket.
+	ErrandJoin byte = 'j'
+	// ErrandLastWords gives it a copy of what the Go runtime prints as it dies.
+	ErrandLastWords byte = 'w'
+)
 
 // Limits that the launcher and the library share.
 const (

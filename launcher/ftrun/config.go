@@ -17,6 +17,7 @@ import (
 
 	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/launcher/internal/agent"
+	"github.com/ftrun/ftrun/launcher/internal/console"
 	"github.com/ftrun/ftrun/launcher/internal/hosts"
 	"github.com/ftrun/ftrun/launcher/internal/job"
 	"github.com/ftrun/ftrun/launcher/internal/kill"
@@ -118,6 +119,9 @@ func readStreams(c *cli.Context, config *job.Config) error {
 	stdin := c.String("stdin")
 	if config.Habits.NoInput = stdin == "none"; !config.Habits.NoInput && stdin != "0" {
 		return fmt.Errorf("--stdin takes 0 or none, not %q", stdin)
+	}
+	if config.OutputDir == "" {
+		config.Habits.Rows, config.Habits.Columns = console.Size(os.Stdout)
 	}
 	return nil
 }

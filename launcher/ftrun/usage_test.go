@@ -31,6 +31,8 @@ func TestBadUsageIsNamedOnStderrAndRunsNothing(t *testing.T) {
 		`--timeout takes a duration .* not "soon"`: {"--timeout", "soon"},
 		`--timeout takes a duration .* not "-1s"`:  {"--timeout", "-1s"},
 		`--hang-timeout must be at least`:          {"--hang-timeout", "0"},
+		`--grace takes a duration .* not "-1"`:     {"--grace", "-1"},
+		`--stdin takes 0 or none, not "all"`:       {"--stdin", "all"},
 		`--seed takes .* not "-3"`:                 {"--seed", "-3"},
 		`--kill "4@1s": there is no rank 4`:        {"-np", "4", "--kill", "4@1s"},
 		`-x takes NAME or NAME=VALUE`:              {"-x", "=1"},

@@ -235,6 +235,7 @@ func (a *agent) prepare(setup *link.Setup) {
 		a.refuse(refusal)
 		return
 	}
+	a.openDoor()
 	a.unstarted, a.witness = setup.Ranks, startWitness()
 }
 

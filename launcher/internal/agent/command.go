@@ -28,24 +28,23 @@ const (
 
 const (
 	// The agent holds two pipes and a socket for each rank, and a handle on a
-	// program behind a wrapper. A tripwire takes two more.
-	filesPerRank     = 4
-	filesPerTripwire = 2
-	spareFiles       = 112
-	// controlDescriptor is out of the way of a wrapper script's redirections, and
-	// of the descriptors that a shell gives to <(command).
-	controlDescriptor = 64
+	// program behind a wrapper. Given room, a tripwire takes two more, and a copy of
+	// the last words one.
+	filesPerRank  = 4
+	optionalFiles = 3
+	spareFiles    = 112
 )
 
 // A command is what every rank of this host runs.
 type command struct {
-	setup     *link.Setup
-	program   string
-	env       []string
-	null      *os.File
-	files     []uintptr
-	tripwires bool
-	shares    shares
+	setup   *link.Setup
+	program string
+	env     []string
+	null    *os.File
+	files   []uintptr
+	// roomy says that the limit on descriptors allows for the optional ones.
+	roomy  bool
+	shares shares
 }
 
 func refusal(status int, cause error) *link.Refusal {
@@ -75,22 +74,22 @@ func newCommand(setup *link.Setup) (*command, *link.Refusal) {
 		program: program,
 		null:    null,
 		shares:  newShares(setup),
-		files:   inheritedFiles(controlDescriptor),
+		files:   inheritedFiles(control.Descriptor),
 		env: lastOfEach(slices.Concat(os.Environ(), []string{"PWD=" + setup.Dir}, setup.Env, []string{
 			"FTRUN_SIZE=" + strconv.Itoa(setup.Welcome.Size),
 			"FTRUN_LOCAL_SIZE=" + strconv.Itoa(local),
-			control.EnvDescriptor + "=" + strconv.Itoa(controlDescriptor),
-		}), "FTRUN_RANK", "FTRUN_LOCAL_RANK"),
-		tripwires: limit >= uint64((filesPerRank+filesPerTripwire)*local+spareFiles),
+			control.EnvDescriptor + "=" + strconv.Itoa(control.Descriptor),
+		}), "FTRUN_RANK", "FTRUN_LOCAL_RANK", control.EnvStderr),
+		roomy: limit >= uint64((filesPerRank+optionalFiles)*local+spareFiles),
 	}, nil
 }
 
 // inheritedFiles returns a child's descriptors up to last, with those below
-// controlDescriptor that ftrun itself was given.
+// control.Descriptor that ftrun itself was given.
 func inheritedFiles(last int) []uintptr {
 	const closed = ^uintptr(0)
 	files := slices.Repeat([]uintptr{closed}, last+1)
-	for i := range min(last, controlDescriptor) {
+	for i := range min(last, control.Descriptor) {
 		if flags, err := unix.FcntlInt(uintptr(i), unix.F_GETFD, 0); err == nil && flags&unix.FD_CLOEXEC == 0 {
 			files[i] = uintptr(i)
 		}
@@ -185,6 +184,19 @@ type child struct {
 	stdin *os.File
 }
 
+// openStdout gives a rank a terminal if its output is shown on one, since C and
+// Python write by lines only there.
+func (c *command) openStdout() (ours, theirs int, err error) {
+	// All users of a host share a few thousand terminals.
+	const mostTerminals = 512
+	if habits := c.setup.Habits; habits.Columns > 0 && len(c.setup.Ranks) <= mostTerminals {
+		if ours, theirs, err = proc.Terminal(habits.Rows, habits.Columns); err == nil {
+			return ours, theirs, nil
+		}
+	}
+	return proc.Pipe()
+}
+
 func (c *command) start(number, local int) (started child, err error) {
 	files := slices.Clone(c.files)
 	files[0] = c.null.Fd()
@@ -213,14 +225,17 @@ func (c *command) start(number, local int) (started child, err error) {
 			return write, read, err
 		})
 	}
-	started.outputs = [...]*os.File{connect(1, proc.Pipe), connect(2, proc.Pipe)}
-	started.socket = connect(controlDescriptor, proc.SocketPair)
+	started.outputs = [...]*os.File{connect(1, c.openStdout), connect(2, proc.Pipe)}
+	started.socket = connect(control.Descriptor, proc.SocketPair)
 	if err != nil {
 		return child{}, err
 	}
+	var stderr syscall.Stat_t
+	_ = syscall.Fstat(int(files[2]), &stderr)
 	started.pid, err = c.shares.forkExec(local, c.program, c.setup.Args, &syscall.ProcAttr{
-		Dir:   c.setup.Dir,
-		Env:   append(slices.Clip(c.env), "FTRUN_RANK="+strconv.Itoa(number), "FTRUN_LOCAL_RANK="+strconv.Itoa(local)),
+		Dir: c.setup.Dir,
+		Env: append(slices.Clip(c.env), "FTRUN_RANK="+strconv.Itoa(number), "FTRUN_LOCAL_RANK="+strconv.Itoa(local),
+			control.EnvStderr+"="+strconv.FormatUint(stderr.Ino, 10)),
 		Files: files,
 		Sys:   proc.Dependent(syscall.SIGKILL),
 	})

@@ -155,6 +155,9 @@ func (a *agent) settle(r *rank, groups func() map[int][]int) {
 		}
 		return
 	}
+	if !a.readLastWords(r) {
+		return
+	}
 	if r.groupGone {
 		r.trip()
 	} else {
@@ -167,9 +170,30 @@ func (a *agent) settle(r *rank, groups func() map[int][]int) {
 	r.report.Held, r.report.Slate = r.held, a.slates.read(r.number)
 	a.launcher.Send(link.FromAgent{Ended: &r.report})
 	_ = r.socket.file.Close()
+	r.words.close()
 	if r.program != nil {
 		r.program.Close()
 	}
+}
+
+// readLastWords corrects an end that the Go runtime may have disguised. It reports
+// false while the words may still be on their way.
+func (a *agent) readLastWords(r *rank) bool {
+	hidden := r.report.Wrapped && r.welcomed && !r.released
+	if r.struck || a.stop != 0 || !hidden && r.report.Status != statusRuntime && !r.endedBy(syscall.SIGABRT) {
+		return true
+	}
+	if !r.outputs[link.Stderr].idle() && time.Since(r.diedAt) < a.setup.HangTimeout {
+		return false
+	}
+	switch signal, found := r.words.verdict(); {
+	case !found:
+	case signal != 0:
+		r.report.Signal, r.report.Status = signal, 0
+	case r.welcomed && r.endedBy(syscall.SIGABRT):
+		r.report.Signal, r.report.Status = 0, statusRuntime
+	}
+	return true
 }
 
 // clearOwn kills whatever could still act for a rank, and reports whether that is gone.

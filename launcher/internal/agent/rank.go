@@ -32,10 +32,12 @@ type rank struct {
 
 	socket *drainable
 	// unheard counts the messages that are read but still wait for the agent.
-	unheard     atomic.Int32
-	outbox      *link.Outbox[control.ToRank]
-	outputs     [link.Streams]*drainable
-	openOutputs atomic.Int32
+	unheard atomic.Int32
+	outbox  *link.Outbox[control.ToRank]
+	outputs [link.Streams]*drainable
+	words   lastWords
+	// cameByDoor says that socket is no longer the one that the rank inherited.
+	cameByDoor bool
 
 	welcomed bool
 	// released is true once the rank has been sent Exit.
@@ -52,8 +54,8 @@ type rank struct {
 	report link.Ended
 }
 
-func (a *agent) listenTo(r *rank) {
-	stream := wire.NewReader[control.FromRank](r.socket)
+func (a *agent) listenTo(r *rank, socket *drainable) {
+	stream := wire.NewReader[control.FromRank](socket)
 	for {
 		message, err := stream.Read()
 		if err == nil {
@@ -64,10 +66,10 @@ func (a *agent) listenTo(r *rank) {
 		// A rank may die in the middle of a message, or with ours unread.
 		if !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) && !errors.Is(err, syscall.ECONNRESET) {
 			a.posted <- func() { a.abort(r, fmt.Sprintf("its control socket carried nonsense: %v", err)) }
-			_, _ = io.Copy(io.Discard, r.socket)
+			_, _ = io.Copy(io.Discard, socket)
 		}
 		a.posted <- func() {
-			if r.socketClosed = true; !r.diedAt.IsZero() {
+			if r.socketClosed = r.socketClosed || socket == r.socket; !r.diedAt.IsZero() {
 				a.reapSoon()
 			}
 		}

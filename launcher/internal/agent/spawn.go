@@ -58,19 +58,18 @@ func (a *agent) adopt(number int, started child) {
 	if steps := niceSteps(a.setup.Welcome.LocalSize, runtime.NumCPU()); steps > 0 {
 		proc.Demote(r.pid, steps)
 	}
-	if a.command.tripwires {
+	if a.command.roomy {
 		r.trip = proc.Tripwire(r.pid)
 	}
 	if started.stdin != nil {
 		r.input, _ = started.stdin.Stat()
 		go a.input.feed(started.stdin, a.launcher)
 	}
-	r.openOutputs.Store(link.Streams)
 	for stream, file := range started.outputs {
 		r.outputs[stream] = newDrainable(file)
 		a.outputs.Go(func() { a.forward(r, link.Stream(stream)) })
 	}
-	go a.listenTo(r)
+	go a.listenTo(r, r.socket)
 
 	// An ID that is in use again was some earlier orphan's.
 	if status, ended := a.unclaimed[r.pid]; ended && syscall.Kill(r.pid, 0) != nil {

@@ -72,8 +72,10 @@ var chunks = sync.Pool{New: func() any { return new([link.ChunkBytes]byte) }}
 // the rank blocks as it would on any full pipe.
 func (a *agent) forward(r *rank, stream link.Stream) {
 	output := r.outputs[stream]
-	defer r.openOutputs.Add(-1)
-	defer func() { _ = output.file.Close() }()
+	defer func() {
+		_ = output.file.Close()
+		output.waiting.Store(true)
+	}()
 	for wrote := false; ; wrote = true {
 		var chunk *[link.ChunkBytes]byte
 		n, err := output.read(func(fd int) (int, error) {
@@ -89,6 +91,9 @@ func (a *agent) forward(r *rank, stream link.Stream) {
 				a.launcher.Send(link.FromAgent{Output: &link.Output{Rank: r.number, Stream: stream}})
 			}
 			return
+		}
+		if stream == link.Stderr {
+			r.words.scan(chunk[:n])
 		}
 		_ = a.credit[stream].Acquire(context.Background(), int64(n))
 		a.launcher.Send(link.FromAgent{Output: &link.Output{Rank: r.number, Stream: stream, Data: chunk[:n]}})

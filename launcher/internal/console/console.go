@@ -4,13 +4,13 @@ package console
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
 
 	"golang.org/x/sys/unix"
-	"golang.org/x/term"
 
 	"github.com/ftrun/ftrun/launcher/internal/link"
 )
@@ -84,7 +84,7 @@ func (c *Console) Output(output link.Output, consumed func()) {
 	from := source{output.Rank, output.Stream}
 	c.sinks[output.Stream].enqueue(func(s *sink) {
 		if len(output.Data) == 0 {
-			s.release(from)
+			s.end(from)
 		} else {
 			s.add(from, output.Data)
 		}
@@ -94,7 +94,7 @@ func (c *Console) Output(output link.Output, consumed func()) {
 // Write puts whole lines of ftrun's own on standard error.
 func (c *Console) Write(lines []byte) (int, error) {
 	kept := bytes.Clone(lines)
-	c.sinks[link.Stderr].enqueue(func(s *sink) { s.emit(launcher, kept) }, nil)
+	c.sinks[link.Stderr].enqueue(func(s *sink) { s.put(launcher, kept) }, nil)
 	return len(lines), nil
 }
 
@@ -111,7 +111,7 @@ func (c *Console) Result(text string) {
 
 // Print puts data on a stream, whole. It keeps data.
 func (c *Console) Print(stream link.Stream, data []byte) {
-	c.sinks[stream].enqueue(func(s *sink) { s.emit(launcher, data) }, nil)
+	c.sinks[stream].enqueue(func(s *sink) { s.put(launcher, data) }, nil)
 }
 
 // ShowsStatus reports whether Status has any effect.
@@ -195,9 +195,18 @@ func InBackground(file *os.File) bool {
 	return err == nil && group != unix.Getpgrp()
 }
 
-func columns(terminal *os.File) int {
-	if width, _, err := term.GetSize(int(terminal.Fd())); err == nil && width > 0 {
-		return width
+// Size returns the size of a terminal, and zeros for any other file.
+func Size(file *os.File) (rows, columns uint16) {
+	size, err := unix.IoctlGetWinsize(int(file.Fd()), unix.TIOCGWINSZ)
+	if err != nil {
+		return 0, 0
 	}
-	return 80
+	return cmp.Or(size.Row, 24), cmp.Or(size.Col, usualColumns)
+}
+
+const usualColumns = 80
+
+func columns(terminal *os.File) int {
+	_, width := Size(terminal)
+	return int(cmp.Or(width, usualColumns))
 }

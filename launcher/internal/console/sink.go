@@ -3,15 +3,19 @@ package console
 import (
 	"bytes"
 	"cmp"
+	"errors"
 	"maps"
 	"os"
 	"slices"
 	"strconv"
 	"sync"
+	"syscall"
+	"time"
 
 	"golang.org/x/term"
 
 	"github.com/ftrun/ftrun/launcher/internal/link"
+	"github.com/ftrun/ftrun/launcher/internal/proc"
 )
 
 // maxHeldBytes bounds the unfinished lines that one sink keeps in memory.
@@ -29,6 +33,10 @@ var (
 	launcher = source{rank: -1}
 	nobody   = source{rank: -2}
 )
+
+func compareSources(a, b source) int {
+	return cmp.Or(cmp.Compare(a.rank, b.rank), cmp.Compare(a.stream, b.stream))
+}
 
 type task struct {
 	do func(*sink)
@@ -60,6 +68,9 @@ type sink struct {
 	prompt []byte
 	// status is the line to show, and shown the one on the terminal.
 	status, shown string
+	// now is when the present batch of tasks began.
+	now time.Time
+	liveLine
 }
 
 func newSink(file *os.File, tag bool, fail func(error)) *sink {
@@ -72,6 +83,7 @@ func newSink(file *os.File, tag bool, fail func(error)) *sink {
 		held:      map[source][]byte{},
 		heldLimit: maxHeldBytes,
 		open:      nobody,
+		liveLine:  newLiveLine(),
 	}
 	go s.run()
 	return s
@@ -88,13 +100,23 @@ func (s *sink) enqueue(do func(*sink), then func()) {
 }
 
 func (s *sink) run() {
-	for range s.wake {
+	var due <-chan time.Time
+	for {
+		select {
+		case <-s.wake:
+		case <-due:
+			due = nil
+		}
+		s.now = time.Now()
 		s.mu.Lock()
 		tasks := s.tasks
 		s.tasks = nil
 		s.mu.Unlock()
 		for _, t := range tasks {
 			t.do(s)
+		}
+		if due == nil && s.goLive() {
+			due = time.After(liveInterval)
 		}
 		if s.terminal {
 			s.showPrompt()
@@ -110,8 +132,11 @@ func (s *sink) run() {
 }
 
 func (s *sink) flush() {
-	if len(s.pending) > 0 && !s.broken {
-		if _, err := s.file.Write(s.pending); err != nil {
+	for rest := s.pending; len(rest) > 0 && !s.broken; {
+		n, err := s.file.Write(rest)
+		if rest = rest[n:]; errors.Is(err, syscall.EAGAIN) {
+			proc.AwaitWritable(s.file.Fd())
+		} else if err != nil {
 			s.broken = true
 			s.fail(err)
 		}
@@ -128,8 +153,16 @@ func (s *sink) add(from source, data []byte) {
 		whole = len(data)
 	}
 	if whole > 0 {
-		s.release(from)
-		s.emit(from, data[:whole])
+		// Another line has already ended this source's bar.
+		ended := s.bars[from] && s.open != from && len(s.held[from]) == 0 && data[0] == '\n'
+		if s.release(from); !ended {
+			s.put(from, data[:whole])
+		} else if whole > 1 {
+			s.put(from, data[1:whole])
+		}
+		if data[whole-1] == '\n' {
+			delete(s.bars, from)
+		}
 	}
 	if whole < len(data) {
 		s.hold(from, data[whole:])
@@ -137,6 +170,9 @@ func (s *sink) add(from source, data []byte) {
 }
 
 func (s *sink) hold(from source, data []byte) {
+	if len(s.held[from]) == 0 {
+		s.heldSince[from] = s.now
+	}
 	s.held[from] = append(s.held[from], data...)
 	s.heldBytes += len(data)
 }
@@ -145,19 +181,26 @@ func (s *sink) hold(from source, data []byte) {
 func (s *sink) release(from source) {
 	if line := s.held[from]; len(line) > 0 {
 		delete(s.held, from)
+		delete(s.heldSince, from)
 		s.heldBytes -= len(line)
-		s.emit(from, line)
+		s.put(from, line)
 	}
 	if s.open == from {
 		s.prompt = nil
 	}
 }
 
+// end takes the end of a source's stream.
+func (s *sink) end(from source) {
+	if s.release(from); s.open == from {
+		s.stopWaiting()
+	}
+}
+
 func (s *sink) releaseAll() {
 	s.prompt = nil
-	for _, from := range slices.SortedFunc(maps.Keys(s.held), func(a, b source) int {
-		return cmp.Or(cmp.Compare(a.rank, b.rank), cmp.Compare(a.stream, b.stream))
-	}) {
+	s.stopWaiting()
+	for _, from := range slices.SortedFunc(maps.Keys(s.held), compareSources) {
 		s.release(from)
 	}
 }
@@ -165,6 +208,7 @@ func (s *sink) releaseAll() {
 // emit is the only way into the file. It starts a new line for a new source.
 func (s *sink) emit(from source, data []byte) {
 	s.hideStatus()
+	s.lastWritten = s.now
 	if s.open != from && s.open != nobody {
 		if s.prompt != nil {
 			s.pending = append(s.pending, eraseLine...)

@@ -5,23 +5,30 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/ftrun/ftrun/launcher/internal/link"
 )
 
 // play runs a script, whose steps are "RANK:data", "RANK:" for the stream's end,
-// "f:" and a line of ftrun's, or "s:" and a status line.
+// "f:" and a line of ftrun's, "s:" and a status line, or "t:" and a time to pass.
 func play(s *sink, script ...string) string {
 	s.held, s.open, s.file = map[source][]byte{}, nobody, os.NewFile(^uintptr(0), "")
+	s.liveLine, s.now = newLiveLine(), time.Now()
 	for _, step := range script {
 		from, data := source{rank: int(step[0] - '0')}, step[2:]
 		switch {
 		case step[0] == 'f':
-			s.emit(launcher, []byte(data))
+			s.put(launcher, []byte(data))
+		case step[0] == 't':
+			passed, _ := time.ParseDuration(data)
+			s.now = s.now.Add(passed)
+			s.goLive()
+			s.pending = append(s.pending, '|')
 		case step[0] == 's':
 			s.status = data
 		case data == "":
-			s.release(from)
+			s.end(from)
 		default:
 			s.add(from, []byte(data))
 		}
@@ -56,6 +63,24 @@ func TestSink(t *testing.T) {
 			[]string{"s:" + long}, long[:79]},
 		"a prompt is taken back and shown again": {&sink{heldLimit: plenty, terminal: true},
 			[]string{"s:up", "0:n? ", "1:a\n", "0:ok\n"}, "up<erase>n? <erase>a\nn? ok\nup"},
+		"a bar goes live, and makes way": {&sink{heldLimit: plenty},
+			[]string{"1:\r1", "t:0.1s", "t:1s", "1:\r2", "2:x\n", "1:\r3", "t:1s", "2:y\n", "1:\nz\n"}, "|\r1|\r2\nx\n\r3|\ny\nz\n"},
+		"any rank's bar shows on a terminal": {&sink{heldLimit: plenty, terminal: true},
+			[]string{"2:a", "1:1\r", "t:1s", "1:\n"}, "1\r|\na"},
+		"lines wait for a live prompt": {&sink{heldLimit: plenty},
+			[]string{"0:n? ", "1:a", "t:1s", "1:b\n", "f:note\n", "t:4s", "0:ok\n", "t:0s"}, "n? ||ok\nab\nnote\n|"},
+		"but not for ever": {&sink{heldLimit: plenty},
+			[]string{"0:n? ", "t:1s", "1:a\n", "t:6s", "0:ok\n"}, "n? |\na\n|ok\n"},
+		"nor past its stream's end": {&sink{heldLimit: plenty},
+			[]string{"0:n", "t:1s", "1:a\n", "0:", "t:0s"}, "n|\na\n|"},
+		"nor past the limit": {&sink{heldLimit: 3},
+			[]string{"0:n", "t:1s", "1:a\n", "1:b\n", "t:0s"}, "n|\na\nb\n|"},
+		"slow lines stay whole": {&sink{heldLimit: plenty},
+			[]string{"0:a", "1:b", "t:1s", "t:1h", "1:b\n", "0:a\n"}, "a||a\nbb\n"},
+		"a prompt shows among chatter": {&sink{heldLimit: plenty},
+			[]string{"0:n? ", "t:0.2s", "1:a\n", "t:0.2s", "t:3s"}, "|a\n|n? |"},
+		"a prompt shows after another's live line": {&sink{heldLimit: plenty},
+			[]string{"1:a", "t:1s", "0:n? ", "t:1s", "t:5s"}, "a||\nn? |"},
 		"a wrapped prompt stays": {&sink{heldLimit: plenty, terminal: true},
 			[]string{"0:" + long, "1:a\n"}, long + "\na\n"},
 	} {

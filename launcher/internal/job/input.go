@@ -1,6 +1,7 @@
 package job
 
 import (
+	"errors"
 	"os"
 	"os/signal"
 	"syscall"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/ftrun/ftrun/launcher/internal/console"
 	"github.com/ftrun/ftrun/launcher/internal/link"
+	"github.com/ftrun/ftrun/launcher/internal/proc"
 )
 
 // foregroundPoll is how soon after fg a job reads the terminal again.
@@ -29,6 +31,8 @@ func (j *job) forwardInput(h *host) {
 		case n > 0:
 			j.input <- struct{}{}
 			h.outbox.Send(link.ToAgent{Input: chunk[:n]})
+		case errors.Is(err, syscall.EAGAIN):
+			proc.AwaitReadable(uintptr(syscall.Stdin))
 		case err != nil && (wasInBackground || console.InBackground(os.Stdin)):
 			time.Sleep(foregroundPoll)
 		case err != nil:

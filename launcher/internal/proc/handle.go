@@ -4,8 +4,6 @@ import (
 	"os"
 	"syscall"
 	"time"
-
-	"golang.org/x/sys/unix"
 )
 
 // A Handle follows a process that is some other parent's child.
@@ -44,20 +42,5 @@ func (h *Handle) Await() {
 func (h *Handle) use(do func(fd uintptr)) {
 	if raw, err := h.file.SyscallConn(); err == nil {
 		_ = raw.Control(do)
-	}
-}
-
-// Readable reports whether a read of the descriptor would return at once.
-func Readable(fd uintptr) bool { return poll(fd, unix.POLLIN) != 0 }
-
-// HungUp reports whether the other end of a pipe has closed. It reads nothing.
-func HungUp(fd uintptr) bool { return poll(fd, unix.POLLIN)&unix.POLLHUP != 0 }
-
-func poll(fd uintptr, events int16) int16 {
-	polled := []unix.PollFd{{Fd: int32(fd), Events: events}}
-	for {
-		if _, err := unix.Poll(polled, 0); err != unix.EINTR { //nolint:errorlint // A system call's error is never wrapped.
-			return polled[0].Revents
-		}
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/exec"
 	"os/signal"
 	"strings"
 	"syscall"
@@ -91,6 +92,11 @@ func main() {
 				time.Sleep(time.Hour)
 			}
 			return nil
+		case "child":
+			child := exec.Command(os.Args[0], "own-result")
+			child.Stdout, child.Stderr = os.Stdout, os.Stderr
+			defer fmt.Println()
+			return child.Run()
 		case "all-fail":
 			return statusError(7)
 		}
@@ -101,12 +107,19 @@ func main() {
 	})
 }
 
+var nowhere *int
+
 func misbehave(mode string) error {
 	switch mode {
 	case "error":
 		return errors.New("the disk is full")
 	case "panic":
 		panic("out of cheese")
+	case "nil":
+		*nowhere++
+	case "nil-aside":
+		go func() { *nowhere++ }()
+		time.Sleep(time.Hour)
 	case "exit-0":
 		os.Exit(0)
 	case "exit-3":

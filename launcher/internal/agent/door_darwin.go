@@ -1,0 +1,4 @@
+package agent
+
+// openDoor does nothing: only Linux has abstract addresses.
+func (*agent) openDoor() {}
