@@ -92,5 +92,5 @@ While a job runs, Ctrl-\ (SIGQUIT) shows what each rank is doing. Ctrl-C ends it
 
 Exit status: 0 if every survivor finished well, else the first failed rank's
 (128 + N for signal N); 2 bad usage; 124 --timeout; 126 or 127 the program cannot
-be run or found.
+be run or found; 75 the ranks saved their work and stopped.
 `

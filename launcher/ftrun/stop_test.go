@@ -56,9 +56,9 @@ func TestRanksSaveHoweverTermArrives(t *testing.T) {
 				l.awaitStderr("^stopping", 3)
 				l.signal(pids[1], syscall.SIGKILL)
 				const saved = "saved without [1]"
-				l.release().exits(143).printsLines(saved, saved, closedOnce, closedOnce).
+				l.release().exits(75).printsLines(saved, saved, closedOnce, closedOnce).
 					says("ending the job on SIGTERM", "rank [02].* stopped: the work is saved$")
-				if r := l.report(); r.Status != 143 || len(r.Crashes) != 0 {
+				if r := l.report(); r.Status != 75 || len(r.Crashes) != 0 {
 					l.fatalf("report: %+v", r)
 				}
 			})
@@ -124,6 +124,14 @@ func TestTermOnOneHostCostsOnlyItsRanks(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestErrorDuringTheGraceIsShownOnce(t *testing.T) {
+	t.Parallel()
+	l := start(t, "-np", "3", "--grace", "1h", program(t, "saver"), "fail")
+	l.ready(3)
+	l.signal(l.Process.Pid, syscall.SIGTERM)
+	l.exits(143).says("ending the job on SIGTERM", "rank . failed: interrupted$")
 }
 
 func TestGraceRunsOut(t *testing.T) {

@@ -139,7 +139,13 @@ func (j *job) concludeWhenDone() {
 	if busy && !e.abandoned {
 		return
 	}
-	e.concluded = true
+	if e.concluded = true; e.cancelled {
+		j.logLogins()
+	}
+	// A batch script must be able to tell a job that it can resume.
+	if e.status() == statusSignal+int(syscall.SIGTERM) && slices.Equal(e.lastWords, []int{statusSaved}) {
+		e.failure.status = statusSaved
+	}
 	for _, h := range j.hosts {
 		if h.state == hostRunning && h.lastPing < j.clock.Now()-overduePing {
 			j.log.Warn().Str("host", h.Name).Msgf("host %s does not answer; it kills its ranks when its lease runs out", h.Name)

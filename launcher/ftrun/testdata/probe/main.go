@@ -95,7 +95,6 @@ func main() {
 		case "child":
 			child := exec.Command(os.Args[0], "own-result")
 			child.Stdout, child.Stderr = os.Stdout, os.Stderr
-			defer fmt.Println()
 			return child.Run()
 		case "all-fail":
 			return statusError(7)
