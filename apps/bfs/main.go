@@ -8,6 +8,7 @@ package main
 import (
 	"fmt"
 	"os"
+	"time"
 
 	"github.com/ftrun/ftrun/apps/bfs/internal/graphfile"
 	"github.com/ftrun/ftrun/apps/bfs/internal/job"
@@ -29,28 +30,30 @@ func run(w *rank.World) error {
 	if s.Serial && w.Size() > 1 {
 		return usageError(fmt.Errorf("--serial runs in one process, but the job has %d ranks", w.Size()))
 	}
-	var notes []string
 	if s.graph == "" {
-		if err := checkMemory(s.scale, s.weighted, w.Size()); err != nil {
-			return err
-		}
 		generated := kronecker.New(s.scale, s.seed)
-		generated.Weighted, s.Input = s.weighted, generated
+		generated.Weighted, s.Input = s.file.Weighted, generated
 	} else {
-		file, err := graphfile.Open(s.graph)
+		file, err := graphfile.Open(s.graph, s.file)
 		if err != nil {
 			return err
 		}
 		defer func() { _ = file.Close() }()
-		s.Input, notes = file, file.Notes()
+		s.Input = file
 	}
 	s.Progress = func(stage job.Stage, done uint64) { w.Progress(int64(done), string(stage)) }
+	progress := ticker{out: os.Stderr, last: time.Now()}
+	s.Reading = func(stage job.Stage, done float64) {
+		if w.Rank() == w.Alive()[0] {
+			progress.tell(time.Now(), stage, done)
+		}
+	}
 	result, err := job.Run(w, s.Options)
 	if err != nil {
 		return err
 	}
 	if w.Rank() == w.Alive()[0] {
-		for _, note := range notes {
+		for _, note := range result.Notes {
 			fmt.Fprintln(os.Stderr, "bfs:", note)
 		}
 	}

@@ -214,7 +214,7 @@ func TestErrorsAreReportedOnce(t *testing.T) {
 		{[]string{"--scale", "2", "--source", "4"}, 1, "has no vertex 4 to start from: its vertices are 0 to 3"},
 		{[]string{"--scale", "2", "--output", good + "s/out"}, 1, "cannot write " + good + "s/out: no such file"},
 		{[]string{"--scale", "2", "--serial"}, 2, "--serial runs in one process"},
-		{[]string{"--scale", "42"}, 1, "--scale 42 needs more than"},
+		{[]string{"--scale", "42"}, 1, "the Kronecker graph of scale 42 needs more than"},
 		{[]string{"--scael", "2"}, 2, "scael"},
 	} {
 		if run := bfs(t, "-n 4", c.args...); run.Status != c.status || run.Stdout != "" || strings.Count(run.Stderr, c.want) != 1 {

@@ -29,6 +29,7 @@ func asText(r job.Result) (string, error) {
 	fmt.Fprintf(table, "depth\t%s\n", job.FormatDistance(r.Depth))
 	fmt.Fprintf(table, "time\t%s to search, %s to load\n", duration(r.Seconds), duration(r.LoadSeconds))
 	fmt.Fprintf(table, "rate\t%s traversed edges a second\n", quantity(r.TEPS))
+	fmt.Fprintf(table, "read as\t%s, %s\n", reading(r), kind)
 	if len(r.Crashed) > 0 {
 		fmt.Fprintf(table, "crashed\t%d of %d ranks: %s\n", len(r.Crashed), r.Ranks, strings.Trim(fmt.Sprint(r.Crashed), "[]"))
 	}
@@ -37,6 +38,20 @@ func asText(r job.Result) (string, error) {
 	}
 	err := table.Flush()
 	return text.String(), err
+}
+
+func reading(r job.Result) string {
+	text := r.Format
+	if len(r.Columns) > 0 {
+		text += fmt.Sprintf(", from column %d to column %d", r.Columns[0], r.Columns[1])
+	}
+	switch {
+	case len(r.Columns) > 2:
+		text += fmt.Sprintf(", weights in column %d", r.Columns[2])
+	case r.Weighted:
+		text += ", with weights"
+	}
+	return text
 }
 
 // duration keeps three digits.

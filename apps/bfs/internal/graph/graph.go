@@ -20,6 +20,8 @@ func (e Edge) Hash() uint64 { return Mix(Mix(e.From+1) + e.To) }
 type Batch struct {
 	Edges   []Edge
 	Weights []float64
+	// Lone has vertices that the input lists with no edge from them.
+	Lone []uint64
 }
 
 // Add appends an edge, and its weight if there are to be weights.
@@ -38,7 +40,10 @@ func (b *Batch) Weight(i int) float64 {
 }
 
 // Clear empties the batch and keeps its memory.
-func (b *Batch) Clear() { b.Edges, b.Weights = b.Edges[:0], b.Weights[:0] }
+func (b *Batch) Clear() { b.Edges, b.Weights, b.Lone = b.Edges[:0], b.Weights[:0], b.Lone[:0] }
+
+// Len counts the edges and the lone vertices.
+func (b *Batch) Len() int { return len(b.Edges) + len(b.Lone) }
 
 // Emit takes a batch, which is valid during the call only, and the fraction of
 // the share that has been read.
@@ -56,6 +61,13 @@ type Info struct {
 	// Declared is how many vertices the input declares, labelled from First up.
 	// If it is zero, the vertices are the labels that occur in the edges.
 	Declared, First uint64
+	// Edges is their number if that is beyond doubt, or else zero.
+	Edges uint64
+	// Open says that labels beyond the declared ones may occur too.
+	Open bool
+	// Format and Columns say how the input is read. Columns count from 1.
+	Format  string
+	Columns []int
 }
 
 // Declares reports whether label is one of the declared vertices.
@@ -72,6 +84,30 @@ type Tally struct {
 	Fault string
 	// InputBytes is the size of the whole input, as this reader saw it.
 	InputBytes int64
+	Signs
+}
+
+// Signs is what a share shows of whether its file was read as it was meant. Only
+// those of all shares together decide. Lines count from the share's start.
+type Signs struct {
+	// OddLine is the first line that is not as wide as the file's first row.
+	OddLine uint64
+
+	// Rows counts the lines that stand for a vertex, Listed their neighbours, and
+	// Loops those that are the vertex itself. Balance is zero if every neighbour
+	// lists its vertex in turn.
+	Rows, Listed, Loops, Balance uint64
+
+	// LargestFull is the largest label that has all its digits written, and
+	// LargestShort the largest that has not, such as 1.2e+06.
+	LargestFull, LargestShort uint64
+	// ShortDigits is the most digits that a short label has. It is Short, on ShortLine.
+	ShortDigits int
+	ShortLine   uint64
+	Short       string
+	// Coarse and Fine count the labels above 2^24, written as floats, that a 32-bit
+	// float can and cannot hold.
+	Coarse, Fine uint64
 }
 
 // An Input is a list of edges that can be read in shares, any number of times.
@@ -82,8 +118,8 @@ type Input interface {
 	// its line number depends on the shares before it.
 	Read(share, shares int, emit Emit) (Tally, error)
 	// Check takes the tallies of all shares, in order, and returns the input's
-	// first fault.
-	Check(tallies []Tally) error
+	// first fault. Without one, the notes say what was assumed or is in doubt.
+	Check(tallies []Tally) (notes []string, err error)
 }
 
 // Mix scrambles x. It is a bijection: the finaliser of SplitMix64.

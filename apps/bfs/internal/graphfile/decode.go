@@ -27,6 +27,10 @@ var foreign = []struct {
 	{4, "1AY&SY", "is compressed with bzip2; unpack it, or use gzip"},
 	{0, "\xfd7zXZ\x00", "is compressed with xz; unpack it, or use gzip"},
 	{0, "\x28\xb5\x2f\xfd", "is compressed with zstd; unpack it, or use gzip"},
+	{0, "7z\xbc\xaf", "is a 7z archive; unpack it and name the graph file inside"},
+	{0, "\x93NUMPY", "is a binary NumPy array; write it with numpy.savetxt"},
+	{0, "PAR1\x15", "is a Parquet file; save it as CSV"},
+	{0, "MATLAB 5.0", "is a MATLAB file; use its Matrix Market form"},
 	{257, "ustar\x00", "is a tar archive; unpack it and name the graph file inside"},
 	{257, "ustar  \x00", "is a tar archive; unpack it and name the graph file inside"},
 }
@@ -54,7 +58,7 @@ func decode(raw io.Reader) (text io.Reader, plain bool, err error) {
 		plain = false
 	}
 	if bytes.IndexByte(start, 0) >= 0 {
-		return nil, false, errors.New("holds binary data, not an edge list, a Matrix Market file or a DIMACS file")
+		return nil, false, errors.New("holds binary data, not the text of a graph")
 	}
 	return text, plain, nil
 }

@@ -2,14 +2,10 @@ package graphfile
 
 import (
 	"bytes"
-	"errors"
-	"fmt"
 	"regexp"
 	"strconv"
 	"strings"
 	"unicode"
-
-	"github.com/ftrun/ftrun/apps/bfs/internal/graph"
 )
 
 const (
@@ -32,19 +28,45 @@ func isDigit(c byte) bool { return c-'0' <= 9 }
 // errorCell matches a spreadsheet's failed formula, which is not a comment.
 var errorCell = regexp.MustCompile(`^#(N/A|[A-Z/0]{3,7}[!?])("|\t|,|;|$)`)
 
-// content returns a line without its trailing comment and empty cells. It is
-// empty for a blank line or a comment, also one that a spreadsheet has quoted.
-func content(line []byte) []byte {
-	line = bytes.TrimPrefix(line, []byte("\ufeff"))
+// commentText returns what follows a comment's mark, also where a spreadsheet has
+// quoted the comment.
+func commentText(line []byte) (text []byte, isComment bool) {
 	start := bytes.TrimPrefix(bytes.TrimLeftFunc(line, isBlank), []byte(`"`))
 	if len(start) > 0 && (start[0] == '%' || start[0] == '#' && !errorCell.Match(start)) || bytes.HasPrefix(start, []byte("//")) {
+		return bytes.TrimLeftFunc(bytes.TrimLeft(start, "#%/"), isBlank), true
+	}
+	return nil, false
+}
+
+func isComment(line []byte) bool {
+	_, is := commentText(line)
+	return is
+}
+
+// content returns a line without its trailing comment and empty cells. It is
+// empty for a blank line or a comment.
+func content(line []byte) []byte {
+	if isComment(line) {
 		return nil
 	}
-	for i := 1; i < len(line); i++ {
-		if (line[i] == '#' || line[i] == '%') && (line[i-1] == ' ' || line[i-1] == '\t') && !errorCell.Match(line[i:]) {
-			line = line[:i]
+	return trimRow(cutComment(line))
+}
+
+func cutComment(line []byte) []byte {
+	for i := 0; i < len(line); i++ {
+		switch c := line[i]; {
+		case c == '"':
+			i += max(quotedBytes(line[i:])-1, 0)
+		case (c == '#' || c == '%') && i > 0 && (line[i-1] == ' ' || line[i-1] == '\t') && !errorCell.Match(line[i:]):
+			return line[:i]
 		}
 	}
+	return line
+}
+
+// trimRow removes a byte-order mark, and the empty cells at the end.
+func trimRow(line []byte) []byte {
+	line = bytes.TrimPrefix(line, []byte("\ufeff"))
 	isPadding := func(r rune) bool { return isBlank(r) || strings.ContainsRune(punctuation, r) }
 	for {
 		line = bytes.TrimRightFunc(line, isPadding)
@@ -114,53 +136,6 @@ func split(fields [][]byte, line []byte, delimiter byte) [][]byte {
 		}
 	}
 }
-
-// leadingInteger reads the digits with which s begins. It returns a length of
-// zero if there are none, or too many for a label.
-func leadingInteger(s []byte) (value uint64, length int) {
-	for length < len(s) && isDigit(s[length]) {
-		value = value*10 + uint64(s[length]-'0')
-		length++
-	}
-	if length > 19 || value > graph.MaxLabel {
-		return 0, 0
-	}
-	return value, length
-}
-
-var decimal = regexp.MustCompile(`^\+?([0-9]+)(?:\.([0-9]*))?(?:[eE]\+?([0-9]{1,2}))?$`)
-
-// integer parses a non-negative integer of up to 63 bits. NumPy, pandas and R
-// write integers as 7.0 or 1e+05, so those pass where no digit can have been lost.
-func integer(field []byte) (uint64, error) {
-	if value, length := leadingInteger(field); length > 0 && length == len(field) {
-		return value, nil
-	}
-	parts := decimal.FindSubmatch(field)
-	if parts == nil {
-		return 0, errNotInteger
-	}
-	whole, fraction := string(parts[1]), string(parts[2])
-	exponent, _ := strconv.Atoi(string(parts[3]))
-	shifted := fraction + strings.Repeat("0", exponent)
-	if strings.Trim(shifted[exponent:], "0") != "" {
-		return 0, errNotInteger
-	}
-	value, err := strconv.ParseUint(whole+shifted[:exponent], 10, 63)
-	// A float holds 53 bits, and a spreadsheet abbreviates from twelve digits on.
-	const exactInFloat, exactInSpreadsheet = 1 << 53, 1e11
-	switch {
-	case err != nil:
-		return 0, errors.New("does not fit in 63 bits")
-	case parts[3] == nil && fraction == "000" && len(whole) <= 3 && value > 0:
-		return 0, fmt.Errorf("could be %d or %d000; write plain digits", value, value)
-	case value >= exactInFloat && bytes.ContainsAny(field, ".eE"), value >= exactInSpreadsheet && exponent > len(fraction):
-		return 0, errors.New("may have been rounded; write all its digits, with no point or exponent")
-	}
-	return value, nil
-}
-
-var errNotInteger = errors.New("is not a non-negative integer")
 
 // quote shows a piece of the file in a message.
 func quote(text []byte) string {

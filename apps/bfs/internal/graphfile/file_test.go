@@ -16,28 +16,33 @@ import (
 )
 
 type parsed struct {
-	edges []graph.Edge
-	info  graph.Info
-	notes []string
+	edges   []graph.Edge
+	weights []float64
+	lone    []uint64
+	info    graph.Info
+	notes   []string
 }
 
-func read(content string, shares int) (parsed, error) {
-	f, err := newFile("g", strings.NewReader(content), int64(len(content)))
+func read(content string, shares int) (parsed, error) { return readWith(Options{}, content, shares) }
+
+func readWith(options Options, content string, shares int) (parsed, error) {
+	f, err := newFile("g", strings.NewReader(content), int64(len(content)), options)
 	if err != nil {
 		return parsed{}, err
 	}
-	p := parsed{info: f.Info(), notes: f.Notes()}
+	p := parsed{info: f.Info()}
 	tallies := make([]graph.Tally, shares)
 	for share := range shares {
 		tallies[share], err = f.Read(share, shares, func(batch graph.Batch, _ float64) error {
-			p.edges = append(p.edges, batch.Edges...)
+			p.edges, p.weights, p.lone = append(p.edges, batch.Edges...), append(p.weights, batch.Weights...), append(p.lone, batch.Lone...)
 			return nil
 		})
 		if err != nil {
 			return parsed{}, err
 		}
 	}
-	return p, f.Check(tallies)
+	p.notes, err = f.Check(tallies)
+	return p, err
 }
 
 func gzipped(text string) string {
@@ -91,7 +96,7 @@ var good = map[string]struct {
 	"SNAP":                 {text: "# Directed graph\n# Nodes: 4 Edges: 3\n# FromNodeId\tToNodeId\n1\t2\n2\t30\n30\t4\n"},
 	"SNAP, both ways":      {text: "# Nodes: 4 Edges: 2\n1\t2\n2\t30\n30\t4\n"},
 	"Graphalytics":         {text: "1 2 0.5\n2 30 1e-3\n30 4 -7\n"},
-	"KONECT":               {text: "% asym posweighted\n% 3 4 4\n1 2 1 1199145600\n2 30  1\t1199145601\n30 4 \n"},
+	"KONECT":               {text: "% asym posweighted\n% 3 4 4\n1 2 1 1199145600\n2 30  1\t1199145601\n30 4 \n", declared: 4},
 	"NetworkX":             {text: "1 2 {}\n2 30 {'weight': 3, 'colour': 'a;b'}\n30 4 {}\n"},
 	"NumPy":                {text: "1.000000000000000000e+00 2.000000000000000000e+00\n2.0 3e+01\n30.0 4.00\n"},
 	"padding and comments": {text: "\n  1   2  # first\n\n#\n\t2\t\t30\n // third\n+30\u00a0004 % last\n\n\x1a\n"},
@@ -221,7 +226,7 @@ func TestFilesThatAreNotText(t *testing.T) {
 		"\x7fELF\x02\x01\x01\x00": "binary data",
 		packed[:len(packed)-8] + "\x00\x00\x00\x00" + packed[len(packed)-4:]: "g:1001: the gzip data is damaged",
 		gzipped(strings.Repeat("x", 257) + "ustar\x0000"):                    "tar archive",
-		"1 2\n3 4 " + strings.Repeat("x", 3*maxLineBytes) + "\n5 6\n":        "g:2: the line is longer than 1 MiB",
+		"1 2\n3 4 " + strings.Repeat("x", maxLineBytes) + "\n5 6\n":          "g:2: the line is longer than 32 MiB",
 	} {
 		if _, err := read(content, 5); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
@@ -261,11 +266,11 @@ func TestSharesOfALargeFile(t *testing.T) {
 }
 
 func TestRanksMustSeeTheSameFile(t *testing.T) {
-	f, err := newFile("g", strings.NewReader("1 2\n"), 4)
+	f, err := newFile("g", strings.NewReader("1 2\n"), 4, Options{})
 	if err != nil {
 		t.Fatal(err)
 	}
-	err = f.Check([]graph.Tally{{InputBytes: 4}, {InputBytes: 9}})
+	_, err = f.Check([]graph.Tally{{InputBytes: 4}, {InputBytes: 9}})
 	if err == nil || !strings.Contains(err.Error(), "not the same file on every rank") {
 		t.Errorf("got %v", err)
 	}
@@ -278,7 +283,7 @@ func TestOpenRefusesWhatCannotBeReadAgain(t *testing.T) {
 		t.Fatal(err)
 	}
 	for path, want := range map[string]string{dir: "is a directory", pipe: "is a pipe", pipe + "s": "no such file"} {
-		if _, err := Open(path); err == nil || !strings.HasPrefix(err.Error(), path+": "+want) {
+		if _, err := Open(path, Options{}); err == nil || !strings.HasPrefix(err.Error(), path+": "+want) {
 			t.Errorf("%s: got %v, want %s", path, err, want)
 		}
 	}
@@ -308,10 +313,14 @@ func FuzzFastPath(f *testing.F) {
 		f.Add(line)
 	}
 	f.Fuzz(func(t *testing.T, line string) {
-		for _, h := range []head{{columns: firstTwo}, {columns: firstTwo, format: dimacs, marker: 'a'}} {
+		for _, h := range []head{
+			{columns: firstTwo, format: Edges, watchWidth: true},
+			{columns: columns{to: 1, weight: 2, direction: none}, format: Edges, Options: Options{Weighted: true}},
+			{columns: firstTwo, format: DIMACS, marker: 'a'},
+		} {
 			p := parser{head: &h}
 			if fast, ok := p.parseCommon([]byte(line)); ok {
-				if slow, isEdge, err := p.parseAny([]byte(line), false); !isEdge || slow != fast {
+				if slow, isEdge, err := p.parseAny([]byte(line), false); !isEdge || slow.Edge != fast.Edge || slow.weight != fast.weight || h.watchWidth && slow.width != fast.width {
 					t.Errorf("fast: %v; slow: %v, %v", fast, slow, err)
 				}
 			}

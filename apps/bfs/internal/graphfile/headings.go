@@ -4,34 +4,38 @@ import (
 	"bytes"
 	"regexp"
 	"slices"
+	"strconv"
+	"strings"
 )
 
-// columns says which fields of a line hold the edge.
-type columns struct {
-	from, to int
-	// delimiter is zero where each line's own decides. Columns that a header names
-	// need the header's, since the fields before them may be empty or hold blanks.
-	delimiter byte
-}
+// A basis is the reason for a choice of columns.
+type basis int
 
-var firstTwo = columns{from: 0, to: 1}
-
-var (
-	fromName = columnName("source|src|from|start|origin")
-	toName   = columnName("target|tgt|dst|dest|destination|to|end")
-	// rowNumber names a first column that counts the rows.
-	rowNumber = regexp.MustCompile(`(?i)^(|id|index|row|edge[ _]?id|unnamed: 0)$`)
+const (
+	byPosition basis = iota
+	// afterIndex takes the two that follow a column of row numbers.
+	afterIndex
+	byLikelyNames
+	byKnownNames
+	byOption
 )
 
-func columnName(words string) *regexp.Regexp {
-	return regexp.MustCompile(`(?i)^\W*(` + words + `)[ _.-]?(node|vertex|n)?[ _.-]?(id)?$`)
+// A table is the columns of an edge list, as its header and first row show them.
+type table struct {
+	columns
+	basis basis
+	// header is the row of names, if there is one.
+	header    row
+	commented bool
+	names     []string
+	// rivals says that other columns have names that would do as well.
+	rivals bool
+	// separator is the delimiter of the first row.
+	separator byte
 }
 
-// isNumeric reports whether a field is meant as a number, even a bad one.
-func isNumeric(field []byte) bool {
-	field = bytes.TrimLeft(field, `+-."'`)
-	return len(field) > 0 && isDigit(field[0])
-}
+// delimiters has first those that are least likely to occur within a cell.
+const delimiters = "\t;|,"
 
 // isText reports whether a row cannot be a damaged edge: it has no number where
 // a label would be, or it reads as a sentence.
@@ -52,69 +56,133 @@ func isText(r row) bool {
 	return words >= 2
 }
 
-// isEdgeRow reports whether a row has numbers where the headings above it say
-// that the labels are.
-func isEdgeRow(r row, headings []row) bool {
-	c, fields := firstTwo, r.fields
-	if len(headings) > 0 {
-		if c, _ = namedColumns(headings[len(headings)-1], r); c != firstTwo {
-			fields = split(nil, r.text, c.delimiter)
+// tableFor finds the columns, supposing that first is the first edge.
+func (h *head) tableFor(first row) table {
+	t := h.tableUnder(row{}, first)
+	if n := len(h.headings); n > 0 {
+		if t = h.tableUnder(h.headings[n-1], first); t.basis != byPosition {
+			return t
 		}
 	}
-	return len(fields) > max(c.from, c.to) && isNumeric(fields[c.from]) && isNumeric(fields[c.to])
+	for _, comment := range slices.Backward(h.comments) {
+		if c := h.tableUnder(comment, first); c.fitsComment(first) {
+			c.commented = true
+			return c
+		}
+	}
+	return t
 }
 
-// namedColumns finds the labels by the header's names. Failing that they come
-// first, or right after a row number such as pandas and R write.
-func namedColumns(header, first row) (c columns, named bool) {
-	delimiter := delimiterOf(first.text)
-	for _, candidate := range []byte("\t;|,") {
-		if bytes.IndexByte(header.text, candidate) >= 0 && bytes.IndexByte(first.text, candidate) >= 0 {
-			delimiter = candidate
-			break
-		}
-	}
-	names, fields := split(nil, header.text, delimiter), split(nil, first.text, delimiter)
-	// R's write.table quotes the row numbers and gives their column no name.
-	if len(fields) == len(names)+1 && len(names) >= 2 && header.text[0] == '"' &&
-		first.text[0] == '"' && bytes.Count(first.text, []byte(`"`)) == 2 {
-		names = slices.Insert(names, 0, nil)
-	}
-	c = columns{slices.IndexFunc(names, fromName.Match), slices.IndexFunc(names, toName.Match), delimiter}
-	named = c.from >= 0 && c.to >= 0
+// fitsComment reports whether a comment is a header, and not a sentence that
+// happens to hold "from" and "to".
+func (t *table) fitsComment(first row) bool {
+	width := len(split(nil, trimRow(first.raw), t.separator))
 	switch {
-	case named && delimiter == anyBlanks && len(names) > len(fields):
-		// These are the words of a title, such as "Links from page to page".
-		return firstTwo, false
-	case !named && len(names) > 2 && len(fields) > 2 && rowNumber.Match(names[0]) && !rowNumber.Match(names[1]):
-		c.from, c.to = 1, 2
-	case delimiter == '\t' && c.to > 1 && isHeader(header):
-		c = firstTwo // Runs of tabs align the columns.
-	case named && delimiter == '\t' && max(c.from, c.to) < len(fields) && isNumeric(fields[c.from]) && isNumeric(fields[c.to]):
-		// A spreadsheet's tabs each end a cell, so an empty one must not close up.
-	case !named, c.from == 0 && c.to == 1:
-		c = firstTwo
+	case t.basis == byPosition || len(t.names) > width && !t.leading():
+		return false
+	case t.basis == byOption:
+		return len(t.names) == width
+	case t.leading():
+		return true
+	case len(t.names) != width:
+		return false
+	case bytes.ContainsAny(t.header.text, delimiters):
+		return t.basis != afterIndex || !strings.Contains(t.names[t.from]+t.names[t.to], " ")
 	}
-	return c, named
+	for i, name := range t.names {
+		if i != t.from && i != t.to && !isAttribute(name) && !rowNumber.MatchString(name) {
+			return false
+		}
+	}
+	return true
 }
 
-// beginEdgeList takes first as the first edge, and the rows above it as titles
-// and a header.
-func (h *head) beginEdgeList(first row, headings []row) *lineError {
-	h.lines, h.bodyOffset, h.titles = first.line-1, first.offset, headings
-	if len(headings) == 0 {
-		return nil
+// tableUnder finds the labels by the header's names. Failing that they come
+// first, or right after a row number such as pandas and R write.
+func (h *head) tableUnder(header, first row) table {
+	t := table{columns: firstTwo, header: header}
+	t.splitHeader(first)
+	fields := split(nil, trimRow(first.raw), t.separator)
+	t.width = max(len(t.names), len(fields))
+	pairs, index := pairsIn(t.names), indexColumns(t.names)
+	switch {
+	case h.Columns != nil:
+		t.choose(h.Columns, first)
+	case len(pairs) > 0 && t.separator == anyBlanks && len(t.names) > len(fields) && pairs[0].to > 1:
+		// These are the words of a title, such as "Links from page to page".
+	case len(pairs) > 0:
+		t.from, t.to, t.basis, t.rivals = pairs[0].from, pairs[0].to, byLikelyNames, len(pairs) > 1 && pairs[1].sure
+		if pairs[0].sure || t.leading() && isHeader(header) {
+			t.basis = byKnownNames
+		}
+	case index > 0 && len(fields) >= index+2:
+		t.from, t.to, t.basis = index, index+1, afterIndex
 	}
-	last := len(headings) - 1
-	var named bool
-	if h.columns, named = namedColumns(headings[last], first); named {
-		h.titles = headings[:last]
-	} else if i := slices.IndexFunc(headings[:last], isHeader); i >= 0 {
-		return notAnEdge(headings[i:])
-	} else if !isText(headings[last]) || len(headings) > maxHeadings {
-		return notAnEdge(headings)
+	t.indexed = len(t.names) > 0 && rowNumber.MatchString(t.names[0])
+	// A spreadsheet's tabs each end a cell, so an empty one must not close up.
+	if !t.leading() || t.basis == byKnownNames && t.separator == '\t' && t.holdsEdge(fields) {
+		t.delimiter = t.separator
 	}
-	return nil
+	return t
+}
+
+// splitHeader sets the names, one for each field of the first row as far as they go.
+func (t *table) splitHeader(first row) {
+	header, own := t.header.text, byte(anyBlanks)
+	t.separator = delimiterOf(first.text)
+	for _, d := range slices.Backward([]byte(delimiters)) {
+		if bytes.IndexByte(header, d) >= 0 && (own == anyBlanks || own != t.separator || bytes.IndexByte(first.raw, d) >= 0) {
+			if own = d; bytes.IndexByte(first.raw, d) >= 0 {
+				t.separator = d
+			}
+		}
+	}
+	// Runs of tabs align the columns.
+	if t.separator == '\t' && isHeader(t.header) && (bytes.Contains(bytes.TrimSpace(header), []byte("\t\t")) || !firstTwo.holdsEdge(split(nil, first.text, '\t')) && len(t.header.fields) == len(first.fields)) {
+		own, t.separator = anyBlanks, anyBlanks
+	}
+	for _, name := range split(nil, header, own) {
+		t.names = append(t.names, string(name))
+	}
+	// pandas and R give the column of row numbers no name. The one indents the
+	// header instead, and the other quotes the numbers.
+	if n := len(t.names); n >= 2 && t.names[0] != "" && len(split(nil, first.text, t.separator)) == n+1 {
+		indent := func(text []byte) int { return len(text) - len(bytes.TrimLeft(text, " ")) }
+		quoted := header[0] == '"' && first.text[0] == '"' && len(first.fields) > 2 && !bytes.HasPrefix(bytes.TrimLeft(first.text[quotedBytes(first.text):], " "+delimiters), []byte(`"`))
+		if quoted || t.separator == anyBlanks && indent(header) > indent(first.text) && (indent(header) == 1 || indent(header) > indent(first.text)+len(first.fields[0])) {
+			t.names = slices.Insert(t.names, 0, "")
+		}
+	}
+}
+
+// indexColumns counts the first columns that number the rows, if two follow that
+// could hold labels.
+func indexColumns(names []string) int {
+	n := 0
+	for n+2 < len(names) && rowNumber.MatchString(names[n]) && (names[n] == "" || !strings.EqualFold(names[n], names[n+1])) &&
+		(names[n] == "" && n == 0 || !isAttribute(names[n+1]) && !isAttribute(names[n+2])) {
+		n++
+	}
+	return n
+}
+
+// choose takes the user's columns. It leaves the basis if a name is not there.
+func (t *table) choose(chosen []string, first row) {
+	places := []int{none, none, none}
+	for i, column := range chosen {
+		if n, err := strconv.Atoi(column); err == nil {
+			places[i] = n - 1
+		} else if places[i] = slices.IndexFunc(t.names, func(name string) bool { return strings.EqualFold(name, column) }); places[i] < 0 {
+			return
+		}
+	}
+	t.from, t.to, t.weight, t.basis = places[0], places[1], places[2], byOption
+	for _, d := range []byte(delimiters) {
+		if fields := split(nil, trimRow(first.raw), d); len(t.names) == 0 && t.holdsEdge(fields) {
+			t.separator, t.width = d, len(fields)
+			return
+		}
+	}
 }
 
 // isHeader reports whether a row surely begins with the names of the two
@@ -123,8 +191,51 @@ func isHeader(r row) bool {
 	return len(r.fields) >= 2 && fromName.Match(r.fields[0]) && toName.Match(r.fields[1])
 }
 
+// beginEdgeList takes first as the first edge, and the rows above it as titles
+// and a header.
+func (h *head) beginEdgeList(first row, t table) *remark {
+	h.first, h.table, h.columns = first, t, t.columns
+	h.lines, h.bodyOffset = first.line-1, first.offset
+	if h.Columns != nil && t.basis != byOption {
+		return h.noSuchColumns()
+	}
+	titles := h.headings
+	if len(titles) == 0 {
+		return nil
+	}
+	last := len(titles) - 1
+	if !t.commented && t.basis != byPosition && (t.basis != byOption || isText(titles[last]) || t.indexed) {
+		titles = titles[:last]
+	} else if i := slices.IndexFunc(titles[:last], isHeader); i >= 0 {
+		return h.notAnEdge(titles[i:])
+	} else if !isText(titles[last]) || len(titles) > maxHeadings {
+		return h.notAnEdge(titles)
+	} else if !t.commented {
+		titles = titles[:last] // Its note also gives the columns.
+	}
+	h.noteTitles(titles)
+	return nil
+}
+
+func (h *head) noteTitles(titles []row) {
+	for _, title := range titles {
+		h.notef(title.line, "took %s for a heading", quote(title.text))
+	}
+}
+
+func (h *head) noSuchColumns() *remark {
+	if len(h.headings) == 0 {
+		return remarkf(0, "no header has the names of --columns %s: give their numbers", strings.Join(h.Columns, ","))
+	}
+	header := h.headings[min(len(h.headings)-1, max(slices.IndexFunc(h.headings, func(r row) bool { return !isText(r) })-1, 0))]
+	return remarkf(header.line, "found no edge in --columns %s under %s", strings.Join(h.Columns, ","), quote(header.text))
+}
+
+// twoNumbers matches a row that could hold an edge in some other columns.
+var twoNumbers = regexp.MustCompile(`[\s,;|]\d+[\s,;|]+\d+([\s,;|]|$)`)
+
 // notAnEdge blames the first row that was probably meant as an edge.
-func notAnEdge(rows []row) *lineError {
+func (h *head) notAnEdge(rows []row) *remark {
 	i := slices.IndexFunc(rows, func(r row) bool { return !isText(r) })
 	if i < 0 {
 		i = 0
@@ -132,9 +243,15 @@ func notAnEdge(rows []row) *lineError {
 			i = 1
 		}
 	}
-	p := parser{head: &head{columns: firstTwo}}
-	if _, _, err := p.parseAny(rows[i].text, false); err != nil {
-		return faultf(rows[i].line, "%v", err)
+	p := parser{head: &head{format: Edges, columns: firstTwo}}
+	_, _, err := p.parseAny(rows[i].text, false)
+	switch {
+	case h.Columns != nil:
+		return h.noSuchColumns()
+	case err == nil:
+		return remarkf(rows[i].line, "expected an edge in the columns that the header names, found %s", quote(rows[i].text))
+	case slices.ContainsFunc(rows[i:], func(r row) bool { return len(r.fields) > 2 && twoNumbers.Match(r.text) }):
+		return remarkf(rows[i].line, "%v; if the vertices are in other columns, pass --columns", err)
 	}
-	return faultf(rows[i].line, "expected an edge in the columns that the header names, found %s", quote(rows[i].text))
+	return remarkf(rows[i].line, "%v", err)
 }

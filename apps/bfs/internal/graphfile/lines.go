@@ -1,17 +1,19 @@
 package graphfile
 
 import (
+	"bytes"
 	"errors"
 	"io"
 	"slices"
 )
 
 const (
-	readBytes    = 64 << 10
-	maxLineBytes = 1 << 20
+	readBytes = 64 << 10
+	// maxLineBytes leaves room for the neighbours of a hub.
+	maxLineBytes = 32 << 20
 )
 
-var errLongLine = errors.New("the line is longer than 1 MiB")
+var errLongLine = errors.New("the line is longer than 32 MiB")
 
 // lines splits text at LF, CR, CRLF, and the CRCRLF that comes of converting
 // twice. Unlike bufio.Scanner, it never passes off what precedes a read error as
@@ -24,6 +26,11 @@ type lines struct {
 	err    error
 	// offset counts the bytes of the lines returned so far.
 	offset int64
+	// count is the number of those lines.
+	count uint64
+	// joins says of a line whether a quoted cell may run on beyond its end. It is nil
+	// if none may.
+	joins func(line []byte) bool
 	// unterminated says that the last line returned had no line end.
 	unterminated bool
 }
@@ -41,6 +48,9 @@ func (l *lines) next() ([]byte, error) {
 		case length > maxLineBytes:
 			return nil, errLongLine
 		case length+len("\r\r\n") <= len(rest), length < len(rest) && l.err != nil:
+			if l.joins != nil && bytes.IndexByte(rest[:length], '"') >= 0 && l.joins(rest[:length]) {
+				return l.takeRow(length), nil
+			}
 			return l.take(length, lineEndBytes(rest[length:])), nil
 		case length > 0 && errors.Is(l.err, io.EOF):
 			l.unterminated = true
@@ -51,10 +61,60 @@ func (l *lines) next() ([]byte, error) {
 	}
 }
 
+// takeRow takes a line of some length, with the further lines over which its
+// quoted cells run. A quote that does not close as a cell's does is just text.
+func (l *lines) takeRow(length int) []byte {
+	const mostRowBytes = 1 << 20
+	end, closed := rowEnd(l.unread)
+	for end+len("\r\r\n") > len(l.unread) && l.err == nil && len(l.unread) < mostRowBytes+readBytes {
+		l.fill()
+		end, closed = rowEnd(l.unread)
+	}
+	if !closed || end > mostRowBytes || end == len(l.unread) && !errors.Is(l.err, io.EOF) {
+		end = length
+	}
+	for i := length; i < end; i++ {
+		if l.unread[i] == '\n' || l.unread[i] == '\r' {
+			i += lineEndBytes(l.unread[i:]) - 1
+			l.count++
+		}
+	}
+	if l.unterminated = end == len(l.unread); l.unterminated {
+		return l.take(end, 0)
+	}
+	return l.take(end, lineEndBytes(l.unread[end:]))
+}
+
+// rowEnd finds the first line end that is outside a quoted cell, and reports
+// whether every such cell closed properly. It stops at one that did not.
+func rowEnd(text []byte) (end int, closed bool) {
+	isDelimiter := func(c byte) bool { return c == '\t' || isPunctuation(c) }
+	atCell, quoted, justClosed := true, false, false
+	for i, c := range text {
+		switch {
+		case quoted:
+			quoted, justClosed = c != '"', c == '"'
+		case c == '\n' || c == '\r':
+			return i, true
+		case c == '"' && (atCell || justClosed):
+			quoted, atCell = true, false
+		case isDelimiter(c):
+			atCell, justClosed = true, false
+		case c == ' ':
+		case justClosed:
+			return i, false
+		default:
+			atCell = false
+		}
+	}
+	return len(text), !quoted
+}
+
 func (l *lines) take(length, ending int) []byte {
 	line := l.unread[:length]
 	l.unread = l.unread[length+ending:]
 	l.offset += int64(length + ending)
+	l.count++
 	return line
 }
 

@@ -5,115 +5,211 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 
 	"github.com/ftrun/ftrun/apps/bfs/internal/graph"
 )
 
-// A parser reads the lines that follow a file's head. Each line stands alone, so
-// parsing can begin at any of them.
+// A parser reads the lines that follow a file's head into a batch.
 type parser struct {
 	*head
-	fields [][]byte
+	batch graph.Batch
+	tally graph.Tally
+	// row counts the lines so far that stand for a vertex.
+	row uint64
+	// These are memory to reuse.
+	fields  [][]byte
+	values  []uint64
+	weights []float64
 }
 
-// parse returns the edge on a line, if there is one.
-func (p *parser) parse(line []byte, unterminated bool) (edge graph.Edge, isEdge bool, err error) {
-	if !unterminated {
-		edge, isEdge = p.parseCommon(line)
+// An entry is what a line with one edge holds.
+type entry struct {
+	graph.Edge
+	weight float64
+	// width is the number of fields, where that matters.
+	width    int
+	bothWays bool
+}
+
+func (p *parser) parse(line []byte, unterminated bool) error {
+	switch p.format {
+	case METIS:
+		return p.parseMETIS(line)
+	case Adjacency:
+		return p.parseAdjacency(line)
+	case Matrix:
+		return p.parseMatrixRow(line)
 	}
-	if !isEdge {
-		edge, isEdge, err = p.parseAny(line, unterminated)
-	}
-	if isEdge && p.format != edgeList {
-		for _, label := range [...]uint64{edge.From, edge.To} {
-			if label == 0 || label > p.vertices {
-				return edge, false, fmt.Errorf("vertex %d is not among the vertices 1 to %d that line %d declares",
-					label, p.vertices, p.declaredOn)
-			}
+	e, isEdge := p.parseCommon(line)
+	if isEdge && !unterminated {
+		p.tally.LargestFull = max(p.tally.LargestFull, e.From, e.To)
+	} else {
+		var err error
+		if e, isEdge, err = p.parseAny(line, unterminated); !isEdge {
+			return err
 		}
 	}
-	return edge, isEdge, err
+	if p.format != Edges && (e.From-1 >= p.vertices || e.To-1 >= p.vertices) {
+		return p.checkDeclared(e.From, e.To)
+	}
+	if p.watchWidth && e.width != p.columns.width && p.tally.OddLine == 0 {
+		p.tally.OddLine = p.tally.Lines
+	}
+	if p.add(e.Edge, e.weight); e.bothWays && p.mixed {
+		p.batch.Add(graph.Edge{From: e.To, To: e.From}, e.weight, p.Weighted)
+	}
+	return nil
 }
 
-// parseCommon is a fast path for two plain integers with one byte between them.
-// Whatever it accepts, parseAny reads the same way.
-func (p *parser) parseCommon(line []byte) (edge graph.Edge, ok bool) {
-	if p.columns.from != 0 || p.columns.to != 1 {
-		return edge, false
+func (p *parser) add(edge graph.Edge, weight float64) {
+	p.tally.Edges++
+	p.batch.Add(edge, weight, p.Weighted)
+}
+
+func (p *parser) checkDeclared(labels ...uint64) error {
+	for _, label := range labels {
+		if label == 0 || label > p.vertices {
+			return fmt.Errorf("vertex %d is not among the vertices 1 to %d that line %d declares", label, p.vertices, p.declaredOn)
+		}
+	}
+	return nil
+}
+
+// parseCommon is a fast path for a line that begins with two plain integers, with
+// one byte between them. Whatever it accepts, parseAny reads the same way.
+func (p *parser) parseCommon(line []byte) (e entry, ok bool) {
+	c := &p.columns
+	if c.from != 0 || c.to != 1 || p.mixed || p.Weighted && c.weight != 2 {
+		return e, false
 	}
 	if p.marker != 0 {
 		if len(line) < 2 || line[0] != p.marker || line[1] != ' ' {
-			return edge, false
+			return e, false
 		}
 		line = line[2:]
 	}
 	from, length := leadingInteger(line)
 	if length == 0 || length == len(line) {
-		return edge, false
+		return e, false
 	}
 	delimiter, line := line[length], line[length+1:]
 	if delimiter != ' ' && delimiter != '\t' && (p.marker != 0 || !isPunctuation(delimiter)) {
-		return edge, false
+		return e, false
 	}
 	to, length := leadingInteger(line)
-	if length == 0 || p.columns.delimiter != 0 && p.columns.delimiter != delimiter {
-		return edge, false
+	if length == 0 || c.delimiter != 0 && c.delimiter != delimiter {
+		return e, false
 	}
-	rest := line[length:]
-	return graph.Edge{From: from, To: to},
-		len(rest) == 0 || rest[0] == delimiter && (delimiter != ' ' || bytes.IndexByte(rest, '\t') < 0)
+	e, rest := entry{Edge: graph.Edge{From: from, To: to}, width: 2}, line[length:]
+	switch {
+	case len(rest) == 0:
+		return e, !p.Weighted
+	case rest[0] != delimiter:
+		return e, false
+	case p.Weighted || p.watchWidth:
+		return p.parseCommonRest(e, rest[1:], delimiter)
+	}
+	return e, delimiter != ' ' || bytes.IndexByte(rest, '\t') < 0
 }
 
-// grouped matches a line of tab-separated cells in which a label may have spaces
+// parseCommonRest takes the further fields, if they are plain numbers.
+func (p *parser) parseCommonRest(e entry, rest []byte, delimiter byte) (_ entry, ok bool) {
+	for len(rest) > 0 {
+		n := 0
+		for n < len(rest) && (isDigit(rest[n]) || rest[n] == '.') {
+			n++
+		}
+		if n == 0 || n < len(rest) && rest[n] != delimiter {
+			return e, false
+		}
+		if e.width++; e.width == 3 && p.Weighted {
+			var err error
+			if e.weight, err = weight(rest[:n]); err != nil {
+				return e, false
+			}
+		}
+		rest = rest[min(n+1, len(rest)):]
+	}
+	return e, !p.Weighted || e.width > 2 && (p.columns.delimiter == 0 || e.width <= p.columns.width)
+}
+
+// grouped matches a line of tab-separated cells in which a number may have spaces
 // between its thousands.
-var grouped = regexp.MustCompile(`^\d{1,3}(\pZ\d{3})+\t|^\d+\t\d{1,3}(\pZ\d{3})+(\t|$)`)
+var (
+	grouped       = regexp.MustCompile(`^\d{1,3}(\pZ\d{3})+\t|^\d+\t\d{1,3}(\pZ\d{3})+(\t|$)`)
+	groupedWeight = regexp.MustCompile(`^\d+\t\d+\t\d{1,3}(\pZ\d{3})+([.,]\d+)?(\t|$)`)
+)
 
-func (p *parser) parseAny(line []byte, unterminated bool) (edge graph.Edge, isEdge bool, err error) {
-	if line = content(line); len(line) == 0 {
-		return edge, false, nil
+func (p *parser) parseAny(line []byte, unterminated bool) (e entry, isEdge bool, err error) {
+	c := &p.columns
+	if p.fields = c.cells(p.fields[:0], line); len(p.fields) == 0 {
+		return e, false, nil
 	}
-	delimiter := p.columns.delimiter
-	if delimiter == 0 {
-		delimiter = delimiterOf(line)
-	}
-	if delimiter == anyBlanks && p.format == edgeList && bytes.IndexByte(line, '\t') >= 0 && grouped.Match(line) {
-		return edge, false, fmt.Errorf("a space in %s could group digits or separate fields; use one kind of separator", quote(line))
-	}
-	p.fields = split(p.fields[:0], line, delimiter)
 	fields := p.fields
-	if p.format == dimacs {
-		switch kind := string(bytes.ToLower(fields[0])); {
-		case kind == "c", kind == "n": // A comment, or a vertex's weight or role.
-			return edge, false, nil
-		case kind == "p":
-			return edge, false, fmt.Errorf("a second problem line; the first is line %d", p.declaredOn)
-		case p.marker == 0:
-		case kind == string(p.marker):
-			fields = fields[1:]
-		default:
-			return edge, false, fmt.Errorf("expected \"%c FROM TO\", found %s", p.marker, quote(line))
+	if !c.hasCells() && p.format == Edges && bytes.IndexByte(line, '\t') >= 0 {
+		if text := content(line); grouped.Match(text) || p.Weighted && groupedWeight.Match(text) {
+			return e, false, fmt.Errorf("a space in %s could group digits or separate fields; use one kind of separator", quote(text))
 		}
 	}
-	if len(fields) <= max(p.columns.from, p.columns.to) {
-		if unterminated {
-			return edge, false, fmt.Errorf("the file is truncated: it ends in the middle of an edge, at %s", quote(line))
+	if p.format == DIMACS {
+		if fields, err = p.afterMarker(fields, line); fields == nil {
+			return e, false, err
 		}
-		return edge, false, fmt.Errorf("an edge needs two vertices, found %s", quote(line))
 	}
-	if edge.From, err = vertex(fields[p.columns.from]); err != nil {
-		return edge, false, err
+	if err := p.checkWidth(fields, line, unterminated); err != nil {
+		return e, false, err
 	}
-	if edge.To, err = vertex(fields[p.columns.to]); err != nil {
-		return edge, false, err
+	e.width, e.bothWays = len(fields), c.saysUndirected(fields)
+	if e.From, err = p.vertex(fields[c.from]); err != nil {
+		return e, false, err
 	}
-	// Without its weight or a line end, the second label may have lost digits.
-	if unterminated && p.weighted && len(fields) < 3 {
-		return edge, false, fmt.Errorf("the file is truncated: it ends before the weight of the edge %s", quote(line))
+	if e.To, err = p.vertex(fields[c.to]); err != nil {
+		return e, false, err
 	}
-	return edge, true, nil
+	if p.Weighted {
+		e.weight, err = weight(c.weightCell(fields, line))
+	}
+	return e, err == nil, err
 }
 
-func vertex(field []byte) (uint64, error) {
+// afterMarker returns the fields of a DIMACS edge, or nil for another line.
+func (p *parser) afterMarker(fields [][]byte, line []byte) ([][]byte, error) {
+	switch kind := string(bytes.ToLower(fields[0])); {
+	case kind == "c", kind == "n": // A comment, or a vertex's weight or role.
+		return nil, nil
+	case kind == "p":
+		return nil, fmt.Errorf("a second problem line; the first is line %d", p.declaredOn)
+	case p.marker == 0:
+		return fields, nil
+	case kind == string(p.marker):
+		return fields[1:], nil
+	}
+	return nil, fmt.Errorf("expected \"%c FROM TO\", found %s", p.marker, quote(content(line)))
+}
+
+func (p *parser) checkWidth(fields [][]byte, line []byte, unterminated bool) error {
+	c := &p.columns
+	switch short := len(fields) <= max(c.from, c.to); {
+	case short && unterminated:
+		return fmt.Errorf("the file is truncated: it ends in the middle of an edge, at %s", quote(trimRow(line)))
+	case len(fields) == 1 && isNumeric(fields[0]) && p.format == Edges && p.guessing():
+		return fmt.Errorf("an edge needs two vertices, found %s; --format adjacency reads a vertex and its neighbours, and --format headed skips a size", quote(fields[0]))
+	case short:
+		return fmt.Errorf("an edge needs two vertices, found %s", quote(trimRow(line)))
+	case unterminated && p.valued && len(fields) < 3:
+		// Without its weight or a line end, the second label may have lost digits.
+		return fmt.Errorf("the file is truncated: it ends before the weight of the edge %s", quote(trimRow(line)))
+	case !c.hasCells() || len(fields) <= c.width:
+	case p.Weighted && c.delimiter == ',' && c.weight == c.width-1,
+		slices.ContainsFunc(fields[:c.last()], func(cell []byte) bool { return len(cell) > 0 && !isNumeric(cell) }):
+		return fmt.Errorf("the row has %d cells and the header %d, so its columns may have shifted: put quotes round a cell that holds a %q",
+			len(fields), c.width, c.delimiter)
+	}
+	return nil
+}
+
+func (p *parser) vertex(field []byte) (uint64, error) {
 	if len(field) == 0 {
 		return 0, errors.New("an edge needs two vertices, but the field for one is empty")
 	}
@@ -121,5 +217,6 @@ func vertex(field []byte) (uint64, error) {
 	if err != nil {
 		return 0, fmt.Errorf("the vertex %s %w", quote(field), err)
 	}
+	p.watchRounding(field, label)
 	return label, nil
 }

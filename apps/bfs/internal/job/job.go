@@ -3,6 +3,7 @@
 package job
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -30,8 +31,9 @@ const (
 // Options says what to do. It must be the same on every rank.
 type Options struct {
 	Input graph.Input
-	// Undirected makes every edge go both ways, whatever the input says.
-	Undirected bool
+	// Undirected makes every edge go both ways and Directed one way, whatever the
+	// input says.
+	Undirected, Directed bool
 	// Source is nil for the lowest vertex that has an edge to another.
 	Source *uint64
 	// Serial searches with a plain queue, in a job of one rank.
@@ -43,6 +45,9 @@ type Options struct {
 	Output string
 	// Progress is called often with this rank's count in the current stage.
 	Progress func(stage Stage, done uint64)
+	// Reading, if set, is called often with the fraction that this rank has read of
+	// its share of the input.
+	Reading func(stage Stage, done float64)
 }
 
 // Result is the same on every survivor.
@@ -67,6 +72,10 @@ type Result struct {
 	Validated    bool   `json:"validated"`
 	Ranks        int    `json:"ranks"`
 	Crashed      []int  `json:"crashed"`
+	// Format and Columns say how the input was read, and Notes what is in doubt.
+	Format  string   `json:"format"`
+	Columns []int    `json:"columns"`
+	Notes   []string `json:"notes"`
 }
 
 type job struct {
@@ -76,10 +85,16 @@ type job struct {
 	owners *partition.Owners
 	part   *partition.Part
 	search *search.Search
-	// census is set by the first reading of the whole input.
+	// These are set by the first reading of the whole input.
 	census *census
+	edges  uint64
+	notes  []string
+	// reached counts this rank's vertices that have a distance, once the search is over.
+	reached uint64
 	// parents is indexed by slot, and set by validate.
 	parents []uint64
+	// watched is the size of the part at the last look at the memory left.
+	watched int64
 	// draft names the unfinished output, so that any rank can clear it away.
 	draft string
 
@@ -97,16 +112,16 @@ func newJob(w *rank.World, options Options) *job {
 		Options: options, w: w, info: options.Input.Info(),
 		part: part, search: search.New(part, w.Rank()),
 	}
-	j.Undirected = j.Undirected || j.info.Undirected
+	j.Undirected = j.Undirected || j.info.Undirected && !j.Directed
 	return j
 }
 
 func (j *job) run() (Result, error) {
-	if j.Source != nil && j.info.Declared > 0 && !j.info.Declares(*j.Source) {
+	if j.Source != nil && j.info.Declared > 0 && !j.info.Open && !j.info.Declares(*j.Source) {
 		return Result{}, fmt.Errorf("%s: has no vertex %d to start from: its vertices are %d to %d",
 			j.info.Name, *j.Source, j.info.First, j.info.First+j.info.Declared-1)
 	}
-	if err := j.checkOutput(); err != nil {
+	if err := cmp.Or(j.checkOutput(), j.checkKnownSize()); err != nil {
 		return Result{}, err
 	}
 	// Every crash leaves fewer ranks, so this ends.
@@ -120,7 +135,7 @@ func (j *job) run() (Result, error) {
 // attempt makes only blocking calls that end in an agreement, so a crash stops
 // every survivor at the same one.
 func (j *job) attempt() (Result, error) {
-	if err := j.timed(j.assign, j.load, j.link); err != nil {
+	if err := j.timed(j.assign, j.load, j.link, func() error { return j.reserveForSlots(search.SlotBytes) }); err != nil {
 		return Result{}, err
 	}
 	j.searchBegan = true

@@ -33,6 +33,9 @@ func (j *job) link() error {
 		}
 		slot := part.Add(e.subject)
 		part.Homes[slot] = partition.Home{Rank: int32(self), Slot: slot}
+		if err := j.watchGrowth(); err != nil {
+			return err
+		}
 		return phase.Send(from, enquiry{uint64(slot), e.asker, true})
 	}
 	for slot := range partition.Slot(part.Len()) {

@@ -17,8 +17,13 @@ func (j *job) load() error {
 	if err == nil {
 		err = j.checkReadings(own)
 	}
-	if err != nil {
+	if err == nil {
+		err = j.reserve(j.part.CommitBytes())
+	}
+	if rank.IsCrash(err) {
 		j.part.Discard()
+	}
+	if err != nil {
 		return err
 	}
 	j.part.Commit()
@@ -35,12 +40,12 @@ func (j *job) exchangeArcs(stage Stage) (reading, error) {
 	phase, parcels := rank.NewPhase[graph.Batch](j.w), make([]graph.Batch, j.w.Size())
 	keep := func(_ int, arcs graph.Batch) error {
 		j.part.Stage(arcs)
-		return nil
+		return j.watchGrowth()
 	}
 	send := func(owner int) error {
 		defer parcels[owner].Clear()
 		switch {
-		case len(parcels[owner].Edges) == 0:
+		case parcels[owner].Len() == 0:
 			return nil
 		case owner == j.w.Rank():
 			return keep(owner, parcels[owner])
@@ -48,6 +53,11 @@ func (j *job) exchangeArcs(stage Stage) (reading, error) {
 		return phase.Send(owner, parcels[owner])
 	}
 	own, err := j.readShare(stage, phase.Doomed, func(arcs graph.Batch) error {
+		for _, label := range arcs.Lone {
+			if owner, loaded := j.owners.Of(label); !loaded {
+				parcels[owner].Lone = append(parcels[owner].Lone, label)
+			}
+		}
 		for i, arc := range arcs.Edges {
 			owner, loaded := j.owners.Of(arc.From)
 			if loaded {

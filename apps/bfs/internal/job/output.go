@@ -9,6 +9,7 @@ import (
 	"slices"
 	"sort"
 	"strconv"
+	"unsafe"
 
 	"github.com/ftrun/ftrun/apps/bfs/internal/atomicfile"
 	"github.com/ftrun/ftrun/apps/bfs/internal/partition"
@@ -59,6 +60,9 @@ func (j *job) outputError(err error) error {
 // write stores every reached vertex and its distance, in order. It succeeds
 // only once all survivors know that the file is in place.
 func (j *job) write() (err error) {
+	if err := j.reserve(int64(j.reached) * int64(unsafe.Sizeof(line{}))); err != nil {
+		return err
+	}
 	if j.draft == "" {
 		if j.draft, err = rank.Broadcast(j.w, j.writer(), rand.Text()); err != nil {
 			j.draft = ""
@@ -107,7 +111,7 @@ func (j *job) writeFile() error {
 // merge brings all ranks' lines to the writer in order, a round at a time. A
 // round holds the labels below a bound that keeps every rank within its quota.
 func (j *job) merge(emit func([]line) error) error {
-	var lines []line
+	lines := make([]line, 0, j.reached)
 	for slot := range partition.Slot(j.part.Len()) {
 		if distance := j.search.Distance(slot); j.owns(slot) && distance != search.Unreached {
 			l := line{label: j.part.Label(slot), distance: distance}

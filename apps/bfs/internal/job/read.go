@@ -26,6 +26,9 @@ func (c census) plus(d census) census {
 func censusOf(batch graph.Batch, undirected bool) census {
 	c := noEdges
 	c.Edges = uint64(len(batch.Edges))
+	for _, label := range batch.Lone {
+		c.LowestLabel = min(c.LowestLabel, label)
+	}
 	for i, weight := range batch.Weights {
 		c.Checksum += graph.Mix(math.Float64bits(weight) + batch.Edges[i].Hash())
 	}
@@ -57,9 +60,12 @@ func (j *job) readShare(stage Stage, doomed func() bool, emit func(arcs graph.Ba
 	r.census = noEdges
 	j.Progress(stage, 0)
 	var arcs graph.Batch
-	r.tally, err = j.Input.Read(slices.Index(alive, j.w.Rank()), len(alive), func(batch graph.Batch, _ float64) error {
+	r.tally, err = j.Input.Read(slices.Index(alive, j.w.Rank()), len(alive), func(batch graph.Batch, done float64) error {
+		if j.Reading != nil {
+			j.Reading(stage, done)
+		}
 		r.census = r.census.plus(censusOf(batch, j.Undirected))
-		arcs = graph.Batch{Edges: append(arcs.Edges[:0], batch.Edges...), Weights: append(arcs.Weights[:0], batch.Weights...)}
+		arcs = graph.Batch{Edges: append(arcs.Edges[:0], batch.Edges...), Weights: append(arcs.Weights[:0], batch.Weights...), Lone: batch.Lone}
 		if j.Undirected {
 			for _, e := range batch.Edges {
 				arcs.Edges = append(arcs.Edges, graph.Edge{From: e.To, To: e.From})
@@ -88,14 +94,16 @@ func (j *job) checkReadings(own reading) error {
 	if err != nil {
 		return err
 	}
-	whole := noEdges
+	whole, listed := noEdges, uint64(0)
 	var tallies []graph.Tally
 	for _, r := range j.w.Alive() {
 		whole, tallies = whole.plus(readings[r].census), append(tallies, readings[r].tally)
+		listed += readings[r].tally.Edges
 	}
 	if j.census != nil && *j.census != whole {
 		return fmt.Errorf("%s: changed, or could not be read again, while the job was running", j.info.Name)
 	}
-	j.census = &whole
-	return j.Input.Check(tallies)
+	j.census, j.edges = &whole, listed
+	j.notes, err = j.Input.Check(tallies)
+	return err
 }

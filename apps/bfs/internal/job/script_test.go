@@ -29,9 +29,10 @@ func TestMain(m *testing.M) {
 // A script is a job with mishaps. They strike from the progress callback, which
 // puts them in the middle of their stage however the ranks are scheduled.
 type script struct {
-	Graph   string
-	Scale   uint
-	Options struct {
+	Graph    string
+	Scale    uint
+	Weighted bool
+	Options  struct {
 		Undirected bool
 		Source     uint64
 		Output     string
@@ -57,13 +58,15 @@ func play(w *rank.World) error {
 	if err := json.Unmarshal([]byte(os.Args[2]), &s); err != nil {
 		return err
 	}
+	generated := kronecker.New(s.Scale, 1)
+	generated.Weighted = s.Weighted
 	options := Options{
-		Input: kronecker.New(s.Scale, 1), Validate: true,
+		Input: generated, Validate: true, Parents: s.Weighted,
 		Undirected: s.Options.Undirected, Source: &s.Options.Source, Output: s.Options.Output,
 	}
 	if s.Graph != "" {
 		var err error
-		if options.Input, err = graphfile.Open(s.Graph); err != nil {
+		if options.Input, err = graphfile.Open(s.Graph, graphfile.Options{Weighted: s.Weighted}); err != nil {
 			return err
 		}
 	}

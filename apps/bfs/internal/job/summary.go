@@ -41,6 +41,7 @@ func (j *job) summarise() (Result, error) {
 			t.depth = max(t.depth, distance)
 		}
 	}
+	j.reached = t.reached
 	t, err := rank.Allreduce(j.w, t, totals.plus)
 	if err != nil {
 		return Result{}, err
@@ -51,12 +52,17 @@ func (j *job) summarise() (Result, error) {
 	if j.Undirected { // Each edge is kept as two arcs.
 		t.traversed, t.scanned = t.traversed/2, t.scanned/2
 	}
+	notes := append([]string{}, j.notes...)
+	if t.depth > 1<<53 {
+		notes = append(notes, j.info.Name+": distances above 2^53 are rounded")
+	}
 	return Result{
-		Vertices: max(t.vertices, j.info.Declared), Edges: j.census.Edges, Directed: !j.Undirected, Weighted: j.info.Weighted,
+		Vertices: max(t.vertices, j.info.Declared), Edges: j.edges, Directed: !j.Undirected, Weighted: j.info.Weighted,
 		Source: j.source(), Reached: t.reached, Depth: t.depth,
 		Seconds: t.searchTime.Seconds(), LoadSeconds: t.loadTime.Seconds(),
 		TraversedEdges: t.traversed, TEPS: float64(t.traversed) / max(t.searchTime, time.Nanosecond).Seconds(),
 		ScannedEdges: t.scanned, Messages: t.sent,
 		Ranks: j.w.Size(), Crashed: append([]int{}, j.w.Lost()...),
+		Format: j.info.Format, Columns: append([]int{}, j.info.Columns...), Notes: notes,
 	}, nil
 }

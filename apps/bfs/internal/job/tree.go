@@ -12,6 +12,8 @@ import (
 // detached is the number of steps of a vertex that has no parent.
 const detached = math.MaxUint32
 
+const treeSlotBytes = 12
+
 // A tree gives each vertex the parent that is the fewest steps from a nearer
 // vertex or the source, and of those the lowest. That depends on the graph alone,
 // and cannot close a cycle of arcs that weigh nothing.

@@ -42,6 +42,9 @@ type validator struct {
 // validate reads the edges from the input again, so it relies on neither the
 // search nor the arrays that it ran on. It also chooses the parents.
 func (j *job) validate() error {
+	if err := j.reserveForSlots(treeSlotBytes); err != nil {
+		return err
+	}
 	v := &validator{job: j, phase: rank.NewPhase[probe](j.w), tree: newTree(j.part.Len())}
 	own, err := j.readShare(Validating, v.phase.Doomed, func(arcs graph.Batch) error {
 		for i, arc := range arcs.Edges {

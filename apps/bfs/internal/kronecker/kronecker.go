@@ -57,6 +57,8 @@ func New(scale uint, seed uint64) *Graph {
 func (g *Graph) Info() graph.Info {
 	return graph.Info{
 		Name:       fmt.Sprintf("the Kronecker graph of scale %d", g.scale),
+		Edges:      EdgeFactor << g.scale,
+		Format:     "kronecker",
 		Undirected: true,
 		Weighted:   g.Weighted,
 		Shuffled:   true,
@@ -85,7 +87,7 @@ func (g *Graph) Read(share, shares int, emit graph.Emit) (graph.Tally, error) {
 }
 
 // Check implements graph.Input. A generated graph has no faults.
-func (g *Graph) Check([]graph.Tally) error { return nil }
+func (g *Graph) Check([]graph.Tally) ([]string, error) { return nil, nil }
 
 // cell places an edge in the adjacency matrix, by choosing a quadrant for each
 // bit. It makes four choices at once, without a branch.

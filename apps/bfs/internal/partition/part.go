@@ -11,11 +11,30 @@ import (
 const chunkArcs = 16 << 10
 
 // PeakArcBytes returns what an arc takes during Commit, staged and in place.
-func PeakArcBytes(weighted bool) int {
+func PeakArcBytes(weighted bool) int64 { return 2*arcBytes(weighted) + 4 }
+
+// arcBytes is what an arc takes in place. While staged, it has its tail too.
+func arcBytes(weighted bool) int64 {
 	if weighted {
-		return 16 + 12
+		return 12
 	}
-	return 8 + 4
+	return 4
+}
+
+// GrowingBytes returns about what the staged arcs and the slots take.
+func (p *Part) GrowingBytes() int64 {
+	return int64(len(p.staged))*chunkArcs*(arcBytes(p.Weighted)+4) + int64(p.Len())*40
+}
+
+// RegrowBytes returns the most that the next slots take at once, as arrays are
+// copied into larger ones.
+func (p *Part) RegrowBytes() int64 {
+	return int64(p.Len())*10 + int64(len(p.table))*8 + int64(len(p.Homes))*20
+}
+
+// CommitBytes returns what Commit takes.
+func (p *Part) CommitBytes() int64 {
+	return int64(len(p.heads)+len(p.staged)*chunkArcs)*arcBytes(p.Weighted) + int64(p.Len())*24
 }
 
 // Home is where a vertex is kept: its owner, and its slot there.
@@ -99,6 +118,9 @@ func (p *Part) cover() {
 
 // Stage keeps arcs for the next Commit.
 func (p *Part) Stage(batch graph.Batch) {
+	for _, label := range batch.Lone {
+		p.intern(label)
+	}
 	for done := 0; done < len(batch.Edges); {
 		if len(p.staged) == 0 || len(p.staged[len(p.staged)-1].arcs) == chunkArcs {
 			p.staged = append(p.staged, chunk{arcs: make([]arc, 0, chunkArcs)})

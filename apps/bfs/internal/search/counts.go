@@ -48,30 +48,45 @@ func (c *counts) expand(part *partition.Part, l *level) (improved []partition.Sl
 	return heads[:n], scanned
 }
 
-// offerCounted is offer for many vertices at one distance.
-func (s *Search) offerCounted(slots []partition.Slot, distance uint32) {
-	l := s.queue.levelOf(Distance(distance))
-	for _, slot := range slots {
-		if home := s.part.Homes[slot]; home.Rank == s.self {
+// offerCounts passes vertices at one distance to their owners, directly or for the
+// baton to carry.
+func (s *Search) offerCounts(slots []partition.Slot, homes []partition.Home, carry bool, distance Distance) {
+	l := s.queue.levelOf(distance)
+	for i, slot := range slots {
+		home := homes[i]
+		if home.Rank == s.self {
 			l.slots = append(l.slots, slot)
+			continue
+		}
+		if s.Sent++; carry {
+			h := s.baton.handFor(home.Rank, distance)
+			h.visits = append(h.visits, home.Slot, uint32(distance))
 		} else {
-			s.Sent++
 			s.outbox.putCounted(home, distance)
 		}
 	}
 }
 
-// acceptCounted is acceptVisits for many vertices at one distance.
-func (s *Search) acceptCounted(slots []partition.Slot, distance uint32) {
-	if len(slots) == 0 {
-		return
-	}
-	distances, l := s.counts.distances, s.queue.levelOf(Distance(distance))
+func (s *Search) acceptLevel(slots []partition.Slot, level Distance) {
+	distances, distance, l := s.counts.distances, uint32(level), s.queue.levelOf(level)
 	for _, slot := range slots {
 		if old := distances[slot]; distance < old {
 			s.pace.count(old != uncounted)
 			distances[slot] = distance
 			l.slots = append(l.slots, slot)
 		}
+	}
+}
+
+func (s *Search) acceptCounts(visits []uint32) {
+	// Leaving out the useless visits first, with no branch, lets the cache misses overlap.
+	distances, kept := s.counts.distances, 0
+	for i := 0; i < len(visits); i += 2 {
+		slot, distance := visits[i], visits[i+1]
+		visits[kept], visits[kept+1] = slot, distance
+		kept += int((uint64(distance)-uint64(distances[slot]))>>63) * 2
+	}
+	for i := 0; i < kept; i += 2 {
+		s.acceptLevel(visits[i:i+1], Distance(visits[i+1]))
 	}
 }

@@ -14,11 +14,9 @@ type level struct {
 	// slots[taken:] wait to be expanded.
 	slots []partition.Slot
 	taken int
-	// visits wait at the relay to be dealt.
-	visits []visit
 }
 
-func (l *level) empty() bool { return l.taken == len(l.slots) && len(l.visits) == 0 }
+func (l *level) empty() bool { return l.taken == len(l.slots) }
 
 // recentLevels spares the map for nearly every vertex that is queued.
 const recentLevels = 512
@@ -36,6 +34,9 @@ type queue struct {
 func (q *queue) recentAt(number float64) **level {
 	return &q.recent[uint64(int64(number))%recentLevels]
 }
+
+// start returns about the least distance of a level.
+func (q *queue) start(l *level) Distance { return min(l.number*q.width, Unreached/2) }
 
 // levelOf returns the level for a distance, which lasts until nearest finds it
 // empty.

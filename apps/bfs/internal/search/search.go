@@ -41,7 +41,9 @@ type Search struct {
 	queue  queue
 	outbox outbox
 	pace   pace
-	relay  relay
+	baton  baton
+	// homes is the memory that turn reuses.
+	homes []partition.Home
 }
 
 // New returns a search of the part that rank self holds.
@@ -62,12 +64,7 @@ func (s *Search) Distance(slot partition.Slot) Distance {
 
 // Set gives a slot a distance, for the next Run to start from.
 func (s *Search) Set(slot partition.Slot, distance Distance) {
-	s.cover()
-	s.set(slot, distance)
-}
-
-func (s *Search) set(slot partition.Slot, distance Distance) {
-	if s.part.Weighted {
+	if s.cover(); s.part.Weighted {
 		s.sums.distances[slot] = distance
 	} else {
 		s.counts.distances[slot] = uint32(min(distance, uncounted))
@@ -101,59 +98,62 @@ func (s *Search) Run(w *rank.World, scattered bool, progress func(scanned uint64
 	s.cover()
 	width, step := widths(s.part)
 	s.outbox, s.queue = newOutbox(w), queue{width: width}
-	s.relay = newRelay(w, s.outbox.phase, step, scattered)
-	defer s.relay.rest()
+	s.baton = newBaton(w, s.outbox.phase, width, step, scattered)
+	defer s.baton.rest()
 	for slot := range partition.Slot(s.part.Len()) {
-		if s.Distance(slot) != Unreached {
-			s.offer(slot)
+		switch distance := s.Distance(slot); {
+		case distance == Unreached:
+		case s.part.Weighted:
+			s.offerSums([]partition.Slot{slot}, s.part.Homes[slot:], false)
+		default:
+			s.offerCounts([]partition.Slot{slot}, s.part.Homes[slot:], false, distance)
 		}
 	}
 	s.outbox.sendAll()
 	if err := s.work(w, progress); err != nil {
 		return err
 	}
-	return s.outbox.phase.RunBatches(func(from int, batch []message) error {
-		for _, m := range batch {
-			if err := s.accept(from, m); err != nil {
-				return err
-			}
+	return s.outbox.phase.RunBatches(func(_ int, batch []packet) error {
+		for i := range batch {
+			s.accept(&batch[i])
 		}
-		if l := s.queue.nearest(); l != nil && !s.relay.owed {
+		if l := s.queue.nearest(); l != nil && !s.baton.governs(l, s.queue.start(l)) {
 			s.pace.beforeExpanding(l.number)
 		}
 		return s.work(w, progress)
 	})
 }
 
-// work expands vertices until none waits, and leaves nothing unsent. It takes
-// in what has arrived before each turn, since that may be nearer than anything
-// here. What the relay has dealt is the nearest of all, and needs no such look.
+// work expands vertices until none may be, and leaves nothing unsent. It takes in
+// what has arrived before each turn, since that may be nearer than anything here.
+// The baton has brought all that is, so its short turns need no such look.
 func (s *Search) work(w *rank.World, progress func(uint64)) error {
-	for polled := s.Scanned; ; {
-		for s.queue.nearest() != nil {
-			if !s.relay.owed || s.Scanned-polled >= turnArcs {
-				polled = s.Scanned
-				if err := s.outbox.phase.Poll(s.accept); err != nil {
-					return err
-				}
+	waiting := Unreached
+	for l, polled := s.queue.nearest(), s.Scanned; l != nil; l = s.queue.nearest() {
+		if !s.baton.governs(l, s.queue.start(l)) || s.Scanned-polled >= turnArcs {
+			if err := s.outbox.phase.Poll(func(_ int, p packet) error { s.accept(&p); return nil }); err != nil {
+				return err
 			}
-			// Others should hear of a level before they go beyond it.
-			if l := s.turn(); l.empty() && s.outbox.sendAll() {
-				w.Flush()
-			}
-			progress(s.Scanned)
+			l, polled = s.queue.nearest(), s.Scanned
 		}
-		own, more := s.relay.exchange()
-		if !more {
-			return nil
+		governed := s.baton.governs(l, s.queue.start(l))
+		if governed && !s.baton.allows(s.queue.start(l)) {
+			waiting = s.queue.start(l)
+			break
 		}
-		s.acceptVisits(own)
+		// Others should hear of a level before they go beyond it.
+		if s.turn(l, governed); l.empty() && s.outbox.sendAll() {
+			w.Flush()
+		}
+		progress(s.Scanned)
 	}
+	s.outbox.sendAll()
+	s.baton.pass(waiting)
+	return nil
 }
 
-// turn expands some of the nearest level, and returns that level.
-func (s *Search) turn() *level {
-	l := s.queue.nearest()
+// turn expands some of a level.
+func (s *Search) turn(l *level, governed bool) {
 	var improved []partition.Slot
 	var scanned int
 	if s.part.Weighted {
@@ -162,81 +162,31 @@ func (s *Search) turn() *level {
 		improved, scanned = s.counts.expand(s.part, l)
 	}
 	s.Scanned += uint64(scanned)
-	switch {
-	case l.empty() && s.relay.wants(l.number*s.queue.width, len(improved)):
-		for _, slot := range improved {
-			s.postpone(slot)
-		}
+	// Finding all the homes first lets the cache misses overlap.
+	homes := s.homes[:0]
+	for _, slot := range improved {
+		homes = append(homes, s.part.Homes[slot])
+	}
+	s.homes = homes
+	if carry := governed && len(improved) <= mostTurnVisits; s.part.Weighted {
+		s.offerSums(improved, homes, carry)
+	} else {
+		s.offerCounts(improved, homes, carry, l.number+1)
+	}
+}
+
+func (s *Search) accept(p *packet) {
+	switch words := p.words[:p.length]; {
+	case p.kind == counted:
+		s.acceptLevel(words, p.distance)
+	case p.kind == handed:
+		s.baton.held, s.baton.called = true, Unreached
+	case p.kind != direct && p.rank != s.self:
+		h := s.baton.handFor(p.rank, p.distance)
+		h.visits = append(h.visits, words...)
 	case s.part.Weighted:
-		for _, slot := range improved {
-			s.offer(slot)
-		}
+		s.acceptSums(words)
 	default:
-		s.offerCounted(improved, uint32(l.number)+1)
-	}
-	return l
-}
-
-func (s *Search) accept(_ int, m message) error {
-	switch m.kind {
-	case direct:
-		s.acceptCounted(m.slots, m.count)
-		s.acceptVisits(m.visits)
-	case dealt:
-		s.relay.owed = true
-		s.acceptVisits(m.visits)
-	case offered, answer:
-		s.relay.collect(m)
-	}
-	return nil
-}
-
-func (s *Search) acceptVisits(visits []visit) {
-	for _, v := range visits {
-		if old := s.Distance(v.home.Slot); v.distance < old {
-			if !s.relay.owed {
-				s.pace.count(old != Unreached)
-			}
-			s.set(v.home.Slot, v.distance)
-			s.enqueue(v.home.Slot, v.distance)
-		}
-	}
-}
-
-func (s *Search) enqueue(slot partition.Slot, distance Distance) {
-	if s.part.Weighted {
-		s.sums.waiting[slot] = true
-	}
-	l := s.queue.levelOf(distance)
-	l.slots = append(l.slots, slot)
-}
-
-// offer passes a vertex's new distance to its owner.
-func (s *Search) offer(slot partition.Slot) {
-	switch home, distance := s.part.Homes[slot], s.Distance(slot); {
-	case home.Rank == s.self:
-		s.enqueue(slot, distance)
-	case s.part.Weighted:
-		s.Sent++
-		s.outbox.putVisit(visit{home, distance})
-	default:
-		s.Sent++
-		s.outbox.putCounted(home, uint32(distance))
-	}
-}
-
-// postpone passes a vertex's new distance to the relay, even if the vertex is
-// this rank's. It then keeps one a little longer, so that the visit improves on
-// it when it comes back.
-func (s *Search) postpone(slot partition.Slot) {
-	home, distance := s.part.Homes[slot], s.Distance(slot)
-	s.relay.out = append(s.relay.out, visit{home, distance})
-	switch {
-	case home.Rank != s.self:
-		s.Sent++
-	case s.part.Weighted:
-		s.set(slot, math.Nextafter(distance, Unreached))
-	default:
-		s.set(slot, distance+1)
+		s.acceptCounts(words)
 	}
 }

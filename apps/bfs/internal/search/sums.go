@@ -59,6 +59,41 @@ func (s *sums) expand(part *partition.Part, l *level) (heads []partition.Slot, s
 	return heads, scanned
 }
 
+// offerSums passes vertices' distances to their owners, directly or for the baton
+// to carry.
+func (s *Search) offerSums(slots []partition.Slot, homes []partition.Home, carry bool) {
+	for i, slot := range slots {
+		home, distance := homes[i], s.sums.distances[slot]
+		if home.Rank == s.self {
+			s.enqueue(slot, distance)
+			continue
+		}
+		if s.Sent++; carry {
+			h := s.baton.handFor(home.Rank, distance)
+			h.visits = appendSum(h.visits, home.Slot, distance)
+		} else {
+			s.outbox.putSum(home, distance)
+		}
+	}
+}
+
+func (s *Search) acceptSums(visits []uint32) {
+	for len(visits) > 0 {
+		slot, distance, rest := firstSum(visits)
+		if old := s.sums.distances[slot]; distance < old {
+			s.pace.count(old != Unreached)
+			s.sums.distances[slot] = distance
+			s.enqueue(slot, distance)
+		}
+		visits = rest
+	}
+}
+
+func (s *Search) enqueue(slot partition.Slot, distance Distance) {
+	l := s.queue.levelOf(distance)
+	l.slots, s.sums.waiting[slot] = append(l.slots, slot), true
+}
+
 // widths returns the span of distances that make one level, and the weight of a
 // typical arc. The span is such that few vertices have an arc that ends in their
 // own level, since those cause corrections. Only speed depends on either.

@@ -1,0 +1,89 @@
+package graphfile
+
+import (
+	"bytes"
+	"regexp"
+	"slices"
+)
+
+// none stands for a column that is not there, or not in use.
+const none = -1
+
+// columns says which fields of a line hold the edge.
+type columns struct {
+	from, to, weight int
+	// direction is Gephi's column that says "Directed" or "Undirected".
+	direction int
+	// width is how many fields a row has.
+	width int
+	// delimiter is zero where each line's own decides. Columns beyond the first two
+	// need a fixed one, since the cells before them may be empty or hold blanks.
+	delimiter byte
+	// indexed says that the first column numbers the rows.
+	indexed bool
+}
+
+var firstTwo = columns{from: 0, to: 1, weight: none, direction: none}
+
+func (c *columns) leading() bool { return c.from == 0 && c.to == 1 }
+
+func (c *columns) last() int { return max(c.from, c.to, c.weight, c.direction) }
+
+// hasCells reports whether lines are those of a CSV file, in which blanks are data.
+func (c *columns) hasCells() bool { return c.delimiter != 0 && c.delimiter != anyBlanks }
+
+// marksAreData reports whether a row can begin with what elsewhere marks a comment.
+func (c *columns) marksAreData() bool { return c.hasCells() && min(c.from, c.to) > 0 }
+
+// holdsEdge reports whether there are numbers where the labels should be.
+func (c *columns) holdsEdge(fields [][]byte) bool {
+	return len(fields) > max(c.from, c.to) && isNumeric(fields[c.from]) && isNumeric(fields[c.to])
+}
+
+// cells appends a line's fields to fields. A blank line or a comment has none.
+func (c *columns) cells(fields [][]byte, line []byte) [][]byte {
+	if !c.hasCells() {
+		delimiter := c.delimiter
+		if line = content(line); delimiter == 0 {
+			delimiter = delimiterOf(line)
+		}
+		return split(fields, line, delimiter)
+	}
+	text, marked := commentText(line)
+	// A mark before a row's number has switched the row off.
+	if marked && (!c.marksAreData() || c.indexed && isNumeric(text)) {
+		return fields
+	}
+	if fields = split(fields, trimRow(line), c.delimiter); marked && !c.holdsEdge(fields) {
+		return fields[:0]
+	}
+	// Only from the last cell in use on can a mark begin a comment.
+	for i := c.last(); i < len(fields); i++ {
+		if cut := cutComment(fields[i]); len(cut) < len(fields[i]) {
+			return append(fields[:i], bytes.TrimRightFunc(cut, isBlank))
+		}
+	}
+	return fields
+}
+
+func (c *columns) saysUndirected(fields [][]byte) bool {
+	return c.direction != none && c.direction < len(fields) && slices.ContainsFunc([]string{"undirected", "mutual"},
+		func(word string) bool { return bytes.EqualFold(fields[c.direction], []byte(word)) })
+}
+
+// attribute matches the weight among the attributes that NetworkX writes.
+var attribute = regexp.MustCompile(`[{,]\s*['"]+weight['"]+:\s*(?:np\.\w+\()?([^,})]*)`)
+
+// weightCell returns the text of a row's weight, which is empty if it has none.
+func (c *columns) weightCell(fields [][]byte, line []byte) []byte {
+	switch {
+	case c.weight >= len(fields):
+		return nil
+	case !bytes.HasPrefix(fields[c.weight], []byte("{")):
+		return fields[c.weight]
+	}
+	if found := attribute.FindSubmatch(line); found != nil {
+		return bytes.TrimSpace(found[1])
+	}
+	return nil
+}

@@ -1,0 +1,166 @@
+package graphfile
+
+import (
+	"bytes"
+	"math"
+	"slices"
+)
+
+// A sample is the first rows of a file, as numbers. A cell that holds none is NaN.
+// Large labels lose digits here, which can cost a guess but never an edge.
+type sample struct {
+	rows [][]float64
+	// whole says that the file has no other rows.
+	whole bool
+}
+
+func (f *File) takeSample() sample {
+	const mostRows, mostCells = 4 << 10, 1 << 20
+	var s sample
+	var fields [][]byte
+	cells := 0
+	s.whole = f.scan(f.bodyOffset, func(line []byte, _ *lines) bool {
+		if fields = f.columns.cells(fields[:0], line); len(fields) == 0 {
+			return true
+		}
+		var values []float64
+		for _, field := range fields {
+			value, err := number(field)
+			if label, notLabel := integer(field); notLabel == nil {
+				value = float64(label)
+			} else if err != nil {
+				value = math.NaN()
+			}
+			// NetworkX's attributes are one cell, whatever they hold.
+			if values = append(values, value); bytes.HasPrefix(field, []byte("{")) {
+				break
+			}
+		}
+		s.rows, cells = append(s.rows, values), cells+len(values)
+		return len(s.rows) < mostRows && cells < mostCells
+	})
+	return s
+}
+
+// below returns the sample without its first row.
+func (s sample) below() sample { return sample{s.rows[min(1, len(s.rows)):], s.whole} }
+
+// from returns the sample without the cells before a column.
+func (s sample) from(column int) sample {
+	rest := sample{whole: s.whole}
+	for _, r := range s.rows {
+		rest.rows = append(rest.rows, r[min(column, len(r)):])
+	}
+	return rest
+}
+
+// widths returns the widths that rows have, in order.
+func (s sample) widths() []int {
+	var widths []int
+	for _, r := range s.rows {
+		widths = append(widths, len(r))
+	}
+	slices.Sort(widths)
+	return slices.Compact(widths)
+}
+
+// width returns the width of every row, or zero if they differ.
+func (s sample) width() int {
+	if widths := s.widths(); len(widths) == 1 {
+		return widths[0]
+	}
+	return 0
+}
+
+func isNumber(cell float64) bool { return !math.IsNaN(cell) }
+
+func isLabel(cell float64) bool { return cell >= 0 && cell == math.Floor(cell) }
+
+func (s sample) all(holds func(cell float64) bool) bool {
+	return !slices.ContainsFunc(s.rows, func(r []float64) bool { return !every(r, holds) })
+}
+
+func every(cells []float64, holds func(cell float64) bool) bool {
+	return !slices.ContainsFunc(cells, func(cell float64) bool { return !holds(cell) })
+}
+
+// column returns the cells of a column, from the rows that have it.
+func (s sample) column(i int) []float64 {
+	var cells []float64
+	for _, r := range s.rows {
+		if i < len(r) {
+			cells = append(cells, r[i])
+		}
+	}
+	return cells
+}
+
+func distinct(cells []float64) bool {
+	return len(slices.Compact(slices.Sorted(slices.Values(cells)))) == len(cells)
+}
+
+// shared counts the cells of a that also occur in b.
+func shared(a, b []float64) (n int) {
+	b = slices.Sorted(slices.Values(b))
+	for _, cell := range a {
+		if _, found := slices.BinarySearch(b, cell); found && isNumber(cell) {
+			n++
+		}
+	}
+	return n
+}
+
+// numbersRows reports whether the first column counts the rows, in a way that the
+// edges of a path or a cycle do not explain.
+func (s sample) numbersRows() bool {
+	steps := 0
+	for i, r := range s.rows {
+		if len(r) < 3 || r[0] != s.rows[0][0]+float64(i) || !isLabel(r[1]) || !isLabel(r[2]) {
+			return false
+		}
+		if r[1] == r[0]+1 {
+			steps++
+		}
+	}
+	return len(s.rows) > 1 && s.rows[0][0] <= 1 && 2*steps < len(s.rows)
+}
+
+// listsNeighbours reports whether each row could be a vertex and its neighbours,
+// and whether these then list the vertex in turn.
+func (s sample) listsNeighbours() (possible, mutual bool) {
+	vertices := s.column(0)
+	if !s.all(isLabel) || !distinct(vertices) || slices.ContainsFunc(s.rows, func(r []float64) bool { return !distinct(r) }) {
+		return false, false
+	}
+	listed := map[[2]float64]bool{}
+	for _, r := range s.rows {
+		for _, neighbour := range r[1:] {
+			listed[[2]float64{r[0], neighbour}] = true
+		}
+	}
+	for arc := range listed {
+		if !listed[[2]float64{arc[1], arc[0]}] {
+			return true, false
+		}
+	}
+	return true, s.whole
+}
+
+// matrixSigns reports whether the rows make a square of numbers, and whether that
+// has the looks of an adjacency matrix.
+func (s sample) matrixSigns() (square, typical bool) {
+	n := s.width()
+	if n < 3 || !s.all(isNumber) || len(s.rows) > n || s.whole && len(s.rows) < n {
+		return false, false
+	}
+	hollow, symmetric := true, true
+	for i, r := range s.rows {
+		hollow = hollow && r[i] == 0
+		for j := range s.rows {
+			symmetric = symmetric && r[j] == s.rows[j][i]
+		}
+	}
+	return true, s.all(isBit) || hollow && symmetric || n > 3 && (hollow || symmetric)
+}
+
+func isBit(cell float64) bool { return cell == 0 || cell == 1 }

@@ -1,0 +1,222 @@
+package graphfile
+
+import (
+	"bytes"
+	"math"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/ftrun/ftrun/apps/bfs/internal/graph"
+)
+
+// settleRows decides what a file is that has shown nothing but rows of numbers.
+// A reading is taken if the numbers bear it out beyond chance. If they point away
+// from an edge list and to nothing sure, the file is refused. If an edge list
+// remains as likely as another reading, it is taken with a note.
+func (f *File) settleRows() *remark {
+	f.quotedLines = f.table.separator != anyBlanks || bytes.IndexByte(f.first.raw, '\t') >= 0
+	s := f.takeSample()
+	bare := f.table.basis == byPosition && f.konect == 0 && f.edges == 0
+	switch rest := s.below(); {
+	case len(s.rows) == 0: // Read finds the fault.
+	case f.hasIndentedNames(s):
+		f.takeIndentedNames()
+		s = rest
+	case f.Format == Headed && f.sizeRows == 0:
+		if !f.takeSizeLine(s) {
+			f.skipFirstRow()
+		}
+		s = rest
+	case !f.guessing() || f.table.basis == afterIndex || !f.table.leading():
+	case f.takeMETIS(s):
+		return f.settleMETIS()
+	case f.takeSizeLine(s):
+		s = rest
+	case bare:
+		if fault := f.settleBareRows(s); fault != nil || f.format != Edges {
+			return fault
+		}
+	}
+	if fault := f.believeClaims(); fault != nil {
+		return fault
+	}
+	// Finding where rows begin takes every reader through all the lines before its
+	// share, so a long file of plain numbers is spared that.
+	f.quotedLines = f.quotedLines && (s.whole || f.Format != "" || !s.all(isNumber) || s.width() < f.table.width)
+	return f.settleColumns(s)
+}
+
+func (h *head) skipFirstRow() { h.lines, h.bodyOffset = h.first.line, h.first.end }
+
+// hasIndentedNames reports whether the first row is " 0 1": the names that pandas
+// gives to columns, after the nameless one of the row numbers.
+func (h *head) hasIndentedNames(s sample) bool {
+	rest := s.below()
+	return h.table.header.text == nil && h.Format != Edges && countsFromZero(h.first.fields) && rest.width() == len(h.first.fields)+1 &&
+		distinct(rest.column(0)) && (isBlank(rune(h.first.text[0])) || rest.numbersRows())
+}
+
+func (h *head) takeIndentedNames() {
+	h.skipFirstRow()
+	h.table.header, h.table.names = h.first, []string{""}
+	for _, name := range h.first.fields {
+		h.table.names = append(h.table.names, string(name))
+	}
+	if h.table.width = len(h.table.names); h.Columns == nil {
+		h.table.from, h.table.to, h.table.basis = 1, 2, afterIndex
+	}
+}
+
+// takeMETIS reports whether the file is METIS. Rows of many widths that fit the
+// header show that early. Others could be an edge list, and must all add up.
+func (f *File) takeMETIS(s sample) bool {
+	const enoughBytes = 1 << 20
+	limit := int64(math.MaxInt64)
+	if len(s.below().widths()) > 2 {
+		limit = enoughBytes
+	}
+	heads := f.metisHeads()
+	if len(heads) == 0 || heads[0].edges == 0 || len(s.rows) < 2 || f.konect > 0 {
+		return false
+	}
+	if s.width() == 2 { // Loops would let a short edge list pass by chance.
+		for vertex, r := range s.rows {
+			if vertex > 0 && slices.Contains(r, float64(vertex)) {
+				return false
+			}
+		}
+	}
+	if !slices.ContainsFunc(heads, func(h head) bool { return f.tryMETIS(h, limit) == nil }) {
+		return false
+	}
+	f.noteTitles(f.headings[max(len(f.headings)-1, 0):])
+	if s.width() == 2 {
+		f.notef(f.first.line, "took the file for METIS, which its rows bear out; --format edges takes each for an edge")
+	}
+	return true
+}
+
+// takeSizeLine reports whether the first row is "VERTICES EDGES", or has the number
+// of vertices twice, and if so passes over it.
+func (f *File) takeSizeLine(s sample) bool {
+	size, ok := integers(f.first.fields)
+	doubled := ok && len(size) == 3 && size[0] == size[1]
+	if !ok || len(size) != 2 && !doubled || len(s.rows) < 2 {
+		return false
+	}
+	vertices, edges, rest := size[0], size[len(size)-1], s.below()
+	rows, lowest, highest, fits := f.measureBelow(vertices)
+	if !fits || lowest == 0 && highest == vertices {
+		return false
+	}
+	// An edge out of order, or of another width, would be odd. So would one that
+	// gives the count by chance, except where the labels run down a path.
+	const manyEdges = 10
+	odd := rest.width() != 0 && rest.width() != len(size) || len(rest.rows) > 2 && slices.IsSorted(rest.column(0)) && rest.rows[0][0] < float64(vertices)-1
+	counted := rows == edges || rows == 2*edges
+	switch {
+	case f.Format == Headed && counted:
+	case f.Format == Headed:
+		return false
+	case counted && (odd || doubled && edges > 2 || edges >= manyEdges && (edges > vertices+1 || edges+1 < vertices)):
+		f.notef(f.first.line, "took %s for the size of the graph; --format edges takes it for an edge", quote(f.first.text))
+	default:
+		if counted || odd && rows >= manyEdges && highest+1 >= vertices {
+			f.notef(f.first.line, "took %s for an edge, but it could be the size of the graph; pass --format edges, or --format headed to skip it", quote(f.first.text))
+		}
+		return false
+	}
+	f.skipFirstRow()
+	f.vertices, f.firstVertex, f.edges, f.declaredOn = vertices, min(lowest, 1), edges, f.first.line
+	return true
+}
+
+// measureBelow goes through the edges below the first row, as long as their labels
+// fit a number of vertices. In nearly every edge list that ends at once.
+func (f *File) measureBelow(vertices uint64) (rows, lowest, highest uint64, fits bool) {
+	plain := head{format: Edges, columns: firstTwo}
+	p := parser{head: &plain}
+	lowest = graph.MaxLabel
+	fits = f.scan(f.first.end, func(line []byte, _ *lines) bool {
+		p.batch.Clear()
+		err := p.parse(line, false)
+		for _, e := range p.batch.Edges {
+			lowest, highest = min(lowest, e.From, e.To), max(highest, e.From, e.To)
+		}
+		return err == nil && highest <= vertices
+	})
+	return p.tally.Edges, lowest, highest, fits
+}
+
+const confirmEdges = "--format edges takes the first two fields of each row for an edge"
+
+// settleBareRows looks at rows that neither names nor a declaration explain.
+func (f *File) settleBareRows(s sample) *remark {
+	// So many fields are more than a weight and a time.
+	const wide = 5
+	widths, line := s.widths(), f.first.line
+	widest := widths[len(widths)-1]
+	possible, mutual := s.listsNeighbours()
+	square, typical := s.matrixSigns()
+	switch {
+	case len(widths) > 1 && mutual && widest > 2 && !f.Weighted:
+		f.format = Adjacency
+		f.noteTitles(f.headings[max(len(f.headings)-1, 0):])
+		f.notef(line, "took each row for a vertex and its neighbours, as adjacency lines have it; %s", confirmEdges)
+	case len(widths) > 1 && s.all(isLabel) && (len(widths) > 2 && (widest >= wide || widths[0] == 1) || f.namedMETIS()):
+		return f.refuseRagged()
+	case typical, square && widest > wide, len(widths) == 1 && widest >= wide-1 && s.all(isBit):
+		return remarkf(line, "the rows look like a whole matrix; --format matrix reads a square one, with vertices from 0, and %s", confirmEdges)
+	case len(widths) == 1 && widest > wide && len(s.rows) <= 3 && len(s.rows) > 1 && s.all(isNumber) && every(s.rows[0], isLabel) && every(s.rows[1], isLabel):
+		return remarkf(line, "%d rows of %d numbers look like a matrix with an edge in each column: transpose it; %s", len(s.rows), widest, confirmEdges)
+	case len(widths) == 1 && widest > 3 && len(s.rows) <= widest && s.all(isNumber), square && s.rows[0][0] == 0 && s.rows[1][1] == 0:
+		f.notef(line, "the rows could be a whole matrix, which --format matrix reads; %s, as was done", confirmEdges)
+	case s.numbersRows():
+		f.notef(line, "took columns 1 and 2, but the first could be row numbers; pass --columns 1,2 or --columns 2,3")
+	case len(widths) == 1 && widest > 2 && possible && len(s.rows) > 2 && (mutual || !s.whole && widest > 3 || shared(s.column(widest-1), s.column(0)) == len(s.rows)):
+		f.notef(line, "each row could be a vertex and its neighbours, which --format adjacency reads; %s, as was done", confirmEdges)
+	case s.pairsLaterColumns():
+		f.notef(line, "took columns 1 and 2, but 2 and 3 look more like one set of vertices; pass --columns 1,2 or --columns 2,3")
+	case f.mayBeDefaultNames(s):
+		f.notef(line, "took %s for an edge, but it could be a header that pandas wrote; pass --format edges, or --format headed to skip it", quote(f.first.text))
+	}
+	f.watchWidth = s.all(isLabel) || len(widths) > 1 && s.below().width() > 0 && every(s.rows[0], isLabel) && s.all(isNumber)
+	return nil
+}
+
+func (f *File) namedMETIS() bool {
+	extension := filepath.Ext(strings.TrimSuffix(f.name, ".gz"))
+	return (extension == ".graph" || extension == ".metis") && len(f.metisHeads()) > 0
+}
+
+func (f *File) refuseRagged() *remark {
+	fault := remarkf(f.first.line, "the rows differ in width, as in adjacency lines or METIS; pass --format adjacency for a vertex and its neighbours, or --format edges for an edge in the first two fields")
+	if heads := f.metisHeads(); len(heads) > 0 && heads[0].vertices > 1 && heads[0].edges > 0 {
+		if why := f.tryMETIS(heads[0], math.MaxInt64); why != nil {
+			return remarkf(why.line, "%s (as METIS); %s", why.cause, fault.cause)
+		}
+	}
+	return fault
+}
+
+// pairsLaterColumns reports whether the rows look like a time or a number, and then
+// an edge.
+func (s sample) pairsLaterColumns() bool {
+	const enoughRows = 8
+	first, second, third := s.column(0), s.column(1), s.column(2)
+	return len(third) == len(s.rows) && len(third) >= enoughRows && every(third, isLabel) && slices.Min(third) != slices.Max(third) &&
+		4*shared(second, first) < shared(second, third) && 4*shared(second, third) > len(third)
+}
+
+// mayBeDefaultNames reports whether the first row is "0,1" and has nothing to do
+// with the rest.
+func (h *head) mayBeDefaultNames(s sample) bool {
+	rest := s.below()
+	if !countsFromZero(h.first.fields) || len(rest.rows) == 0 || len(h.headings) > 0 {
+		return false
+	}
+	labels, weights := append(rest.column(0), rest.column(1)...), rest.column(2)
+	return !slices.Contains(labels, 0) && (h.table.separator != anyBlanks || !slices.Contains(labels, 1)) ||
+		len(weights) > 0 && !slices.ContainsFunc(weights, isLabel)
+}
