@@ -199,7 +199,10 @@ func (k *keeper) stop() error {
 	if k.saved != nil && !k.saved.onDisk {
 		return fmt.Errorf("checkpoint: SIGTERM stopped the job, but step %d is not saved on disk, and %s: %s", k.step, k.archive.newest(), k.archive.refusal)
 	}
-	k.report(control.Checkpoint{Kind: control.CheckpointStopped, Step: k.step, Text: fmt.Sprintf(
-		"stopped at step %d; run the job again to go on from %s", k.step, k.dir)})
-	return rank.WithExitCode(fmt.Errorf("%w: SIGTERM stopped it at step %d", ErrUnfinished, k.step), StatusUnfinished)
+	k.report(control.Checkpoint{Kind: control.CheckpointStopped, Step: k.step})
+	state := fmt.Sprintf("step %d is saved in %s; run it again to go on", k.step, k.dir)
+	if k.saved == nil {
+		state = "SIGTERM came when it had no step to save"
+	}
+	return rank.WithExitCode(fmt.Errorf("%w: %s", ErrUnfinished, state), StatusUnfinished)
 }
