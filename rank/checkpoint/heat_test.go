@@ -196,6 +196,11 @@ func TestHeatGoesOnAfterItsLauncherIsKilled(t *testing.T) {
 		must(t, p.cmd.Process.Kill())
 		p.ends(-1)
 	}
+	// Until the last rank has ended, nobody can tell where to end.
+	lock, err := os.Open(p.dir + "/saves/lock")
+	must(t, err)
+	p.await("the directory is free", func() bool { return syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB) == nil })
+	must(t, lock.Close())
 	if first := p.start("-np 4", p.newest()+50, "--dir=saves").finishes(); first < saved {
 		t.Errorf("went on from step %d, though %d was saved", first, saved)
 	}

@@ -114,13 +114,15 @@ func (k *keeper) heldBlocks(l *layout.Layout) (blocks []int) {
 	return blocks
 }
 
-// spread moves a save to a new layout, in which it has all its copies again. A
-// block travels only to those new holders that lack it.
-func (k *keeper) spread(s *save, to *layout.Layout) error {
+// spread moves a save to new owners, and gives it all its copies again. A block
+// travels only to those new holders that lack it.
+func (k *keeper) spread(s *save, dealt *layout.Layout) error {
+	holders := func(block int) []int { return living(s.layout.Holders(block), dealt.Ranks()) }
+	to := dealt.Adopt(holders)
 	me, out, in := k.w.Rank(), routes{}, routes{}
 	var lacking []int
 	for block := range k.identity.Blocks {
-		have := living(s.layout.Holders(block), to.Ranks())
+		have := holders(block)
 		for _, holder := range to.Holders(block) {
 			if slices.Contains(have, holder) {
 				continue

@@ -11,13 +11,16 @@ type Layout struct {
 	ranks  []int
 	// holders[p] is ranks[p], and then the ranks that keep copies of its blocks.
 	holders [][]int
+	// byBlock, if Adopt has set it, takes the place of holders.
+	byBlock [][]int
+	placer  placer
 }
 
 // New deals blocks to ranks, which are in order. Each block gets that many copies
 // besides its owner's, or one on every other rank if those are fewer.
 func New(blocks, copies int, ranks []int, hostOf func(rank int) int) *Layout {
-	l := &Layout{blocks: blocks, ranks: ranks}
-	for _, places := range place(min(copies, len(ranks)-1), ranks, hostOf) {
+	l := &Layout{blocks: blocks, ranks: ranks, placer: newPlacer(min(copies, len(ranks)-1), ranks, hostOf)}
+	for _, places := range l.placer.place() {
 		for i, p := range places {
 			places[i] = ranks[p]
 		}
@@ -37,4 +40,9 @@ func (l *Layout) Owned(rank int) (first, end int) {
 }
 
 // Holders returns a block's owner, and then the ranks that keep its copies.
-func (l *Layout) Holders(block int) []int { return l.holders[block*len(l.ranks)/l.blocks] }
+func (l *Layout) Holders(block int) []int {
+	if l.byBlock != nil {
+		return l.byBlock[block]
+	}
+	return l.holders[block*len(l.ranks)/l.blocks]
+}

@@ -66,3 +66,43 @@ func TestCopiesAreSpread(t *testing.T) {
 		}
 	}
 }
+
+func TestAdoptMovesLessAndIsAsSafe(t *testing.T) {
+	const each = 24
+	for _, n := range []int{4, 5, 8, 12, 16} {
+		for _, hosts := range []int{1, 2, 4} {
+			for copies := 1; copies <= 2; copies++ {
+				for victim := range n {
+					hostOf := func(rank int) int { return rank / 3 * hosts / n }
+					old, alive := New(n*each, copies, survivors(n), hostOf), slices.Delete(survivors(n), victim, victim+1)
+					have := func(block int) []int {
+						return slices.DeleteFunc(slices.Clone(old.Holders(block)), func(rank int) bool { return rank/3 == victim })
+					}
+					plain := New(n*each, copies, alive, hostOf)
+					adopted := plain.Adopt(have)
+					moves, excess := map[*Layout]int{}, make([]int, n)
+					for block := range n * each {
+						for l, weight := range map[*Layout]int{plain: -1, adopted: 1} {
+							for _, rank := range l.Holders(block) {
+								if excess[rank/3] += weight; !slices.Contains(have(block), rank) {
+									moves[l]++
+								}
+							}
+						}
+						a, b, p := plain.places(adopted.Holders(block)), plain.places(plain.Holders(block)), plain.placer
+						if a[0] != b[0] || len(slices.Compact(slices.Sorted(slices.Values(a)))) != len(b) || p.countHosts(a) < p.countHosts(b) || p.besides(a[0], a[1]) > p.besides(b[0], b[1]) {
+							t.Fatalf("block %d is at places %v, and was at %v", block, a, b)
+						}
+					}
+					if slices.Max(excess) > 0 || moves[adopted] > moves[plain] {
+						t.Errorf("%d ranks on %d hosts, %d copies, without %d: %d moves for %d, loads up by %v", n, hosts, copies, victim, moves[adopted], moves[plain], excess)
+					}
+					// A save moves each copy once.
+					if hosts == 1 && moves[adopted] > n*each*copies*5/6 {
+						t.Errorf("%d ranks, %d copies, without %d: %d moves", n, copies, victim, moves[adopted])
+					}
+				}
+			}
+		}
+	}
+}

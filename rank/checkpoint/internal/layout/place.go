@@ -13,18 +13,25 @@ type placer struct {
 	hosts int
 }
 
+func newPlacer(copies int, ranks []int, hostOf func(rank int) int) placer {
+	p := placer{copies: copies}
+	for _, rank := range ranks {
+		p.host = append(p.host, hostOf(rank))
+	}
+	p.hosts = len(slices.Compact(slices.Sorted(slices.Values(p.host))))
+	return p
+}
+
 // place returns each place's holders. They are on as many hosts as can be. Within
 // that, all ranks keep equally many copies if the hosts' sizes allow, and an only
 // copy avoids its owner's neighbours, which are the likeliest to fail with it.
-func place(copies int, ranks []int, hostOf func(rank int) int) (best [][]int) {
-	p := placer{copies: copies}
-	var inOrder []int
-	for i, rank := range ranks {
-		p.host, inOrder = append(p.host, hostOf(rank)), append(inOrder, i)
+func (p placer) place() (best [][]int) {
+	inOrder := make([]int, len(p.host))
+	for i := range inOrder {
+		inOrder[i] = i
 	}
-	p.hosts = p.countHosts(inOrder)
 	byHost := slices.SortedStableFunc(slices.Values(inOrder), func(a, b int) int { return cmp.Compare(p.host[a], p.host[b]) })
-	fewest := len(ranks) + 1
+	fewest := len(p.host) + 1
 	for _, ring := range [][]int{byHost, inOrder} {
 		for shift := range 2 {
 			holders := p.rotate(ring, shift)
