@@ -3,8 +3,8 @@ package layout
 import "slices"
 
 // Adopt returns a layout with the same owners that leaves copies where they are, as
-// far as that is as safe and loads no rank more. A restore then moves less. have
-// returns the ranks of l that hold a block now.
+// far as that is as safe and gives no rank over a quarter more of them. A restore
+// then moves less. have returns the ranks of l that hold a block now.
 func (l *Layout) Adopt(have func(block int) []int) *Layout {
 	n := len(l.ranks)
 	a := adoption{Layout: l, chosen: make([][]int, l.blocks), room: make([]int, n), guests: make([][]int, n)}
@@ -14,6 +14,7 @@ func (l *Layout) Adopt(have func(block int) []int) *Layout {
 			a.room[p]++
 		}
 	}
+	usualLoad := slices.Clone(a.room)
 	type vacancy struct{ block, copy int }
 	var vacancies []vacancy
 	for block, holders := range a.chosen {
@@ -24,6 +25,10 @@ func (l *Layout) Adopt(have func(block int) []int) *Layout {
 				vacancies = append(vacancies, vacancy{block, c})
 			}
 		}
+	}
+	// With no slack, one copy that finds no room can displace all the others in turn.
+	for p, load := range usualLoad {
+		a.room[p] += load / 4
 	}
 	for _, v := range vacancies {
 		usual, taken := a.chosen[v.block][v.copy], false
