@@ -38,7 +38,7 @@ type Frame struct {
 // Release gives up the frame and its Body. Call it once, with the lock held.
 func (f *Frame) Release() {
 	if f.mesh.landing.buffer == f.buffer {
-		f.mesh.landing = landing{}
+		f.mesh.landing.withdraw()
 	}
 	f.mesh.release(cap(f.buffer.bytes))
 	f.buffer.recycle()

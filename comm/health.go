@@ -1,9 +1,6 @@
 package comm
 
-import (
-	"fmt"
-	"time"
-)
+import "fmt"
 
 // healthChecks is how many checks in a row must find a link silent. Counting
 // checks and not time leaves out this process's own stalls.
@@ -14,7 +11,7 @@ const healthChecks = 10
 // never blamed.
 func (m *Mesh) watchHealth() {
 	if m.healthTimer == nil {
-		m.healthTimer = time.AfterFunc(m.config.Timeout/healthChecks, m.checkHealth)
+		m.healthTimer = m.system.AfterFunc(m.config.Timeout/healthChecks, m.checkHealth)
 	}
 }
 
@@ -25,9 +22,8 @@ func (m *Mesh) checkHealth() {
 		return
 	}
 	interval := m.config.Timeout / healthChecks
-	for i := range m.links {
-		l := &m.links[i]
-		if !l.remote || l.gone || !unanswered(l.fd, interval) {
+	for _, l := range m.used {
+		if !l.remote || l.state != up || !m.system.Unanswered(l.socket, interval) {
 			l.silentChecks = 0
 		} else if l.silentChecks++; l.silentChecks >= healthChecks {
 			m.fail(l, fmt.Errorf("no answer for %v", m.config.Timeout))

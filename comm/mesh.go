@@ -14,11 +14,11 @@ package comm
 import (
 	"errors"
 	"fmt"
-	"runtime"
 	"sync"
 	"time"
 
-	"golang.org/x/sys/unix"
+	"github.com/ftrun/ftrun/internal/system"
+	"github.com/ftrun/ftrun/internal/tcp"
 )
 
 // Config describes one rank's end of a mesh.
@@ -41,54 +41,61 @@ type Config struct {
 	// if each has a core, and batches wait longer where they do not. Zero is for a
 	// rank that shares its process, and so leaves all waiting to the Go runtime.
 	LocalSize int
+	// Extras is for package rank. Leave it nil.
+	Extras *system.Extras[Label]
 }
-
-const (
-	defaultTimeout = 10 * time.Second
-	// A link's batch is written when it reaches its share of allBatchBytes.
-	allBatchBytes, minBatchBytes, maxBatchBytes = 4 << 20, 4 << 10, 64 << 10
-	// A batch waits for flushDelay, and for a turn of each other rank on its core,
-	// during which it can neither fill nor be read.
-	flushDelay, turnTime, maxFlushDelay = time.Millisecond, 4 * time.Millisecond, 100 * time.Millisecond
-)
 
 // A Mesh is one rank's links to all the others, and to itself.
 type Mesh struct {
 	config Config
-	links  []link
-	closed bool
+	system system.System
+	limits system.Limits
+	// links is indexed by rank, and nil for one that nothing has passed to or from.
+	// used lists the others.
+	links, used []*link
+	closed      bool
 	joining
 	waiting
 	pressure
 
-	batchBytes int
 	// dirty lists the links that may have unwritten bytes, and congested counts
 	// those whose socket is full.
 	dirty      []*link
 	congested  int
-	flushDelay time.Duration
-	flushTimer *time.Timer
+	flushTimer system.Timer
 	flushArmed bool
 
 	scratch     []byte
 	landing     landing
-	healthTimer *time.Timer
+	healthTimer system.Timer
 }
 
 // A link is the connection to one peer.
 type link struct {
 	outbound
 	inbound
-	peer int
-	// fd is noSocket before the link is made, after it is gone, and for oneself.
-	fd   int
-	gone bool
+	peer  int
+	state linkState
+	// socket is set while the link is up.
+	socket system.Socket
+	// cancelDial is set while the link is dialling.
+	cancelDial func()
 	// remote links are checked for silence, and silentChecks counts it.
 	remote       bool
 	silentChecks int
 }
 
-const noSocket = -1
+// A linkState says how far a link has come. The link to oneself is unmade until it
+// is gone.
+type linkState uint8
+
+const (
+	unmade linkState = iota
+	queued
+	dialling
+	up
+	gone
+)
 
 // New returns a mesh without links to other ranks: see Listen and Connect.
 func New(config Config) (*Mesh, error) {
@@ -99,52 +106,63 @@ func New(config Config) (*Mesh, error) {
 		return nil, errors.New("comm: Config needs Lock, Deliver and Broken")
 	}
 	if config.Timeout <= 0 {
-		config.Timeout = defaultTimeout
+		config.Timeout = tcp.DefaultTimeout
 	}
-	ranksPerCore := (max(config.LocalSize, 1)-1)/runtime.NumCPU() + 1
-	m := &Mesh{
-		config:     config,
-		links:      make([]link, config.Size),
-		batchBytes: min(max(allBatchBytes/config.Size, minBatchBytes), maxBatchBytes),
-		flushDelay: min(flushDelay+turnTime*time.Duration(ranksPerCore-1), maxFlushDelay),
-		pressure:   pressure{allowance: heldBytes},
+	if config.Extras == nil {
+		sockets, err := tcp.New(tcp.Config{
+			Rank: config.Rank, Size: config.Size, Secret: config.Secret, Timeout: config.Timeout, LocalSize: config.LocalSize,
+		})
+		if err != nil {
+			return nil, fmt.Errorf("comm: %w", err)
+		}
+		sockets.ExpectAll()
+		config.Extras = &system.Extras[Label]{System: sockets, Urgent: func(int) bool { return false }}
 	}
-	m.scratch = make([]byte, 2*m.batchBytes)
-	for peer := range m.links {
-		m.links[peer] = link{peer: peer, fd: noSocket}
-	}
-	m.changed.L = config.Lock
-	m.mayHoldProcessor = config.LocalSize > 0 && runtime.GOMAXPROCS(0) > 1
-	m.spin = m.mayHoldProcessor && ranksPerCore == 1
-	if err := m.openPoller(); err != nil {
-		return nil, fmt.Errorf("comm: %w", err)
-	}
+	m := &Mesh{config: config, system: config.Extras.System, links: make([]*link, config.Size)}
+	m.limits, m.changed = m.system.Limits(), m.system.NewCond(config.Lock)
+	m.allowance, m.scratch = m.limits.HeldBytes, make([]byte, 2*m.limits.BatchBytes)
+	config.Extras.Mesh = extras{m}
 	return m, nil
+}
+
+// extras gives a Mesh the methods of system.Mesh.
+type extras struct{ *Mesh }
+
+func (m *Mesh) link(peer int) *link {
+	if m.links[peer] == nil {
+		l := &link{peer: peer, socket: system.NoSocket}
+		if m.closed {
+			l.state = gone
+		}
+		m.links[peer], m.used = l, append(m.used, l)
+	}
+	return m.links[peer]
+}
+
+func (l *link) interest() system.Interest {
+	return system.Interest{Socket: l.socket, Peer: l.peer, Write: l.congested}
 }
 
 // Drop closes the link to a peer that has crashed, or stops waiting for it.
 func (m *Mesh) Drop(peer int) {
-	l := &m.links[peer]
-	if l.gone {
+	l := m.link(peer)
+	switch l.state {
+	case gone:
 		return
-	}
-	l.gone = true
-	if l.fd != noSocket {
-		_ = unix.Close(l.fd)
-		l.fd = noSocket
+	case up:
+		m.system.CloseSocket(l.socket)
+		l.socket = system.NoSocket
+	case unmade, queued, dialling:
 	}
 	if l.congested {
 		m.congested--
 	}
 	l.outbound, l.inbound = outbound{dirty: l.dirty}, inbound{}
-	if cancel := m.dialing[peer]; cancel != nil {
-		cancel()
-	}
-	m.Wake()
+	m.settle(l, gone)
 }
 
 func (m *Mesh) fail(l *link, cause error) {
-	if !l.gone {
+	if l.state != gone {
 		m.Drop(l.peer)
 		m.config.Broken(l.peer, cause)
 	}
@@ -156,17 +174,17 @@ func (m *Mesh) Close() {
 	if m.closed {
 		return
 	}
-	m.stopJoining()
-	for peer := range m.links {
-		m.Drop(peer)
+	m.closed, m.queue = true, nil
+	m.system.StopListening()
+	for _, l := range m.used {
+		m.Drop(l.peer)
 	}
-	for _, timer := range []*time.Timer{m.flushTimer, m.healthTimer} {
+	for _, timer := range []system.Timer{m.flushTimer, m.healthTimer} {
 		if timer != nil {
 			timer.Stop()
 		}
 	}
-	m.closed = true
-	if !m.reading {
-		m.closePoller()
+	if m.Wake(); !m.reading {
+		m.system.Close()
 	}
 }

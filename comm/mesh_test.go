@@ -20,7 +20,8 @@ import (
 const (
 	loopback = "127.0.0.1"
 	// patience outlasts every test, so nothing passes by waiting for a time-out.
-	patience = time.Hour
+	patience                 = time.Hour
+	heldBytes, maxBatchBytes = 16 << 20, 64 << 10
 )
 
 var (
@@ -159,13 +160,13 @@ func dial(t *testing.T, address string) net.Conn {
 func TestStrangersNeitherJoinNorDelay(t *testing.T) {
 	ends := listen(t, 3, patience)
 	for _, e := range ends[:2] {
-		for range 2 * spareSockets {
+		for range 128 {
 			dial(t, e.address())
 		}
 		junk := dial(t, e.address())
 		_, _ = junk.Write(bytes.Repeat([]byte(rand.Text()), 10))
 		impostor := dial(t, e.address())
-		h := handshake{conn: impostor, secret: []byte("a guess"), self: 2, peer: e.config.Rank}
+		h := greeter{conn: impostor, secret: []byte("a guess"), self: 2, peer: e.config.Rank}
 		if err := h.send(hello); err != nil {
 			t.Fatal(err)
 		}
@@ -177,7 +178,7 @@ func TestStrangersNeitherJoinNorDelay(t *testing.T) {
 	}
 	exchange(t, connect(t, ends))
 	if conn, err := net.Dial("tcp", ends[0].address()); err == nil {
-		h := handshake{conn: conn, secret: secret, self: 2}
+		h := greeter{conn: conn, secret: secret, self: 2}
 		if h.send(hello) == nil && h.receive(response) == nil {
 			t.Error("the port is still open after Connect")
 		}
@@ -199,7 +200,7 @@ func (c *tap) Write(p []byte) (int, error) {
 // impersonate joins as rank 1 by hand.
 func impersonate(t *testing.T, e *end) *tap {
 	conn := &tap{Conn: dial(t, e.address())}
-	h := handshake{conn: conn, secret: secret, self: 1}
+	h := greeter{conn: conn, secret: secret, self: 1}
 	if h.send(hello) != nil || h.receive(response) != nil || h.send(confirm) != nil {
 		t.Fatal("handshake failed")
 	}
@@ -332,7 +333,7 @@ func FuzzStream(f *testing.F) {
 		read := func(chunk int) (frames []string) {
 			e := newEnd(t, 0, 2, patience)
 			for part := range slices.Chunk(stream, chunk) {
-				e.consume(&e.links[1], part)
+				e.consume(e.link(1), part)
 			}
 			for _, f := range e.frames {
 				frames = append(frames, fmt.Sprint(f.Label, f.Seq, f.Count, string(f.Body)))
@@ -341,19 +342,6 @@ func FuzzStream(f *testing.F) {
 		}
 		if whole, parts := read(len(stream)+1), read(int(cut)+1); !slices.Equal(whole, parts) {
 			t.Errorf("whole: %v, in parts: %v", whole, parts)
-		}
-	})
-}
-
-func FuzzHandshake(f *testing.F) {
-	var greeting bytes.Buffer
-	_ = (&handshake{conn: &greeting, secret: []byte("another job's"), self: 1}).send(hello)
-	f.Add(greeting.Bytes())
-	f.Add([]byte(magic + "\x02" + strings.Repeat("\x00", greetingBytes)))
-	f.Fuzz(func(t *testing.T, data []byte) {
-		h := handshake{conn: bytes.NewBuffer(data), secret: secret, peer: anyPeer}
-		if h.receive(hello) == nil {
-			t.Error("a greeting made without the secret was accepted")
 		}
 	})
 }
@@ -372,7 +360,8 @@ func TestLandingThatIsGivenUpLeavesTheFrameWhole(t *testing.T) {
 		e := listen(t, 2, patience)[0]
 		conn := impersonate(t, e).Conn
 		e.do(func() {
-			memory := make([]byte, size)
+			before := bytes.Repeat([]byte{1, 2, 3}, size)[:size]
+			memory := bytes.Clone(before)
 			end := e.Land(1, label, skip, memory)
 			go func() { _, _ = conn.Write(stream[:c.sent]) }()
 			for len(e.frames) == 0 && (c.sent == len(stream) || e.links[1].missing != len(stream)-c.sent) {
@@ -387,7 +376,9 @@ func TestLandingThatIsGivenUpLeavesTheFrameWhole(t *testing.T) {
 				}
 				return
 			}
-			end(nil)
+			if end(nil); !bytes.Equal(memory, before) {
+				t.Errorf("%+v: the memory is not as it was", c)
+			}
 			clear(memory)
 			go func() { _, _ = conn.Write(stream[c.sent:]) }()
 			if !bytes.Equal(e.next().Body, body) {

@@ -1,6 +1,10 @@
 package comm
 
-import "time"
+import (
+	"time"
+
+	"github.com/ftrun/ftrun/internal/system"
+)
 
 // A sender that waits for room keeps reading, so that ranks which flood each
 // other cannot deadlock. Reading without end would move the flood into its
@@ -27,7 +31,6 @@ type probe struct{ origin, serial uint64 }
 
 const (
 	kindProbe                    = 0
-	heldBytes                    = 16 << 20
 	minProbeDelay, maxProbeDelay = 2 * time.Millisecond, time.Second
 )
 
@@ -36,8 +39,8 @@ const (
 func (m *Mesh) Full() bool { return m.held >= m.allowance }
 
 func (m *Mesh) release(bytes int) {
-	if m.held -= bytes; m.held < heldBytes/2 {
-		m.allowance = heldBytes
+	if m.held -= bytes; m.held < m.limits.HeldBytes/2 {
+		m.allowance = m.limits.HeldBytes
 	}
 	if m.throttled && !m.Full() {
 		m.Wake()
@@ -46,13 +49,16 @@ func (m *Mesh) release(bytes int) {
 
 // WaitForRoom blocks while more than a batch waits to be written to a rank. It
 // delivers frames meanwhile.
-func (m *Mesh) WaitForRoom(to int) {
-	l := &m.links[to]
-	if len(l.out)-l.written <= m.batchBytes {
+func (m *Mesh) WaitForRoom(to int) { extras{m}.AwaitRoom(to, nil) }
+
+// AwaitRoom implements system.Mesh.
+func (m extras) AwaitRoom(to int, stop func() bool) {
+	l := m.links[to]
+	if l == nil || l.unwritten() <= m.limits.BatchBytes {
 		return
 	}
 	m.probeDelay, m.probeAt = minProbeDelay, time.Now().Add(minProbeDelay)
-	for l.congested {
+	for (l.congested || l.state == queued || l.state == dialling) && (stop == nil || !stop()) {
 		m.wait()
 	}
 }
@@ -78,16 +84,17 @@ func (m *Mesh) waitThrottled() {
 	}
 	m.throttled = true
 	timeout := max(time.Until(m.probeAt), 0) + time.Millisecond
-	m.serve(m.pollLinks(func(l *link) bool { return l.congested }, timeout))
+	m.serve(m.readyAmong(func(l *link) bool { return l.congested || m.urgent(l) }, timeout))
 }
 
 func (m *Mesh) sendProbes() {
-	for _, r := range m.pollLinks(func(l *link) bool { return !l.congested }, 0) {
-		if r.peer == wakePeer {
+	for _, r := range m.readyAmong(func(l *link) bool { return !l.congested }, 0) {
+		if r.Peer == system.Woken {
+			m.woken = false
 			continue
 		}
 		for _, p := range m.relayed {
-			m.SendNow(r.peer, Label{Kind: kindProbe, Tag: p.origin}, p.serial, nil, nil)
+			m.SendNow(r.Peer, Label{Kind: kindProbe, Tag: p.origin}, p.serial, nil, nil)
 		}
 	}
 	m.relayed = m.relayed[:0]
@@ -97,7 +104,7 @@ func (m *Mesh) probed(from *link, origin, serial uint64) {
 	switch {
 	case !m.throttled || !from.congested || origin >= uint64(len(m.links)):
 	case origin == uint64(m.config.Rank):
-		m.allowance = m.held + heldBytes
+		m.allowance = m.held + m.limits.HeldBytes
 	case serial > m.probes[origin]:
 		m.probes[origin] = serial
 		m.relayed = append(m.relayed, probe{origin, serial})

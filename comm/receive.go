@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"io"
 )
 
 var errClosedByPeer = errors.New("connection closed by the peer")
@@ -18,17 +19,13 @@ type inbound struct {
 
 // read takes one helping from a socket, so that no link starves the others.
 func (m *Mesh) read(l *link) {
-	into := m.target(l)
-	direct := into != nil
-	if !direct {
-		into = m.scratch
-	}
-	switch n, err := receive(l.fd, into); {
-	case err != nil && wouldBlock(err):
+	into, direct := m.target(l)
+	switch n, err := m.system.Receive(l.socket, into); {
+	case errors.Is(err, io.EOF):
+		m.fail(l, errClosedByPeer)
 	case err != nil:
 		m.fail(l, err)
 	case n == 0:
-		m.fail(l, errClosedByPeer)
 	case direct:
 		m.arrived(l, n)
 	default:
@@ -38,7 +35,7 @@ func (m *Mesh) read(l *link) {
 
 // consume cuts the next bytes of a link's stream into frames.
 func (m *Mesh) consume(l *link, data []byte) {
-	for len(data) > 0 && !l.gone {
+	for len(data) > 0 && l.state != gone {
 		if l.partial == nil {
 			n := copy(l.prefix[l.prefixRead:], data)
 			if data, l.prefixRead = data[n:], l.prefixRead+n; l.prefixRead < prefixBytes {
@@ -78,6 +75,7 @@ func (m *Mesh) arrived(l *link, n int) {
 		return
 	}
 	f.From, f.mesh, f.buffer = l.peer, m, b
+	m.landing.delivered(f)
 	m.held += cap(b.bytes)
 	m.config.Deliver(f)
 }

@@ -1,12 +1,6 @@
 package comm
 
-import (
-	"errors"
-	"fmt"
-	"time"
-
-	"golang.org/x/sys/unix"
-)
+import "fmt"
 
 // outbound is the sending half of a link.
 type outbound struct {
@@ -19,6 +13,8 @@ type outbound struct {
 	headerAt, bodyAt int
 	written          int
 	buffer           *buffer
+	// lent is the sender's own memory, and follows out. No batch is open beside it.
+	lent []byte
 	// usualBytes sizes the next buffer, so that a quiet link takes little memory.
 	usualBytes       int
 	dirty, congested bool
@@ -31,8 +27,8 @@ func (m *Mesh) Extend(to int, label *Label, size int) []byte {
 	if uint(to) >= uint(len(m.links)) {
 		return nil
 	}
-	l := &m.links[to]
-	if size > l.room || l.label != *label {
+	l := m.links[to]
+	if l == nil || size > l.room || l.label != *label {
 		return nil
 	}
 	l.room -= size
@@ -46,22 +42,37 @@ func (m *Mesh) Extend(to int, label *Label, size int) []byte {
 // blocks: follow it with WaitForRoom. It panics on a message of more than
 // MaxMessageBytes.
 func (m *Mesh) Send(to int, label Label, seq uint64, head, tail []byte) {
-	l := &m.links[to]
+	l := m.link(to)
 	if !m.begin(l, label, seq, head, tail) {
 		return
 	}
-	if l.room == 0 && len(l.out)-l.written >= m.batchBytes {
+	if l.room == 0 && l.unwritten() >= m.limits.BatchBytes {
 		m.flush(l)
 	}
+	l.copyLent()
 	m.flushLater(l)
 }
 
 // SendNow is Send for a message that leaves at once, after those before it.
 func (m *Mesh) SendNow(to int, label Label, seq uint64, head, tail []byte) {
-	if l := &m.links[to]; m.begin(l, label, seq, head, tail) {
+	m.lend(to, label, seq, head, tail).copyLent()
+}
+
+// SendAndWait implements system.Mesh.
+func (m extras) SendAndWait(to int, label Label, seq uint64, head, tail []byte, stop func() bool) {
+	l := m.lend(to, label, seq, head, tail)
+	m.AwaitRoom(to, stop)
+	l.copyLent()
+}
+
+// lend is SendNow, but may leave tail lent to the link that it returns.
+func (m *Mesh) lend(to int, label Label, seq uint64, head, tail []byte) *link {
+	l := m.link(to)
+	if m.begin(l, label, seq, head, tail) {
 		m.flush(l)
 		m.flushLater(l)
 	}
+	return l
 }
 
 func (m *Mesh) begin(l *link, label Label, seq uint64, head, tail []byte) bool {
@@ -70,14 +81,16 @@ func (m *Mesh) begin(l *link, label Label, seq uint64, head, tail []byte) bool {
 		panic(fmt.Sprintf("comm: message of %d bytes exceeds MaxMessageBytes", size))
 	}
 	l.seal()
-	if len(l.out)-l.written+maxHeaderBytes+size > m.batchBytes {
+	if l.unwritten()+maxHeaderBytes+size > m.limits.BatchBytes {
 		m.flush(l)
 	}
-	if l.gone {
+	if l.state == gone {
 		return false
 	}
+	m.want(l)
+	l.copyLent()
 	// A large message goes from the caller's memory straight to the socket.
-	direct := len(tail) >= m.batchBytes && l.fd != noSocket && !l.congested
+	direct := len(tail) >= m.limits.BatchBytes && l.peer != m.config.Rank
 	if direct {
 		l.reserve(maxHeaderBytes + len(head))
 	} else {
@@ -89,19 +102,23 @@ func (m *Mesh) begin(l *link, label Label, seq uint64, head, tail []byte) bool {
 	l.out = append(l.out, head...)
 	if direct {
 		completeHeader(l.out[l.headerAt:l.bodyAt], 1, size)
-		// An error comes up again in flush.
-		n, _ := sendBoth(l.fd, l.out, tail)
-		l.written = min(n, len(l.out))
-		tail = tail[n-l.written:]
-		l.reserve(len(tail))
-		l.out = append(l.out, tail...)
-		m.flush(l)
+		l.lent = tail
 		return true
 	}
 	l.out = append(l.out, tail...)
 	l.label, l.count = label, 1
-	l.room = max(min(cap(l.out), l.written+m.batchBytes)-len(l.out), 0)
+	l.room = max(min(cap(l.out), l.written+m.limits.BatchBytes)-len(l.out), 0)
 	return true
+}
+
+func (o *outbound) unwritten() int { return len(o.out) - o.written + len(o.lent) }
+
+// copyLent gives the sender its memory back.
+func (o *outbound) copyLent() {
+	if len(o.lent) > 0 {
+		o.reserve(len(o.lent))
+		o.out, o.lent = append(o.out, o.lent...), nil
+	}
 }
 
 // seal closes the open batch.
@@ -134,23 +151,24 @@ func (m *Mesh) flush(l *link) {
 		return
 	}
 	self := l.peer == m.config.Rank
-	if !self && l.written < len(l.out) {
-		if l.fd == noSocket {
+	if !self && l.unwritten() > 0 {
+		if l.state != up {
 			return
 		}
-		n, err := send(l.fd, l.out[l.written:])
-		if err != nil && !wouldBlock(err) {
+		n, err := m.system.Send(l.socket, l.out[l.written:], l.lent)
+		if err != nil {
 			m.fail(l, err)
 			return
 		}
-		if l.written += n; l.written < len(l.out) {
+		own := min(n, len(l.out)-l.written)
+		if l.written, l.lent = l.written+own, l.lent[n-own:]; l.unwritten() > 0 {
 			m.setCongested(l, true)
 			return
 		}
 	}
 	out, spent := l.out, l.buffer
-	l.out, l.written, l.buffer = nil, 0, nil
-	l.usualBytes = min(max(2*len(out), l.usualBytes/2), m.batchBytes)
+	l.out, l.written, l.buffer, l.lent = nil, 0, nil, nil
+	l.usualBytes = min(max(2*len(out), l.usualBytes/2), m.limits.BatchBytes)
 	m.setCongested(l, false)
 	if self {
 		m.consume(l, out)
@@ -158,8 +176,6 @@ func (m *Mesh) flush(l *link) {
 	}
 	spent.recycle()
 }
-
-func wouldBlock(err error) bool { return errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.EINTR) }
 
 func (m *Mesh) setCongested(l *link, congested bool) {
 	if l.congested == congested {
@@ -170,14 +186,18 @@ func (m *Mesh) setCongested(l *link, congested bool) {
 	} else {
 		m.congested--
 	}
-	if err := m.poller.watchWrites(l); err != nil {
+	if err := m.system.Rewatch(l.interest()); err != nil {
 		m.fail(l, err)
 	}
 	m.Wake()
 }
 
 // FlushTo writes the batch for one rank now, as far as its socket takes it.
-func (m *Mesh) FlushTo(to int) { m.flush(&m.links[to]) }
+func (m *Mesh) FlushTo(to int) {
+	if l := m.links[to]; l != nil {
+		m.flush(l)
+	}
+}
 
 // Flush writes every batch now, as far as the sockets take them. The rest follows
 // by itself.
@@ -218,10 +238,10 @@ func (m *Mesh) armFlush() {
 	switch {
 	case m.flushArmed || m.closed:
 	case m.flushTimer == nil:
-		m.flushArmed, m.flushTimer = true, time.AfterFunc(m.flushDelay, m.flushOverdue)
+		m.flushArmed, m.flushTimer = true, m.system.AfterFunc(m.limits.FlushDelay, m.flushOverdue)
 	default:
 		m.flushArmed = true
-		m.flushTimer.Reset(m.flushDelay)
+		m.flushTimer.Reset(m.limits.FlushDelay)
 	}
 }
 

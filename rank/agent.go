@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"os"
 	"runtime"
 	"sync/atomic"
@@ -12,135 +11,159 @@ import (
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/desk"
 	"github.com/ftrun/ftrun/internal/process"
-	"github.com/ftrun/ftrun/internal/wire"
 )
 
-// An agent is the rank's end of the socket to the ftrun process that started it.
+// An agent is the rank's end of the line to the ftrun process that started it.
 type agent struct {
-	conn net.Conn
-	in   *wire.Reader[control.ToRank]
-	out  *wire.Writer[control.FromRank]
+	// line is nil in a job that was started without ftrun, which has its own desk.
+	line control.Line
+	desk *desk.Local
 	// ownsProcess is false for a rank inside a test.
 	ownsProcess bool
-	directory   chan *control.Directory
-	start       chan struct{}
-	resume      chan struct{}
-	// gone is closed when the socket is, and leaving set if that is expected.
+	welcome     *control.Welcome
+	// directory is set once listed is closed.
+	directory       *control.Directory
+	listed, started chan struct{}
+	resume          chan struct{}
+	// gone is closed when the line ends, and leaving set if that is expected.
 	gone    chan struct{}
 	leaving atomic.Bool
 	// leaseLeft, in nanoseconds, counts once leased is set.
 	leased    atomic.Bool
 	leaseLeft atomic.Int64
+	listener  atomic.Pointer[func(desk.Reply)]
 }
 
-// findAgent returns nil for a program that was started without ftrun.
 func findAgent(ctx context.Context) (*agent, error) {
-	conn := control.GuestFrom(ctx).Conn
-	ownsProcess := conn == nil
-	if ownsProcess {
-		var err error
-		if conn, err = process.Connect(); conn == nil {
+	a := &agent{
+		line:   control.GuestFrom(ctx).Line,
+		listed: make(chan struct{}, 1), started: make(chan struct{}, 1), resume: make(chan struct{}, 1), gone: make(chan struct{}),
+	}
+	if a.ownsProcess = a.line == nil; a.ownsProcess {
+		conn, err := process.Connect()
+		if err != nil {
 			return nil, err
 		}
+		if conn == nil {
+			a.welcome = &control.Welcome{Size: 1, LocalSize: 1}
+			a.desk = desk.NewLocal(1, func(_ int, r desk.Reply) { a.passOn(r) }, os.Stdout, os.Stderr)
+			return a, nil
+		}
+		a.line = control.NewLine(conn)
 	}
-	return &agent{
-		conn: conn, ownsProcess: ownsProcess,
-		in: wire.NewReader[control.ToRank](conn), out: wire.NewWriter[control.FromRank](conn),
-		directory: make(chan *control.Directory, 1),
-		start:     make(chan struct{}, 1), resume: make(chan struct{}, 1), gone: make(chan struct{}),
-	}, nil
+	m, err := a.line.Greet(control.Hello{Version: control.Version, PID: os.Getpid()})
+	if a.welcome = m.Welcome; err == nil && !sound(a.welcome) {
+		err = errors.New("ftrun sent a malformed welcome")
+	}
+	if err != nil {
+		a.close()
+		return nil, err
+	}
+	return a, nil
 }
 
-// send ignores failure, which means that the socket has closed: listen acts on that.
+func sound(w *control.Welcome) bool {
+	return w != nil && w.Size <= control.MaxRanks && w.Rank >= 0 && w.Rank < w.Size && w.Heartbeat > 0
+}
+
+func (a *agent) alone() bool { return a.line == nil }
+
 func (a *agent) send(m control.FromRank) {
-	if a != nil {
-		_ = a.out.Write(m)
+	if !a.alone() {
+		a.line.Send(m)
 	}
 }
 
 func (a *agent) close() {
-	if a == nil {
-		return
-	}
 	// The launcher takes a closed socket for the end of the process.
 	if a.leaving.Store(true); !a.ownsProcess {
-		_ = a.conn.Close()
+		a.line.Close()
 	}
 }
 
-func (a *agent) greet() (*control.Welcome, error) {
-	a.send(control.FromRank{Hello: &control.Hello{Version: control.Version, PID: os.Getpid()}})
-	m, err := a.in.Read()
-	if err != nil {
-		return nil, fmt.Errorf("no welcome from ftrun: %w", err)
-	}
-	welcome := m.Welcome
-	if welcome == nil || welcome.Size > control.MaxRanks || welcome.Rank < 0 || welcome.Rank >= welcome.Size || welcome.Heartbeat <= 0 {
-		return nil, errors.New("ftrun sent a malformed welcome")
-	}
-	return welcome, nil
-}
-
-// listen serves the socket, and ends the rank if that closes too soon.
-func (a *agent) listen(w *World) {
-	err := a.obey(w)
-	switch close(a.gone); {
-	case a.leaving.Load():
-	case a.ownsProcess:
-		fmt.Fprintf(os.Stderr, "rank %d: lost ftrun: %v\n", w.rank, err)
-		os.Exit(1)
-	default:
-		w.locked(w.kill)
-	}
-}
-
-// obey never waits for the world's lock, whose holder may be waiting for Resume.
-func (a *agent) obey(w *World) error {
-	for {
-		m, err := a.in.Read()
-		switch {
-		case err != nil:
-			return err
-		case m.Directory != nil:
-			offer(a.directory, m.Directory)
-		case m.Start:
-			offer(a.start, struct{}{})
-		case m.Resume:
-			offer(a.resume, struct{}{})
-		case m.Desk != nil:
-			w.clerk.hear(*m.Desk)
-		case m.Crashed != nil:
-			go w.crashed(m.Crashed)
-		case m.Query != 0:
-			go w.locked(func() {
-				// A token may lie unread while the rank is in its own code.
-				w.pollAside()
-				status := w.status()
-				status.Answers = m.Query
-				a.send(control.FromRank{Status: &status})
-			})
-		case m.Lease != 0:
-			a.leaseLeft.Store(int64(m.Lease))
-			a.leased.Store(true)
-		case m.Exit:
-			a.leaving.Store(true)
-			go w.locked(w.release)
-		}
-	}
-}
-
-func offer[T any](c chan T, v T) {
+// standAt waits at a point, and reports whether the rank may go on.
+func (a *agent) standAt(point control.Point) bool {
+	a.send(control.FromRank{AtPoint: point})
 	select {
-	case c <- v:
+	case <-a.resume:
+		return true
+	case <-a.gone:
+		return false
+	}
+}
+
+func (a *agent) passOn(r desk.Reply) {
+	if hear := a.listener.Load(); hear != nil && *hear != nil {
+		(*hear)(r)
+	}
+}
+
+// serve obeys the agent from now on, and ends the rank if the line ends too soon.
+func (a *agent) serve(w *World) {
+	// Nothing here waits for the world's lock, whose holder may stand at a point.
+	aside := func(f func()) { w.system.AfterFunc(0, func() { w.locked(f) }) }
+	a.line.Serve(func(m control.ToRank) { a.obey(w, m, aside) }, func(err error) {
+		switch close(a.gone); {
+		case a.leaving.Load():
+		case a.ownsProcess:
+			fmt.Fprintf(os.Stderr, "rank %d: lost ftrun: %v\n", w.rank, err)
+			os.Exit(1)
+		default:
+			aside(w.kill)
+		}
+	})
+	// A simulation asks for a status when it needs one.
+	if w.guest.System == nil {
+		go a.beat(w)
+	}
+}
+
+func (a *agent) obey(w *World, m control.ToRank, aside func(func())) {
+	switch {
+	case m.Directory != nil && a.directory == nil:
+		a.directory = m.Directory
+		offer(a.listed)
+	case m.Start:
+		offer(a.started)
+	case m.Resume:
+		offer(a.resume)
+	case m.Desk != nil:
+		a.passOn(*m.Desk)
+	case m.Crashed != nil:
+		crashed := m.Crashed
+		aside(func() { w.crashed(crashed) })
+	case m.Query != 0:
+		query := m.Query
+		aside(func() {
+			// A token may lie unread while the rank is in its own code.
+			w.mesh.PollAside()
+			status := w.status()
+			status.Answers = query
+			a.send(control.FromRank{Status: &status})
+		})
+	case m.Lease != 0:
+		a.leaseLeft.Store(int64(m.Lease))
+		a.leased.Store(true)
+	case m.Exit:
+		a.leaving.Store(true)
+		aside(w.release)
+	}
+}
+
+func offer(c chan struct{}) {
+	select {
+	case c <- struct{}{}:
 	default:
 	}
 }
 
 // beat sends heartbeats. One must go out even while the lock is held for long,
 // and then repeats the last status.
-func (a *agent) beat(w *World, interval time.Duration) {
+func (a *agent) beat(w *World) {
 	const attempts = 100
+	interval := a.welcome.Heartbeat
 	ticker := time.NewTicker(interval)
 	defer ticker.Stop()
 	status := control.Status{Active: true}

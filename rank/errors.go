@@ -40,9 +40,21 @@ var (
 type CrashError struct {
 	// Lost lists, in order, the ranks that no earlier CrashError has named.
 	Lost []int
+	// CutShort says that a phase, on whichever ranks had one open, did not run until
+	// the survivors were quiet, so that messages between them may be missing. It is
+	// set if the crash found some survivor in a receive, or a phase beside another
+	// call. Otherwise Run has handled all that the survivors sent each other.
+	CutShort bool
 }
 
 func (e *CrashError) Error() string {
+	if e.CutShort {
+		return e.losses() + " (any open phase was cut short)"
+	}
+	return e.losses()
+}
+
+func (e *CrashError) losses() string {
 	if len(e.Lost) == 1 {
 		return fmt.Sprintf("rank %d crashed", e.Lost[0])
 	}

@@ -1,33 +1,8 @@
 package rank
 
 import (
-	"fmt"
-	"hash/fnv"
 	"slices"
-
-	"github.com/ftrun/ftrun/comm"
 )
-
-// A collective moves its data first, and then the survivors agree on whether
-// that worked. In between, each rank sends at most one message to each other.
-type collective struct {
-	w      *World
-	label  comm.Label
-	frames map[int]*comm.Frame
-	// voted is set once the rank has entered the step. That is put off until it has
-	// to wait, so that a rank which only sends votes once and not twice.
-	voted bool
-	// failed is set when data is missing. The verdict then says why.
-	failed bool
-}
-
-func (c *collective) receive(f *comm.Frame) {
-	if c.frames[f.From] != nil {
-		f.Release()
-		return
-	}
-	c.frames[f.From] = f
-}
 
 // An exchange sends and receives the values of a collective.
 type exchange[T any] struct {
@@ -35,113 +10,109 @@ type exchange[T any] struct {
 	payload *payload[T]
 }
 
-func (x exchange[T]) send(to int, v T) {
+// A parcel is a value on its way. A long one travels in pieces, and is then a run's
+// bare memory or any other value's encoding. It lasts until its payload next encodes.
+type parcel struct {
+	head, tail []byte
+	long       bool
+}
+
+func (p parcel) size() int { return len(p.head) + len(p.tail) }
+
+// pack makes a parcel, which is long if it has more than limit bytes.
+func (x exchange[T]) pack(v T, limit int) parcel {
 	if x.failed {
-		return
+		return parcel{}
 	}
 	head, tail, err := x.payload.encode(v)
 	if err != nil {
-		x.failed, _ = true, x.w.fail(err)
-		return
+		x.abort(err)
 	}
-	x.w.mesh.SendNow(to, x.label, 0, head, tail)
-	x.w.mesh.WaitForRoom(to)
+	switch {
+	case x.payload.IsRun() && len(tail) > limit:
+		return parcel{tail: tail, long: true}
+	case x.payload.IsRun():
+		return parcel{head: head, tail: tail}
+	default:
+		return parcel{head: head, tail: tail, long: len(head)+len(tail) > limit}
+	}
 }
 
-func (x exchange[T]) receive(from int) (v T) {
-	w := x.w
-	if !x.failed && x.frames[from] == nil {
-		if !x.voted {
-			x.voted = true
-			w.node.BeginCollective(w.call.name, false, effects{w})
+// unpack stores the value of a parcel that is not long.
+func (x exchange[T]) unpack(from int, encoding []byte, v *T) {
+	if x.failed {
+		return
+	}
+	if _, err := x.payload.Decode(encoding, v); err != nil {
+		x.abort(x.payload.undecodable(from, err))
+	}
+}
+
+// unpackLong stores the value of a long parcel, whose bytes fill provides.
+func (x exchange[T]) unpackLong(from int, size uint64, v *T, fill func(memory []byte)) {
+	switch {
+	case x.failed:
+	case size > MaxMessageBytes:
+		x.refuse(from)
+	case !x.payload.IsRun():
+		encoding := make([]byte, size)
+		fill(encoding)
+		x.unpack(from, encoding, v)
+	default:
+		if memory := x.payload.Resize(v, int(size)); memory == nil {
+			x.refuse(from)
+		} else {
+			fill(memory)
 		}
-		x.failed = w.await(func() bool { return x.frames[from] != nil || w.decided }) != nil || w.decided
 	}
-	if x.failed {
-		return v
-	}
-	f := x.frames[from]
-	delete(x.frames, from)
-	defer f.Release()
-	if _, err := x.payload.Decode(f.Body, &v); err != nil {
-		x.failed, _ = true, w.fail(x.payload.undecodable(from, err))
-	}
-	return v
 }
 
-func (x exchange[T]) clone(v T) (copied T) {
-	head, tail, err := x.payload.encode(v)
-	if err == nil {
-		_, err = x.payload.Decode(slices.Concat(head, tail), &copied)
+// unpackOwn stores what the others get of this rank's long parcel.
+func (x exchange[T]) unpackOwn(p parcel, v *T) {
+	x.unpackLong(x.w.rank, uint64(p.size()), v, func(memory []byte) { copy(memory[copy(memory, p.head):], p.tail) })
+}
+
+func (x exchange[T]) send(to int, v T) {
+	p := x.pack(v, x.w.limits.PieceBytes)
+	if !p.long {
+		x.sendFrame(to, partWhole, 0, p.head, p.tail)
+		return
 	}
+	x.sendFrame(to, partLong, uint64(p.size()), nil, nil)
+	x.sendParcel(p, to)
+}
+
+// sendParcel sends a long parcel, each piece to all its receivers before the next.
+func (c *collective) sendParcel(p parcel, receivers ...int) {
+	for _, part := range [][]byte{p.head, p.tail} {
+		for piece := range slices.Chunk(part, c.w.limits.PieceBytes) {
+			for _, to := range receivers {
+				c.sendBytes(to, piece)
+			}
+		}
+	}
+}
+
+func (x exchange[T]) receive(from int, v *T) {
+	f := x.nextFrame(from)
+	if f == nil {
+		return
+	}
+	part, size := f.Tag, f.Seq
+	if part == partWhole {
+		x.unpack(from, f.Body, v)
+	}
+	if f.Release(); part == partLong {
+		x.unpackLong(from, size, v, func(memory []byte) { x.receiveBytes(from, memory) })
+	} else if part != partWhole {
+		x.refuse(from)
+	}
+}
+
+func (x exchange[T]) clone(v T) T {
+	copied, err := x.payload.Clone(v)
 	if err != nil {
-		x.failed, _ = true, x.w.fail(err)
+		x.abort(x.payload.refusal(err))
 	}
 	return copied
-}
-
-// collect runs one collective, whose data move does. root is nil if it has none.
-func collect[T, R any](w *World, name string, root *int, move func(exchange[T]) R) (R, error) {
-	var zero R
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	p, err := payloadOf[T](w)
-	if err != nil {
-		return zero, err
-	}
-	name += "[" + p.Name + "]"
-	if root != nil {
-		if err := w.checkPeer("root", *root); err != nil {
-			return zero, err
-		}
-		name = fmt.Sprintf("%s(root %d)", name, *root)
-	}
-	if err := w.enter(call{name: name + p.signature}); err != nil {
-		return zero, err
-	}
-	defer w.leave()
-	c := w.openCollective()
-	defer c.close()
-	result := move(exchange[T]{c, p})
-	if !c.failed && !w.decided && c.voted {
-		w.node.Ready(effects{w})
-	} else if !c.voted && w.broken == nil {
-		w.node.BeginCollective(w.call.name, !c.failed, effects{w})
-	}
-	if err := w.awaitOutcome(); err != nil {
-		return zero, err
-	}
-	return result, nil
-}
-
-func (w *World) openCollective() *collective {
-	hash := fnv.New64a()
-	hash.Write([]byte(w.call.name))
-	w.collective = &collective{
-		w: w, frames: map[int]*comm.Frame{},
-		label: comm.Label{Kind: kindCollective, Step: w.node.Step(), Type: hash.Sum64()},
-		// With a crash to agree on, the step cannot succeed.
-		failed: w.decided || w.node.Unsettled(),
-	}
-	// After a verdict the step number has moved on, and its frames are for the
-	// call that follows this one.
-	if w.decided {
-		w.collective.label = comm.Label{}
-	}
-	w.routeEarly()
-	return w.collective
-}
-
-func (c *collective) close() {
-	for _, f := range c.frames {
-		f.Release()
-	}
-	c.w.collective = nil
-}
-
-func (w *World) awaitOutcome() error {
-	if err := w.await(func() bool { return w.decided }); err != nil {
-		return err
-	}
-	return w.takeOutcome()
 }

@@ -1,8 +1,6 @@
 package rank
 
 import (
-	"sync/atomic"
-
 	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/desk"
 	"github.com/ftrun/ftrun/internal/inside"
@@ -11,38 +9,44 @@ import (
 
 func init() { inside.Register(func(w *World) inside.Rank { return insider{w} }) }
 
-// A clerk passes on the desk's replies.
-type clerk struct {
-	local    *desk.Local
-	listener atomic.Pointer[func(desk.Reply)]
-}
-
-func (c *clerk) hear(r desk.Reply) {
-	if hear := c.listener.Load(); hear != nil && *hear != nil {
-		(*hear)(r)
-	}
-}
-
+// An insider is the inside.Rank of a World.
 type insider struct{ w *World }
 
+// pass ends the goroutine of a killed rank, and gives any other its turn.
+func (i insider) pass() {
+	i.w.lock()
+	defer i.w.mu.Unlock()
+	_ = i.w.usable()
+}
+
 func (i insider) Ask(r desk.Request) {
-	i.w.locked(func() { _ = i.w.usable() })
-	if local := i.w.clerk.local; local != nil {
-		local.Request(0, r)
+	if i.pass(); i.Alone() {
+		i.w.agent.desk.Request(0, r)
 	} else {
 		i.w.agent.send(control.FromRank{Desk: &r})
 	}
 }
 
-func (i insider) Listen(hear func(desk.Reply)) { i.w.clerk.listener.Store(&hear) }
-func (i insider) Ended() <-chan struct{}       { return i.w.ended }
-func (i insider) Slate() slate.Place           { return i.w.slate }
-func (i insider) Report(e control.Event)       { i.w.sendEvent(e) }
-func (i insider) OwnsProcess() bool            { return i.w.agent == nil || i.w.agent.ownsProcess }
+func (i insider) Report(e control.Event) {
+	i.w.system.Pause()
+	i.w.observer.report(e)
+}
+
+func (i insider) Agreements() uint64 {
+	i.w.lock()
+	defer i.w.mu.Unlock()
+	return i.w.observer.agreements
+}
+
+func (i insider) Listen(hear func(desk.Reply)) { i.w.agent.listener.Store(&hear) }
+func (i insider) Ended() <-chan struct{}       { return i.w.life.ctx.Done() }
+func (i insider) Slate() slate.Place           { return i.w.agent.welcome.Slate }
+func (i insider) OwnsProcess() bool            { return i.w.agent.ownsProcess }
+func (i insider) Alone() bool                  { return i.w.agent.alone() }
 
 func (i insider) HostOf(rank int) (host int) {
-	if i.w.directory != nil {
-		host, _ = i.w.directory.Find(rank)
+	if !i.Alone() {
+		host, _ = i.w.agent.directory.Find(rank)
 	}
 	return host
 }

@@ -7,90 +7,83 @@ import (
 	"github.com/ftrun/ftrun/internal/control"
 )
 
-// observer keeps what the launcher shows of a rank: its status, its trace, and
+// An observer keeps what the launcher shows of a rank: its status, its trace, and
 // the points at which it is to be signalled.
 type observer struct {
+	agent *agent
+	// kill ends a rank inside a test.
+	kill     func()
 	counters control.Status
-	waiting  bool
-	points   []control.Point
+	// taggedSent is kept apart from the phases' count.
+	taggedSent uint64
+	// agreements counts the votes and verdicts sent and received.
+	agreements uint64
+	waiting    bool
+	points     []control.Point
 	// traceLeft is how many more events may be sent. The last traceReserve of them
 	// are kept for rare ones.
 	traceLeft, traceReserve int
 	spansCut                bool
 }
 
-func newObserver(welcome *control.Welcome) observer {
-	return observer{points: welcome.Points, traceLeft: welcome.TraceEvents, traceReserve: max(welcome.TraceEvents/8, 1)}
+func newObserver(welcome *control.Welcome, a *agent) observer {
+	return observer{agent: a, points: welcome.Points, traceLeft: welcome.TraceEvents, traceReserve: max(welcome.TraceEvents/8, 1)}
 }
 
-// Progress sets this rank's share of a figure that ftrun's status line adds up,
-// such as 1200 "tasks". It is cheap, but takes a lock.
-func (w *World) Progress(done int64, unit string) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.counters.Progress, w.counters.ProgressUnit = done, unit
-}
-
-func (w *World) status() control.Status {
-	status := w.counters
-	status.Sent += w.taggedSent
-	status.Active, status.Call, status.HoldsToken = !w.waiting, w.call.String(), w.node.HoldsToken()
-	if p := w.phase; p != nil && p.holds > 0 {
-		status.Active = true
-	}
+func (o *observer) status() control.Status {
+	status := o.counters
+	status.Sent, status.Active = status.Sent+o.taggedSent, !o.waiting
 	return status
 }
 
-func (w *World) setWaiting(waiting bool) {
-	if w.waiting == waiting {
-		return
+// wait says that the rank has nothing to do in a call, until resume.
+func (o *observer) wait(in call) {
+	if !o.waiting && o.traceLeft > 0 {
+		o.trace(control.Event{Kind: control.EventPassive, Name: in.String()})
 	}
-	if w.waiting = waiting; w.traceLeft == 0 {
-		return
-	}
-	if waiting {
-		w.trace(control.Event{Kind: control.EventPassive, Name: w.call.String()})
-	} else {
-		w.trace(control.Event{Kind: control.EventActive})
-	}
+	o.waiting = true
 }
 
-func (w *World) trace(e control.Event) {
-	if w.traceLeft == 0 {
+func (o *observer) resume() {
+	if o.waiting && o.traceLeft > 0 {
+		o.trace(control.Event{Kind: control.EventActive})
+	}
+	o.waiting = false
+}
+
+func (o *observer) trace(e control.Event) {
+	if o.traceLeft == 0 {
 		return
 	}
 	frequent := slices.Contains([]control.EventKind{
 		control.EventActive, control.EventPassive, control.EventTokenSent, control.EventTokenReceived,
 	}, e.Kind)
 	switch {
-	case frequent && w.spansCut:
+	case frequent && o.spansCut:
 		return
-	case w.traceLeft == 1:
+	case o.traceLeft == 1:
 		e = control.Event{Kind: control.EventCut}
-	case frequent && w.traceLeft <= w.traceReserve:
-		e, w.spansCut = control.Event{Kind: control.EventSpansCut}, true
+	case frequent && o.traceLeft <= o.traceReserve:
+		e, o.spansCut = control.Event{Kind: control.EventSpansCut}, true
 	}
-	w.traceLeft--
-	w.sendEvent(e)
+	o.traceLeft--
+	o.report(e)
 }
 
-// sendEvent is apart from trace so that an event is allocated only if it is sent.
-func (w *World) sendEvent(e control.Event) {
+// report is apart from trace so that an event is allocated only if it is sent.
+func (o *observer) report(e control.Event) {
 	e.UnixNanos = time.Now().UnixNano()
-	w.agent.send(control.FromRank{Event: &e})
+	o.agent.send(control.FromRank{Event: &e})
 }
 
 // reach stops the rank, lock and all, if a signal is to be injected here.
-func (w *World) reach(point control.Point) {
-	i := slices.Index(w.points, point)
+func (o *observer) reach(point control.Point) {
+	i := slices.Index(o.points, point)
 	if i < 0 {
 		return
 	}
-	w.points = slices.Delete(w.points, i, i+1)
-	w.agent.send(control.FromRank{AtPoint: point})
-	select {
-	case <-w.agent.resume:
-	case <-w.agent.gone:
-		w.kill()
+	o.points = slices.Delete(o.points, i, i+1)
+	if !o.agent.standAt(point) {
+		o.kill()
 	}
 }

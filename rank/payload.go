@@ -4,20 +4,33 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
-	"unsafe"
 
 	"github.com/ftrun/ftrun/comm"
 	"github.com/ftrun/ftrun/internal/codec"
 	"github.com/ftrun/ftrun/internal/wire"
 )
 
-// payloads holds a *payload[T] for each type T that the program has used.
+// payloads holds what the rank knows of the program's types.
 type payloads struct {
+	// Collectives have codecs of their own, since they wait with an encoding in hand
+	// while other goroutines may send.
+	messages, collectives codecs
+	// names holds the types that other ranks have sent, by fingerprint.
+	names map[uint64]string
+}
+
+func (p *payloads) learnName(fingerprint uint64, name string) {
+	if p.names == nil {
+		p.names = map[uint64]string{}
+	}
+	p.names[fingerprint] = name
+}
+
+// codecs holds a *payload[T] for each type T that it was asked for.
+type codecs struct {
 	byType map[reflect.Type]any
 	// latest spares a run of messages of one type the map.
 	latest any
-	// typeNames holds the types that other ranks have sent, by fingerprint.
-	typeNames map[uint64]string
 }
 
 // A payload is the codec of one type. The world's lock guards its use.
@@ -31,46 +44,44 @@ type payload[T any] struct {
 	named map[int]bool
 }
 
-func payloadOf[T any](w *World) (*payload[T], error) {
-	if p, ok := w.latest.(*payload[T]); ok {
+func payloadOf[T any](known *codecs) (*payload[T], error) {
+	if p, ok := known.latest.(*payload[T]); ok {
 		return p, nil
 	}
 	t := reflect.TypeFor[T]()
-	p, ok := w.byType[t].(*payload[T])
+	p, ok := known.byType[t].(*payload[T])
 	if !ok {
 		c, err := codec.New[T]()
 		if err != nil {
 			return nil, fmt.Errorf("%w: %w", ErrType, err)
 		}
 		p = &payload[T]{Codec: c, signature: fmt.Sprintf("%s%x", fingerprintMark, c.Fingerprint), named: map[int]bool{}}
-		if w.byType == nil {
-			w.byType = map[reflect.Type]any{}
+		if known.byType == nil {
+			known.byType = map[reflect.Type]any{}
 		}
-		w.byType[t] = p
+		known.byType[t] = p
 	}
-	w.latest = p
+	known.latest = p
 	return p, nil
 }
 
-// appendFlat adds a value of a flat type to the open batch, if that can take it.
-func appendFlat[T any](w *World, to int, label *comm.Label, v T) bool {
-	room := w.mesh.Extend(to, label, int(unsafe.Sizeof(v)))
-	if room != nil {
-		*(*T)(unsafe.Pointer(unsafe.SliceData(room))) = v
-	}
-	return room != nil
+func (p *payload[T]) encode(v T) (head, tail []byte, err error) {
+	head, tail, err = p.Encode(v)
+	return head, tail, p.refusal(err)
 }
 
-func (p *payload[T]) encode(v T) (head, tail []byte, err error) {
-	switch head, tail, err = p.Encode(v); {
+// refusal says in the package's terms why a value could not be encoded, if so.
+func (p *payload[T]) refusal(err error) error {
+	switch {
+	case err == nil:
+		return nil
 	case errors.Is(err, wire.ErrTooDeep):
-		err = fmt.Errorf("%w: a %s: %w, or contains itself", ErrTooLarge, p.Name, err)
-	case err != nil:
-		err = fmt.Errorf("%w: a %s: %w", ErrType, p.Name, err)
-	case len(head)+len(tail) > MaxMessageBytes:
-		err = fmt.Errorf("%w: a %s takes %d bytes, and the limit is %d", ErrTooLarge, p.Name, len(head)+len(tail), MaxMessageBytes)
+		return fmt.Errorf("%w: a %s: %w, or contains itself", ErrTooLarge, p.Name, err)
+	case errors.Is(err, codec.ErrTooLarge):
+		return fmt.Errorf("%w: a %s: %w", ErrTooLarge, p.Name, err)
+	default:
+		return fmt.Errorf("%w: a %s: %w", ErrType, p.Name, err)
 	}
-	return head, tail, err
 }
 
 func (p *payload[T]) undecodable(from int, cause error) error {

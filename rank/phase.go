@@ -25,10 +25,11 @@ type Phase[T any] struct {
 // NewPhase returns a phase. It opens at its first Send, Poll, Hold or Run, and
 // the rank must then call Run before any other blocking call.
 func NewPhase[T any](w *World) *Phase[T] {
-	w.mu.Lock()
+	w.lock()
 	defer w.mu.Unlock()
 	p := &Phase[T]{phase: phase{w: w}}
-	if p.payload, p.refused = payloadOf[T](w); p.refused == nil {
+	p.pointless = func() bool { return w.steps.decided || w.life.broken() }
+	if p.payload, p.refused = payloadOf[T](&w.payloads.messages); p.refused == nil {
 		p.name, p.fingerprint = "Phase["+p.payload.Name+"]"+p.payload.signature, p.payload.Fingerprint
 		p.flat = p.payload.Flat
 	}
@@ -44,10 +45,10 @@ func NewPhase[T any](w *World) *Phase[T] {
 func (p *Phase[T]) Send(to int, v T) error {
 	if p.flat {
 		w := p.w
-		w.mu.Lock()
+		w.lock()
 		if room := w.mesh.Extend(to, &p.label, int(unsafe.Sizeof(v))); room != nil {
 			*(*T)(unsafe.Pointer(unsafe.SliceData(room))) = v
-			w.counters.Sent++
+			w.observer.counters.Sent++
 			w.mu.Unlock()
 			return nil
 		}
@@ -57,20 +58,19 @@ func (p *Phase[T]) Send(to int, v T) error {
 }
 
 func (p *Phase[T]) encodeAndSend(to int, v T) error {
-	p.w.mu.Lock()
+	p.w.lock()
 	defer p.w.mu.Unlock()
 	if err := p.openActive("Send"); err != nil {
 		return err
 	}
-	if err := p.w.checkPeer("destination", to); err != nil {
+	if err := p.w.roster.check("destination", to); err != nil {
 		return p.w.fail(err)
 	}
 	head, tail, err := p.payload.encode(v)
 	if err != nil {
 		return p.w.fail(err)
 	}
-	p.send(to, head, tail)
-	return nil
+	return p.send(to, head, tail)
 }
 
 // Run calls handle for each message, and returns when the whole job is quiet. The
@@ -78,7 +78,8 @@ func (p *Phase[T]) encodeAndSend(to int, v T) error {
 // survivors are quiet, and what the lost ranks sent may be missing.
 //
 // The phase is cut short, holds or not, if some survivor is in another call when
-// the job learns of a crash. Messages between survivors may then be missing too.
+// the job learns of a crash, or has just been in a receive. Messages between
+// survivors may then be missing too, and the error's CutShort says so.
 //
 // An error from handle comes straight back, and the job cannot go on: return it.
 func (p *Phase[T]) Run(handle func(from int, v T) error) error {
@@ -111,7 +112,7 @@ func (p *Phase[T]) handleEach(handle func(from int, v T) error) error {
 }
 
 func (p *Phase[T]) run(handleBatch func() error) error {
-	p.w.mu.Lock()
+	p.w.lock()
 	defer p.w.mu.Unlock()
 	if err := p.beginRun(); err != nil {
 		return err
@@ -134,14 +135,14 @@ func (p *Phase[T]) run(handleBatch func() error) error {
 // later call on the phase returns that same error.
 func (p *Phase[T]) Poll(handle func(from int, v T) error) error {
 	w := p.w
-	w.mu.Lock()
+	w.lock()
 	defer w.mu.Unlock()
 	if err := p.openActive("Poll"); err != nil {
 		return err
 	}
 	w.mesh.FlushTo(w.rank)
 	w.mesh.Poll()
-	if w.decided {
+	if w.steps.decided {
 		p.next = len(p.batch)
 		return p.end()
 	}
@@ -160,7 +161,7 @@ func (p *Phase[T]) Poll(handle func(from int, v T) error) error {
 func (p *Phase[T]) deliver(handleBatch func() error) (err error) {
 	w := p.w
 	f := p.inbox.pop()
-	w.counters.Received += uint64(f.Count)
+	w.observer.counters.Received += uint64(f.Count)
 	p.from, p.next = f.From, 0
 	p.batch, err = p.payload.DecodeAll(f.Body, f.Count, p.batch)
 	if f.Release(); err != nil {
@@ -173,14 +174,14 @@ func (p *Phase[T]) deliver(handleBatch func() error) (err error) {
 // Take it before Run or inside a handler, for a goroutine that will send later.
 func (p *Phase[T]) Hold() (release func()) {
 	w := p.w
-	w.mu.Lock()
+	w.lock()
 	defer w.mu.Unlock()
 	if p.openActive("Hold") != nil {
 		return func() {}
 	}
 	p.holds++
 	return sync.OnceFunc(func() {
-		w.mu.Lock()
+		w.lock()
 		defer w.mu.Unlock()
 		p.holds--
 		w.mesh.Wake()
@@ -192,9 +193,9 @@ func (p *Phase[T]) Hold() (release func()) {
 // that stays active until another rank answers must.
 func (p *Phase[T]) Doomed() bool {
 	w := p.w
-	w.mu.Lock()
+	w.lock()
 	defer w.mu.Unlock()
-	return p.failure != nil || (p.state != phaseEnded && (w.node.Unsettled() || w.decided || w.broken != nil))
+	return p.failure != nil || (p.state != phaseEnded && (w.steps.doomed() || w.life.broken()))
 }
 
 // PhaseStats is one rank's account of a phase.
@@ -212,7 +213,7 @@ type PhaseStats struct {
 
 // Stats returns this rank's figures so far.
 func (p *Phase[T]) Stats() PhaseStats {
-	p.w.mu.Lock()
+	p.w.lock()
 	defer p.w.mu.Unlock()
 	if p.state == phaseOpen {
 		p.updateStats()

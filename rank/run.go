@@ -9,7 +9,6 @@ import (
 	"runtime/debug"
 	"strings"
 
-	"github.com/ftrun/ftrun/comm"
 	"github.com/ftrun/ftrun/internal/control"
 )
 
@@ -33,7 +32,7 @@ func Main(fn func(*World) error) {
 
 // Run is Main for a program that has more to do afterwards: it returns once every
 // rank has finished, or with the error that aborts the job. If ctx ends, blocking
-// calls fail with its cause. Under ftrun, Run can be called once.
+// calls fail with its cause, and so do sends that wait. Under ftrun, Run can be called once.
 func Run(ctx context.Context, fn func(*World) error) error {
 	_, err := run(ctx, fn)
 	return err
@@ -46,149 +45,114 @@ func run(ctx context.Context, fn func(*World) error) (reported bool, err error) 
 		return false, err
 	}
 	defer a.close()
-	welcome := &control.Welcome{Size: 1, LocalSize: 1}
-	if a != nil {
-		if welcome, err = a.greet(); err != nil {
-			return false, err
-		}
-	}
-	w, err := newWorld(welcome, a)
+	w, err := newWorld(ctx, a.welcome, a)
 	if err == nil {
-		defer w.locked(w.release)
-		defer context.AfterFunc(ctx, func() { w.locked(func() { _ = w.fail(context.Cause(ctx)) }) })()
-		err = w.live(ctx, welcome, fn)
+		defer func() {
+			w.lock()
+			defer w.mu.Unlock()
+			w.release()
+		}()
+		defer w.wakeOn(ctx)()
+		err = w.live(fn)
 	}
 	if err != nil {
 		a.send(control.FromRank{Abort: abortFor(err)})
 	}
-	return a != nil, err
+	return !a.alone(), err
 }
 
-func (w *World) live(ctx context.Context, welcome *control.Welcome, fn func(*World) error) (err error) {
-	if w.agent != nil {
-		go w.agent.listen(w)
-		go w.agent.beat(w, welcome.Heartbeat)
-		if err := w.join(ctx, welcome.Listen); err != nil {
-			return err
-		}
+func (w *World) live(fn func(*World) error) (err error) {
+	if err := w.start(); err != nil {
+		return err
 	}
 	defer func() {
 		if value := recover(); value != nil {
 			err = &panicError{value: fmt.Sprint(value), stack: panicStack()}
 		}
+		w.system.Pause()
 	}()
-	w.locked(func() { w.sendAtOnce, w.fuse = true, control.GuestFrom(ctx).Fuse })
 	if err := fn(w); err != nil {
 		return err
 	}
 	return w.finish()
 }
 
-func (w *World) join(ctx context.Context, ip string) error {
-	a := w.agent
-	w.mu.Lock()
+func (w *World) start() error {
+	w.lock()
 	defer w.mu.Unlock()
-	port, err := w.mesh.Listen(ip)
-	if err != nil {
-		return err
-	}
-	a.send(control.FromRank{Listening: port})
-	directory, err := expect(ctx, w, a.directory)
-	if err != nil {
-		return err
-	}
-	if err := directory.Check(w.size); err != nil {
-		return err
-	}
-	w.directory = directory
-	peers := make([]comm.Endpoint, w.size)
-	for rank := range peers {
-		host, port := directory.Find(rank)
-		peers[rank] = comm.Endpoint{Addresses: directory.Hosts[host].Addresses, Port: port}
-	}
-	if err := w.mesh.Connect(ctx, peers); err != nil {
-		return err
-	}
-	a.send(control.FromRank{Joined: true})
-	_, err = expect(ctx, w, a.start)
-	return err
-}
-
-// expect waits for the agent's next step of joining.
-func expect[T any](ctx context.Context, w *World, from chan T) (v T, err error) {
-	w.unlocked(func() {
-		select {
-		case v = <-from:
-		case <-w.agent.gone:
-			err = errKilled
-		case <-ctx.Done():
-			err = context.Cause(ctx)
+	if !w.agent.alone() {
+		w.agent.serve(w)
+		if err := w.join(); err != nil {
+			return err
 		}
-	})
-	return v, err
+	}
+	w.life.advance(running)
+	w.mail.sendAtOnce = true
+	return nil
 }
 
 // finish keeps the rank in the protocol until no other can need it.
 func (w *World) finish() error {
-	w.mu.Lock()
+	w.lock()
 	defer w.mu.Unlock()
 	if err := w.usable(); err != nil {
 		return err
 	}
-	if w.phase != nil && !w.phase.running {
+	if p, ok := w.steps.open.(*phase); ok && !p.running {
 		return fmt.Errorf("%w: the function returned without calling Run on its %v", ErrBusy, w.call)
 	}
 	if w.call.name != "" {
 		return fmt.Errorf("%w: the function returned in the middle of %v", ErrBusy, w.call)
 	}
-	returned := &control.Returned{Lost: w.lost, HasResult: w.result != nil}
-	if returned.HasResult {
-		returned.Result = *w.result
+	report := &control.Returned{Lost: w.roster.lost, HasResult: w.result != nil}
+	if report.HasResult {
+		report.Result = *w.result
 	}
-	if len(returned.Result) > control.MaxResultBytes {
-		return fmt.Errorf("%w: the result has %d bytes, and the limit is %d", ErrTooLarge, len(returned.Result), control.MaxResultBytes)
+	if len(report.Result) > control.MaxResultBytes {
+		return fmt.Errorf("%w: the result has %d bytes, and the limit is %d", ErrTooLarge, len(report.Result), control.MaxResultBytes)
 	}
-	if w.agent == nil {
-		if err := w.clerk.local.Close(); err != nil {
+	if w.agent.alone() {
+		if err := w.agent.desk.Close(); err != nil {
 			return err
 		}
-		_, err := os.Stdout.WriteString(returned.Result)
+		_, err := os.Stdout.WriteString(report.Result)
 		return err
 	}
-	w.finished, w.call = true, call{name: "finished"}
+	w.life.advance(returned)
+	w.call = call{name: "finished"}
 	w.mesh.Flush()
-	w.routeEarly()
-	for rank := range w.peers {
-		if w.discardLetters(rank); w.peers[rank].watching {
+	w.mail.Close()
+	for rank, p := range w.roster.peers {
+		if p.watching {
 			w.signal(rank, kindFinished)
 		}
 	}
-	w.node.Finish(effects{w})
-	w.setWaiting(true)
-	returned.Status, returned.PeakBytes = w.status(), peakBytes()
-	w.agent.send(control.FromRank{Returned: returned})
-	for !w.released && w.broken == nil {
+	w.steps.finish()
+	w.observer.wait(w.call)
+	if report.Status = w.status(); w.agent.ownsProcess {
+		report.PeakBytes = peakBytes()
+	}
+	w.agent.send(control.FromRank{Returned: report})
+	for !w.life.broken() {
 		w.mesh.Wait()
 	}
-	return w.broken
-}
-
-func (w *World) locked(f func()) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	f()
+	if cause := context.Cause(w.life.ctx); cause != errReturned { //nolint:errorlint // only release gives this very error
+		return cause
+	}
+	return nil
 }
 
 // release ends the rank's part in the job.
 func (w *World) release() {
-	w.released, w.finished = true, true
-	w.end()
+	w.life.advance(released)
+	w.steps.server.stop()
 	w.mesh.Close()
 }
 
 // kill does to a rank inside a test what a signal does to a process.
 func (w *World) kill() {
-	w.broken = errKilled
+	w.life.killed = true
+	w.life.end(errKilled)
 	w.release()
 	w.agent.close()
 }

@@ -2,16 +2,20 @@ package control
 
 import (
 	"context"
-	"net"
+
+	"github.com/ftrun/ftrun/internal/system"
 )
 
 // A Guest is a rank that shares its process with others, inside a test. When it
 // is killed it ends only its own goroutines, each at its next call of the library.
 type Guest struct {
-	// Conn stands in for the inherited socket. Closing it kills the rank.
-	Conn net.Conn
-	// Fuse, if not zero, kills the rank at that step inside the library.
-	Fuse int
+	// Line stands in for the inherited socket. Its end kills the rank.
+	Line Line
+	// System is nil for real sockets.
+	System system.System
+	// Alive, if not nil, is asked at each of the rank's steps inside the library.
+	// The first no kills it.
+	Alive func() bool
 }
 
 type guestKey struct{}

@@ -27,6 +27,10 @@ type Rank interface {
 	Report(control.Event)
 	// OwnsProcess is false for a rank inside a test, which shares its signals.
 	OwnsProcess() bool
+	// Alone is true in a job that was started without ftrun.
+	Alone() bool
+	// Agreements counts the votes and verdicts that the rank has sent and received.
+	Agreements() uint64
 }
 
 // Hook is set by package rank, which imports this one. W is *rank.World.

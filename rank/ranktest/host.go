@@ -14,6 +14,7 @@ import (
 
 	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/desk"
+	"github.com/ftrun/ftrun/internal/simulator"
 	"github.com/ftrun/ftrun/internal/wire"
 	"github.com/ftrun/ftrun/rank"
 )
@@ -76,6 +77,7 @@ func (h *host) run(fn func(*rank.World) error, timeout time.Duration) (Result, e
 	for r := range h.guests {
 		if g := &h.guests[r]; g.crashAt != nil && *g.crashAt == AtStart() {
 			g.crashed, absent = true, append(absent, r)
+			h.desk.Crashed(desk.Death{Rank: r, Cause: "crashed in a test", Blameless: true})
 		} else {
 			h.start(r, fn)
 		}
@@ -108,20 +110,16 @@ func (h *host) start(r int, fn func(*rank.World) error) {
 	welcome := &control.Welcome{
 		Rank: r, Size: len(h.guests), Secret: h.secret, Detector: control.FaultTolerant, Listen: loopback, Heartbeat: heartbeat,
 	}
-	options, doomed := control.Guest{Conn: theirs}, g.crashAt != nil
+	options, doomed := control.Guest{Line: control.NewLine(theirs)}, g.crashAt != nil
 	if doomed {
-		options.Fuse, welcome.Points = g.crashAt.step, []control.Point{g.crashAt.point}
+		welcome.Points = []control.Point{g.crashAt.point}
+		steps := 0
+		options.Alive = func() bool { steps++; return steps != g.crashAt.step }
 	}
 	ended := make(chan error, 1)
 	h.running.Go(func() {
 		defer close(ended)
-		ended <- rank.Run(control.WithGuest(context.Background(), options), func(w *rank.World) error {
-			err := fn(w)
-			if err == nil && doomed {
-				CrashHere()
-			}
-			return err
-		})
+		ended <- rank.Run(control.WithGuest(context.Background(), options), crashAtEnd(fn, doomed))
 	})
 	in := wire.NewReader[control.FromRank](ours)
 	_, _ = in.Read() // Hello
@@ -177,11 +175,8 @@ func (h *host) crash(r int) error {
 }
 
 func (h *host) exit(r int, err error) error {
-	var panicked interface{ Stack() string }
-	if errors.As(err, &panicked) {
-		return fmt.Errorf("rank %d: %w\n%s", r, err, panicked.Stack())
-	} else if err != nil {
-		return fmt.Errorf("rank %d: %w", r, err)
+	if err != nil {
+		return simulator.Blame(r, err)
 	}
 	h.guests[r].stage = exited
 	return nil
@@ -229,18 +224,7 @@ func (h *host) result() (result Result) {
 func (h *host) describe() string {
 	var lines []string
 	for r, g := range h.guests {
-		state := "is in its own code"
-		switch {
-		case g.crashed:
-			state = "has crashed"
-		case g.stage >= returned:
-			state = "has finished"
-		case g.status.Call != "" && g.status.Active:
-			state = "is active in " + g.status.Call
-		case g.status.Call != "":
-			state = "waits in " + g.status.Call
-		}
-		lines = append(lines, fmt.Sprintf("rank %d %s", r, state))
+		lines = append(lines, simulator.Describe(r, g.crashed, g.stage >= returned, g.status))
 	}
 	return strings.Join(lines, "\n")
 }

@@ -1,7 +1,8 @@
 // Package ranktest runs a rank function as many ranks inside one test, and
 // crashes the ones you choose, so that recovery code can be tested without ftrun.
 //
-// The ranks are goroutines that run the real library over loopback TCP. They
+// The ranks are goroutines that run the real library: over loopback TCP in a [Job],
+// and over simulated sockets in a [Simulation], which a seed replays exactly. They
 // share the process's memory, so keep each rank's state inside its function. A
 // crashed rank loses its links at once, and each of its goroutines ends, as by
 // [runtime.Goexit], at its next send or blocking call.
@@ -102,18 +103,42 @@ type Result struct {
 // Run runs fn on every rank, and waits for all of them. It fails if any returns
 // an error or panics, if none survives, or on a time-out.
 func (job Job) Run(fn func(*rank.World) error) (Result, error) {
-	if job.Ranks < 1 || job.Ranks > maxRanks {
-		return Result{}, fmt.Errorf("ranktest: %d ranks is not from 1 to %d", job.Ranks, maxRanks)
+	moments, err := momentsOf(job.Ranks, maxRanks, job.Crashes)
+	if err != nil {
+		return Result{}, err
 	}
 	h := newHost(job.Ranks)
-	for _, c := range job.Crashes {
-		if c.Rank < 0 || c.Rank >= job.Ranks || h.guests[c.Rank].crashAt != nil {
-			return Result{}, fmt.Errorf("ranktest: cannot crash rank %d of %d, or cannot twice", c.Rank, job.Ranks)
-		}
-		h.guests[c.Rank].crashAt = &c.At
+	for r, at := range moments {
+		h.guests[r].crashAt = at
 	}
 	if job.Timeout <= 0 {
 		job.Timeout = time.Minute
 	}
 	return h.run(fn, job.Timeout)
+}
+
+// momentsOf returns when each rank is to crash, or nil for never.
+func momentsOf(ranks, most int, crashes []Crash) ([]*Moment, error) {
+	if ranks < 1 || ranks > most {
+		return nil, fmt.Errorf("ranktest: %d ranks is not from 1 to %d", ranks, most)
+	}
+	moments := make([]*Moment, ranks)
+	for _, c := range crashes {
+		if c.Rank < 0 || c.Rank >= ranks || moments[c.Rank] != nil {
+			return nil, fmt.Errorf("ranktest: cannot crash rank %d of %d, or cannot twice", c.Rank, ranks)
+		}
+		moments[c.Rank] = &c.At
+	}
+	return moments, nil
+}
+
+// crashAtEnd kills a doomed rank that never got to its moment.
+func crashAtEnd(fn func(*rank.World) error, doomed bool) func(*rank.World) error {
+	return func(w *rank.World) error {
+		err := fn(w)
+		if err == nil && doomed {
+			CrashHere()
+		}
+		return err
+	}
 }

@@ -38,9 +38,9 @@ type phase struct {
 	running, passive bool
 	holds            int
 	inbox            frameQueue
-	// told counts the ranks to which this one has sent the phase's verdict.
-	told  int
-	stats PhaseStats
+	// pointless ends a wait to send.
+	pointless func() bool
+	stats     PhaseStats
 	// before is the rank's counters when the phase opened.
 	before control.Status
 }
@@ -63,18 +63,18 @@ func (p *phase) open(method string) error {
 	if err := w.enter(call{name: p.name}); err != nil {
 		return w.fail(err)
 	}
-	p.state, w.phase = phaseOpen, p
-	w.counters.Phases++
-	p.before = w.counters
-	w.trace(control.Event{Kind: control.EventPhaseBegin, Phase: w.counters.Phases, Name: callName(p.name)})
-	step := w.node.Step()
-	began, err := w.node.BeginPhase(p.name, effects{w})
+	p.state, w.steps.open = phaseOpen, p
+	w.observer.counters.Phases++
+	p.before = w.observer.counters
+	w.observer.trace(control.Event{Kind: control.EventPhaseBegin, Phase: w.observer.counters.Phases, Name: callName(p.name)})
+	step := w.steps.node.Step()
+	began, err := w.steps.node.BeginPhase(p.name, &w.steps)
 	if err != nil {
 		return w.fail(err)
 	}
 	if began {
 		p.label = comm.Label{Kind: kindBasic, Step: step, Type: p.fingerprint}
-		w.routeEarly()
+		w.steps.routeEarly()
 	}
 	return nil
 }
@@ -90,30 +90,35 @@ func (p *phase) openActive(method string) error {
 	return nil
 }
 
-func (p *phase) send(to int, head, tail []byte) {
+func (p *phase) send(to int, head, tail []byte) error {
 	w := p.w
-	w.counters.Sent++
+	w.observer.counters.Sent++
 	if room := w.mesh.Extend(to, &p.label, len(head)+len(tail)); room != nil {
 		copy(room[copy(room, head):], tail)
-		return
+		return nil
 	}
-	seq, ok := uint64(0), p.label.Kind == kindBasic && !w.decided
+	seq, ok := uint64(0), p.label.Kind == kindBasic && !w.steps.decided
 	if ok && to != w.rank {
-		seq, ok = w.node.Send(to)
+		seq, ok = w.steps.node.Send(to)
 	}
 	if ok {
 		w.mesh.Send(to, p.label, seq, head, tail)
-		w.mesh.WaitForRoom(to)
+		w.mesh.AwaitRoom(to, p.pointless)
 	}
+	return w.usable()
 }
 
-func (p *phase) receive(f *comm.Frame) {
-	if w := p.w; f.From != w.rank && w.node.Receive(f.From, f.Step, f.Seq) != protocol.Deliver {
+func (p *phase) take(f *comm.Frame) bool {
+	if f.Label != p.label {
+		return false
+	}
+	if w := p.w; f.From != w.rank && w.steps.node.Receive(f.From, f.Step, f.Seq) != protocol.Deliver {
 		f.Release()
-		return
+		return true
 	}
 	p.passive = false
 	p.inbox.push(f)
+	return true
 }
 
 func (p *phase) beginRun() error {
@@ -135,13 +140,13 @@ func (p *phase) awaitFrame() (more bool, err error) {
 		w.mesh.FlushTo(w.rank)
 		w.mesh.Poll()
 	}
-	if p.inbox.len() > 0 && !w.decided {
+	if p.inbox.len() > 0 && !w.steps.decided {
 		return true, nil
 	}
 	if err := w.await(p.settled); err != nil {
 		return false, err
 	}
-	if !w.decided {
+	if !w.steps.decided {
 		return true, nil
 	}
 	return false, p.end()
@@ -150,29 +155,27 @@ func (p *phase) awaitFrame() (more bool, err error) {
 // settled reports whether Run has anything to do, and goes passive if not.
 func (p *phase) settled() bool {
 	w := p.w
-	if !w.decided && !p.passive && p.holds == 0 && p.inbox.len() == 0 {
+	if !w.steps.decided && !p.passive && p.holds == 0 && p.inbox.len() == 0 {
 		// A batch must not outlive the sequence number that it carries.
 		if w.mesh.Flush(); p.inbox.len() == 0 {
 			p.passive, p.stats.LastPassive = true, time.Now()
-			w.setWaiting(true)
-			w.node.Passive(effects{w})
+			w.observer.wait(w.call)
+			w.steps.node.Passive(&w.steps)
 		}
 	}
-	return w.decided || p.inbox.len() > 0
+	return w.steps.decided || p.inbox.len() > 0
 }
 
 func (p *phase) end() error {
 	w := p.w
 	// Only a phase that failed can have anything left.
 	w.mesh.Flush()
-	for p.inbox.len() > 0 {
-		p.inbox.pop().Release()
-	}
+	p.inbox.release()
 	p.updateStats()
-	p.state, p.stats.Ended, w.phase = phaseEnded, time.Now(), nil
-	w.trace(control.Event{Kind: control.EventPhaseEnd, Phase: w.counters.Phases})
+	p.state, p.stats.Ended, w.steps.open = phaseEnded, time.Now(), nil
+	w.observer.trace(control.Event{Kind: control.EventPhaseEnd, Phase: w.observer.counters.Phases})
 	w.leave()
-	p.failure = w.takeOutcome()
+	_, p.failure = w.takeOutcome()
 	return p.failure
 }
 
@@ -189,26 +192,7 @@ func (p *phase) callHandlers(handle func() error) (err error) {
 }
 
 func (p *phase) updateStats() {
-	now := &p.w.counters
+	now := &p.w.observer.counters
 	p.stats.Sent, p.stats.Received = now.Sent-p.before.Sent, now.Received-p.before.Received
 	p.stats.TokenHops, p.stats.TokenBytes = now.TokenHops-p.before.TokenHops, now.TokenBytes-p.before.TokenBytes
-}
-
-type frameQueue struct {
-	frames []*comm.Frame
-	first  int
-}
-
-func (q *frameQueue) len() int { return len(q.frames) - q.first }
-
-func (q *frameQueue) push(f *comm.Frame) {
-	if q.first > len(q.frames)/2 {
-		q.frames, q.first = append(q.frames[:0], q.frames[q.first:]...), 0
-	}
-	q.frames = append(q.frames, f)
-}
-
-func (q *frameQueue) pop() *comm.Frame {
-	q.first++
-	return q.frames[q.first-1]
 }

@@ -1,4 +1,4 @@
-package comm
+package tcp
 
 import (
 	"bytes"
@@ -19,10 +19,11 @@ import (
 //
 // Each is magic, version, sender, receiver, a random challenge, and an HMAC of
 // its place in the exchange, the challenge that it answers and all of the above.
-// A stranger gets no reply, and a replayed hello cannot be confirmed.
+// A stranger gets no reply, and a replayed hello cannot be confirmed. A listener
+// that is the higher rank then sends one byte if it keeps the connection.
 const (
 	magic          = "ftrun"
-	version        = 1
+	version        = 2
 	challengeBytes = 16
 	ranksAt        = len(magic) + 1
 	challengeAt    = ranksAt + 8

@@ -1,0 +1,171 @@
+package simulator
+
+import (
+	"io"
+	"syscall"
+	"time"
+
+	"github.com/ftrun/ftrun/internal/system"
+)
+
+// A socket is one end of a connection, with the bytes on their way to it.
+type socket struct {
+	number system.Socket
+	owner  *process
+	other  *socket
+	slow   bool
+	// data[:arrived] can be read, and the rest is under way until lastArrival.
+	data        []byte
+	arrived     int
+	lastArrival time.Duration
+	hops        int
+	// closed is this end's doing, and reset the other's, once the news is here.
+	closed, reset bool
+	// kept says that the listener has kept a lower rank's connection.
+	kept bool
+
+	interest        system.Interest
+	watched, listed bool
+}
+
+func (p *process) newSocket(slow bool) *socket {
+	k := &socket{number: system.Socket(len(p.sim.sockets)), owner: p, slow: slow}
+	p.sim.sockets, p.owned = append(p.sim.sockets, k), append(p.owned, k)
+	return k
+}
+
+// later runs f when what is sent to the socket now gets there.
+func (k *socket) later(f func()) {
+	s := k.owner.sim
+	k.lastArrival = max(k.lastArrival, s.now+s.delay(s.wirePace, k.slow))
+	s.quietly(k.lastArrival, func() {
+		f()
+		k.owner.notice(k)
+	})
+}
+
+// close cuts what the other end has not read at any byte.
+func (k *socket) close(silently bool) {
+	if k.closed {
+		return
+	}
+	s, other := k.owner.sim, k.other
+	if k.closed = true; len(other.data) > 0 && s.chance(0.5) {
+		other.data = other.data[:s.random.IntN(len(other.data))]
+		other.arrived = min(other.arrived, len(other.data))
+	}
+	if !silently {
+		other.later(func() { other.reset = true })
+	}
+}
+
+func (k *socket) readiness(i system.Interest) (r system.Readiness, ready bool) {
+	r = system.Readiness{Peer: i.Peer, Read: k.arrived > 0 || k.reset, Write: i.Write && len(k.other.data) < k.owner.sim.bufferBytes}
+	return r, (r.Read || r.Write) && !k.closed
+}
+
+func (p *process) Send(number system.Socket, first, second []byte) (int, error) {
+	s, k := p.sim, p.sim.sockets[number]
+	size, to := len(first)+len(second), k.other
+	switch p.count(); {
+	case k.closed:
+		return size, nil
+	case k.reset:
+		return 0, syscall.EPIPE
+	case len(to.data) >= s.bufferBytes:
+		return 0, nil
+	}
+	// A buffer grows under a large write, which bounds the events that one takes.
+	n := s.fray(min(size, max(s.bufferBytes-len(to.data), size/4)))
+	own := min(n, len(first))
+	to.data = append(append(to.data, first[:own]...), second[:n-own]...)
+	for left, hops := n, p.hops+1; left > 0; {
+		packet := s.fray(left)
+		left -= packet
+		to.later(func() { to.arrived, to.hops = min(to.arrived+packet, len(to.data)), hops })
+	}
+	s.result.Writes++
+	if p.idle = 0; s.Transcript != nil {
+		s.log("%d writes %d bytes to %d", p.rank, n, to.owner.rank)
+	}
+	return n, nil
+}
+
+func (p *process) Receive(number system.Socket, into []byte) (int, error) {
+	s, k := p.sim, p.sim.sockets[number]
+	switch p.count(); {
+	case k.closed:
+		return 0, nil
+	case k.arrived == 0 && k.reset:
+		return 0, io.EOF
+	}
+	n := copy(into, k.data[:s.fray(k.arrived)])
+	if k.arrived -= n; n == len(k.data) {
+		k.data = k.data[:0]
+	} else {
+		k.data = k.data[n:]
+	}
+	p.idle, p.hops = 0, max(p.hops, k.hops)
+	s.result.Hops = max(s.result.Hops, p.hops)
+	if k.other.interest.Write {
+		k.other.owner.notice(k.other)
+	}
+	if s.Transcript != nil {
+		s.log("%d reads %d bytes from %d", p.rank, n, k.other.owner.rank)
+	}
+	return n, nil
+}
+
+func (*process) Unanswered(system.Socket, time.Duration) bool { return false }
+
+func (p *process) CloseSocket(number system.Socket) { p.sim.sockets[number].close(false) }
+
+func (p *process) Listen(_ string, linker system.Linker) (uint16, error) {
+	p.linker = linker
+	return 1, nil
+}
+
+func (p *process) StopListening() { p.linker = nil }
+
+func (p *process) Keep(number system.Socket) { p.sim.sockets[number].kept = true }
+
+func (p *process) Dial(peer int, _ system.Endpoint, linker system.Linker) (cancel func()) {
+	const retryPause = 200 * time.Millisecond
+	s, target, cancelled := p.sim, p.sim.processes[peer], false
+	soon := func(who *process, f func()) {
+		s.at(s.now+s.delay(s.dialPace, who.slow), func() {
+			if who.count(); !who.dead {
+				f()
+			}
+		})
+	}
+	var attempt func()
+	attempt = func() {
+		listener := target.linker
+		if cancelled || target.dead || listener == nil {
+			return
+		}
+		slow := s.chance(s.slowness)
+		ours, theirs := p.newSocket(slow), target.newSocket(slow)
+		ours.other, theirs.other = theirs, ours
+		dialled := func() {
+			s.result.Links++
+			s.log("%d has dialled %d", p.rank, peer)
+			linker.Dialled(peer, ours.number, false)
+		}
+		if p.rank > peer {
+			soon(target, func() { listener.Accepted(p.rank, theirs.number, false) })
+			dialled()
+			return
+		}
+		soon(target, func() {
+			if listener.Accepted(p.rank, theirs.number, false); theirs.kept {
+				soon(p, dialled)
+			} else {
+				s.quietly(s.now+retryPause, func() { soon(p, attempt) })
+			}
+		})
+	}
+	soon(p, attempt)
+	return func() { cancelled = true }
+}

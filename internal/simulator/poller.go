@@ -1,0 +1,95 @@
+package simulator
+
+import (
+	"time"
+
+	"github.com/ftrun/ftrun/internal/system"
+)
+
+// A poller is level-triggered, and returns the ready sockets in any order.
+type poller struct {
+	// candidates holds the watched sockets that may be ready.
+	candidates []*socket
+	ready      []system.Readiness
+	woken      bool
+	// sleeper is the goroutine that waits, if any.
+	sleeper *turn
+}
+
+func (p *process) Watch(i system.Interest) error {
+	k := p.sim.sockets[i.Socket]
+	k.interest, k.watched = i, true
+	p.notice(k)
+	return nil
+}
+
+func (p *process) Rewatch(i system.Interest) error { return p.Watch(i) }
+
+// notice takes the news that a socket may have become ready.
+func (p *process) notice(k *socket) {
+	if _, ready := k.readiness(k.interest); !ready || !k.watched {
+		return
+	}
+	if !k.listed {
+		k.listed, p.candidates = true, append(p.candidates, k)
+	}
+	p.rouse()
+}
+
+func (p *process) Wake() {
+	p.woken = true
+	p.rouse()
+}
+
+func (p *process) rouse() {
+	if p.sleeper != nil {
+		p.resume(p.sleeper)
+		p.sleeper = nil
+	}
+}
+
+// poll calls look until that finds a socket, a Wake comes, or patient says no.
+func (p *process) poll(look func(), patient func() bool) []system.Readiness {
+	for s := p.sim; ; {
+		p.ready = p.ready[:0]
+		look()
+		s.random.Shuffle(len(p.ready), func(i, j int) { p.ready[i], p.ready[j] = p.ready[j], p.ready[i] })
+		if p.woken {
+			p.woken, p.ready = false, append(p.ready, system.Readiness{Peer: system.Woken})
+		}
+		if len(p.ready) > 0 || !patient() {
+			return p.ready
+		}
+		p.sleeper = s.newTurn()
+		s.await(p.sleeper)
+		p.count()
+	}
+}
+
+func (p *process) Ready(block bool) []system.Readiness {
+	return p.poll(func() {
+		kept := p.candidates[:0]
+		for _, k := range p.candidates {
+			var r system.Readiness
+			if r, k.listed = k.readiness(k.interest); k.listed {
+				kept, p.ready = append(kept, k), append(p.ready, r)
+			}
+		}
+		p.candidates = kept
+	}, func() bool { return block })
+}
+
+func (p *process) ReadyAmong(sockets []system.Interest, timeout time.Duration) []system.Readiness {
+	s := p.sim
+	deadline := s.now + timeout
+	if timeout > 0 {
+		s.quietly(deadline, p.rouse)
+	}
+	return p.poll(func() {
+		for _, i := range sockets {
+			if r, ready := s.sockets[i.Socket].readiness(i); ready {
+				p.ready = append(p.ready, r)
+			}
+		}
+	}, func() bool { return s.now < deadline })
+}

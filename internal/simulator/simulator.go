@@ -1,0 +1,170 @@
+// Package simulator runs real rank functions, on the library that ships, over
+// simulated sockets, timers and a simulated launcher. One seed makes every choice:
+// whose turn it is, how many bytes each read and write moves, how small buffers and
+// limits are, where a crash cuts each stream, and when each rank hears of it.
+//
+// The job runs in a [synctest] bubble on one processor, so the program's own sleeps
+// and timers follow the simulated clock. Each goroutine waits for its turn whenever
+// it enters the library, and the next turn is given only once all are blocked.
+package simulator
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"runtime"
+	"runtime/debug"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/ftrun/ftrun/internal/control"
+)
+
+// Config describes a job.
+type Config struct {
+	Seed uint64
+	// Ranks are dealt to Hosts in runs. Zero hosts mean one.
+	Ranks, Hosts int
+	// Main runs a rank: it calls rank.Run with ctx, or a context derived from it.
+	Main func(ctx context.Context, rank int) error
+	// FailureSensitive and Eager stand for ftrun's --detector fs and --connect eager.
+	FailureSensitive, Eager bool
+	// Calm gives every delay its least value and every limit its real one.
+	Calm bool
+
+	Crashes []Crash
+	// RandomCrashes picks so many further ranks, and a moment for each, which the job
+	// may end before. Most moments are among a rank's first Span system calls and
+	// turns. Zero means 500.
+	RandomCrashes, Span int
+	// Crashed, if not nil, is told of each crash as it happens. The rank's own code
+	// may go on until its next blocking call, but nothing leaves it.
+	Crashed func(rank int)
+
+	// A job that lasts longer than Timeout on the simulated clock, or than MaxEvents,
+	// counts as hung.
+	Timeout   time.Duration
+	MaxEvents int
+	// Transcript, if not nil, gets a line for all that happens, which changes nothing.
+	Transcript io.Writer
+	// Stdout and Stderr get what the desk prints. Nil discards it.
+	Stdout, Stderr io.Writer
+}
+
+// A Crash kills a rank at a point, or else at a step inside the library, or else
+// before it starts.
+type Crash struct {
+	Rank  int
+	Point control.Point
+	Step  int
+}
+
+// A Result is how a job ended.
+type Result struct {
+	// Text is the first survivor's result, and Crashed lists the others in order.
+	Text    string
+	Crashed []int
+	// Statuses holds the counters of each rank that returned.
+	Statuses []control.Status
+	Links    int
+	// Writes counts the writes to sockets. Hops is the longest chain of them in which
+	// each was read before the next was made.
+	Writes, Hops int
+	Events       int
+	Elapsed      time.Duration
+}
+
+// A simulation is one run. Its state belongs to the scheduler, or to the goroutine
+// whose turn it is.
+type simulation struct {
+	Config
+	random *rand.Rand
+	weather
+	scheduler
+	launcher
+	processes []*process
+	sockets   []*socket
+	result    Result
+	failure   error
+}
+
+// Run runs a job. It fails if a rank does, if none survives, or on a hang.
+func Run(t *testing.T, config Config) (result Result, err error) {
+	defer useOneProcessor()()
+	defer func() {
+		// A killed rank's goroutines may wait for each other for ever.
+		if cause := recover(); cause != nil && !strings.HasPrefix(fmt.Sprint(cause), "deadlock: main bubble goroutine has exited") {
+			panic(cause)
+		}
+	}()
+	synctest.Test(t, func(*testing.T) { result, err = run(config) })
+	return result, err
+}
+
+var processors struct {
+	sync.Mutex
+	users, before int
+}
+
+// useOneProcessor makes the runtime number goroutines in the order of their
+// creation, which is how the scheduler tells a rank's apart. It is also faster.
+func useOneProcessor() (restore func()) {
+	processors.Lock()
+	defer processors.Unlock()
+	if processors.users++; processors.users == 1 {
+		processors.before = runtime.GOMAXPROCS(1)
+	}
+	return func() {
+		processors.Lock()
+		defer processors.Unlock()
+		if processors.users--; processors.users == 0 {
+			runtime.GOMAXPROCS(processors.before)
+		}
+	}
+}
+
+func run(config Config) (result Result, err error) {
+	s := &simulation{Config: config, random: rand.New(rand.NewPCG(config.Seed, 0x667472756e))}
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic in a timer or report of the library: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	s.pickWeather()
+	s.startClock()
+	s.launch()
+	if !s.runUntil(s.Timeout, s.MaxEvents, func() bool { return s.failure != nil || s.stage == exited }) {
+		s.fail(fmt.Errorf("no end after %v and %d events:\n%s", s.now, s.events, s.describe()))
+	}
+	s.conclude()
+	result, err = s.result, s.failure
+	s.shutDown()
+	return result, err
+}
+
+func (s *simulation) fail(err error) {
+	if s.failure == nil {
+		s.failure = err
+	}
+}
+
+// shutDown kills what is left, and gives its goroutines time to end.
+func (s *simulation) shutDown() {
+	s.Transcript, s.Crashed, s.stage = nil, nil, exited
+	for _, p := range s.processes {
+		p.crash()
+	}
+	s.admit()
+	s.runUntil(s.now+time.Minute, s.events+1000*s.Ranks+100_000, func() bool { return false })
+}
+
+// log writes a line of the transcript. Hot paths check Transcript first.
+func (s *simulation) log(format string, args ...any) {
+	if s.Transcript != nil {
+		fmt.Fprintf(s.Transcript, "%12.6f  %s\n", s.now.Seconds(), fmt.Sprintf(format, args...))
+	}
+}

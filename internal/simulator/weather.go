@@ -1,0 +1,124 @@
+package simulator
+
+import (
+	"cmp"
+	"math"
+	"time"
+
+	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/system"
+)
+
+// weather is what a seed picks once. Rare orders of events need lopsided delays,
+// so each kind has a pace of its own, and some ranks and links are slow.
+type weather struct {
+	turnPace, wirePace, agentPace, dialPace, timerPace time.Duration
+	// stall is the chance that a delay is far longer than its pace, and slowness the
+	// share of ranks and of links that are always slow.
+	stall, slowness float64
+	// fraying is the chance that a read, write or packet moves only a part.
+	fraying     float64
+	bufferBytes int
+	limits      system.Limits
+}
+
+const (
+	leastPace = time.Microsecond
+	slowdown  = 30
+	maxDelay  = 100 * time.Millisecond
+)
+
+// between returns a number whose logarithm is evenly spread.
+func (s *simulation) between(low, high float64) float64 {
+	return low * math.Pow(high/low, s.random.Float64())
+}
+
+func (s *simulation) chance(p float64) bool { return p > 0 && s.random.Float64() < p }
+
+func (s *simulation) pickWeather() {
+	s.weather = weather{
+		turnPace: leastPace, wirePace: 10 * leastPace, agentPace: 10 * leastPace, dialPace: 10 * leastPace, timerPace: leastPace,
+		bufferBytes: 4 << 20, limits: system.LimitsFor(s.Ranks, 1),
+	}
+	if s.Calm {
+		return
+	}
+	pace := func(most time.Duration) time.Duration {
+		return time.Duration(s.between(float64(leastPace), float64(most)))
+	}
+	s.turnPace, s.wirePace, s.timerPace = pace(200*time.Microsecond), pace(2*time.Millisecond), pace(2*time.Millisecond)
+	s.agentPace, s.dialPace = pace(20*time.Millisecond), pace(5*time.Millisecond)
+	s.stall, s.slowness, s.fraying = s.between(0.001, 0.1), s.between(0.01, 0.5), s.between(0.002, 0.5)
+	shrink := func(limit *int, least float64) {
+		if s.chance(0.7) {
+			*limit = int(s.between(least, float64(*limit)))
+		}
+	}
+	shrink(&s.bufferBytes, 16)
+	shrink(&s.limits.BatchBytes, 64)
+	shrink(&s.limits.HeldBytes, 256)
+	shrink(&s.limits.Dials, 1)
+	shrink(&s.limits.RideBytes, 4)
+	shrink(&s.limits.PieceBytes, 256)
+}
+
+func (s *simulation) delay(pace time.Duration, slow bool) time.Duration {
+	if s.Calm {
+		return pace
+	}
+	if slow {
+		pace *= slowdown
+	}
+	if s.chance(s.stall) {
+		pace *= slowdown
+	}
+	return 1 + time.Duration(s.random.Int64N(int64(min(2*pace, maxDelay))))
+}
+
+// fray returns how many of n bytes move.
+func (s *simulation) fray(n int) int {
+	if n > 1 && s.chance(s.fraying) {
+		return 1 + s.random.IntN(n-1)
+	}
+	return n
+}
+
+// planCrashes gives the victims their moments.
+func (s *simulation) planCrashes() {
+	var others []*process
+	for _, c := range s.Crashes {
+		p := s.processes[c.Rank]
+		p.fate = fate{chosen: true, point: c.Point, steps: c.Step, atStart: c.Point == "" && c.Step == 0}
+	}
+	for _, p := range s.processes {
+		if !p.chosen {
+			others = append(others, p)
+		}
+	}
+	span := float64(cmp.Or(s.Span, 500))
+	for victims := 0; victims < s.RandomCrashes && len(others) > 1; victims++ {
+		// The lowest ranks coordinate.
+		i := s.random.IntN(len(others))
+		if s.chance(0.3) {
+			i = 0
+		}
+		p := others[i]
+		others, p.chosen = append(others[:i], others[i+1:]...), true
+		switch kind := s.random.IntN(20); {
+		case kind == 0:
+			p.atStart = true
+		case kind == 1:
+			p.point = control.PointToken
+		case kind < 4:
+			p.point = control.PointAnnounce
+		case kind < 7:
+			s.at(time.Duration(s.between(float64(100*time.Microsecond), float64(10*time.Second))), p.crash)
+		case kind < 10 && victims > 0:
+			s.followers = append(s.followers, p)
+		case kind < 13:
+			p.calls = int(s.between(1, 200*span))
+		default:
+			p.calls = 1 + s.random.IntN(int(s.between(span/20+1, span+1)))
+		}
+	}
+}

@@ -1,0 +1,38 @@
+package system
+
+import "time"
+
+// Limits are the sizes at which the library changes its ways. A simulation
+// shrinks them, so that small jobs reach them.
+type Limits struct {
+	// BatchBytes fills a link's batch, and FlushDelay is how long one may wait.
+	BatchBytes int
+	FlushDelay time.Duration
+	// HeldBytes of unhandled frames make a mesh full.
+	HeldBytes int
+	// Dials is how many may be under way at once.
+	Dials int
+	// RideBytes is the most data that travels with votes and verdicts. More goes in
+	// pieces of PieceBytes.
+	RideBytes, PieceBytes int
+}
+
+const (
+	// A link's batch is written when it reaches its share of allBatchBytes.
+	allBatchBytes, minBatchBytes, maxBatchBytes = 4 << 20, 4 << 10, 64 << 10
+	// A batch waits for flushDelay, and for a turn of each other rank on its core,
+	// during which it can neither fill nor be read.
+	flushDelay, turnTime, maxFlushDelay = time.Millisecond, 4 * time.Millisecond, 100 * time.Millisecond
+)
+
+// LimitsFor returns the real limits in a job of size ranks.
+func LimitsFor(size, ranksPerCore int) Limits {
+	return Limits{
+		BatchBytes: min(max(allBatchBytes/size, minBatchBytes), maxBatchBytes),
+		FlushDelay: min(flushDelay+turnTime*time.Duration(ranksPerCore-1), maxFlushDelay),
+		HeldBytes:  16 << 20,
+		Dials:      16,
+		RideBytes:  32 << 10,
+		PieceBytes: 512 << 10,
+	}
+}

@@ -1,0 +1,198 @@
+package tcp
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/ftrun/ftrun/internal/system"
+)
+
+const (
+	// headStart is how long an address is tried before the next one joins in.
+	headStart  = 200 * time.Millisecond
+	retryPause = 200 * time.Millisecond
+)
+
+// A race tries the addresses of one peer side by side.
+type race struct {
+	*System
+	peer   int
+	at     system.Endpoint
+	linker system.Linker
+	// failed tells that an address has failed once.
+	failed chan struct{}
+	// confirming lets one connection at a time confirm, or the two ends could keep
+	// different ones.
+	confirming chan struct{}
+	end        context.CancelFunc
+
+	mu sync.Mutex
+	// causes holds the last failure at each address.
+	causes map[string]error
+	// patient counts the connections that the peer's own kernel has taken. The peer is
+	// then slow or stopped, which is not the network's fault.
+	patient int
+}
+
+// Dial implements system.System.
+func (s *System) Dial(peer int, at system.Endpoint, linker system.Linker) (cancel func()) {
+	ctx, cancel := context.WithCancel(context.Background())
+	r := &race{System: s, peer: peer, at: at, linker: linker, failed: make(chan struct{}, len(at.Addresses)), confirming: make(chan struct{}, 1), end: cancel}
+	go r.run(ctx)
+	return cancel
+}
+
+func (s *System) trusts(address string) bool {
+	_, proven := s.proven.Load(address)
+	return proven || net.ParseIP(address).IsLoopback()
+}
+
+func (r *race) run(ctx context.Context) {
+	addresses := slices.Clone(r.at.Addresses)
+	if i := slices.IndexFunc(addresses, func(a string) bool { _, ok := r.proven.Load(a); return ok }); i > 0 {
+		addresses[0], addresses[i] = addresses[i], addresses[0]
+	}
+	// A ticker drops ticks while this process is stalled, so stalls do not count.
+	tick := min(headStart, r.config.Timeout)
+	ticker := time.NewTicker(tick)
+	defer ticker.Stop()
+	for waited, reported := time.Duration(0), false; ; {
+		if len(addresses) > 0 {
+			go r.try(ctx, addresses[0])
+			addresses = addresses[1:]
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-r.failed:
+		case <-ticker.C:
+			if waited += tick; waited >= r.config.Timeout && !reported {
+				reported = r.report()
+			}
+		}
+	}
+}
+
+func (r *race) target(address string) string {
+	return net.JoinHostPort(address, strconv.Itoa(int(r.at.Port)))
+}
+
+// report says why the peer is out of reach, unless it is only slow.
+func (r *race) report() bool {
+	var causes []string
+	r.mu.Lock()
+	for _, address := range r.at.Addresses {
+		if cause := r.causes[address]; cause != nil {
+			causes = append(causes, cause.Error())
+		} else {
+			causes = append(causes, r.target(address)+" does not answer")
+		}
+	}
+	slow := r.patient > 0
+	r.mu.Unlock()
+	if len(causes) == 0 {
+		causes = []string{"its host has no usable address"}
+	}
+	if !slow {
+		r.linker.Unreachable(r.peer, errors.New(strings.Join(causes, "; ")))
+	}
+	return !slow
+}
+
+// try dials one address until the race is over.
+func (r *race) try(ctx context.Context, address string) {
+	for first := true; ; first = false {
+		err := r.greet(ctx, address)
+		if err == nil || ctx.Err() != nil {
+			return
+		}
+		r.mu.Lock()
+		if r.causes == nil {
+			r.causes = map[string]error{}
+		}
+		r.causes[address] = err
+		r.mu.Unlock()
+		if first {
+			r.failed <- struct{}{}
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(retryPause):
+		}
+	}
+}
+
+func (r *race) bePatient(change int) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.patient += change
+}
+
+func (r *race) greet(ctx context.Context, address string) error {
+	dialer := net.Dialer{KeepAlive: -1}
+	dialer.SetMultipathTCP(false)
+	dialled, err := dialer.DialContext(ctx, "tcp", r.target(address))
+	if err != nil {
+		return err
+	}
+	conn := dialled.(*net.TCPConn)
+	defer func() { _ = conn.Close() }()
+	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+	if r.trusts(address) {
+		r.bePatient(1)
+		defer r.bePatient(-1)
+	}
+	local := conn.RemoteAddr().(*net.TCPAddr).IP.IsLoopback()
+	if !local {
+		// The kernel ends a handshake that the network cuts.
+		failAfter(conn, r.config.Timeout)
+	}
+	if err := r.shakeHands(ctx, conn); err != nil {
+		return fmt.Errorf("%s: %w", r.target(address), err)
+	}
+	if !local {
+		failAfter(conn, 0)
+	}
+	r.proven.Store(address, true)
+	defer r.end()
+	if socket, remote, err := r.takeOver(conn); err != nil {
+		r.linker.Unreachable(r.peer, err)
+	} else {
+		r.linker.Dialled(r.peer, socket, remote)
+	}
+	return nil
+}
+
+// shakeHands succeeds on one connection of the race at most.
+func (r *race) shakeHands(ctx context.Context, conn *net.TCPConn) (err error) {
+	h := handshake{conn: conn, secret: r.config.Secret, self: r.config.Rank, peer: r.peer}
+	if err := h.send(hello); err != nil {
+		return err
+	}
+	if err := h.receive(response); err != nil {
+		return err
+	}
+	select {
+	case r.confirming <- struct{}{}:
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	if err = h.send(confirm); err == nil && h.self < h.peer {
+		if _, err = io.ReadFull(conn, make([]byte, 1)); err != nil {
+			err = fmt.Errorf("the other end did not keep the link: %w", err)
+		}
+	}
+	if err != nil {
+		<-r.confirming
+	}
+	return err
+}

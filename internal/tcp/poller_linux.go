@@ -1,0 +1,117 @@
+package tcp
+
+import (
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/ftrun/ftrun/internal/system"
+)
+
+type poller struct {
+	epoll  int
+	events [128]unix.EpollEvent
+	// gate opens at the first long wait. Linux adds sockets to a nested epoll
+	// instance under one lock for the whole host, so it must not open earlier.
+	gate *gate
+}
+
+func (s *System) openPoller() (err error) {
+	if s.poller.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
+		return err
+	}
+	return s.Watch(system.Interest{Socket: system.Socket(s.wakeRead), Peer: system.Woken})
+}
+
+func (p *poller) close() {
+	if p.gate != nil {
+		p.gate.close()
+	}
+	_ = unix.Close(p.epoll)
+}
+
+// Watch implements system.System.
+func (s *System) Watch(i system.Interest) error { return s.poller.control(unix.EPOLL_CTL_ADD, i) }
+
+// Rewatch implements system.System.
+func (s *System) Rewatch(i system.Interest) error { return s.poller.control(unix.EPOLL_CTL_MOD, i) }
+
+// forget comes before a socket is closed, since a child between fork and exec, or
+// the net package, may keep it open a little longer.
+func (p *poller) forget(socket system.Socket) {
+	_ = p.control(unix.EPOLL_CTL_DEL, system.Interest{Socket: socket})
+}
+
+func (p *poller) control(op int, i system.Interest) error {
+	event := unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(i.Peer)}
+	if i.Write {
+		event.Events |= unix.EPOLLOUT
+	}
+	return unix.EpollCtl(p.epoll, op, int(i.Socket), &event)
+}
+
+// waitRaw keeps the goroutine's processor while it waits. The runtime can still
+// preempt it with a signal.
+func (p *poller) waitRaw(timeout time.Duration) int {
+	n, _ := result(unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(p.epoll),
+		uintptr(unsafe.Pointer(&p.events)), uintptr(len(p.events)), uintptr(timeout.Milliseconds()), 0, 0))
+	return n
+}
+
+const (
+	// A spinning rank soon offers its core, in case its peer is queued behind it.
+	spinAloneTime, spinTime = 30 * time.Microsecond, 500 * time.Microsecond
+	// Handing the processor back to the Go runtime wakes other threads, which
+	// costs more than a short wait itself.
+	holdProcessorTime = 8 * time.Millisecond
+)
+
+func (p *poller) wait(spin, holdProcessor bool) int {
+	if spin {
+		for start, spun := time.Now(), time.Duration(0); spun < spinTime; spun = time.Since(start) {
+			if n := p.waitRaw(0); n > 0 {
+				return n
+			}
+			if spun > spinAloneTime {
+				_, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0)
+			}
+		}
+	}
+	if holdProcessor {
+		if n := p.waitRaw(holdProcessorTime); n > 0 {
+			return n
+		}
+	}
+	return p.park()
+}
+
+// park gives the processor back while it waits.
+func (p *poller) park() int {
+	if p.gate == nil {
+		p.gate, _ = openGate(p)
+	}
+	if p.gate != nil {
+		if n, err := p.gate.wait(); err == nil {
+			return n
+		}
+	}
+	// A process that is out of descriptors has no gate, and waits the dearer way.
+	n, _ := unix.EpollWait(p.epoll, p.events[:], -1)
+	return max(n, 0)
+}
+
+// Ready implements system.System.
+func (s *System) Ready(block bool) []system.Readiness {
+	var n int
+	if block {
+		n = s.poller.wait(s.spin, s.mayHoldProcessor)
+	} else {
+		n = s.poller.waitRaw(0)
+	}
+	s.ready = s.ready[:0]
+	for _, e := range s.poller.events[:n] {
+		s.found(int(e.Fd), e.Events&^unix.EPOLLOUT != 0, e.Events&unix.EPOLLOUT != 0)
+	}
+	return s.ready
+}

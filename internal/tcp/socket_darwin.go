@@ -1,0 +1,101 @@
+package tcp
+
+import (
+	"errors"
+	"maps"
+	"net"
+	"slices"
+	"sync"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/ftrun/ftrun/internal/system"
+)
+
+func send(fd int, data []byte) (int, error) {
+	n, err := unix.Write(fd, data)
+	return max(n, 0), err
+}
+
+func sendBoth(fd int, first, second []byte) (int, error) {
+	n, err := unix.Writev(fd, [][]byte{first, second})
+	return max(n, 0), err
+}
+
+func receive(fd int, into []byte) (int, error) { return unix.Read(fd, into) }
+
+func wakePipe() (read, write int, err error) {
+	syscall.ForkLock.RLock()
+	defer syscall.ForkLock.RUnlock()
+	var ends [2]int
+	if err := unix.Pipe(ends[:]); err != nil {
+		return 0, 0, err
+	}
+	for _, fd := range ends {
+		unix.CloseOnExec(fd)
+		err = errors.Join(err, unix.SetNonblock(fd, true))
+	}
+	return ends[0], ends[1], err
+}
+
+// Unanswered finds nothing here: after giveUpAfter, the kernel fails the socket.
+func (*System) Unanswered(system.Socket, time.Duration) bool { return false }
+
+func giveUpAfter(fd int, timeout time.Duration) {
+	seconds := int(timeout.Seconds())
+	_ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_RXT_CONNDROPTIME, seconds+1)
+	_ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_KEEPALIVE, seconds/4+1)
+	_ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_KEEPINTVL, seconds/10+1)
+	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_KEEPALIVE, 1)
+}
+
+// failAfter has the kernel fail a connection whose other machine is silent for the
+// time-out. That stays so here.
+func failAfter(conn *net.TCPConn, timeout time.Duration) {
+	if raw, err := conn.SyscallConn(); err == nil && timeout > 0 {
+		_ = raw.Control(func(fd uintptr) { giveUpAfter(int(fd), timeout) })
+	}
+}
+
+// poller keeps the list that poll(2) takes whole each time.
+type poller struct {
+	mu      sync.Mutex
+	watched map[system.Socket]system.Interest
+}
+
+func (s *System) openPoller() error {
+	s.poller.watched = map[system.Socket]system.Interest{}
+	return nil
+}
+
+func (*poller) close() {}
+
+func (p *poller) forget(socket system.Socket) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	delete(p.watched, socket)
+}
+
+// Watch implements system.System.
+func (s *System) Watch(i system.Interest) error {
+	s.poller.mu.Lock()
+	defer s.poller.mu.Unlock()
+	s.poller.watched[i.Socket] = i
+	return nil
+}
+
+// Rewatch implements system.System.
+func (s *System) Rewatch(i system.Interest) error { return s.Watch(i) }
+
+// Ready implements system.System.
+func (s *System) Ready(block bool) []system.Readiness {
+	s.poller.mu.Lock()
+	watched := slices.Collect(maps.Values(s.poller.watched))
+	s.poller.mu.Unlock()
+	if block {
+		return s.ReadyAmong(watched, -time.Second)
+	}
+	return s.ReadyAmong(watched, 0)
+}

@@ -1,0 +1,102 @@
+package rank
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/ftrun/ftrun/internal/control"
+)
+
+// A call describes what the rank is waiting in.
+type call struct {
+	name string
+	// from and tag are set for a receive.
+	receive   bool
+	from, tag int
+}
+
+func (c call) String() string {
+	if c.receive {
+		return fmt.Sprintf("%s(from %s, tag %s)", c.name, orAny(c.from), orAny(c.tag))
+	}
+	return callName(c.name)
+}
+
+func orAny(n int) string {
+	if n < 0 {
+		return "any"
+	}
+	return fmt.Sprint(n)
+}
+
+// enter begins a blocking call, which leave ends.
+func (w *World) enter(c call) error {
+	if err := w.usable(); err != nil {
+		return err
+	}
+	if w.call.name != "" {
+		return fmt.Errorf("%w: %v was called during %v", ErrBusy, c, w.call)
+	}
+	w.call = c
+	return nil
+}
+
+func (w *World) leave() {
+	w.call = call{}
+	w.observer.resume()
+}
+
+// await blocks until done, which it calls once more after anything that happens.
+func (w *World) await(done func() bool) error {
+	defer w.observer.resume()
+	for flushed := false; ; flushed = !flushed {
+		if err := w.usable(); err != nil {
+			return err
+		}
+		switch {
+		case done():
+			return nil
+		case !flushed:
+			w.mesh.Flush()
+			w.mail.sendAtOnce = true
+		default:
+			w.observer.wait(w.call)
+			w.mesh.Wait()
+		}
+	}
+}
+
+// wakeOn makes waits return when ctx ends, until stop is called.
+func (w *World) wakeOn(ctx context.Context) (stop func() bool) {
+	return context.AfterFunc(ctx, func() {
+		w.lock()
+		defer w.mu.Unlock()
+		w.mesh.Wake()
+	})
+}
+
+// takeOutcome tells the program how the decided step ended.
+func (w *World) takeOutcome() (data []byte, err error) {
+	switch outcome := w.steps.take(); {
+	case len(outcome.Lost) > 0:
+		// Later batches must carry the new epoch.
+		w.mesh.Flush()
+		w.roster.lose(outcome.Lost)
+		w.mail.Lose(outcome.Lost)
+		return nil, &CrashError{Lost: slices.Clone(outcome.Lost), CutShort: outcome.CutShort}
+	case outcome.Mismatch != nil:
+		return nil, mismatchError(outcome.Mismatch)
+	default:
+		return outcome.Data, nil
+	}
+}
+
+func (w *World) status() control.Status {
+	status := w.observer.status()
+	status.Call, status.HoldsToken = w.call.String(), w.steps.node.HoldsToken()
+	if p, ok := w.steps.open.(*phase); ok && p.holds > 0 {
+		status.Active = true
+	}
+	return status
+}

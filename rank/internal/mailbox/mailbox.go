@@ -1,0 +1,207 @@
+// Package mailbox holds a rank's tagged frames until they are received. Finding
+// the oldest match takes the same time however many others wait.
+//
+// A frame's Step is its epoch: how many crashes its sender had been told of. A
+// receive sees no frame from a later epoch than its own rank's.
+package mailbox
+
+import (
+	"slices"
+
+	"github.com/ftrun/ftrun/comm"
+)
+
+// Any matches every source, or every tag.
+const Any = -1
+
+// A Box is not safe for concurrent use. The zero Box is empty, and in epoch 0.
+type Box struct {
+	// all lists the batches in order of arrival. Those before unfiled are also on the
+	// lists of index. Filing waits for a receive that the oldest batch does not
+	// match, which a plain stream never makes.
+	all     list
+	unfiled *Batch
+	index   map[pattern]list
+	// ahead holds the frames of later epochs.
+	ahead []*comm.Frame
+	// Frames from before epoch oldest are dropped.
+	epoch, oldest uint64
+	spare         []*Batch
+}
+
+// A Batch is a frame with messages left to receive.
+type Batch struct {
+	*comm.Frame
+	filed          bool
+	previous, next [ways]*Batch
+}
+
+type pattern struct{ from, tag int }
+
+// A way is one of the four patterns that match a batch.
+type way int
+
+const (
+	byNeither way = iota
+	bySource
+	byTag
+	byBoth
+	ways
+)
+
+func (b *Batch) pattern(w way) pattern {
+	p := pattern{Any, Any}
+	if w&bySource != 0 {
+		p.from = b.From
+	}
+	if w&byTag != 0 {
+		p.tag = int(b.Tag)
+	}
+	return p
+}
+
+type list struct{ first, last *Batch }
+
+func (l list) with(b *Batch, w way) list {
+	if b.previous[w] = l.last; l.last == nil {
+		return list{b, b}
+	}
+	l.last.next[w] = b
+	return list{l.first, b}
+}
+
+func (l list) without(b *Batch, w way) list {
+	if previous := b.previous[w]; previous == nil {
+		l.first = b.next[w]
+	} else {
+		previous.next[w] = b.next[w]
+	}
+	if next := b.next[w]; next == nil {
+		l.last = b.previous[w]
+	} else {
+		next.previous[w] = b.previous[w]
+	}
+	return l
+}
+
+// Post takes a frame over.
+func (box *Box) Post(f *comm.Frame) {
+	switch {
+	case f.Step < box.oldest:
+		f.Release()
+		return
+	case f.Step > box.epoch:
+		box.ahead = append(box.ahead, f)
+		return
+	}
+	var b *Batch
+	if n := len(box.spare); n > 0 {
+		b, box.spare = box.spare[n-1], box.spare[:n-1]
+	} else {
+		b = new(Batch)
+	}
+	*b = Batch{Frame: f}
+	if box.all = box.all.with(b, byNeither); box.unfiled == nil {
+		box.unfiled = b
+	}
+}
+
+// Oldest returns the oldest batch of all if it matches, and otherwise nil.
+func (box *Box) Oldest(from, tag int) *Batch {
+	b := box.all.first
+	if b == nil || (from != Any && from != b.From) || (tag != Any && uint64(tag) != b.Tag) {
+		return nil
+	}
+	return b
+}
+
+// Find returns the oldest match, or nil.
+func (box *Box) Find(from, tag int) *Batch {
+	if b := box.Oldest(from, tag); b != nil || box.all.first == nil {
+		return b
+	}
+	if box.index == nil {
+		box.index = map[pattern]list{}
+	}
+	for ; box.unfiled != nil; box.unfiled = box.unfiled.next[byNeither] {
+		b := box.unfiled
+		b.filed = true
+		for w := bySource; w < ways; w++ {
+			box.index[b.pattern(w)] = box.index[b.pattern(w)].with(b, w)
+		}
+	}
+	return box.index[pattern{from, tag}].first
+}
+
+// Consume accounts for one received message of a batch.
+func (box *Box) Consume(b *Batch) {
+	if b.Count--; b.Count == 0 {
+		box.discard(b)
+	}
+}
+
+func (box *Box) discard(b *Batch) {
+	if box.unfiled == b {
+		box.unfiled = b.next[byNeither]
+	}
+	box.all = box.all.without(b, byNeither)
+	for w := bySource; w < ways && b.filed; w++ {
+		if p, l := b.pattern(w), box.index[b.pattern(w)].without(b, w); l.first == nil {
+			delete(box.index, p)
+		} else {
+			box.index[p] = l
+		}
+	}
+	b.Release()
+	const mostSpare = 1024
+	if len(box.spare) < mostSpare {
+		box.spare = append(box.spare, b)
+	}
+}
+
+// Lose begins the epoch in which more ranks are lost, and drops their frames.
+func (box *Box) Lose(ranks []int) {
+	box.epoch += uint64(len(ranks))
+	ahead := box.ahead
+	box.ahead = nil
+	for _, f := range ahead {
+		if _, lost := slices.BinarySearch(ranks, f.From); lost {
+			f.Release()
+		} else {
+			box.Post(f)
+		}
+	}
+	for _, from := range ranks {
+		for b := box.Find(from, Any); b != nil; b = box.Find(from, Any) {
+			box.discard(b)
+		}
+	}
+}
+
+// DiscardStale drops the frames of earlier epochs, now and when they arrive.
+func (box *Box) DiscardStale() {
+	if box.oldest < box.epoch {
+		box.oldest = box.epoch
+		box.discardBefore(box.epoch)
+	}
+}
+
+func (box *Box) discardBefore(epoch uint64) {
+	for b := box.all.first; b != nil; {
+		next := b.next[byNeither]
+		if b.Step < epoch {
+			box.discard(b)
+		}
+		b = next
+	}
+}
+
+// Close drops every frame, now and when it arrives.
+func (box *Box) Close() {
+	box.oldest = ^uint64(0)
+	box.discardBefore(box.oldest)
+	for _, f := range box.ahead {
+		f.Release()
+	}
+	box.ahead = nil
+}

@@ -1,0 +1,88 @@
+package rank
+
+import (
+	"context"
+
+	"github.com/ftrun/ftrun/comm"
+	"github.com/ftrun/ftrun/internal/agree"
+	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/system"
+)
+
+// join makes the rank's first links, and waits until all ranks have.
+func (w *World) join() error {
+	a := w.agent
+	port, err := w.mesh.Listen(a.welcome.Listen)
+	if err != nil {
+		return err
+	}
+	a.send(control.FromRank{Listening: port})
+	if err := w.expect(a.listed); err != nil {
+		return err
+	}
+	if err := a.directory.Check(w.size); err != nil {
+		return err
+	}
+	if err := w.connect(a.directory); err != nil {
+		return err
+	}
+	a.send(control.FromRank{Joined: true})
+	return w.expect(a.started)
+}
+
+// expect waits for the agent's next step of joining.
+func (w *World) expect(step chan struct{}) error {
+	w.unlocked(func() {
+		select {
+		case <-step:
+		case <-w.life.ctx.Done():
+		}
+	})
+	return context.Cause(w.life.ctx)
+}
+
+func (w *World) connect(d *control.Directory) error {
+	find := func(rank int) system.Endpoint {
+		host, port := d.Find(rank)
+		return system.Endpoint{Addresses: d.Hosts[host].Addresses, Port: port}
+	}
+	if !w.agent.welcome.Eager {
+		return w.mesh.ConnectLazily(w.life.ctx, find, firstLinks(d, w.rank, w.size))
+	}
+	peers := make([]comm.Endpoint, w.size)
+	for rank := range peers {
+		peers[rank] = comm.Endpoint(find(rank))
+	}
+	return w.mesh.Connect(w.life.ctx, peers)
+}
+
+// firstLinks returns whom a rank dials at the start: its neighbours below it in the
+// ring and the tree, which every job needs, and its share of the other hosts. Each
+// host thus dials every other, so that a bad network shows at once.
+func firstLinks(d *control.Directory, self, size int) []int {
+	first := []int{max(self-1, 0), agree.Parent(self)}
+	if self == size-1 {
+		first = append(first, 0)
+	}
+	if len(d.Hosts) == 1 {
+		return first
+	}
+	listening := make([][]int, len(d.Hosts))
+	home, _ := d.Find(self)
+	var place int
+	for rank := range size {
+		if host, port := d.Find(rank); port != 0 {
+			if rank == self {
+				place = len(listening[host])
+			}
+			listening[host] = append(listening[host], rank)
+		}
+	}
+	for host := place; host < len(listening); host += len(listening[home]) {
+		// One place further keeps two hosts from trying the same pair both ways.
+		if there := listening[host]; host != home && len(there) > 0 {
+			first = append(first, there[(home+1)%len(there)])
+		}
+	}
+	return first
+}

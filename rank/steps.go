@@ -1,0 +1,188 @@
+package rank
+
+import (
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/ftrun/ftrun/comm"
+	"github.com/ftrun/ftrun/internal/agree"
+	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/protocol"
+	"github.com/ftrun/ftrun/internal/set"
+	"github.com/ftrun/ftrun/internal/system"
+	"github.com/ftrun/ftrun/termdet"
+)
+
+// steps runs the protocol over the mesh: it feeds the node, carries out its
+// effects, and holds each frame of a phase or collective until its step is open.
+type steps struct {
+	rank, size int
+	node       *protocol.Node
+	mesh       mesh
+	observer   *observer
+	server     server
+
+	// open is the phase or collective that the program is in, if any.
+	open step
+	// early holds frames of steps that have not begun here.
+	early []*comm.Frame
+	// decided is set while an outcome waits to be taken.
+	decided bool
+	// finished says that the program will open no more steps.
+	finished bool
+
+	encoded []byte
+	// spareCount is the memory of the last token sent, for the next that arrives.
+	// A fresh page on every hop would cost more than the hop's own work.
+	spareCount []int64
+}
+
+// A step is a *phase or a *collective.
+type step interface {
+	// take takes over a frame if it belongs to the step.
+	take(*comm.Frame) bool
+}
+
+func newSteps(welcome *control.Welcome, m mesh, o *observer, timers system.System, lock sync.Locker) steps {
+	newDetector := termdet.NewFaultTolerant
+	if welcome.Detector == control.FailureSensitive {
+		newDetector = termdet.NewFailureSensitive
+	}
+	node := protocol.New(welcome.Rank, welcome.Size, newDetector)
+	return steps{
+		rank: welcome.Rank, size: welcome.Size, node: node, mesh: m, observer: o,
+		server: server{node: node, mesh: m, timers: timers, lock: lock},
+	}
+}
+
+func (s *steps) urgent(peer int) bool { return s.server.urgent(peer) }
+
+// doomed reports whether the open step is over, or bound to fail.
+func (s *steps) doomed() bool { return s.decided || s.node.Unsettled() }
+
+// take returns the outcome of the step that is decided.
+func (s *steps) take() protocol.Outcome {
+	outcome, _ := s.node.Outcome()
+	s.decided = false
+	return outcome
+}
+
+// finish has the node answer all later steps by itself.
+func (s *steps) finish() {
+	s.finished = true
+	s.routeEarly()
+	s.node.Finish(s)
+}
+
+// routeData gives a frame to its step. One that fits no call of that step comes
+// from a rank in another call, which the verdict will name.
+func (s *steps) routeData(f *comm.Frame) {
+	switch {
+	case s.finished || f.Step < s.node.Step() || s.node.Dead().Has(f.From):
+		f.Release()
+	case s.open == nil || !s.open.take(f):
+		s.early = append(s.early, f)
+	}
+}
+
+// routeEarly offers the early frames again, when a step has begun.
+func (s *steps) routeEarly() {
+	early := s.early
+	// Each frame is put back no later than where it was taken from.
+	s.early = early[:0]
+	for _, f := range early {
+		s.routeData(f)
+	}
+	clear(early[len(s.early):])
+}
+
+func (s *steps) receiveToken(f *comm.Frame) error {
+	token := termdet.Token{Count: s.spareCount}
+	s.spareCount = nil
+	if err := token.UnmarshalBinary(f.Body); err != nil || s.finished {
+		return err
+	}
+	s.observer.trace(control.Event{Kind: control.EventTokenReceived, Phase: f.Tag, Peer: f.From, Round: token.Seq})
+	return s.node.Token(f.From, f.Step, token, s)
+}
+
+var errImpossibleCrash = errors.New("it names crashes that cannot be")
+
+func (s *steps) receiveAgreement(f *comm.Frame) error {
+	var m agree.Message
+	if err := m.UnmarshalBinary(f.Body); err != nil {
+		return err
+	}
+	if !s.namesOthers(m.Dead) {
+		return errImpossibleCrash
+	}
+	s.observer.agreements++
+	s.node.Agreement(f.From, m, s)
+	return nil
+}
+
+func (s *steps) receiveCrashes(ranks set.Set) error {
+	if !s.namesOthers(ranks) {
+		return errImpossibleCrash
+	}
+	s.node.Crash(ranks, s)
+	s.mesh.Wake()
+	return nil
+}
+
+func (s *steps) namesOthers(ranks set.Set) bool { return ranks.Within(s.size) && !ranks.Has(s.rank) }
+
+// SendToken and the methods after it are the node's protocol.Effects.
+func (s *steps) SendToken(to int, step uint64, t termdet.Token, backup bool) {
+	kind, counters := control.EventTokenSent, &s.observer.counters
+	if backup {
+		kind = control.EventBackupSent
+		counters.BackupTokens++
+	} else {
+		s.observer.reach(control.PointToken)
+	}
+	s.encoded, _ = t.AppendBinary(s.encoded[:0])
+	s.spareCount = t.Count
+	counters.TokenHops++
+	counters.TokenBytes += uint64(len(s.encoded))
+	s.observer.trace(control.Event{Kind: kind, Phase: counters.Phases, Peer: to, Round: t.Seq})
+	s.mesh.SendNow(to, comm.Label{Kind: kindToken, Step: step, Tag: counters.Phases}, 0, s.encoded, nil)
+}
+
+func (s *steps) SendAgreement(to int, m agree.Message) {
+	s.encoded, _ = m.AppendBinary(s.encoded[:0])
+	s.observer.agreements++
+	s.mesh.SendNow(to, comm.Label{Kind: kindAgreement}, 0, s.encoded, nil)
+	// An announcement spreads up from the announcer and then down to the rest. A rank
+	// is midway once it has told one other.
+	if p, ok := s.open.(*phase); ok && ((m.Vote != nil && m.Vote.Ready) || (m.Verdict != nil && m.Verdict.Step == p.label.Step)) {
+		s.observer.reach(control.PointAnnounce)
+	}
+}
+
+func (s *steps) Announced() {
+	s.observer.reach(control.PointToken)
+	s.open.(*phase).stats.Announced = time.Now()
+	s.observer.trace(control.Event{Kind: control.EventAnnounce, Phase: s.observer.counters.Phases})
+}
+
+func (s *steps) Dead(rank int) {
+	s.mesh.Drop(rank)
+	s.early = slices.DeleteFunc(s.early, func(f *comm.Frame) bool {
+		dead := f.From == rank
+		if dead {
+			f.Release()
+		}
+		return dead
+	})
+	s.server.start()
+}
+
+func (s *steps) Decided() {
+	s.decided = true
+	if p, ok := s.open.(*phase); ok && !p.stats.Announced.IsZero() {
+		s.observer.reach(control.PointAnnounce)
+	}
+}
