@@ -53,18 +53,7 @@ func (t Token) AppendBinary(b []byte) ([]byte, error) {
 		b = binary.AppendUvarint(b, uint64(j))
 	}
 	b = binary.AppendUvarint(b, uint64(len(t.Count)))
-	for rest := t.Count; len(rest) > 0; {
-		b = binary.AppendVarint(b, rest[0])
-		run := 1
-		if rest[0] == 0 {
-			for run < len(rest) && rest[run] == 0 {
-				run++
-			}
-			b = binary.AppendUvarint(b, uint64(run-1))
-		}
-		rest = rest[run:]
-	}
-	return b, nil
+	return appendCounters(b, t.Count), nil
 }
 
 // MarshalBinary returns what AppendBinary appends.
@@ -88,17 +77,10 @@ func (t *Token) UnmarshalBinary(data []byte) error {
 	for range next(uint64(len(data))) {
 		read.Crashed = append(read.Crashed, int(next(maxNodes)))
 	}
-	counters := int(next(maxNodes))
-	read.Count = slices.Grow(t.Count[:0], counters)[:counters]
-	clear(read.Count)
-	for j := 0; j < len(read.Count) && sound; j++ {
-		if zigzag := next(unlimited); zigzag != 0 {
-			read.Count[j] = int64(zigzag>>1) ^ -int64(zigzag&1)
-		} else {
-			j += int(next(uint64(len(read.Count) - j - 1)))
-		}
+	if counters := int(next(maxNodes)); sound {
+		read.Count, sound = readCounters(t.Count, counters, data)
 	}
-	if !sound || len(data) > 0 {
+	if !sound {
 		*t = Token{}
 		return errors.New("termdet: malformed token")
 	}

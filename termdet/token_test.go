@@ -3,6 +3,7 @@ package termdet_test
 import (
 	"bytes"
 	"math"
+	"slices"
 	"testing"
 
 	"github.com/ftrun/ftrun/termdet"
@@ -105,4 +106,32 @@ func FuzzToken(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestCountersOfEveryWidthSurviveInAnyRoom(t *testing.T) {
+	token := termdet.Token{Count: []int64{1, -1, 63, -64, 64, -65, 0, 1, 0, 0, 1 << 40, 2, 3}}
+	want := marshal(t, token)
+	for room := range len(want) + 1 {
+		got, _ := token.AppendBinary(make([]byte, 0, room))
+		var read termdet.Token
+		if err := read.UnmarshalBinary(got); err != nil || !bytes.Equal(got, want) || !sameToken(read, token) {
+			t.Fatalf("with room for %d bytes it became %v, and came back as %+v, %v", room, got, read, err)
+		}
+	}
+}
+
+// BenchmarkHop times all that a node does with a token none of whose counters is zero.
+func BenchmarkHop(b *testing.B) {
+	const size = 256
+	token := termdet.Token{Seq: 1, Black: size - 1, Count: slices.Repeat([]int64{1}, size)}
+	arriving, leaving := marshal(b, token), []byte(nil)
+	for b.Loop() {
+		node := termdet.NewFaultTolerant(1, size)
+		node.Passive()
+		if err := token.UnmarshalBinary(arriving); err != nil {
+			b.Fatal(err)
+		}
+		effect, _ := node.Token(token)
+		leaving, _ = effect.Token.AppendBinary(leaving[:0])
+	}
 }

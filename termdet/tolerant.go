@@ -1,6 +1,7 @@
 package termdet
 
 import (
+	"encoding/binary"
 	"slices"
 
 	"github.com/ftrun/ftrun/internal/set"
@@ -10,26 +11,25 @@ import (
 type tolerant struct {
 	ring
 	next int
-	// count[j] is sent to j minus received from j, since the start.
-	count []int64
+	// count holds, for each j, sent to j minus received from j, since the start.
+	count tally
 	// crashed holds the crashes that the token has been told of, and report those
 	// that it has not.
 	crashed, report set.Set
-	backup          Token
+	// backup is the last token sent. Its counters are in backupCount, encoded as
+	// on the wire, so that a hop touches an eighth of the memory or less.
+	backup      Token
+	backupCount []byte
 }
 
 // NewFaultTolerant returns the detector for one node of a ring in which any
 // nodes may crash. Its token holds a counter for each node. It panics unless
 // 0 <= node < size.
 func NewFaultTolerant(node, size int) Detector {
-	// Algorithm 5. The two lists share their pages, which a hop then finds mapped.
-	counters := make([]int64, 2*size)
-	d := &tolerant{
-		ring:   newRing(node, size),
-		next:   (node + 1) % size,
-		count:  counters[:size:size],
-		backup: Token{Black: node, Count: counters[size:]},
-	}
+	// Algorithm 5.
+	d := &tolerant{ring: newRing(node, size), next: (node + 1) % size, count: newTally(size), backup: Token{Black: node}}
+	// All zeros, with room that spares a small ring's hop an allocation.
+	d.backupCount = binary.AppendUvarint(make([]byte, 1, min(size, 1024)+16), uint64(size-1))
 	if node == 0 {
 		d.held, d.holding = Token{Black: size - 1, Seq: 1, Count: make([]int64, size)}, true
 	}
@@ -44,7 +44,7 @@ func (d *tolerant) Send(j int) (uint64, bool) {
 	if d.knowsCrashed(j) || slices.Contains(d.held.Crashed, j) {
 		return 0, false
 	}
-	d.count[j]++
+	d.count.add(j, 1)
 	return d.seq, true
 }
 
@@ -56,7 +56,7 @@ func (d *tolerant) Receive(j int, seq uint64) bool {
 		return false
 	}
 	d.wake(j, seq)
-	d.count[j]--
+	d.count.add(j, -1)
 	return true
 }
 
@@ -92,7 +92,7 @@ func (d *tolerant) receiveToken() Effect {
 	d.crashed = d.crashed.Union(crashedT)
 	d.report = d.report.Minus(crashedT)
 	if d.black == d.i || len(d.report) == 0 { // lines 6-9
-		t.Count[d.i] = d.sumOverAlive(d.count)
+		t.Count[d.i] = d.balance()
 	}
 	if d.black == d.i && d.sumOverAlive(t.Count) == 0 { // lines 10-15
 		return d.announce()
@@ -114,7 +114,7 @@ func (d *tolerant) receiveToken() Effect {
 	}
 	t.Crashed = crashedT
 	d.backup.Crashed, d.backup.Black, d.backup.Seq = slices.Clone(t.Crashed), t.Black, t.Seq // lines 25-29
-	copy(d.backup.Count, t.Count)
+	d.backupCount = appendCounters(d.backupCount[:0], t.Count)
 	d.black = d.i
 	d.seq++
 	return Effect{Action: Forward, To: d.next, Token: t}
@@ -139,7 +139,9 @@ func (d *tolerant) Crash(j int) Effect {
 		if d.next < d.i {
 			d.backup.Seq = d.seq + 1
 		}
-		return Effect{Action: Backup, To: d.next, Token: d.backup.Clone()}
+		t := d.backup.Clone()
+		t.Count, _ = readCounters(nil, d.n, d.backupCount)
+		return Effect{Action: Backup, To: d.next, Token: t}
 	}
 	return Effect{}
 }
@@ -167,6 +169,15 @@ func (d *tolerant) lastSurvivor() Effect {
 func (d *tolerant) announce() Effect {
 	d.announced, d.held, d.holding = true, Token{}, false
 	return Effect{Action: Announce, Crashed: slices.Clone(d.crashed.Union(d.report))}
+}
+
+// balance is sumOverAlive of this node's own counters.
+func (d *tolerant) balance() int64 {
+	sum := d.count.total
+	for _, j := range d.crashed {
+		sum -= d.count.at(j)
+	}
+	return sum
 }
 
 // sumOverAlive adds the counters of the nodes that are not in crashed.

@@ -9,8 +9,8 @@ package agree
 
 // A poll is a coordinator's count of the votes. It costs O(N) for a whole step.
 type poll struct {
-	// votes holds, by rank, the latest vote sent here. Live ranks are at most one
-	// step apart, so one is enough.
+	// votes holds a vote for each rank. One is enough: a rank that has voted here
+	// stays in that step until it is answered.
 	votes []*Vote
 	// Every rank below heard has voted or is dead.
 	heard int
@@ -42,15 +42,12 @@ func (a *Agreement) receiveDirectly(from int, m Message, fx Effects) {
 	}
 }
 
-// count keeps a vote unless it was overtaken by one on a later step.
 func (a *Agreement) count(from int, v *Vote) {
 	p := &a.poll
 	if p.votes == nil {
 		p.votes = make([]*Vote, a.size)
 	}
-	if old := p.votes[from]; old == nil || v.Step > old.Step {
-		p.votes[from] = v
-	}
+	p.votes[from] = v
 	p.announced = p.announced || v.Ready && v.Step == a.step
 }
 

@@ -190,6 +190,6 @@ func (r relay) Decided(v agree.Verdict) {
 	n.early = slices.DeleteFunc(n.early, func(e earlyToken) bool { return e.step <= v.Step })
 	// The only other vote that a finished rank can have pending is an Interrupt,
 	// and the verdict on that names a crash.
-	n.over = n.finished && v.Mismatch == nil && len(n.outcome.Lost) == 0
+	n.over = n.finished && v.Mismatch == nil && len(v.Lost) == 0
 	r.fx.Decided()
 }

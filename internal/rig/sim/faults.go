@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"encoding"
 	"fmt"
 
 	"github.com/ftrun/ftrun/internal/rig/sim/check"
@@ -27,16 +28,50 @@ func (s *Simulator) Send(p model.Packet) {
 		packet = new(model.Packet)
 	}
 	*packet = p
-	if p.Kind == model.Token && s.plan.marshals {
-		data, err := p.Token.MarshalBinary()
-		if err == nil {
-			err = packet.Token.UnmarshalBinary(data)
-		}
-		if err != nil {
+	if s.plan.marshals {
+		if err := remarshal(packet); err != nil {
 			s.Observe(check.Event{Kind: check.Refused, Rank: p.From, Call: err.Error()})
 		}
 	}
 	s.put(task{rank: p.To, packet: packet})
+	if p.Kind == model.Verdict && p.Agreement.AlongTree() {
+		s.relayed(p.From)
+	}
+}
+
+// relayed follows a verdict down the tree. Deaths along its way can leave it with
+// a leaf alone.
+func (s *Simulator) relayed(from int) {
+	if root := s.ranks[from].Root(); root != from {
+		s.Tally.Relays++
+		if s.ranks[root].dead {
+			s.Tally.OrphanRelays++
+		}
+	}
+	if s.doomed(s.plan.dieRelaying) {
+		s.crash(from)
+	}
+}
+
+// remarshal puts a packet through its encoding, if the protocol has one for it.
+func remarshal(p *model.Packet) error {
+	var value interface {
+		encoding.BinaryAppender
+		encoding.BinaryUnmarshaler
+	}
+	switch p.Kind {
+	case model.Token:
+		value = &p.Token
+	case model.Vote, model.Verdict:
+		value = &p.Agreement
+	default:
+		return nil
+	}
+	data, err := value.AppendBinary(nil)
+	if err != nil {
+		return err
+	}
+	return value.UnmarshalBinary(data)
 }
 
 // Observe implements model.World.

@@ -18,9 +18,14 @@ type Tally struct {
 	CrashesSending    [model.PacketKinds]int
 	CrashesAnnouncing int
 	Interrupts        int
+	// Relays counts the verdicts that inner ranks passed down the tree, and
+	// OrphanRelays those of them whose root was dead by then.
+	Relays, OrphanRelays int
 	// These count the outcomes that programs got. LateCalls are the mismatches
 	// with a rank that had returned.
 	Successes, CrashErrors, Mismatches, LateCalls int
+	// So do these, which overlap with those.
+	WithData, CutShort int
 }
 
 func (t *Tally) begin(p *plan) {
@@ -32,7 +37,14 @@ func (t *Tally) begin(p *plan) {
 }
 
 func (t *Tally) count(e check.Event) {
-	switch o := e.Outcome; {
+	o := e.Outcome
+	if o != nil && o.Data != "" {
+		t.WithData++
+	}
+	if o != nil && o.CutShort {
+		t.CutShort++
+	}
+	switch {
 	case e.Kind == check.Announced:
 		t.Announcements++
 	case e.Kind == check.Crashed:

@@ -48,10 +48,11 @@ type plan struct {
 	rests    odds
 
 	crashes int
-	// A rank dies before it sends a packet, after it announces, or between two
-	// events. With the odds of burst another dies at the same moment.
-	dieSending                [model.PacketKinds]odds
-	dieAnnouncing, die, burst odds
+	// A rank dies before it sends a packet, after it announces, after it sends a
+	// verdict down the tree, or between two events. With the odds of burst another
+	// dies at the same moment.
+	dieSending                             [model.PacketKinds]odds
+	dieAnnouncing, dieRelaying, die, burst odds
 	// loss applies to each packet of a dead rank, and to the message that a
 	// receive awaits while a crash is not agreed.
 	loss odds
@@ -93,7 +94,8 @@ func drawPlan(r *random) plan {
 		size: size, sensitive: r.hits(10),
 		receives: r.oneOf(0, 0, 2, 2*n), strays: r.oneOf(0, 0, 0, 0, 0, 3*n), returnEarly: r.oneOf(0, 0, 0, 0, 0, 3*n),
 		messages: r.below(3*size + 2), rests: r.oneOf(2, 2, 3, 5),
-		dieAnnouncing: r.oneOf(0, 1, 2), die: r.oneOf(0, 3*n, 10*n, 30*n), burst: r.oneOf(0, 0, 2, 4, 1),
+		dieAnnouncing: r.oneOf(0, 1, 2), dieRelaying: r.oneOf(0, 0, 0, 1, 2, n),
+		die: r.oneOf(0, 3*n, 10*n, 30*n), burst: r.oneOf(0, 0, 2, 4, 1),
 		loss: r.oneOf(0, 2, 1), singly: r.oneOf(1, 2, n),
 		closesLinks: r.hits(2), marshals: r.hits(8), turn: r.oneOf(0, 0, 4*n, 16*n),
 	}
@@ -108,7 +110,7 @@ func drawPlan(r *random) plan {
 	}
 	p.calls = make([]model.Call, r.between(1, 4))
 	for i := range p.calls {
-		if p.calls[i] = model.Phase; r.hits(3) {
+		if p.calls[i] = model.Phase; r.hits(2) {
 			p.calls[i] = drawStep(r)
 		}
 	}

@@ -2,7 +2,10 @@
 // and which ranks are really dead, and imports none of the code that it judges.
 package check
 
-import "fmt"
+import (
+	"fmt"
+	"slices"
+)
 
 // Kind says what an Event records.
 type Kind uint8
@@ -20,6 +23,8 @@ const (
 	Delivered
 	// Idle says that Rank went passive, or has all the data of a collective.
 	Idle
+	// Gave says that Rank gave Data for the verdict on Step.
+	Gave
 	// Hop says that Rank sent a token.
 	Hop
 	// Announced says that Rank detected termination.
@@ -50,7 +55,7 @@ const (
 type Event struct {
 	Kind             Kind
 	Rank, Peer, Step int
-	Call             string
+	Call, Data       string
 	Outcome          *Outcome
 }
 
@@ -59,6 +64,12 @@ type Outcome struct {
 	// Lost names the ranks newly agreed dead, in order.
 	Lost     []int
 	Mismatch Mismatch
+	CutShort bool
+	Data     string
+}
+
+func (o *Outcome) equal(other *Outcome) bool {
+	return o.Mismatch == other.Mismatch && o.CutShort == other.CutShort && o.Data == other.Data && slices.Equal(o.Lost, other.Lost)
 }
 
 // A Mismatch names two ranks and their calls. The zero value means none.
@@ -73,6 +84,8 @@ func (o Outcome) String() string {
 		return fmt.Sprintf("lost %v, %d in %s but %d in %s", o.Lost, m.Ranks[0], m.Calls[0], m.Ranks[1], m.Calls[1])
 	case len(o.Lost) > 0:
 		return fmt.Sprintf("lost %v", o.Lost)
+	case o.Data != "":
+		return fmt.Sprintf("success, with data %x", o.Data)
 	}
 	return "success"
 }

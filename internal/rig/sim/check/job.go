@@ -24,6 +24,8 @@ type rankRecord struct {
 type stepRecord struct {
 	calls []string
 	work  activity
+	// data is what a rank gave for the verdict.
+	data string
 	// outcome is the latest that any program got, lost adds the earlier crashes
 	// to it, and holders marks who got it.
 	outcome *Outcome
@@ -58,6 +60,8 @@ func (j *Job) Observe(e Event) *Violation {
 	switch e.Kind {
 	case Entered:
 		j.step(e.Step).calls[e.Rank] = e.Call
+	case Gave:
+		j.step(e.Step).data = e.Data
 	case Finished:
 		rank.finished = true
 	case Sent, Delivered, Idle, Announced:
@@ -106,7 +110,7 @@ func (j *Job) level() *Violation {
 
 func (j *Job) returned(e Event) *Violation {
 	s, o, rank := j.step(e.Step), e.Outcome, &j.ranks[e.Rank]
-	if s.outcome == nil || s.outcome.Mismatch != o.Mismatch || !slices.Equal(s.outcome.Lost, o.Lost) {
+	if s.outcome == nil || !s.outcome.equal(o) {
 		lost := slices.Concat(rank.lost, o.Lost)
 		excused := make([]bool, len(j.dead))
 		for _, other := range lost {
@@ -132,7 +136,7 @@ func (j *Job) returned(e Event) *Violation {
 
 // deserved checks an outcome against what the ranks that it keeps really did.
 func (j *Job) deserved(s *stepRecord, o *Outcome, excused []bool) *Violation {
-	common, same := "", true
+	common, same, inPhase := "", true, false
 	for rank := range s.calls {
 		if excused[rank] {
 			continue
@@ -145,10 +149,17 @@ func (j *Job) deserved(s *stepRecord, o *Outcome, excused []bool) *Violation {
 			return Safety.Broken("the receive of %d was interrupted by a crash", rank)
 		}
 		same = same && (common == "" || common == call)
-		common = call
+		common, inPhase = call, inPhase || call == Phase
 	}
-	m := o.Mismatch
+	m, data := o.Mismatch, s.data
+	if len(o.Lost) > 0 || m != (Mismatch{}) {
+		data = ""
+	}
 	switch {
+	case o.Data != data:
+		return Safety.Broken("the data should be %q", data)
+	case o.CutShort != (inPhase && !same):
+		return Safety.Broken("it is wrong about a phase being cut short: %t", o.CutShort)
 	case m != Mismatch{}:
 		if m.Calls[0] == m.Calls[1] || j.call(s, m.Ranks[0]) != m.Calls[0] || j.call(s, m.Ranks[1]) != m.Calls[1] {
 			return Safety.Broken("those are not two different calls that were made")

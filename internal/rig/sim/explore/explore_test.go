@@ -14,6 +14,9 @@ var (
 	phases    = []model.Call{model.Phase}
 	barriers  = []model.Call{model.Barrier}
 	noPhases  = []model.Call{model.Return, model.Receive, model.Broadcast}
+	gathers   = []model.Call{model.SmallAllreduce}
+	rides     = []model.Call{model.SmallBroadcast}
+	treeCalls = []model.Call{model.Return, model.Phase, model.Reduce, model.SmallAllreduce}
 	everyCall = []model.Call{model.Return, model.Receive, model.Phase, model.Broadcast}
 )
 
@@ -76,6 +79,21 @@ func TestRanks(t *testing.T) {
 	)
 }
 
+// The tree has an inner rank from 4 ranks on: 3 is below 2. With 6 it has two.
+func TestTree(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes seconds")
+	}
+	run(t,
+		search{"allreduce4", explore.Bounds{Nodes: 4, Crashes: 3, Steps: 1, Calls: gathers}, 0},
+		search{"broadcasts4", explore.Bounds{Nodes: 4, Crashes: 2, Steps: 2, Calls: rides}, 0},
+		search{"phase4", explore.Bounds{Nodes: 4, Rounds: 1, Crashes: 2, Steps: 1, Calls: phases}, 9},
+		search{"calls4", explore.Bounds{Nodes: 4, Rounds: 1, Steps: 1, Calls: treeCalls}, 3},
+		search{"barrier5", explore.Bounds{Nodes: 5, Crashes: 1, Steps: 1, Calls: barriers}, 0},
+		search{"allreduces6", explore.Bounds{Nodes: 6, Steps: 2, Calls: gathers}, 0},
+	)
+}
+
 func TestLong(t *testing.T) {
 	if !*long {
 		t.Skip("needs -long")
@@ -85,5 +103,8 @@ func TestLong(t *testing.T) {
 		search{"ft3", explore.Bounds{Nodes: 3, Messages: 3, Rounds: 2, Crashes: 2}, 4},
 		search{"phase3", explore.Bounds{Nodes: 3, Messages: 2, Rounds: 2, Crashes: 2, Steps: 1, Calls: phases}, 4},
 		search{"calls3", explore.Bounds{Nodes: 3, Crashes: 2, Steps: 2, Calls: noPhases}, 0},
+		search{"allreduces4", explore.Bounds{Nodes: 4, Crashes: 3, Steps: 2, Calls: gathers}, 0},
+		search{"calls4", explore.Bounds{Nodes: 4, Rounds: 1, Crashes: 1, Steps: 1, Calls: treeCalls}, 6},
+		search{"barrier5", explore.Bounds{Nodes: 5, Crashes: 3, Steps: 1, Calls: barriers}, 0},
 	)
 }

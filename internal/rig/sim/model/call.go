@@ -12,7 +12,9 @@ import (
 type Call uint8
 
 // The calls. Those from Barrier on are collectives. The root of Broadcast and
-// Allreduce is the first survivor, which coordinates; that of the others is the last.
+// the allreduces is the first survivor, which coordinates; that of the others is
+// the last. The small ones leave it to the agreement to spread their result, and
+// so does Reduce.
 const (
 	Return Call = iota
 	Receive
@@ -22,11 +24,16 @@ const (
 	Scatter
 	Reduce
 	Allreduce
+	SmallBroadcast
+	SmallAllreduce
 	Calls
 )
 
 func (c Call) String() string {
-	return [...]string{check.Return, check.Receive, check.Phase, "barrier", "broadcast", "scatter", "reduce", "allreduce"}[c]
+	return [...]string{
+		check.Return, check.Receive, check.Phase, "barrier", "broadcast", "scatter", "reduce", "allreduce",
+		"small broadcast", "small allreduce",
+	}[c]
 }
 
 func callName(c agree.Call) string {
@@ -46,16 +53,39 @@ type transfer struct {
 	send bool
 }
 
-// transfers lists in order what rank does for c, along a binary tree over ring.
+// gives reports whether rank has data for the verdict on c.
+func (c Call) gives(rank int, ring set.Set) bool {
+	if c == SmallAllreduce {
+		return rank == ring[0]
+	}
+	return (c == SmallBroadcast || c == Reduce) && rank == ring[len(ring)-1]
+}
+
+// gathering lists what the rank at place does to gather along the agreement's tree.
+func gathering(place int, ring set.Set) (list []transfer) {
+	for child := range agree.Children(place, len(ring)) {
+		list = append(list, transfer{peer: ring[child]})
+	}
+	if place > 0 {
+		list = append(list, transfer{ring[agree.Parent(place)], true})
+	}
+	return list
+}
+
+// transfers lists in order what rank does for c. Large data follows a binary tree
+// over ring, whose edges are not the agreement's.
 func (c Call) transfers(rank int, ring set.Set) []transfer {
-	if c == Barrier {
+	at, _ := slices.BinarySearch(ring, rank)
+	if c == Barrier || c == SmallBroadcast {
 		return nil
+	}
+	if c == SmallAllreduce {
+		return gathering(at, ring)
 	}
 	n, root := len(ring), len(ring)-1
 	if c == Broadcast || c == Allreduce {
 		root = 0
 	}
-	at, _ := slices.BinarySearch(ring, rank)
 	place := (at - root + n) % n
 	list := make([]transfer, 0, 6)
 	add := func(place int, send bool) {

@@ -42,12 +42,19 @@ func (p *Packet) String() string {
 	case Token:
 		return fmt.Sprintf("token(step %d, seq %d, black %d, count %v, crashed %v)", p.Step, t.Seq, t.Black, t.Count, t.Crashed)
 	case Vote:
-		return fmt.Sprintf("vote(step %d, %s, ready %t, dead %v)", m.Vote.Step, callName(m.Vote.Call), m.Vote.Ready, m.Dead)
+		return fmt.Sprintf("vote(step %d, %s, ready %t, %s)", m.Vote.Step, callName(m.Vote.Call), m.Vote.Ready, route(m))
 	case Verdict:
-		return fmt.Sprintf("verdict(step %d, lost %v, dead %v)", m.Verdict.Step, m.Verdict.Lost, m.Dead)
+		return fmt.Sprintf("verdict(step %d, lost %v, %s)", m.Verdict.Step, m.Verdict.Lost, route(m))
 	default:
 		return fmt.Sprintf("data(step %d)", p.Step)
 	}
+}
+
+func route(m agree.Message) string {
+	if m.AlongTree() {
+		return "along the tree"
+	}
+	return fmt.Sprint("dead ", m.Dead)
 }
 
 // Story tells a reader of the sending of p.

@@ -26,6 +26,8 @@ type Rank struct {
 	interrupted bool
 	// transfers is what the collective has yet to do.
 	transfers []transfer
+	// gives says that the rank has data for the verdict, once it is ready.
+	gives bool
 	// stored holds early basic messages and unused data, sorted.
 	stored []stored
 	world  World // during Apply only
@@ -53,6 +55,9 @@ func NewRank(id, size int, detector protocol.NewDetector, closesLinks bool) *Ran
 func (r *Rank) Status() Status {
 	return Status{Mode: r.mode, Serving: r.mode != Computing || r.node.Unsettled(), Step: r.step, Lost: r.size - len(r.ring)}
 }
+
+// Root returns the first rank that the program was not told is lost.
+func (r *Rank) Root() int { return r.ring[0] }
 
 // Apply implements Process.
 func (r *Rank) Apply(in Input, w World) {
@@ -114,10 +119,16 @@ func (r *Rank) beginStep(call Call) bool {
 		// bound to fail.
 		ready := false
 		if !r.interrupted && (call == Barrier || !r.node.Unsettled()) {
-			r.transfers = call.transfers(r.id, r.ring)
+			r.transfers, r.gives = call.transfers(r.id, r.ring), call.gives(r.id, r.ring)
 			ready = r.moveData()
 		}
-		return r.node.BeginCollective(call.String(), ready, effects{r})
+		switch {
+		case ready:
+			return r.node.BeginWith(call.String(), r.give(), effects{r})
+		case call == SmallAllreduce:
+			return r.node.BeginGathering(call.String(), effects{r})
+		}
+		return r.node.BeginCollective(call.String(), false, effects{r})
 	}
 	began, err := r.node.BeginPhase(call.String(), effects{r})
 	if err != nil {
@@ -128,6 +139,16 @@ func (r *Rank) beginStep(call Call) bool {
 		r.stored = slices.DeleteFunc(r.stored, func(s stored) bool { return s.kind == Basic && r.offer(s) })
 	}
 	return began
+}
+
+// give returns the rank's data for the verdict, which differs from step to step.
+func (r *Rank) give() []byte {
+	if !r.gives {
+		return nil
+	}
+	data := []byte{byte(r.id), byte(r.step)}
+	r.world.Observe(check.Event{Kind: check.Gave, Rank: r.id, Step: r.step, Data: string(data)})
+	return data
 }
 
 func (r *Rank) send(to int) {
@@ -190,7 +211,7 @@ func (r *Rank) proceed() {
 		r.node.Interrupt(effects{r})
 	}
 	if len(r.transfers) > 0 && r.moveData() {
-		r.node.Ready(effects{r})
+		r.node.ReadyWith(r.give(), effects{r})
 	}
 	r.leave()
 }
@@ -225,7 +246,7 @@ func (r *Rank) leave() bool {
 	if !ok {
 		return false
 	}
-	seen := &check.Outcome{Lost: outcome.Lost}
+	seen := &check.Outcome{Lost: outcome.Lost, CutShort: outcome.CutShort, Data: string(outcome.Data)}
 	if m := outcome.Mismatch; m != nil {
 		seen.Mismatch = check.Mismatch{Ranks: m.Ranks, Calls: [2]string{callName(m.Calls[0]), callName(m.Calls[1])}}
 	}
@@ -233,7 +254,7 @@ func (r *Rank) leave() bool {
 	if len(outcome.Lost) > 0 {
 		r.ring = r.ring.Minus(outcome.Lost)
 	}
-	r.mode, r.interrupted, r.transfers = Computing, false, nil
+	r.mode, r.interrupted, r.transfers, r.gives = Computing, false, nil, false
 	r.step++
 	r.stored = slices.DeleteFunc(r.stored, func(s stored) bool { return s.step < r.step })
 	return true

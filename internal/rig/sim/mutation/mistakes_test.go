@@ -10,6 +10,8 @@ const (
 	termdetFile  = "termdet/termdet.go"
 	tolerantFile = "termdet/tolerant.go"
 	agreeFile    = "internal/agree/agree.go"
+	flatFile     = "internal/agree/flat.go"
+	treeFile     = "internal/agree/tree.go"
 	nodeFile     = "internal/protocol/node.go"
 	phaseFile    = "internal/protocol/phase.go"
 	modelNode    = "internal/rig/sim/model/node.go"
@@ -33,6 +35,11 @@ func ring(nodes, messages int) explore.Bounds {
 
 func job(nodes, messages, steps int, calls ...model.Call) explore.Bounds {
 	return explore.Bounds{Nodes: nodes, Messages: messages, Rounds: 1, Crashes: nodes - 1, Steps: steps, Calls: calls}
+}
+
+// tree bounds a job of 4 ranks, the least in which one relays for another.
+func tree(crashes, steps int, calls ...model.Call) explore.Bounds {
+	return explore.Bounds{Nodes: 4, Rounds: 1, Crashes: crashes, Steps: steps, Calls: calls}
 }
 
 func breaks(p check.Property, name string, bounds explore.Bounds, edits ...edit) mistake {
@@ -75,40 +82,67 @@ var mistakes = []mistake{
 	breaks(check.Liveness, "the new last node does not raise the backup's sequence number", ring(3, 0),
 		statement(tolerantFile, "«d.backup.Seq = d.seq + 1»", "")),
 	breaks(check.Liveness, "a node keeps counting messages to and from crashed nodes", ring(3, 1),
-		after(tolerantFile, "«t.Count[d.i] = d.sumOverAlive(d.count)»", "for _, j := range d.crashed { t.Count[d.i] += d.count[j] }")),
+		after(tolerantFile, "«t.Count[d.i] = d.balance()»", "for _, j := range d.crashed { t.Count[d.i] += d.count.at(j) }")),
 
-	// The agreement.
-	breaks(check.Agreement, "a dead coordinator's verdict is accepted", job(3, 0, 1, model.Barrier),
+	// The flat agreement.
+	breaks(check.Agreement, "a dead coordinator's verdict is accepted", tree(3, 1, model.Barrier),
 		condition(agreeFile, "«a.dead.Has(from)»", "false")),
 	breaks(check.Liveness, "a new coordinator is not told the last verdict", job(3, 0, 1, model.Barrier),
-		condition(agreeFile, "«a.last != nil && a.coordinator != a.rank»", "false")),
-	breaks(check.Liveness, "a new coordinator is not told the vote", job(3, 0, 1, model.Barrier),
-		condition(agreeFile, "if «a.vote != nil» {", "a.vote != nil && a.coordinator == a.rank")),
+		condition(agreeFile, "«succession && a.last != nil»", "false")),
+	breaks(check.Liveness, "a new coordinator is not told the vote", tree(2, 1, model.Barrier),
+		condition(agreeFile, "(«leavesTree || succession»)", "leavesTree || succession && a.coordinator() == a.rank")),
 	breaks(check.Liveness, "a vote on a decided step gets no answer", job(3, 0, 1, model.Barrier),
-		statement(agreeFile, "«fx.Send(from, Message{Dead: a.dead, Verdict: a.last})»", "")),
-	breaks(check.Liveness, "an overtaken vote replaces a later one", job(3, 0, 1, model.Broadcast),
-		condition(agreeFile, "«v.Step == old.Step && v.Ready»", "v.Step == old.Step")),
+		statement(flatFile, "«fx.Send(from, Message{Dead: a.dead, Verdict: a.last})»", "")),
 	breaks(check.Safety, "the crashes in a vote are ignored", job(3, 0, 1, model.Phase),
 		statement(agreeFile, "«a.learn(m.Dead, fx)»", "if m.Verdict != nil { a.learn(m.Dead, fx) }")),
-	breaks(check.Safety, "the coordinator does not wait for every vote", job(2, 0, 1, model.Barrier),
-		statement(agreeFile, "v.Step != a.step {\n\t\t\t«return»", "continue")),
-	breaks(check.Safety, "one ready rank ends a collective", job(2, 0, 1, model.Broadcast),
-		condition(agreeFile, "over := «allReady»", "anyReady")),
+	breaks(check.Safety, "the coordinator does not wait for every vote", job(3, 0, 1, model.Barrier),
+		statement(flatFile, "!a.dead.Has(p.heard) {\n\t\t\t\t«return»", "continue")),
 	breaks(check.Safety, "a crash ends a phase at once", job(2, 0, 1, model.Phase),
-		statement(agreeFile, "«over = anyReady»", "over = over || anyReady")),
+		condition(flatFile, "«a.own.call.Kind != Phase»", "true")),
+
+	// The tree.
+	breaks(check.Agreement, "a rank that has left the tree takes its parent's verdict", tree(2, 1, model.Barrier),
+		condition(treeFile, "a.step && «!a.Unsettled()»", "true")),
+	breaks(check.Liveness, "a rank that leaves the tree does not vote again", job(3, 0, 1, model.Barrier),
+		condition(agreeFile, "(«leavesTree» ||", "false")),
+	breaks(check.Safety, "a parent does not wait for every child", tree(0, 1, model.Barrier),
+		condition(treeFile, "«len(t.ballots) < t.children»", "len(t.ballots) < min(t.children, 1)")),
+	breaks(check.Safety, "a ready parent speaks for a child that is not", tree(0, 1, model.Broadcast),
+		condition(treeFile, "merged.Ready = «childrenReady» &&", "true")),
+	breaks(check.Liveness, "an overtaken vote replaces a child's ready one", tree(0, 1, model.Broadcast),
+		condition(treeFile, "else if «v.Ready» {", "true")),
+	breaks(check.Safety, "a mismatch below a child is not passed on", tree(0, 1, model.Barrier, model.SmallBroadcast),
+		condition(treeFile, "b.vote.Mismatch; «m != nil»", "false")),
+	breaks(check.Safety, "a mismatch hides that a phase was cut short", job(3, 0, 1, model.Barrier, model.Return, model.Phase),
+		condition(treeFile, "«call.Kind != Phase»", "true")),
+	breaks(check.Liveness, "any rank that is not ready holds its vote back", tree(0, 1, model.Broadcast, model.Return),
+		condition(treeFile, "«a.own.readiness == Gathering»", "true")),
+	breaks(check.Liveness, "a gathering rank keeps a mismatch to itself", tree(0, 1, model.SmallAllreduce, model.Barrier),
+		condition(treeFile, "case «!final» && a.own.readiness", "true")),
+	breaks(check.Safety, "a child's data does not ride up", tree(0, 1, model.SmallBroadcast),
+		statement(treeFile, "«merged.Data = b.vote.Data»", "")),
+	breaks(check.Agreement, "a verdict loses its data on the way to a new coordinator", job(3, 0, 1, model.SmallAllreduce),
+		statement(agreeFile, "«fx.Send(a.coordinator(), Message{Dead: a.dead, Verdict: a.last})»",
+			"bare := *a.last; bare.Data = nil; fx.Send(a.coordinator(), Message{Dead: a.dead, Verdict: &bare})")),
+	breaks(check.Liveness, "a child's vote on the next step is dropped",
+		explore.Bounds{Nodes: 5, Crashes: 1, Steps: 2, Calls: []model.Call{model.Barrier}},
+		statement(treeFile, "«open++»", "")),
+	breaks(check.Liveness, "the tree keeps its lost ranks", job(2, 0, 2, model.Barrier),
+		statement(agreeFile, "«a.tree.plant(a.rank, a.size, a.lost)»", "")),
 
 	// What joins the two.
-	breaks(check.Safety, "the announcer does not pass on the crashes it discounted", job(3, 0, 1, model.Phase),
+	breaks(check.Safety, "the announcer does not pass on the crashes it discounted",
+		explore.Bounds{Nodes: 4, Messages: 1, Rounds: 2, Crashes: 1, Steps: 1, Calls: []model.Call{model.Phase}},
 		statement(nodeFile, "«n.agreement.Crash(crashed, relay{n, fx})»", "")),
 	breaks(check.Liveness, "a new detector is not told of earlier crashes", job(2, 0, 1, model.Phase),
-		statement(phaseFile, "«n.apply(n.detector.Crash(n.index(rank)), fx)»", "")),
+		statement(phaseFile, "«n.apply(n.detector.Crash(n.place(rank)), fx)»", "")),
 	breaks(check.Contract, "a token from a lost rank is kept", job(3, 0, 2, model.Phase),
 		condition(phaseFile, "case «n.agreement.Lost().Has(from)»:", "false")),
 	breaks(check.Safety, "a message for the next phase counts in this one", job(2, 1, 2, model.Phase),
 		condition(phaseFile, "«step > n.Step()» || n.detector == nil:\n\t\treturn Early", "false"),
 		condition(modelRank, "«s.step != r.step»", "false")),
 	breaks(check.Liveness, "a finished rank answers one step only", job(2, 0, 2, model.Barrier, model.Return),
-		condition(nodeFile, "«v.Mismatch == nil && len(n.outcome.Lost) == 0»", "true")),
+		condition(nodeFile, "«v.Mismatch == nil && len(v.Lost) == 0»", "true")),
 	breaks(check.Liveness, "a receive does not enter the step", job(2, 0, 1, model.Receive),
 		condition(nodeFile, "«n.Unsettled() && !n.inStep()»", "false")),
 	breaks(check.Liveness, "a rank in its own code does not serve while a crash is unsettled", job(3, 0, 1, model.Barrier),
