@@ -56,6 +56,17 @@ func benchmarkCommands(world *rank.World) []*cli.Command {
 			},
 		}
 	}
+	fresh, victim := false, count{-1, 0, maxCount}
+	freshFlag := &cli.BoolFlag{Name: "fresh", Destination: &fresh, DisableDefaultText: true, Usage: "use the form that returns a new value"}
+	bulk := func(name, usage string, unit int, run func(*rank.World, kernel.Bulk) (kernel.Result, error), flags ...cli.Flag) *cli.Command {
+		return command(name, usage, func(w *rank.World) (kernel.Result, error) {
+			if size.value%unit != 0 || size.value == 0 && unit > 1 {
+				return kernel.Result{}, usagef("%s needs --bytes to be a positive multiple of %d, not %d", name, unit, size.value)
+			}
+			return run(w, kernel.Bulk{Bytes: size.value, Calls: fitting(200, w.Size()), Fresh: fresh})
+		}, append(flags, size.flag("bytes", "`B` bytes in each rank's result", ""),
+			repeats.flag("iterations", "time `N` calls", "200, fewer for large results"))...)
+	}
 	return []*cli.Command{
 		command("pingpong", "latency or bandwidth between ranks 0 and 1",
 			func(w *rank.World) (kernel.Result, error) { return kernel.Pingpong(w, size.value, fitting(20_000, 1)) },
@@ -73,6 +84,19 @@ func benchmarkCommands(world *rank.World) []*cli.Command {
 				return kernel.Barrier(w, cmp.Or(repeats.value, 200), kernel.SystemClock())
 			},
 			repeats.flag("iterations", "time `N` calls of each", "200")),
+		bulk("allreduce", "time of a sum of float64 by element", kernel.ElementBytes, kernel.Allreduce, freshFlag),
+		bulk("broadcast", "time of a broadcast from rank 0", 1, kernel.Broadcast, freshFlag),
+		bulk("allgather", "time of an allgather of equal blocks", 1, kernel.Allgather),
+		command("recover", "time from a kill to the next successful allreduce",
+			func(w *rank.World) (kernel.Result, error) {
+				if victim.value >= w.Size() {
+					return kernel.Result{}, usagef("--victim %d is not a rank from 0 to %d", victim.value, w.Size()-1)
+				} else if victim.value < 0 {
+					victim.value = w.Size() / 2
+				}
+				return kernel.Recover(w, victim.value, kernel.SystemClock())
+			},
+			victim.flag("victim", "rank `R` kills itself", "the middle one")),
 		command("detect", "delay from the last rank going passive to the announcement",
 			func(w *rank.World) (kernel.Result, error) {
 				return kernel.Detect(w, phases.value, kernel.SystemClock())
@@ -87,6 +111,10 @@ func describe(r kernel.Result) string {
 	parts := []string{report.Quantity(r.Value, r.Unit)}
 	add := func(format string, args ...any) { parts = append(parts, fmt.Sprintf(format, args...)) }
 	switch {
+	case r.Payload != nil && r.Collectives != nil:
+		add("mean of %d calls with a result of %d bytes", r.Iterations, r.Bytes)
+	case r.Recovery != nil:
+		parts[0] += fmt.Sprintf(" from the kill of rank %d to the next allreduce", r.Crashed[0])
 	case r.Payload != nil:
 		if r.Unit == "us" {
 			parts[0] += " one way"

@@ -45,6 +45,12 @@ func TestValuesFollowFromTheWorkAndItsTime(t *testing.T) {
 		{"-np 1", "scatter --tasks 1 --json", "tasks/s", 1},
 		{"-np 5", "scatter --tasks 30000 --json", "tasks/s", 30000},
 		{"-np 3", "barrier --iterations 7 --json", "us", 7},
+		{"-np 5", "allreduce --bytes 800000 --iterations 2 --json", "us", 2},
+		{"-np 3", "allreduce --fresh --iterations 2 --json", "us", 2},
+		{"-np 5", "broadcast --bytes 700001 --iterations 3 --json", "us", 3},
+		{"-np 2", "broadcast --fresh --bytes 0 --iterations 3 --json", "us", 3},
+		{"-np 3", "allgather --bytes 1000 --iterations 4 --json", "us", 4},
+		{"-np 5", "recover --json", "us", 1},
 	} {
 		r := decode(t, job(t, c.ftrun, c.args))
 		want := c.work / r.Seconds
@@ -89,6 +95,10 @@ func TestAJobSaysEachThingOnce(t *testing.T) {
 		{"-np 3", "pingpong --help", 0, "--iterations N"},
 		{"-np 3", "pingpong --bytes -1", 2, "want a whole number from 0"},
 		{"-np 3", "suite", 2, "not under ftrun"},
+		{"-np 4", "recover --victim 0", 0, "from the kill of rank 0"},
+		{"-np 2", "recover --victim 2", 2, "not a rank from 0 to 1"},
+		{"-np 2", "allreduce --bytes 12", 2, "multiple of 8, not 12"},
+		{"-np 2", "broadcast --bytes 12 --iterations 2", 0, "2 calls with a result of 12 bytes"},
 		{"-np 1", "msgrate", 1, "needs two ranks"},
 		{"-np 3 --kill 1@token", "detect", 1, "void after a crash"},
 	} {
@@ -122,8 +132,9 @@ func TestBadUsageIsNamed(t *testing.T) {
 		"suite --ranks 2,,4":     "from 1 to",
 		"suite --tree T9":        `"T9" is none of T1`,
 		"suite --timeout 0":      "positive duration",
-		"render":                 "one file of results",
-		"render a --out b":       "after its flags",
+		"render --out c testdata/results-v1.json testdata/../testdata/results-v1.json": "given twice",
+		"render":           "one file of results",
+		"render a --out b": "after its flags",
 	} {
 		var out strings.Builder
 		err := newApp(&out, nil).Run(append([]string{"ftbench"}, strings.Fields(args)...))
@@ -134,7 +145,7 @@ func TestBadUsageIsNamed(t *testing.T) {
 }
 
 func TestQuickSuite(t *testing.T) {
-	for _, pkg := range []string{"launcher/ftrun", "apps/workpool", "apps/bfs"} {
+	for _, pkg := range []string{"launcher/ftrun", "apps/workpool", "apps/bfs", "bench/ftbench-barrier", "bench/ftbench-empty"} {
 		testjob.Build(t, pkg)
 	}
 	dir := filepath.Join(t.TempDir(), "my results")
@@ -151,9 +162,10 @@ func TestQuickSuite(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	_, noMPI := mpi.Find(t.Context())
+	peer, noMPI := mpi.Find(t.Context(), "")
 	for _, step := range suite.Plan(selection) {
-		if file.Summary(step.Case, results.Value).N != 1 && (step.Variant != results.MPI || noMPI == nil) {
+		lacking := step.Variant.UsesMPI() && (noMPI != nil || step.Variant.UsesULFM() && !peer.HasULFM())
+		if file.Summary(step.Case, results.Value).N != 1 && !lacking {
 			t.Errorf("no good run of %v", step.Case)
 		}
 	}
@@ -176,6 +188,14 @@ func TestHostFlagsReachFtrun(t *testing.T) {
 	}
 	if got := strings.Join(file.Runs[0].Command, "|"); !strings.Contains(got, ".json|--host|localhost:2|--x|A= b,c|--x|D=|/") {
 		t.Errorf("ran %s", got)
+	}
+}
+
+func TestAnMpirunThatWasNamedMustWork(t *testing.T) {
+	testjob.Build(t, "launcher/ftrun")
+	r := alone(t, "suite", "--quick", "--out", t.TempDir(), "--only", "latency", "--mpirun", "/no/mpirun")
+	if r.Status != 1 || !strings.Contains(r.Stderr, "--mpirun: ") || !strings.Contains(r.Stderr, "/no/mpirun") {
+		t.Error(r)
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/urfave/cli/v2"
@@ -19,24 +20,40 @@ const reportName = "report.md"
 
 func renderCommand() *cli.Command {
 	return &cli.Command{
-		Name: "render", Category: categorySuite, Args: true, ArgsUsage: "RESULTS",
-		Usage: "make the report and plots again from a suite's results.json, or its folder",
+		Name: "render", Category: categorySuite, Args: true, ArgsUsage: "RESULTS...",
+		Usage: "make the report and plots again from suites' results.json, or their folders",
 		Flags: []cli.Flag{&cli.StringFlag{Name: "out", Usage: "write them to `DIR`", DefaultText: "beside the results"}},
 		Action: func(c *cli.Context) error {
-			if c.NArg() != 1 {
-				return usagef("render takes one file of results, after its flags: ftbench render [--out DIR] RESULTS")
+			paths := c.Args().Slice()
+			if len(paths) == 0 || len(paths) > 1 && c.String("out") == "" {
+				return usagef("render takes one file of results, or several with --out, after its flags: ftbench render [--out DIR] RESULTS...")
 			}
-			path := c.Args().First()
-			if info, err := os.Stat(path); err == nil && info.IsDir() {
-				path = filepath.Join(path, suite.ResultsName)
+			var all *results.File
+			for i, path := range paths {
+				if info, err := os.Stat(path); err == nil && info.IsDir() {
+					path = filepath.Join(path, suite.ResultsName)
+				}
+				file, err := results.Load(path)
+				if err != nil {
+					return err
+				}
+				if paths[i] = path; all == nil {
+					all = file
+				} else if slices.ContainsFunc(paths[:i], func(earlier string) bool { return sameFile(earlier, path) }) {
+					return usagef("%s is given twice, which would count its runs twice", path)
+				} else if err := all.Merge(file); err != nil {
+					return fmt.Errorf("%s cannot join %s: %w", path, paths[0], err)
+				}
 			}
-			file, err := results.Load(path)
-			if err != nil {
-				return err
-			}
-			return render(c, file, cmp.Or(c.String("out"), filepath.Dir(path)))
+			return render(c, all, cmp.Or(c.String("out"), filepath.Dir(paths[0])))
 		},
 	}
+}
+
+func sameFile(a, b string) bool {
+	first, _ := os.Stat(a)
+	second, _ := os.Stat(b)
+	return os.SameFile(first, second)
 }
 
 // render writes the report and the plots to dir, and then prints the report, so

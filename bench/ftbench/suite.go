@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"os/signal"
 	"path/filepath"
@@ -75,7 +76,7 @@ func suiteCommand() *cli.Command {
 	for _, m := range results.Measures {
 		parts = append(parts, string(m))
 	}
-	parts = append(parts, suite.Crashes)
+	parts = append(parts, suite.Memory, suite.Crashes)
 	f := &suiteFlags{
 		only: list[string]{parse: oneOf(parts)}, variants: list[results.Variant]{parse: oneOf(results.Variants)},
 		ranks: list[int]{parse: func(text string) (int, error) {
@@ -92,12 +93,13 @@ func suiteCommand() *cli.Command {
 		&cli.GenericFlag{Name: "only", Value: &f.only, Usage: "run only this `LIST` of " + join(parts)},
 		&cli.GenericFlag{Name: "variants", Value: &f.variants, Usage: "run only this `LIST` of " + join(results.Variants)},
 		&cli.GenericFlag{Name: "ranks", Value: &f.ranks, Usage: "use this `LIST` of rank counts, except between a pair of ranks"},
-		f.repeats.flag("repeats", "run each case `N` times", "up to 8, by --budget"),
+		f.repeats.flag("repeats", "run each case `N` times", "up to 8, and ft over fs until it settles, by --budget"),
 		&cli.StringFlag{Name: "tree", Usage: "workpool searches the UTS tree `NAME`", DefaultText: results.Standard.Tree},
 		f.scale.flag("scale", "bfs searches a graph of scale `S`", fmt.Sprint(results.Standard.Scale)),
 		f.tasks.flag("tasks", "scatter runs `T` tasks", fmt.Sprint(results.Standard.Tasks)),
 		&cli.GenericFlag{Name: "timeout", Value: &f.timeout, Usage: "fail a run that takes longer than `D`"},
 		&cli.GenericFlag{Name: "budget", Value: &f.budget, Usage: "make fewer repeats so as to end within about `D`, unless --repeats is given"},
+		&cli.StringFlag{Name: "mpirun", Usage: "compare with the Open MPI that `PROGRAM` belongs to; ULFM needs version 5", DefaultText: "mpirun on PATH"},
 		&cli.StringFlag{Name: "mpi-flags", Usage: "give mpirun these `WORDS` instead of keeping it on loopback"},
 		jsonFlag(),
 	}
@@ -124,10 +126,12 @@ func (f *suiteFlags) options(c *cli.Context) (suite.Options, error) {
 	o := suite.Options{
 		Selection: suite.Selection{
 			Only: f.only.values, Variants: f.variants.values, Ranks: f.ranks.values, Repeats: f.repeats.value, Quick: c.Bool("quick"),
+			Seed: rand.Uint64(),
 		},
 		Command: slices.Concat([]string{"ftbench"}, os.Args[1:]),
 		Dir:     cmp.Or(c.String("out"), time.Now().Format("ftbench-20060102-150405")),
 		Timeout: f.timeout.Duration, Budget: f.budget.Duration, MPIFlags: strings.Fields(c.String("mpi-flags")), Progress: os.Stderr,
+		Mpirun: c.String("mpirun"),
 	}
 	usual := results.Standard
 	if o.Quick {

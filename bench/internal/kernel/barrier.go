@@ -10,10 +10,10 @@ import (
 // warmUpCalls is how many collectives or phases come before the timed ones.
 const warmUpCalls = 3
 
-// Collectives holds the further figures of Barrier.
+// Collectives holds the further figures of Barrier, and the count of a Bulk.
 type Collectives struct {
 	Iterations      int     `json:"iterations"`
-	AllreduceMicros float64 `json:"allreduce_us"`
+	AllreduceMicros float64 `json:"allreduce_us,omitempty"`
 }
 
 // A passage is when one rank entered and left each of the untimed barriers.

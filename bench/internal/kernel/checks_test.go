@@ -27,6 +27,15 @@ func TestPayloadChecksCatchDamage(t *testing.T) {
 	}
 }
 
+func TestWrongSumsAreCaught(t *testing.T) {
+	if err := checkSums([]float64{24, 6, 9}, 3, 3, 7); err != nil {
+		t.Error(err)
+	}
+	wantError(t, checkSums([]float64{21, 6, 9}, 3, 3, 7), "sum 0 is 21, not 24")
+	wantError(t, checkSums([]float64{24, 6, 6}, 3, 3, 7), "sum 2 is 6, not 9")
+	wantError(t, checkSums([]float64{24, 6}, 3, 3, 7), "2 sums, not 3")
+}
+
 func TestALeakyBarrierIsCaught(t *testing.T) {
 	passages := []passage{
 		{"a", [...]int64{1, 11, 21}, [...]int64{5, 15, 25}},

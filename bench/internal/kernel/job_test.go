@@ -68,7 +68,7 @@ func TestDetectCorrectsForClocksThatDiffer(t *testing.T) {
 }
 
 func TestScatterSendsTheSameTasksAsTheBaseline(t *testing.T) {
-	openMPI, err := mpi.Find(t.Context())
+	openMPI, err := mpi.Find(t.Context(), "")
 	if err != nil {
 		t.Skipf("needs Open MPI: %v", err)
 	}
@@ -77,7 +77,7 @@ func TestScatterSendsTheSameTasksAsTheBaseline(t *testing.T) {
 		t.Fatal(err)
 	}
 	// With batches of one, the baseline's messages are its remote tasks.
-	command := append(openMPI.Launcher(3, nil), filepath.Join(dir, "scatter"), strconv.Itoa(scatterTasks), "1")
+	command := append(openMPI.Launcher(3, mpi.Mode{}, nil), filepath.Join(dir, "scatter"), strconv.Itoa(scatterTasks), "1")
 	want := decode(t, testjob.Run(t, command[0], command[1:]...))
 	if got := runJob(t, 3, "scatter"); *got.Tree != *want.Tree || got.Messages == 0 {
 		t.Errorf("got %+v, and the baseline %+v", got.Tree, want.Tree)

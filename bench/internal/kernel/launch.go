@@ -14,25 +14,30 @@ import (
 // be work that the baseline does not do.
 func Launch(w *rank.World) (Result, error) {
 	start := time.Now()
+	if err := meetAll(w); err != nil {
+		return Result{}, err
+	}
+	seconds := time.Since(start).Seconds()
+	return Result{Benchmark: "launch", Value: seconds * 1e6, Unit: "us", Ranks: w.Size(), Seconds: seconds}, nil
+}
+
+// meetAll makes every link, by using it, and ends with a barrier.
+func meetAll(w *rank.World) error {
 	me, size := w.Rank(), w.Size()
 	for d := 1; d < size; d++ {
 		if err := rank.Send(w, (me+d)%size, tagData, int32(me)); err != nil {
-			return Result{}, err
+			return err
 		}
 	}
 	for d := 1; d < size; d++ {
 		from := (me - d + size) % size
 		got, _, err := rank.Recv[int32](context.Background(), w, from, tagData)
 		if err != nil {
-			return Result{}, err
+			return err
 		}
 		if int(got) != from {
-			return Result{}, fmt.Errorf("the message of rank %d arrived as that of rank %d", got, from)
+			return fmt.Errorf("the message of rank %d arrived as that of rank %d", got, from)
 		}
 	}
-	if err := w.Barrier(); err != nil {
-		return Result{}, err
-	}
-	seconds := time.Since(start).Seconds()
-	return Result{Benchmark: "launch", Value: seconds * 1e6, Unit: "us", Ranks: size, Seconds: seconds}, nil
+	return w.Barrier()
 }

@@ -2,6 +2,7 @@ package kernel
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"fmt"
 )
@@ -10,11 +11,13 @@ import (
 // while the clock runs, since the baselines check nothing.
 const stampBytes = 8
 
-// newPayload returns bytes whose period is prime, so that a shifted block shows.
+// patternAt has a prime period, so that a shifted block shows.
+func patternAt(i int) byte { return byte(i%251 + 1) }
+
 func newPayload(size int) []byte {
 	payload := make([]byte, size)
 	for i := range payload {
-		payload[i] = byte(i%251 + 1)
+		payload[i] = patternAt(i)
 	}
 	return payload
 }
@@ -42,11 +45,17 @@ func errOrder(n int) error {
 	return fmt.Errorf("another message arrived in place of message %d", n)
 }
 
-// checkBody checks all but the stamp.
+// checkBody checks all but the stamp. It needs no copy, which would count towards
+// a rank's peak of memory.
 func checkBody(payload []byte) error {
-	head := min(len(payload), stampBytes)
-	if !bytes.Equal(payload[head:], newPayload(len(payload))[head:]) {
-		return fmt.Errorf("a payload of %d bytes changed on its way", len(payload))
+	for i := stampBytes; i < len(payload); i++ {
+		if payload[i] != patternAt(i) {
+			return fmt.Errorf("a payload of %d bytes changed on its way", len(payload))
+		}
 	}
 	return nil
+}
+
+func checkPayload(payload []byte, size, n int) error {
+	return cmp.Or(checkStamp(payload, size, n), checkBody(payload))
 }

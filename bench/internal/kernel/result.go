@@ -23,13 +23,14 @@ type Result struct {
 	*Collectives
 	*Tree
 	*Detection
+	*Recovery
 }
 
-// Payload describes the messages of pingpong and msgrate.
+// Payload describes the messages of pingpong and msgrate, or the result of a collective.
 type Payload struct {
 	Bytes int `json:"bytes"`
 	// MessagesTimed leaves out the warm-up and the acknowledgements.
-	MessagesTimed int `json:"messages_timed"`
+	MessagesTimed int `json:"messages_timed,omitempty"`
 }
 
 // share gives every rank the result of rank 0, so that any of them can print it.

@@ -34,9 +34,9 @@ type scatterer struct {
 }
 
 // Scatter runs a tree of tasks in one phase, each on the rank that its ID picks.
-// Every remote task is one Send.
+// Every remote task is one Send. The links are made first, as the baseline's are.
 func Scatter(w *rank.World, tasks int) (Result, error) {
-	if err := w.Barrier(); err != nil {
+	if err := meetAll(w); err != nil {
 		return Result{}, err
 	}
 	start := time.Now()

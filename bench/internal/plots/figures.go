@@ -13,12 +13,15 @@ const (
 	barsBoth  = "the noise of a ratio, or else the range of the runs"
 )
 
-// byVariant returns a metric against ranks, times scale, for each parallel variant.
+// byVariant returns a metric against ranks, times scale, for the parallel variants.
 func byVariant(f *results.File, m results.Measure, metric results.Metric, scale float64) []series {
 	return []series{
 		againstRanks(f, m, results.FT, metric, scale, "ftrun, fault-tolerant", blue),
 		againstRanks(f, m, results.FS, metric, scale, "ftrun, failure-sensitive", orange),
 		againstRanks(f, m, results.MPI, metric, scale, "Open MPI over TCP", green),
+		againstRanks(f, m, results.ULFM, metric, scale, "Open MPI over TCP, with ULFM", purple),
+		againstRanks(f, m, results.SharedMPI, metric, scale, "Open MPI, shared memory", vermilion),
+		againstRanks(f, m, results.Empty, metric, scale, "empty Go processes", published),
 	}
 }
 
@@ -122,13 +125,27 @@ func crashPanel(f *results.File, whole results.Case) panel {
 	return p
 }
 
-func collectives(f *results.File) figure {
-	time := func(title, unit string, m results.Measure, metric results.Metric, scale float64) panel {
-		return panel{title: title, xLabel: "ranks", yLabel: unit, logY: true, measured: byVariant(f, m, metric, scale)}
+// timePanel draws times in microseconds as milliseconds, and others as they are.
+func timePanel(f *results.File, title string, m results.Measure, metric results.Metric) panel {
+	unit, scale := "seconds", 1.0
+	if m.Unit() == "us" {
+		unit, scale = "milliseconds", 1e-3
 	}
+	return panel{title: title, xLabel: "ranks", yLabel: unit, logY: true, measured: byVariant(f, m, metric, scale)}
+}
+
+func collectives(f *results.File) figure {
 	return figure{"collectives", "Collectives and launch (lower is better)", barsRange, []panel{
-		time("Barrier", "milliseconds", results.Barrier, results.Value, 1e-3),
-		time("8-byte allreduce", "milliseconds", results.Barrier, results.Allreduce, 1e-3),
-		time("Whole job, launch to exit", "seconds", results.Launch, results.Value, 1),
+		timePanel(f, "Barrier", results.Barrier, results.Value),
+		timePanel(f, "8-byte allreduce", results.Barrier, results.SmallAllreduce),
+		timePanel(f, "Whole job, all pairs talk", results.Launch, results.Value),
+	}}
+}
+
+func large(f *results.File) figure {
+	return figure{"large", "Large data and large jobs (lower is better)", barsRange, []panel{
+		timePanel(f, "8 MiB allreduce", results.Allreduce, results.Value),
+		timePanel(f, "8 MiB broadcast", results.Broadcast, results.Value),
+		timePanel(f, "Whole job of one barrier", results.Start, results.Value),
 	}}
 }

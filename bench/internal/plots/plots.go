@@ -37,7 +37,7 @@ type figure struct {
 // names of the files.
 func Write(f *results.File, dir string) ([]string, error) {
 	var written []string
-	for _, fig := range []figure{throughput(f), overhead(f), detection(f), crashes(f), collectives(f)} {
+	for _, fig := range []figure{throughput(f), overhead(f), detection(f), crashes(f), collectives(f), large(f)} {
 		if fig.panels = slices.DeleteFunc(fig.panels, panel.empty); len(fig.panels) == 0 {
 			continue
 		}

@@ -1,24 +1,26 @@
 // Package report turns results into Markdown that also reads well in a terminal,
-// and judges them against the project's targets.
+// and sets ftrun beside its peers.
 package report
 
 import (
 	"cmp"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/ftrun/ftrun/bench/internal/results"
 )
 
-// Markdown returns the whole report. The targets come last, where a terminal
-// leaves them in view.
+// Markdown returns the whole report. The cost of fault tolerance comes last, where
+// a terminal leaves it in view.
 func Markdown(f *results.File) string {
 	var out strings.Builder
 	writeSetting(&out, f)
 	for _, t := range []table{
-		pairTable(f), scalingTable(f), programTable(f), detectionTable(f), costTable(f), tokenTable(f), crashTable(f), targetTable(f),
+		messageTable(f), collectiveTable(f), ulfmTable(f), floorTable(f), programTable(f),
+		detectionTable(f), tokenTable(f), crashTable(f), overheadTable(f),
 	} {
 		t.write(&out)
 	}
@@ -56,7 +58,7 @@ func writeSetting(out *strings.Builder, f *results.File) {
 	item("System: %s", system)
 	software := f.Software.Ftrun + ", ftbench built with " + f.Software.Go
 	if f.Software.OpenMPI != "" {
-		software += ", Open MPI " + f.Software.OpenMPI + " over TCP"
+		software += ", Open MPI " + f.Software.OpenMPI
 	}
 	item("Software: %s", software)
 	item("Workload: UTS tree %s, Kronecker graph of scale %d, %d scatter tasks", f.Workload.Tree, f.Workload.Scale, f.Workload.Tasks)
@@ -64,21 +66,24 @@ func writeSetting(out *strings.Builder, f *results.File) {
 		item("**The suite did not finish.**")
 	}
 	if f.Quick {
-		item("**A quick suite checks results. Its times mean nothing, and no target is judged.**")
+		item("**A quick suite checks results. Its times mean nothing.**")
 	}
 	if oversubscribed(f) {
 		item("Jobs of more than %d ranks share cores. Open MPI polls while it waits, so its figures there also reflect that.", m.Cores)
 	}
-	for _, note := range f.Notes {
-		item("%s", strings.Join(strings.Fields(note), " "))
+	for i, note := range f.Notes {
+		if !slices.Contains(f.Notes[:i], note) {
+			item("%s", strings.Join(strings.Fields(note), " "))
+		}
 	}
 	out.WriteString("\nft and fs are the fault-tolerant and the failure-sensitive detector. A figure is a median\n" +
-		"with the (range) of its runs. A ratio is the median over rounds, with its [noise].\n")
+		"with the (range) of its runs. A ratio is the median over rounds, with its [interval].\n" +
+		"The peers run over TCP, as ftrun does, except in the column of shared memory.\n")
 }
 
 func oversubscribed(f *results.File) bool {
 	for _, run := range f.Runs {
-		if run.Variant == results.MPI && run.Ranks > f.Machine.Cores && !f.Machine.Cluster {
+		if run.Variant.UsesMPI() && run.Ranks > f.Machine.Cores && !f.Machine.Cluster {
 			return true
 		}
 	}

@@ -1,91 +1,74 @@
 package report
 
 import (
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/ftrun/ftrun/bench/internal/results"
-	"github.com/ftrun/ftrun/bench/internal/stats"
 )
 
-func TestVerdict(t *testing.T) {
-	for _, c := range []struct {
-		relation relation
-		values   []float64
-		want     Verdict
-	}{
-		{atMost, nil, NotMeasured},
-		{atMost, []float64{1}, Met},
-		{atMost, []float64{1.001}, Missed},
-		{atMost, []float64{0.9, 1.1, 1.2}, WithinNoise},
-		{atMost, []float64{0.1, 2, 2, 2, 2, 2, 2, 2}, Missed}, // one lucky run is not noise
-		{atLeast, []float64{0.9, 1.1, 1.2}, Met},
-		{atLeast, []float64{0.8, 0.9, 1.2}, WithinNoise},
-		{atLeast, []float64{0.7, 0.8, 0.9}, Missed},
-		{exactly, []float64{1, 1}, Met},
-		{exactly, []float64{0.9, 0.9}, Missed},
-		{exactly, []float64{1.1, 1.1}, Missed},
-	} {
-		if got := (Target{Figure: stats.Summarize(c.values), relation: c.relation, bound: 1}).Verdict(); got != c.want {
-			t.Errorf("%v %s 1: %s, want %s", c.values, c.relation, got, c.want)
-		}
-	}
-}
-
-// lopsided returns runs in which ft, and only ft, costs that many times as much in
-// every respect. A kill costs the same factor again.
-func lopsided(cost float64) *results.File {
-	f := &results.File{Workload: results.Standard, Complete: true}
-	add := func(c results.Case, cost float64) {
-		run := results.Run{
-			Case: c, Round: 1, Value: cost, Seconds: cost, WallSeconds: cost, HopsPerPhase: max(cost, 1),
-			TokenHops: 1, TokenBytes: uint64(100 * cost), PeakBytes: uint64(cost * (1 << 20)),
-		}
-		if strings.HasSuffix(c.Measure.Unit(), "/s") {
-			run.Value = 1 / cost
-		}
-		f.Runs = append(f.Runs, run)
-	}
-	for _, m := range results.Measures {
-		add(results.Of(m, results.Serial, 1), 1)
-		for _, ranks := range []int{2, 16, 64, 256} {
-			add(results.Of(m, results.FS, ranks), 1)
-			add(results.Of(m, results.MPI, ranks), 1)
-			add(results.Of(m, results.FT, ranks), cost)
-			add(results.Of(m, results.FT, ranks).Killing(1), cost*cost)
+// lopsided returns rounds in which ft, and only ft, costs that many times as much.
+func lopsided(costs ...float64) *results.File {
+	f := &results.File{Complete: true}
+	for round, ours := range costs {
+		for _, m := range results.Measures {
+			for _, v := range results.Variants {
+				cost := 1.0
+				if v == results.FT {
+					cost = ours
+				}
+				run := results.Run{Case: results.Of(m, v, 2), Round: round, Value: cost, Seconds: cost, AllreduceMicros: cost}
+				if strings.HasSuffix(m.Unit(), "/s") {
+					run.Value = 1 / cost
+				}
+				f.Runs = append(f.Runs, run)
+			}
 		}
 	}
 	return f
 }
 
-func TestEveryTargetCanBeMetAndMissed(t *testing.T) {
-	for cost, want := range map[float64]Verdict{0.01: Met, 100: Missed} {
-		for _, target := range Targets(lopsided(cost)) {
-			if got := target.Verdict(); got != want {
-				t.Errorf("at %g times the cost, %q is %s", cost, target.Name, got)
+func TestWinsAndLossesAreNamedAlike(t *testing.T) {
+	for _, c := range []struct {
+		costs      []float64
+		mpi, agree string
+	}{
+		{[]float64{0.5, 0.6, 0.9}, "ftrun", "ftrun"},
+		{[]float64{2, 3, 1.1}, "Open MPI", "ULFM"},
+		{[]float64{0.5, 0.6, 1.1}, "unclear", "unclear"},
+		{[]float64{0.5, 0.6}, absent, absent},
+	} {
+		f := lopsided(c.costs...)
+		for i, table := range []table{messageTable(f), collectiveTable(f), ulfmTable(f)} {
+			want := []string{c.mpi, c.mpi, c.agree}[i]
+			if len(table.rows) < 3 {
+				t.Errorf("%s has the rows %q", table.title, table.rows)
+			}
+			for _, row := range table.rows {
+				if got := row[slices.Index(table.header, "Faster")]; got != want {
+					t.Errorf("at costs %v, %s names %q, want %q", c.costs, row[0], got, want)
+				}
 			}
 		}
 	}
 }
 
-func TestOtherWorkloadsAndQuickRunsMeetNoTarget(t *testing.T) {
-	f := lopsided(0.01)
-	f.Workload.Tree = "T1"
-	for _, target := range Targets(f) {
-		ofTree := strings.HasPrefix(target.Name, "workpool") || strings.HasPrefix(target.Name, "T1L")
-		if got := target.Verdict(); (got == NotMeasured) != ofTree {
-			t.Errorf("with another tree, %q is %s", target.Name, got)
+func TestAnUnsettledRatioSaysSo(t *testing.T) {
+	for want, costs := range map[string][]float64{
+		"yes":               slices.Repeat([]float64{1.08, 1.12}, 5),
+		"no: too few pairs": {1.1, 1.1, 1.1},
+		"no: ±9.1%":         slices.Repeat([]float64{1, 1.2}, 20),
+	} {
+		rows := overheadTable(lopsided(costs...)).rows
+		if len(rows) != len(results.OverheadMeasures) {
+			t.Fatalf("rows %q", rows)
 		}
-	}
-	f.Quick = true
-	if page := Markdown(f); strings.Contains(page, "## Targets") {
-		t.Errorf("a quick suite was judged:\n%s", page)
-	}
-}
-
-func TestANearMissIsNotRoundedToTheTarget(t *testing.T) {
-	if got := (Target{bound: 1.02}).number(1.0231); got != "1.0231" {
-		t.Errorf("got %s", got)
+		for _, row := range rows {
+			if !strings.HasPrefix(row[2], "1.10 [") || row[5] != want {
+				t.Errorf("got %q, want 1.10 and %q", row, want)
+			}
+		}
 	}
 }
 

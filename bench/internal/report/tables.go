@@ -36,36 +36,8 @@ func (v view) versus(other results.Variant, ranks int) string {
 	return ratio(v.file.Versus(other, v.measure, ranks, v.metric))
 }
 
-// addBesideMPI adds a row for each rank count.
-func (v view) addBesideMPI(t *table, name string) {
-	for _, ranks := range v.file.Ranks(v.measure) {
-		t.add(name, strconv.Itoa(ranks), v.spread(results.FT, ranks), v.spread(results.FS, ranks),
-			v.spread(results.MPI, ranks), v.versus(results.MPI, ranks))
-	}
-}
-
-var besideMPI = []string{"Measure", "Ranks", "ft", "fs", "Open MPI", "ft / Open MPI"}
-
-func pairTable(f *results.File) table {
-	t := table{title: "Messages", header: besideMPI}
-	values(f, results.Latency).addBesideMPI(&t, "8-byte latency")
-	values(f, results.Bandwidth).addBesideMPI(&t, "1 MiB bandwidth")
-	values(f, results.Msgrate).addBesideMPI(&t, "8-byte rate")
-	values(f, results.Scatter).addBesideMPI(&t, "scatter")
-	return t
-}
-
-func scalingTable(f *results.File) table {
-	t := table{title: "Collectives and launch", header: besideMPI}
-	barrier := values(f, results.Barrier)
-	barrier.addBesideMPI(&t, "Barrier")
-	barrier.with(results.Allreduce, "us").addBesideMPI(&t, "Allreduce")
-	values(f, results.Launch).addBesideMPI(&t, "Whole job")
-	return t
-}
-
 // programs are the measures that do real work in phases.
-var programs = []results.Measure{results.Workpool, results.BFS, results.Scatter}
+var programs = []results.Measure{results.Workpool, results.BFS, results.Weighted, results.Scatter}
 
 func programTable(f *results.File) table {
 	t := table{
@@ -92,42 +64,39 @@ func detectionTable(f *results.File) table {
 	t := table{
 		title:  "Detection delay",
 		note:   "From the last rank going passive to the announcement. Hops are those of one phase.",
-		header: []string{"Ranks", "ft", "fs", "ft / fs", "ft hops", "fs hops", "Clock error"},
+		header: []string{"Ranks", "ft", "fs", "ft / fs", "ft hops", "fs hops", "ft, each hop", "Clock error"},
 	}
 	delay := values(f, results.Detect)
 	hops := delay.with(results.HopsPerPhase, "")
+	perHop := delay.with(func(r results.Run) float64 { return r.Value / max(r.HopsPerPhase, 1) }, "us")
 	clockError := delay.with(func(r results.Run) float64 { return r.ClockErrorMicros }, "us")
 	for _, ranks := range f.Ranks(results.Detect) {
 		t.add(strconv.Itoa(ranks), delay.spread(results.FT, ranks), delay.spread(results.FS, ranks), delay.versus(results.FS, ranks),
-			hops.spread(results.FT, ranks), hops.spread(results.FS, ranks), clockError.median(results.FT, ranks))
+			hops.spread(results.FT, ranks), hops.spread(results.FS, ranks), perHop.median(results.FT, ranks), clockError.median(results.FT, ranks))
 	}
 	return t
 }
 
-// costTable gives the figures from which larger jobs can be estimated.
-func costTable(f *results.File) table {
+func overheadTable(f *results.File) table {
 	t := table{
-		title:  "Unit costs",
-		note:   "Of ft. A job has N(N-1)/2 links; outside is the whole job less the program's own time.",
-		header: []string{"Cost", "Ranks", "Median"},
+		title: "What fault tolerance costs",
+		note: fmt.Sprintf("The detection delay, or else the run time, of ft over fs. A ratio is settled once its interval is\n"+
+			"within %g%% of it, on enough pairs.", 100*results.Precision),
+		header: []string{"Measure", "Ranks", "ft / fs", "Pairs", "Confidence", "Settled"},
 	}
-	perHop := func(r results.Run) float64 { return r.Value / max(r.HopsPerPhase, 1) }
-	perLink := func(r results.Run) float64 {
-		return (r.WallSeconds - r.Seconds) * 1e6 / float64(max(r.Ranks*(r.Ranks-1)/2, 1))
-	}
-	for _, cost := range []struct {
-		name string
-		view view
-	}{
-		{"Delay for each token hop", view{f, results.Detect, perHop, "us"}},
-		{"Time outside launch, for each link", view{f, results.Launch, perLink, "us"}},
-		{"Time outside workpool, for each link", view{f, results.Workpool, perLink, "us"}},
-	} {
-		for _, ranks := range f.Ranks(cost.view.measure) {
-			// In a small job, starting the processes outweighs the links.
-			if cell := cost.view.spread(results.FT, ranks); ranks >= 64 && cell != absent {
-				t.add(cost.name, strconv.Itoa(ranks), cell)
+	for _, m := range results.OverheadMeasures {
+		for _, ranks := range f.Ranks(m) {
+			s := f.Overhead(m, ranks)
+			if s.N == 0 {
+				continue
 			}
+			settled := "yes"
+			if s.Margin() > results.Precision {
+				settled = fmt.Sprintf("no: ±%.1f%%", 100*s.Margin())
+			} else if !results.Settled(s) {
+				settled = "no: too few pairs"
+			}
+			t.add(string(m), strconv.Itoa(ranks), ratio(s), strconv.Itoa(s.N), fmt.Sprintf("%.0f%%", 100*s.Confidence), settled)
 		}
 	}
 	return t

@@ -11,17 +11,15 @@ type Metric func(Run) float64
 
 // The metrics.
 var (
-	Value        Metric = func(r Run) float64 { return r.Value }
-	Seconds      Metric = func(r Run) float64 { return r.Seconds }
-	WallSeconds  Metric = func(r Run) float64 { return r.WallSeconds }
-	Allreduce    Metric = func(r Run) float64 { return r.AllreduceMicros }
-	HopsPerPhase Metric = func(r Run) float64 { return r.HopsPerPhase }
-	TokenHops    Metric = func(r Run) float64 { return float64(r.TokenHops) }
-	PeakMiB      Metric = func(r Run) float64 { return float64(r.PeakBytes) / (1 << 20) }
-	// TokenSize is the mean bytes of a token, and TokenShare that over the
-	// published size.
-	TokenSize  Metric = func(r Run) float64 { return float64(r.TokenBytes) / float64(max(r.TokenHops, 1)) }
-	TokenShare Metric = func(r Run) float64 { return TokenSize(r) / PublishedTokenBytes(r.Ranks) }
+	Value          Metric = func(r Run) float64 { return r.Value }
+	Seconds        Metric = func(r Run) float64 { return r.Seconds }
+	WallSeconds    Metric = func(r Run) float64 { return r.WallSeconds }
+	SmallAllreduce Metric = func(r Run) float64 { return r.AllreduceMicros }
+	HopsPerPhase   Metric = func(r Run) float64 { return r.HopsPerPhase }
+	TokenHops      Metric = func(r Run) float64 { return float64(r.TokenHops) }
+	PeakMiB        Metric = func(r Run) float64 { return float64(r.PeakBytes) / (1 << 20) }
+	// TokenSize is the mean bytes of a token.
+	TokenSize Metric = func(r Run) float64 { return float64(r.TokenBytes) / float64(max(r.TokenHops, 1)) }
 )
 
 // PublishedTokenBytes is the size of the fault-tolerant token in Per Fuchs's Java

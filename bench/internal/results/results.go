@@ -5,12 +5,13 @@ package results
 
 import (
 	"fmt"
+	"strings"
 	"time"
 )
 
 // Version is that of the format. It changes when a key goes or changes its
-// meaning, and not when one is added.
-const Version = 1
+// meaning, or with new measures or variants, and not when a key is added.
+const Version = 2
 
 // A File is everything that one suite measured.
 type File struct {
@@ -58,7 +59,7 @@ type Workload struct {
 	Tasks int    `json:"tasks"`
 }
 
-// Standard is the workload that the targets speak of.
+// Standard is the workload of a full suite.
 var Standard = Workload{Tree: "T1L", Scale: 18, Tasks: 40_000_000}
 
 // A Measure is a program with its arguments.
@@ -75,32 +76,78 @@ const (
 	Detect    Measure = "detect"
 	Workpool  Measure = "workpool"
 	BFS       Measure = "bfs"
+
+	// Since version 2.
+	Start           Measure = "start"
+	Allreduce       Measure = "allreduce"
+	Broadcast       Measure = "broadcast"
+	Recover         Measure = "recover"
+	Weighted        Measure = "bfs-weighted"
+	AllreduceMemory Measure = "allreduce-memory"
+	BroadcastMemory Measure = "broadcast-memory"
+	AllgatherMemory Measure = "allgather-memory"
 )
 
 // Measures lists them in the order in which they run.
-var Measures = []Measure{Latency, Bandwidth, Msgrate, Barrier, Launch, Scatter, Detect, Workpool, BFS}
+var Measures = []Measure{
+	Latency, Bandwidth, Msgrate, Barrier, Allreduce, Broadcast, AllreduceMemory, BroadcastMemory, AllgatherMemory,
+	Recover, Launch, Start, Scatter, Detect, Workpool, BFS, Weighted,
+}
+
+// MemoryMeasures have as their value a rank's peak memory over the size of a
+// collective's result.
+var MemoryMeasures = []Measure{AllreduceMemory, BroadcastMemory, AllgatherMemory}
+
+// Collective returns what one of MemoryMeasures runs, and is empty for the others.
+func (m Measure) Collective() string {
+	if name, found := strings.CutSuffix(string(m), "-memory"); found {
+		return name
+	}
+	return ""
+}
+
+// SearchesGraph reports whether the measure runs bfs.
+func (m Measure) SearchesGraph() bool { return m == BFS || m == Weighted }
 
 // Unit returns the unit of the measure's Run.Value.
 func (m Measure) Unit() string {
 	return map[Measure]string{
 		Latency: "us", Bandwidth: "MB/s", Msgrate: "msg/s", Barrier: "us", Launch: "s",
-		Scatter: "tasks/s", Detect: "us", Workpool: "nodes/s", BFS: "edges/s",
+		Scatter: "tasks/s", Detect: "us", Workpool: "nodes/s", BFS: "edges/s", Weighted: "edges/s",
+		Start: "s", Allreduce: "us", Broadcast: "us", Recover: "us",
+		AllreduceMemory: "times", BroadcastMemory: "times", AllgatherMemory: "times",
 	}[m]
 }
 
 // A Variant is one of the things compared.
 type Variant string
 
-// The variants: ftrun with each detector, Open MPI, and a plain Go loop.
+// The variants: ftrun with each detector, Open MPI over TCP, and a plain Go loop.
 const (
 	FT     Variant = "ft"
 	FS     Variant = "fs"
 	MPI    Variant = "mpi"
 	Serial Variant = "serial"
+
+	// Since version 2: Open MPI with ULFM, both over shared memory, and Go
+	// processes that do nothing.
+	ULFM       Variant = "ulfm"
+	SharedMPI  Variant = "mpi-shm"
+	SharedULFM Variant = "ulfm-shm"
+	Empty      Variant = "empty"
 )
 
 // Variants lists them all.
-var Variants = []Variant{FT, FS, MPI, Serial}
+var Variants = []Variant{FT, FS, MPI, ULFM, SharedMPI, SharedULFM, Serial, Empty}
+
+// UsesULFM reports whether the variant is Open MPI with fault tolerance.
+func (v Variant) UsesULFM() bool { return v == ULFM || v == SharedULFM }
+
+// UsesSharedMemory reports whether the variant is Open MPI without TCP.
+func (v Variant) UsesSharedMemory() bool { return v == SharedMPI || v == SharedULFM }
+
+// UsesMPI reports whether the variant runs under mpirun.
+func (v Variant) UsesMPI() bool { return v == MPI || v == SharedMPI || v.UsesULFM() }
 
 // A Case is what the repeats of a run have in common.
 type Case struct {

@@ -36,6 +36,26 @@ func TestRatioPairsByRoundAndSkipsFailures(t *testing.T) {
 	}
 }
 
+func TestMergeTakesNoRatioBetweenSuites(t *testing.T) {
+	ft, fs := Of(Detect, FT, 8), Of(Detect, FS, 8)
+	f := File{Complete: true, Runs: []Run{run(ft, 1, 20), run(fs, 1, 10), run(ft, 2, 900)}}
+	other := File{Software: Software{OpenMPI: "5"}, Machine: Machine{Load: 1}, Runs: []Run{run(ft, 1, 3), run(fs, 1, 1), run(fs, 2, 1)}}
+	if err := f.Merge(&other); err != nil || f.check() != nil || f.Complete || f.Software.OpenMPI != "5" {
+		t.Fatalf("%+v, %v", f, err)
+	}
+	if s := f.Overhead(Detect, 8); s.N != 2 || s.Min != 2 || s.Max != 3 {
+		t.Errorf("ratios %+v, want 2 and 3", s)
+	}
+	for want, unlike := range map[string]File{
+		"machines": {Machine: Machine{Cores: 9}}, "software": {Software: Software{OpenMPI: "4"}},
+		"workloads": {Workload: Standard}, "quick": {Quick: true},
+	} {
+		if err := f.Merge(&unlike); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
 func TestLoadReadsWhatWasSavedInAnyUsualEncoding(t *testing.T) {
 	want := &File{Version: Version, Notes: []string{"µs"}, Runs: []Run{run(Of(BFS, FT, 4).Killing(1), 1, 0.1)}}
 	path := filepath.Join(t.TempDir(), "results.json")
@@ -66,7 +86,7 @@ func TestLoadNamesTheFault(t *testing.T) {
 		"{\n\"version\": 1,\n\"runs\": [":      "line 3: not JSON",
 		`[1]`:                                  "not the results",
 		`{"version":1,"ranks":4}`:              "not the results",
-		`{"version":2,"runs":"other"}`:         "have version 2",
+		`{"version":3,"runs":"other"}`:         "have version 3",
 		`{"version":1,"runs":[{"ranks":"2"}]}`: "ranks",
 		`{"version":1,"runs":[{}]}`:            "has 0 ranks",
 		`{"version":1,"runs":[{"ranks":2}]}`:   "positive value",

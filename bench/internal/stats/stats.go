@@ -19,6 +19,9 @@ type Summary struct {
 	Low, High, Confidence float64
 }
 
+// Margin returns half the width of the interval, as a share of the median.
+func (s Summary) Margin() float64 { return (s.High - s.Low) / 2 / s.Median }
+
 // Summarize describes values, and leaves them as they are.
 func Summarize(values []float64) Summary {
 	n := len(values)

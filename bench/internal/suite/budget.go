@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	// sideWeight is how many times dearer a second is in a case without a target.
+	// sideWeight is how many times dearer a second is in a case that is not key.
 	sideWeight = 4
 	// soundRounds is the number of rounds that a key case loses only as a last resort.
 	soundRounds = 3

@@ -17,6 +17,7 @@ type output struct {
 	Unit             string  `json:"unit"`
 	Ranks            int     `json:"ranks"`
 	Seconds          float64 `json:"seconds"`
+	Bytes            int     `json:"bytes"`
 	Tasks            int     `json:"tasks"`
 	AllreduceMicros  float64 `json:"allreduce_us"`
 	TokenHops        float64 `json:"token_hops"`
@@ -54,13 +55,17 @@ func parseOutput(stdout []byte) (output, error) {
 // A checker knows the right answers.
 type checker struct {
 	workload results.Workload
-	// serialBFS is the first answer of the serial search.
-	serialBFS *output
+	// serial holds the first answer of each serial search of the graph.
+	serial map[results.Measure]output
 }
 
 // accept checks a program's answer and copies its figures to the run.
 func (c *checker) accept(run *results.Run, out output) error {
 	run.Seconds, run.Crashed = out.Seconds, out.Crashed
+	if run.Measure == results.Start {
+		// The job has no timer of its own, and ftrun's report is checked too.
+		out.Seconds, out.Value, out.Unit = run.WallSeconds, run.WallSeconds, run.Unit
+	}
 	if out.Seconds <= 0 {
 		return fmt.Errorf("reported a time of %g seconds", out.Seconds)
 	}
@@ -68,8 +73,8 @@ func (c *checker) accept(run *results.Run, out output) error {
 	switch run.Measure {
 	case results.Workpool:
 		run.Value, err = float64(out.Nodes)/out.Seconds, c.checkTree(out)
-	case results.BFS:
-		run.Value, err = float64(out.Edges)/out.Seconds, c.checkGraph(run.Variant, out)
+	case results.BFS, results.Weighted:
+		run.Value, err = float64(out.Edges)/out.Seconds, c.checkGraph(run.Case, out)
 	default:
 		run.Value, err = out.Value, c.checkKernel(run.Case, out)
 		run.AllreduceMicros, run.HopsPerPhase, run.ClockErrorMicros = out.AllreduceMicros, out.TokenHops, out.ClockErrorMicros
@@ -77,8 +82,12 @@ func (c *checker) accept(run *results.Run, out output) error {
 			run.Value = run.WallSeconds
 		}
 	}
-	if err == nil && len(out.Crashed) != run.Kills {
-		return fmt.Errorf("the program lost %d ranks, and %d were to be killed", len(out.Crashed), run.Kills)
+	kills := run.Kills
+	if run.Measure == results.Recover {
+		kills = 1
+	}
+	if err == nil && len(out.Crashed) != kills {
+		return fmt.Errorf("the program lost %d ranks, and %d were to be killed", len(out.Crashed), kills)
 	}
 	return err
 }
@@ -91,15 +100,16 @@ func (c *checker) checkTree(out output) error {
 	return nil
 }
 
-func (c *checker) checkGraph(variant results.Variant, out output) error {
+func (c *checker) checkGraph(of results.Case, out output) error {
 	if out.Edges < 1 || out.Reached < 2 {
 		return fmt.Errorf("reached %d vertices over %d edges, which is no search", out.Reached, out.Edges)
 	}
-	if c.serialBFS == nil && variant == results.Serial {
-		c.serialBFS = &out
+	want, known := c.serial[of.Measure]
+	if !known && of.Variant == results.Serial {
+		c.serial[of.Measure] = out
+		return nil
 	}
-	want := c.serialBFS
-	if want == nil {
+	if !known {
 		return errors.New("cannot be checked, since the serial search failed")
 	}
 	if out.graphCounts != want.graphCounts || out.Depth != want.Depth {
@@ -110,16 +120,26 @@ func (c *checker) checkGraph(variant results.Variant, out output) error {
 }
 
 func (c *checker) checkKernel(of results.Case, out output) error {
+	ownUnit := of.Measure != results.Launch && of.Measure.Collective() == ""
 	switch {
 	case out.Ranks != of.Ranks:
 		return fmt.Errorf("ran as %d ranks", out.Ranks)
-	case out.Value <= 0 || of.Measure != results.Launch && out.Unit != of.Measure.Unit():
+	case out.Value <= 0 || ownUnit && out.Unit != of.Measure.Unit():
 		return fmt.Errorf("reported %g %s, not a positive number of %s", out.Value, out.Unit, of.Measure.Unit())
 	case of.Measure == results.Scatter && out.Tasks != c.workload.Tasks:
 		return fmt.Errorf("ran %d tasks of %d", out.Tasks, c.workload.Tasks)
 	default:
 		return nil
 	}
+}
+
+// acceptMemory makes a run's value its peak memory over the size of its result.
+func acceptMemory(run *results.Run, out output) error {
+	if run.PeakBytes == 0 || out.Bytes <= 0 {
+		return fmt.Errorf("reported a peak of %d bytes for a result of %d", run.PeakBytes, out.Bytes)
+	}
+	run.Value = float64(run.PeakBytes) / float64(out.Bytes)
+	return nil
 }
 
 // jobReport holds the keys that the suite reads from ftrun --report.

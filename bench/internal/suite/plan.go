@@ -1,25 +1,32 @@
 package suite
 
 import (
+	"math/rand/v2"
 	"slices"
 
 	"github.com/ftrun/ftrun/bench/internal/results"
 )
 
-// Crashes names, beside the measures, the part of the suite that kills ranks.
-const Crashes = "crashes"
+// These name parts of the suite, beside the measures: the runs of workpool and bfs
+// that lose ranks, and all of results.MemoryMeasures.
+const (
+	Crashes = "crashes"
+	Memory  = "memory"
+)
 
 // crashRanks is the size of the jobs that lose ranks.
 const crashRanks = 64
 
 // A Selection picks runs. A zero field picks what the full suite does.
 type Selection struct {
-	// Only holds measures and Crashes.
+	// Only holds measures, Crashes and Memory.
 	Only     []string
 	Variants []results.Variant
 	Ranks    []int
 	Repeats  int
 	Quick    bool
+	// Seed picks the order of the runs that are compared.
+	Seed uint64
 }
 
 // A quota is how often a case runs: most times if the budget allows, and least
@@ -27,30 +34,56 @@ type Selection struct {
 type quota struct{ least, most int }
 
 var (
-	// key cases decide a target. Eight rounds are the fewest whose interval can
+	// key cases give the main ratios. Eight rounds are the fewest whose interval can
 	// leave out the best and the worst.
-	key   = quota{2, 8}
+	key   = quota{1, 8}
 	side  = quota{1, 3}
 	once  = quota{1, 1}
 	never = quota{}
 )
 
 // A rung is one rank count of a measure, and how often each variant runs there.
+// peer stands for the measure's peers, and shared for them over shared memory.
 type rung struct {
-	ranks       int
-	ft, fs, mpi quota
+	ranks                int
+	ft, fs, peer, shared quota
 }
 
+var (
+	pairLadder   = []rung{{2, key, side, key, side}}
+	bulkLadder   = []rung{{2, key, never, key, side}, {8, key, never, key, side}, {16, key, never, key, side}}
+	memoryLadder = []rung{{8, side, never, never, never}}
+	graphLadder  = []rung{{2, key, side, never, never}, {16, key, side, never, never}, {64, key, key, never, never}}
+)
+
 var ladders = map[results.Measure][]rung{
-	results.Latency:   {{2, key, side, key}},
-	results.Bandwidth: {{2, key, side, key}},
-	results.Msgrate:   {{2, key, side, key}},
-	results.Barrier:   {{2, side, side, side}, {16, side, side, side}, {64, key, side, key}},
-	results.Launch:    {{2, side, side, side}, {16, side, side, side}, {64, key, side, key}, {256, once, never, never}},
-	results.Scatter:   {{2, key, side, key}, {16, key, side, key}, {64, key, key, key}},
-	results.Detect:    {{2, side, side, never}, {16, side, side, never}, {64, key, key, never}, {256, key, key, never}},
-	results.Workpool:  {{2, key, side, never}, {16, side, side, never}, {64, key, key, never}, {512, once, never, never}},
-	results.BFS:       {{2, key, side, never}, {16, key, side, never}, {64, key, key, never}},
+	results.Latency: pairLadder, results.Bandwidth: pairLadder, results.Msgrate: pairLadder,
+	results.Allreduce: bulkLadder, results.Broadcast: bulkLadder,
+	results.AllreduceMemory: memoryLadder, results.BroadcastMemory: memoryLadder, results.AllgatherMemory: memoryLadder,
+	results.BFS: graphLadder, results.Weighted: graphLadder,
+
+	results.Barrier:  {{2, key, side, key, side}, {16, key, side, key, side}, {64, key, side, key, side}},
+	results.Recover:  {{8, key, never, key, side}, {32, key, never, key, side}},
+	results.Launch:   {{2, side, side, side, side}, {16, side, side, side, side}, {64, key, side, key, side}, {256, once, never, never, never}},
+	results.Start:    {{64, key, never, key, never}, {512, key, never, key, never}, {2048, side, never, side, never}},
+	results.Scatter:  {{2, key, side, key, side}, {16, key, side, key, side}, {64, key, key, key, side}},
+	results.Detect:   {{2, side, side, never, never}, {16, side, side, never, never}, {64, key, key, never, never}, {256, key, key, never, never}},
+	results.Workpool: {{2, key, side, never, never}, {16, side, side, never, never}, {64, key, key, never, never}, {512, once, never, never, never}},
+}
+
+// peers returns what ft is set beside on a rung.
+func (r rung) peers(m results.Measure) []entry {
+	of := func(v results.Variant, q quota) entry { return entry{results.Of(m, v, r.ranks), q} }
+	switch m {
+	case results.Start:
+		return []entry{of(results.Empty, r.peer)}
+	case results.Recover:
+		return []entry{of(results.ULFM, r.peer), of(results.SharedULFM, r.shared)}
+	case results.Barrier:
+		return []entry{of(results.ULFM, r.peer), of(results.MPI, r.peer), of(results.SharedMPI, r.shared), of(results.SharedULFM, r.shared)}
+	default:
+		return []entry{of(results.MPI, r.peer), of(results.SharedMPI, r.shared)}
+	}
 }
 
 // quickRanks are the rank counts of a quick suite. Crashes happen at the last.
@@ -70,14 +103,15 @@ type entry struct {
 }
 
 // Plan returns the runs in order. Each round goes through all cases that still
-// have repeats left. The cases that are compared run back to back, and swap their
-// order from round to round, so that neither always finds the machine warm.
+// have repeats left. The cases that are compared run back to back, forwards or
+// backwards at random, so that neither always finds the machine warm.
 func Plan(s Selection) []Step {
 	var groups [][]entry
 	for _, m := range results.Measures {
 		groups = append(groups, s.groups(m)...)
 	}
 	var steps []Step
+	random := rand.New(rand.NewPCG(s.Seed, 0))
 	for round := 1; ; round++ {
 		before := len(steps)
 		for _, group := range groups {
@@ -87,8 +121,13 @@ func Plan(s Selection) []Step {
 					steps = append(steps, Step{e.Case, round, e.quota})
 				}
 			}
-			if round%2 == 0 {
-				slices.Reverse(steps[first:])
+			// A kill is timed by an earlier run without it.
+			added := steps[first:]
+			if i := slices.IndexFunc(added, func(s Step) bool { return s.Kills > 0 }); i >= 0 && round == 1 {
+				added = added[:i]
+			}
+			if random.IntN(2) == 0 {
+				slices.Reverse(added)
 			}
 		}
 		if len(steps) == before {
@@ -98,8 +137,8 @@ func Plan(s Selection) []Step {
 }
 
 // groups returns the cases of a measure: its serial run, and then a group for each
-// rank count. In a group, each case that ft is compared with stands next to it,
-// and a case with kills comes after the one that it takes its timing from.
+// rank count. In a group, ft stands between fs and its peers, and the cases with
+// kills come last.
 func (s Selection) groups(m results.Measure) [][]entry {
 	plain, crashing := s.ladder(m), s.crashSizes(m)
 	sizes := slices.Clone(crashing)
@@ -125,9 +164,7 @@ func (s Selection) groups(m results.Measure) [][]entry {
 				}
 			}
 		}
-		group := s.keep(slices.Concat([]entry{
-			{results.Of(m, results.FS, ranks), r.fs}, {ft, r.ft}, {results.Of(m, results.MPI, ranks), r.mpi},
-		}, kills))
+		group := s.keep(slices.Concat([]entry{{results.Of(m, results.FS, ranks), r.fs}, {ft, r.ft}}, r.peers(m), kills))
 		if len(group) > 0 {
 			groups = append(groups, group)
 		}
@@ -138,14 +175,14 @@ func (s Selection) groups(m results.Measure) [][]entry {
 // serial returns the serial run of a measure, if it has one. That of bfs runs at
 // least once, since every other run is checked against it.
 func (s Selection) serial(m results.Measure, measured, needed bool) []entry {
-	if m != results.Workpool && m != results.BFS {
+	if m != results.Workpool && !m.SearchesGraph() {
 		return nil
 	}
 	c := results.Of(m, results.Serial, 1)
 	if kept := s.keep([]entry{{c, ladders[m][0].ft}}); measured && len(kept) > 0 {
 		return kept
 	}
-	if m == results.BFS && needed {
+	if m.SearchesGraph() && needed {
 		return []entry{{c, once}}
 	}
 	return nil
@@ -173,30 +210,32 @@ func (s Selection) wants(name string) bool {
 }
 
 // ladder returns the rungs of a measure. A chosen rank count is repeated as often
-// as the nearest rung below it that compares the detectors.
+// as the nearest rung below it that is repeated at all.
 func (s Selection) ladder(m results.Measure) []rung {
-	if !s.wants(string(m)) {
+	if !s.wants(string(m)) && (m.Collective() == "" || !s.wants(Memory)) {
 		return nil
 	}
 	standard, sizes := ladders[m], s.Ranks
 	if len(sizes) == 0 && s.Quick {
 		sizes = quickRanks
 	}
-	if len(sizes) == 0 || len(standard) == 1 {
+	if len(sizes) == 0 || slices.Equal(standard, pairLadder) {
 		return standard
 	}
 	var chosen []rung
 	for _, ranks := range sizes {
-		if ranks == 1 && m == results.Detect {
-			continue // one rank has no ring
+		if ranks == 1 && (m == results.Detect || m == results.Recover) {
+			continue // one rank has no ring, and none to lose
 		}
 		like := standard[0]
 		for _, r := range standard {
-			if r.ranks <= ranks && r.fs != never {
+			if r.ranks <= ranks && r.ft != once {
 				like = r
 			}
 		}
-		like.ranks = ranks
+		if like.ranks = ranks; s.Quick && len(chosen) > 0 {
+			like.shared = never
+		}
 		chosen = append(chosen, like)
 	}
 	return chosen

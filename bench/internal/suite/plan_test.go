@@ -7,61 +7,68 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ftrun/ftrun/bench/internal/report"
 	"github.com/ftrun/ftrun/bench/internal/results"
 )
-
-func pretend(steps []Step) *results.File {
-	f := &results.File{Workload: results.Standard}
-	for _, s := range steps {
-		f.Runs = append(f.Runs, results.Run{
-			Case: s.Case, Round: s.Round, Value: 1, Seconds: 1, HopsPerPhase: 1, TokenHops: 1, TokenBytes: 1, PeakBytes: 1,
-		})
-	}
-	return f
-}
 
 func TestABudgetCostsRepeatsButNoCaseAndNoPair(t *testing.T) {
 	plan, took := Plan(Selection{}), map[results.Case]time.Duration{}
 	for _, s := range plan {
-		if took[s.Case] = time.Second; s.Measure == results.Workpool {
+		if took[s.Case] = time.Second / 2; s.Measure == results.Workpool {
 			took[s.Case] = 10 * time.Second
 		}
 	}
 	for _, c := range []struct {
 		budget time.Duration
-		pairs  int
-	}{{time.Hour, 8}, {12 * time.Minute, 3}, {9 * time.Minute, 3}, {0, 2}} {
+		rounds int
+	}{{time.Hour, 8}, {12 * time.Minute, 3}, {9 * time.Minute, 3}, {0, 1}} {
 		steps := fit(plan, took, c.budget)
 		var total time.Duration
-		cases := map[results.Case]bool{}
+		runs := map[results.Case]int{}
 		for _, s := range steps {
-			total, cases[s.Case] = total+took[s.Case], true
+			total += took[s.Case]
+			runs[s.Case]++
 		}
 		wasted := len(steps) < len(plan) && total < c.budget-30*time.Second
-		if len(cases) != len(took) || c.budget > 0 && total > c.budget || wasted {
-			t.Errorf("for %v: %d of %d cases in %v", c.budget, len(cases), len(took), total)
+		if len(runs) != len(took) || c.budget > 0 && total > c.budget || wasted {
+			t.Errorf("for %v: %d of %d cases in %v", c.budget, len(runs), len(took), total)
 		}
-		for _, target := range report.Targets(pretend(steps)) {
-			if target.Figure.N < c.pairs && !strings.HasSuffix(target.Name, "worst N") {
-				t.Errorf("for %v: %q rests on %d runs", c.budget, target.Name, target.Figure.N)
+		for _, s := range steps {
+			if ft := results.Of(s.Measure, results.FT, s.Ranks); s.quota == key && (runs[s.Case] < c.rounds || runs[s.Case] != runs[ft] && s.Variant != results.Serial) {
+				t.Fatalf("for %v: %v runs %d times, and ft %d", c.budget, s.Case, runs[s.Case], runs[ft])
 			}
 		}
 	}
 }
 
-func TestTheFullPlanGivesEveryTargetItsNoise(t *testing.T) {
-	f := pretend(Plan(Selection{}))
-	for _, target := range report.Targets(f) {
-		if target.Figure.N != key.most && !strings.HasSuffix(target.Name, "worst N") {
-			t.Errorf("%q rests on %d runs", target.Name, target.Figure.N)
+func TestTheFullPlanHasEveryMeasureAndVariant(t *testing.T) {
+	var names []string
+	for _, s := range Plan(Selection{}) {
+		names = append(names, string(s.Measure), string(s.Variant), s.String())
+	}
+	want := []string{"start empty -np 2048", "workpool ft -np 512", "workpool ft -np 64, 58 killed", "bfs-weighted serial", "recover ulfm -np 32"}
+	for _, m := range results.Measures {
+		want = append(want, string(m))
+	}
+	for _, v := range results.Variants {
+		want = append(want, string(v))
+	}
+	for _, name := range want {
+		if !slices.Contains(names, name) {
+			t.Errorf("no run of %s", name)
 		}
 	}
-	if !slices.Contains(f.Ranks(results.Workpool), 512) {
-		t.Error("no run of 512 ranks")
+}
+
+func TestPairsComeInBothOrdersButAKillNeverFirst(t *testing.T) {
+	orders := map[results.Variant]int{}
+	for seed := range uint64(100) {
+		steps := Plan(Selection{Only: []string{"workpool", Crashes}, Variants: []results.Variant{results.FT, results.FS}, Ranks: []int{4}, Seed: seed})
+		if orders[steps[0].Variant]++; steps[0].Kills+steps[1].Kills > 0 {
+			t.Fatalf("seed %d begins with %v", seed, steps[:2])
+		}
 	}
-	if got := f.Kills(results.Of(results.Workpool, results.FT, 64)); !slices.Equal(got, []int{1, 3, 5, 58}) {
-		t.Errorf("kills %v", got)
+	if orders[results.FT] < 30 || orders[results.FS] < 30 {
+		t.Errorf("first to run: %v", orders)
 	}
 }
 
@@ -73,8 +80,12 @@ func TestPlan(t *testing.T) {
 		want      string
 	}{
 		{
-			"rounds interleave and swap their order", Selection{Only: []string{"scatter"}, Ranks: []int{9, 4}, Repeats: 2, Variants: []results.Variant{results.FT, results.FS}},
-			"scatter fs -np 4; scatter ft -np 4; scatter fs -np 9; scatter ft -np 9; scatter ft -np 4; scatter fs -np 4; scatter ft -np 9; scatter fs -np 9",
+			"rounds interleave", Selection{Only: []string{"scatter"}, Ranks: []int{9, 4}, Repeats: 2, Variants: ft},
+			"scatter ft -np 4; scatter ft -np 9; scatter ft -np 4; scatter ft -np 9",
+		},
+		{
+			"memory is three measures", Selection{Only: []string{Memory}, Repeats: 1},
+			"allreduce-memory ft -np 8; broadcast-memory ft -np 8; allgather-memory ft -np 8",
 		},
 		{"a pair stays a pair", Selection{Only: []string{"latency"}, Ranks: []int{9}, Repeats: 1, Variants: ft}, "latency ft -np 2"},
 		{
@@ -86,7 +97,7 @@ func TestPlan(t *testing.T) {
 			"workpool ft -np 3; workpool ft -np 3, 1 killed; workpool ft -np 3, 2 killed; " +
 				"bfs serial; bfs ft -np 3; bfs ft -np 3, 1 killed; bfs ft -np 3, 2 killed",
 		},
-		{"one rank has no ring and no crash", Selection{Only: []string{"detect", Crashes}, Ranks: []int{1}}, ""},
+		{"one rank has no ring and no crash", Selection{Only: []string{"detect", "recover", Crashes}, Ranks: []int{1}}, ""},
 		{"no such baseline", Selection{Only: []string{"bfs", "detect"}, Variants: []results.Variant{results.MPI}}, ""},
 	} {
 		var names []string

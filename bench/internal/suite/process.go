@@ -2,13 +2,17 @@ package suite
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 )
@@ -68,6 +72,40 @@ func execute(ctx context.Context, command []string, timeout time.Duration) (exec
 		err = fmt.Errorf("%w: %s", err, abridge(said))
 	}
 	return done, err
+}
+
+// executeMany runs that many copies of a program, started as fast as the cores allow.
+func executeMany(ctx context.Context, program string, copies int, timeout time.Duration) (execution, error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	starters := runtime.NumCPU()
+	failures := make([]error, starters)
+	var cpu atomic.Int64
+	var group sync.WaitGroup
+	start := time.Now()
+	for starter := range starters {
+		group.Go(func() {
+			var started []*os.Process
+			for i := starter; i < copies && failures[starter] == nil; i += starters {
+				process, err := os.StartProcess(program, []string{program}, &os.ProcAttr{Files: []*os.File{os.Stdin, os.Stderr, os.Stderr}})
+				if failures[starter] = cmp.Or(err, ctx.Err()); err == nil {
+					started = append(started, process)
+				}
+			}
+			for _, process := range started {
+				spare := context.AfterFunc(ctx, func() { _ = process.Kill() })
+				state, err := process.Wait()
+				if spare(); err == nil && !state.Success() {
+					err = errors.New(state.String())
+				} else if err == nil {
+					cpu.Add(int64(state.UserTime() + state.SystemTime()))
+				}
+				failures[starter] = cmp.Or(failures[starter], err)
+			}
+		})
+	}
+	group.Wait()
+	return execution{wall: time.Since(start), cpu: time.Duration(cpu.Load())}, cmp.Or(failures...)
 }
 
 // abridge keeps the start of a long text, which tends to name the cause, and its

@@ -50,12 +50,11 @@ func (p *progress) clear() {
 }
 
 func (p *progress) end(i int, run results.Run) {
-	p.took[run.Case] = time.Duration(run.WallSeconds * float64(time.Second))
 	outcome := report.Quantity(run.Value, run.Unit)
 	if run.Error != "" {
 		outcome = "FAILED: " + strings.ReplaceAll(run.Error, "\n", "\n    ")
 	}
-	fmt.Fprintf(p.out, "%s %-30v %s\n", p.counter(i), run.Case, outcome)
+	fmt.Fprintf(p.out, "%s %-32v %s\n", p.counter(i), run.Case, outcome)
 }
 
 func (p *progress) counter(i int) string {

@@ -24,7 +24,8 @@ const baselineDir = "mpi"
 func prepare(ctx context.Context, o Options) (*runner, error) {
 	cluster := o.Cluster || inAllocation()
 	r := &runner{
-		Options: o, steps: Plan(o.Selection), checker: checker{workload: o.Workload},
+		Options: o, steps: Plan(o.Selection), checker: checker{o.Workload, map[results.Measure]output{}},
+		took: map[results.Case]time.Duration{}, hung: map[results.Case]bool{},
 		programs: map[string]string{"ftbench": o.Self},
 		file: &results.File{
 			Version: results.Version, Started: time.Now().UTC().Truncate(time.Second), Quick: o.Quick,
@@ -38,6 +39,13 @@ func prepare(ctx context.Context, o Options) (*runner, error) {
 	if err := r.findPrograms(ctx); err != nil {
 		return nil, err
 	}
+	// An mpirun that was asked for by name must work.
+	if o.Mpirun != "" {
+		var err error
+		if r.mpi, err = mpi.Find(ctx, o.Mpirun); err != nil {
+			return nil, fmt.Errorf("--mpirun: %w", err)
+		}
+	}
 	if _, err := os.Stat(filepath.Join(o.Dir, ResultsName)); err == nil {
 		return nil, fmt.Errorf("%s already holds results: remove it, or choose another --out", o.Dir)
 	}
@@ -48,27 +56,37 @@ func prepare(ctx context.Context, o Options) (*runner, error) {
 	if err := os.MkdirAll(r.Dir, 0o777); err != nil {
 		return nil, err
 	}
-	if err := r.buildBaselines(ctx); ctx.Err() != nil {
+	r.prepareBaselines(ctx)
+	if ctx.Err() != nil {
 		return nil, ErrInterrupted
-	} else if err != nil {
-		r.note("Open MPI is left out: %v", err)
-		if r.steps = slices.DeleteFunc(r.steps, func(s Step) bool { return s.Variant == results.MPI }); len(r.steps) == 0 {
-			return nil, errors.New("nothing is left to run")
-		}
+	}
+	if len(r.steps) == 0 {
+		return nil, errors.New("nothing is left to run")
 	}
 	return r, nil
+}
+
+// leaveOut drops the steps that match, and if there are any says why.
+func (r *runner) leaveOut(what string, why error, matches func(Step) bool) {
+	before := len(r.steps)
+	if r.steps = slices.DeleteFunc(r.steps, matches); len(r.steps) < before {
+		r.note("%s is left out: %v", what, why)
+	}
 }
 
 func (r *runner) findPrograms(ctx context.Context) error {
 	needed := []string{"ftrun"}
 	for _, s := range r.steps {
-		if name := executable(s.Measure); name != "ftbench" && !slices.Contains(needed, name) {
+		if name := executable(s.Case); name != "ftbench" && !slices.Contains(needed, name) {
 			needed = append(needed, name)
 		}
 	}
 	for _, name := range needed {
 		path, err := findProgram(r.Self, name)
-		if err != nil {
+		// A user may well have installed ftbench without its two small companions.
+		if err != nil && strings.HasPrefix(name, "ftbench-") {
+			r.leaveOut("The job of one barrier", err, func(s Step) bool { return s.Measure == results.Start })
+		} else if err != nil {
 			return err
 		}
 		r.programs[name] = path
@@ -81,34 +99,65 @@ func (r *runner) findPrograms(ctx context.Context) error {
 	return nil
 }
 
-func executable(m results.Measure) string {
-	if m == results.Workpool || m == results.BFS {
-		return string(m)
+func executable(c results.Case) string {
+	switch {
+	case c.Measure == results.Workpool:
+		return "workpool"
+	case c.Measure.SearchesGraph():
+		return "bfs"
+	case c.Variant == results.Empty:
+		return "ftbench-empty"
+	case c.Measure == results.Start:
+		return "ftbench-barrier"
+	default:
+		return "ftbench"
 	}
-	return "ftbench"
 }
 
-// buildBaselines builds the C programs that the plan needs, or says why not.
-func (r *runner) buildBaselines(ctx context.Context) error {
+// prepareBaselines builds the C programs that the plan needs, and leaves out the
+// baselines that cannot run.
+func (r *runner) prepareBaselines(ctx context.Context) {
+	usesMPI := func(s Step) bool { return s.Variant.UsesMPI() }
+	usesULFM := func(s Step) bool { return s.Variant.UsesULFM() }
+	if r.file.Machine.Cluster {
+		if len(r.MPIFlags) == 0 {
+			r.leaveOut("Open MPI", errors.New("on a cluster it needs --mpi-flags that place its ranks as ftrun's are placed"), usesMPI)
+		}
+		r.leaveOut("Each baseline that needs one host", errors.New("this is a cluster"), func(s Step) bool {
+			return s.Variant.UsesSharedMemory() || s.Variant == results.Empty || s.Measure == results.Recover && usesULFM(s)
+		})
+	}
+	if !slices.ContainsFunc(r.steps, usesMPI) {
+		return
+	}
+	var err error
+	if r.mpi == nil {
+		r.mpi, err = mpi.Find(ctx, "")
+	}
+	if err == nil {
+		err = r.build(ctx, func(s Step) bool { return usesMPI(s) && !usesULFM(s) })
+	}
+	if err != nil {
+		r.leaveOut("Open MPI", err, usesMPI)
+		return
+	}
+	r.file.Software.OpenMPI = r.mpi.Version
+	if !r.mpi.HasULFM() {
+		r.leaveOut("ULFM", fmt.Errorf("it needs Open MPI 5, and this is %s (see --mpirun)", r.mpi.Version), usesULFM)
+	} else if err := r.build(ctx, usesULFM); err != nil {
+		r.leaveOut("ULFM", err, usesULFM)
+	}
+	if r.mpi.ListensWidely() && len(r.MPIFlags) == 0 {
+		r.note("This mpirun refuses to listen on loopback alone. Its ranks still talk only there.")
+	}
+}
+
+func (r *runner) build(ctx context.Context, matches func(Step) bool) error {
 	var needed []string
 	for _, s := range r.steps {
-		if s.Variant == results.MPI && !slices.Contains(needed, program(s.Measure)) {
-			needed = append(needed, program(s.Measure))
+		if matches(s) && !slices.Contains(needed, program(s.Case)) {
+			needed = append(needed, program(s.Case))
 		}
 	}
-	if len(needed) == 0 {
-		return nil
-	}
-	if r.file.Machine.Cluster && len(r.MPIFlags) == 0 {
-		return errors.New("on a cluster it needs --mpi-flags that place its ranks as ftrun's are placed")
-	}
-	found, err := mpi.Find(ctx)
-	if err != nil {
-		return err
-	}
-	if err := found.Build(ctx, filepath.Join(r.Dir, baselineDir), needed); err != nil {
-		return err
-	}
-	r.mpi, r.file.Software.OpenMPI = found, found.Version
-	return nil
+	return r.mpi.Build(ctx, filepath.Join(r.Dir, baselineDir), needed)
 }

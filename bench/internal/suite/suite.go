@@ -38,7 +38,9 @@ type Options struct {
 	// name hosts.
 	FtrunFlags, MPIFlags []string
 	Cluster              bool
-	Progress             io.Writer
+	// Mpirun is the peer's launcher, or empty for the one on PATH.
+	Mpirun   string
+	Progress io.Writer
 }
 
 type runner struct {
@@ -48,6 +50,10 @@ type runner struct {
 	mpi      *mpi.OpenMPI
 	checker  checker
 	file     *results.File
+	shown    progress
+	// took is how long the last run of each case was, and hung marks those that timed out.
+	took map[results.Case]time.Duration
+	hung map[results.Case]bool
 }
 
 // Run runs the suite. A run that fails is recorded in the file, and is no error
@@ -57,53 +63,93 @@ func Run(ctx context.Context, o Options) (*results.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	shown := progress{out: o.Progress, steps: r.steps, start: time.Now(), took: map[results.Case]time.Duration{}}
-	save := func() error {
-		r.file.Seconds = time.Since(shown.start).Seconds()
-		return r.file.Save(filepath.Join(r.Dir, ResultsName))
+	r.shown = progress{out: o.Progress, start: time.Now(), took: r.took}
+	if err = r.save(); err == nil {
+		err = r.runAll(ctx)
 	}
-	if err := save(); err != nil {
+	if err != nil && !errors.Is(err, ErrInterrupted) {
 		return nil, err
 	}
-	hung := map[results.Case]bool{}
+	r.file.Complete = err == nil
+	return r.file, r.save()
+}
+
+func (r *runner) save() error {
+	r.file.Seconds = time.Since(r.shown.start).Seconds()
+	return r.file.Save(filepath.Join(r.Dir, ResultsName))
+}
+
+func (r *runner) left() time.Duration { return r.Budget - time.Since(r.shown.start) }
+
+// runAll makes the planned rounds, and then spends what is left of the budget on
+// the ratios of ft over fs.
+func (r *runner) runAll(ctx context.Context) error {
+	var open []*contest
+	if r.Repeats == 0 && !r.Quick {
+		open = contests(r.steps)
+	}
 	planned := len(r.steps)
+	var reserve time.Duration
 	for i, round := 0, 1; i < len(r.steps); i++ {
 		if r.steps[i].Round > round {
-			r.steps = append(r.steps[:i], fit(r.steps[i:], shown.took, r.Budget-time.Since(shown.start))...)
-			if shown.steps = r.steps; i == len(r.steps) {
+			if round == 1 && len(open) > 0 {
+				reserve = max(r.left()/3, 0)
+			}
+			if r.steps = append(r.steps[:i], fit(r.steps[i:], r.took, r.left()-reserve)...); i == len(r.steps) {
 				break
 			}
 			round = r.steps[i].Round
 		}
-		step := r.steps[i]
-		if hung[step.Case] {
-			continue
-		}
-		shown.begin(i)
-		run := results.Run{Case: step.Case, Round: step.Round, Unit: step.Measure.Unit()}
-		err := r.measure(ctx, &run)
-		shown.clear()
-		if ctx.Err() != nil {
-			return r.file, save()
-		}
-		if err != nil {
-			run.Error = err.Error()
-		}
-		r.file.Runs = append(r.file.Runs, run)
-		shown.end(i, run)
-		if errors.Is(err, errTimeout) {
-			hung[step.Case], shown.took[step.Case] = true, 0
-			r.note("%v timed out, and is not repeated", step.Case)
-		}
-		if err := save(); err != nil {
-			return nil, err
+		if err := r.perform(ctx, i); err != nil {
+			return err
 		}
 	}
 	if dropped := planned - len(r.steps); dropped > 0 {
-		r.note("%d of %d runs were left out for the --budget of %v; a larger one narrows the noise", dropped, planned, r.Budget)
+		r.note("%d of %d runs were left out for the --budget of %v; a larger one narrows the intervals", dropped, planned, r.Budget)
 	}
-	r.file.Complete = true
-	return r.file, save()
+	for i := len(r.steps); ; i++ {
+		if i == len(r.steps) {
+			if r.steps = append(r.steps, nextPair(open, r.file, r.took, r.left())...); i == len(r.steps) {
+				break
+			}
+		}
+		if err := r.perform(ctx, i); err != nil {
+			return err
+		}
+	}
+	all := len(open)
+	open = slices.DeleteFunc(open, func(c *contest) bool { return results.Settled(r.file.Overhead(c.ft.Measure, c.ft.Ranks)) })
+	if len(open) > 0 {
+		r.note("%d of %d ratios of ft over fs could not be settled to %g%% within the --budget of %v", len(open), all, 100*results.Precision, r.Budget)
+	}
+	return nil
+}
+
+// perform makes and saves the run of step i, unless its case has timed out.
+func (r *runner) perform(ctx context.Context, i int) error {
+	step := r.steps[i]
+	if r.hung[step.Case] {
+		return nil
+	}
+	r.shown.steps = r.steps
+	r.shown.begin(i)
+	run := results.Run{Case: step.Case, Round: step.Round, Unit: step.Measure.Unit()}
+	err := r.measure(ctx, &run)
+	r.shown.clear()
+	if ctx.Err() != nil {
+		return ErrInterrupted
+	}
+	if err != nil {
+		run.Error = err.Error()
+	}
+	r.file.Runs = append(r.file.Runs, run)
+	r.took[run.Case] = time.Duration(run.WallSeconds * float64(time.Second))
+	r.shown.end(i, run)
+	if errors.Is(err, errTimeout) {
+		r.hung[step.Case], r.took[step.Case] = true, 0
+		r.note("%v timed out, and is not repeated", step.Case)
+	}
+	return r.save()
 }
 
 func (r *runner) note(format string, args ...any) {
@@ -120,18 +166,24 @@ func (r *runner) measure(ctx context.Context, run *results.Run) error {
 	underFtrun := run.Variant == results.FT || run.Variant == results.FS
 	timeout := r.Timeout
 	switch {
-	case run.Variant == results.MPI:
-		run.Command = append(r.mpi.Launcher(run.Ranks, r.MPIFlags), filepath.Join(r.Dir, baselineDir, program(run.Measure)))
+	case run.Variant == results.Empty:
+		run.Command = []string{r.programs[executable(run.Case)]}
+		done, err := executeMany(ctx, run.Command[0], run.Ranks, timeout)
+		run.Value, run.WallSeconds, run.CPUSeconds = done.wall.Seconds(), done.wall.Seconds(), done.cpu.Seconds()
+		return err
+	case run.Variant.UsesMPI():
+		mode := mpi.Mode{SharedMemory: run.Variant.UsesSharedMemory(), ULFM: run.Variant.UsesULFM()}
+		run.Command = append(r.mpi.Launcher(run.Ranks, mode, r.MPIFlags), filepath.Join(r.Dir, baselineDir, program(run.Case)))
 	case underFtrun:
 		launcher, err := r.launcher(run, reportPath)
 		if err != nil {
 			return err
 		}
-		run.Command = slices.Concat(launcher, []string{r.programs[executable(run.Measure)]})
+		run.Command = slices.Concat(launcher, []string{r.programs[executable(run.Case)]})
 		// ftrun's own time-out comes first, since it says where the job stood.
 		timeout += grace
 	default:
-		run.Command = []string{r.programs[executable(run.Measure)]}
+		run.Command = []string{r.programs[executable(run.Case)]}
 	}
 	run.Command = append(run.Command, arguments(run.Case, r.Workload, r.Quick)...)
 
@@ -147,7 +199,10 @@ func (r *runner) measure(ctx context.Context, run *results.Run) error {
 	if err := r.checker.accept(run, out); err != nil || !underFtrun {
 		return err
 	}
-	return acceptReport(run, reportPath)
+	if err := acceptReport(run, reportPath); err != nil || run.Measure.Collective() == "" {
+		return err
+	}
+	return acceptMemory(run, out)
 }
 
 // launcher returns ftrun with its flags.

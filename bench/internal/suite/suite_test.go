@@ -142,6 +142,53 @@ func TestASpentBudgetEndsTheRepeatsUnlessTheyWereAskedFor(t *testing.T) {
 	}
 }
 
+// detectTaking is a script whose delay under ft is an expression of $n, the number of its run.
+func detectTaking(t *testing.T, ft string) Options {
+	o := fake(t, map[string]string{
+		"ftrun": strings.Replace(fakeFtrun, "-np)", "--detector) export DETECTOR=$2;;\n-np)", 1),
+		"ftbench": `value=100
+if [ $DETECTOR = ft ]; then read n <"$0.count"; echo $((n+1)) >"$0.count"; value=$((` + ft + `)); fi
+echo '{"value":'$value',"unit":"us","ranks":2,"seconds":1}'`,
+	}, "detect")
+	if err := os.WriteFile(o.Self+".count", []byte("0\n"), 0o666); err != nil {
+		t.Fatal(err)
+	}
+	o.Repeats, o.Budget = 0, time.Hour
+	return o
+}
+
+func TestARatioIsRepeatedUntilItSettles(t *testing.T) {
+	// Six wild runs must be outvoted by the steady ones.
+	f := mustRun(t, detectTaking(t, "n < 6 ? 200 : 110"))
+	s := f.Overhead(results.Detect, 2)
+	if !results.Settled(s) || s.Median != 1.1 || s.N < 18 || s.N > 25 || len(f.Runs) != 2*s.N || len(f.Notes) > 0 {
+		t.Errorf("%d runs gave %+v, and the notes %q", len(f.Runs), s, f.Notes)
+	}
+}
+
+func TestARatioThatCannotSettleIsNoted(t *testing.T) {
+	o := detectTaking(t, "100 + n%2*50")
+	o.Budget = 200 * time.Millisecond
+	if f := mustRun(t, o); !f.Complete || !strings.Contains(strings.Join(f.Notes, "\n"), "1 of 1 ratios of ft over fs could not be settled") {
+		t.Errorf("notes %q", f.Notes)
+	}
+}
+
+func TestEmptyProcessesAreAllRunAndChecked(t *testing.T) {
+	o := fake(t, nil, "start")
+	if _, err := Run(t.Context(), o); err == nil || !strings.Contains(err.Error(), "nothing is left") {
+		t.Errorf("without the programs: %v", err)
+	}
+	empty := filepath.Join(filepath.Dir(o.Self), "ftbench-empty")
+	if err := os.WriteFile(empty, []byte("#!/bin/sh\necho >>\"$0.log\"; exit 3\n"), 0o777); err != nil {
+		t.Fatal(err)
+	}
+	_, err := executeMany(t.Context(), empty, 7, time.Minute)
+	if log, _ := os.ReadFile(empty + ".log"); len(log) != 7 || err == nil || err.Error() != "exit status 3" {
+		t.Errorf("%d of 7 ran: %v", len(log), err)
+	}
+}
+
 type writerFunc func(line string)
 
 func (w writerFunc) Write(p []byte) (int, error) {

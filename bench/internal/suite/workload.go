@@ -1,6 +1,7 @@
 package suite
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strconv"
@@ -46,12 +47,16 @@ type parameter struct {
 	value int
 }
 
-// program returns the name of the program or subcommand behind a measure.
-func program(m results.Measure) string {
-	if m == results.Latency || m == results.Bandwidth {
+// program returns the name of the C program or the subcommand behind a case.
+func program(c results.Case) string {
+	switch {
+	case c.Measure == results.Latency || c.Measure == results.Bandwidth:
 		return "pingpong"
+	case c.Measure == results.Barrier && c.Variant.UsesULFM():
+		return "agree"
+	default:
+		return cmp.Or(c.Measure.Collective(), string(c.Measure))
 	}
-	return string(m)
 }
 
 // parameters sizes a micro-benchmark so that it is timed for some tenths of a second.
@@ -62,6 +67,12 @@ func parameters(c results.Case, workload results.Workload, quick bool) []paramet
 		}
 		return parameter{flag, full}
 	}
+	bytes := func(full int) parameter {
+		if quick {
+			full /= 64
+		}
+		return parameter{"bytes", full}
+	}
 	switch c.Measure {
 	case results.Latency:
 		return []parameter{{"bytes", 8}, repeats("iterations", 20_000)}
@@ -69,16 +80,22 @@ func parameters(c results.Case, workload results.Workload, quick bool) []paramet
 		return []parameter{{"bytes", 1 << 20}, repeats("iterations", 400)}
 	case results.Msgrate:
 		// The rates differ so much that no one number of windows suits both.
-		if c.Variant == results.MPI {
+		if c.Variant.UsesMPI() {
 			return []parameter{{"bytes", 8}, repeats("windows", 20)}
 		}
 		return []parameter{{"bytes", 8}, repeats("windows", 2000)}
 	case results.Barrier:
-		return []parameter{repeats("iterations", max(3200/c.Ranks, 20))}
+		return []parameter{repeats("iterations", max(8000/c.Ranks, 20))}
+	case results.Allreduce, results.Broadcast:
+		return []parameter{bytes(8 << 20), repeats("iterations", max(80/c.Ranks, 5))}
+	case results.AllreduceMemory, results.BroadcastMemory, results.AllgatherMemory:
+		return []parameter{bytes(64 << 20), {"iterations", 1}}
+	case results.Recover:
+		return []parameter{{"victim", c.Ranks / 2}}
 	case results.Detect:
 		return []parameter{repeats("phases", min(max(3200/c.Ranks, 20), 1000))}
 	case results.Scatter:
-		if c.Variant == results.MPI {
+		if c.Variant.UsesMPI() {
 			return []parameter{{"tasks", workload.Tasks}, {"batch", scatterBatch}}
 		}
 		return []parameter{{"tasks", workload.Tasks}}
@@ -91,17 +108,21 @@ func parameters(c results.Case, workload results.Workload, quick bool) []paramet
 func arguments(c results.Case, workload results.Workload, quick bool) []string {
 	var args []string
 	switch {
-	case c.Variant == results.MPI:
+	case c.Variant.UsesMPI():
 		for _, p := range parameters(c, workload, quick) {
 			args = append(args, strconv.Itoa(p.value))
 		}
 		return args
+	case c.Measure == results.Start:
+		return nil
+	case c.Measure == results.Weighted:
+		args = []string{"--scale", strconv.Itoa(workload.Scale), "--weighted"}
 	case c.Measure == results.Workpool:
 		args = []string{"--tree", workload.Tree}
 	case c.Measure == results.BFS:
 		args = []string{"--scale", strconv.Itoa(workload.Scale)}
 	default:
-		args = []string{program(c.Measure)}
+		args = []string{program(c)}
 		for _, p := range parameters(c, workload, quick) {
 			args = append(args, "--"+p.flag, strconv.Itoa(p.value))
 		}

@@ -16,7 +16,5 @@ int main(int argc, char **argv) {
         elapsed[reduce] = MPI_Wtime() - t0;
         if (reduce && sum != size) MPI_Abort(WORLD, 3);
     }
-    char more[64];
-    snprintf(more, sizeof more, ",\"allreduce_us\":%.9g", elapsed[1] / iters * 1e6);
-    finish(elapsed[0] / iters * 1e6, "us", elapsed[0], more);
+    finish_barrier(elapsed, iters);
 }

@@ -22,6 +22,19 @@ static inline void finish(double value, const char *unit, double seconds, const 
     MPI_Finalize();
 }
 
+/* Ends with the times of iters barriers and of as many allreduces. */
+static inline void finish_barrier(const double elapsed[2], int iters) {
+    char more[64];
+    snprintf(more, sizeof more, ",\"allreduce_us\":%.9g", elapsed[1] / iters * 1e6);
+    finish(elapsed[0] / iters * 1e6, "us", elapsed[0], more);
+}
+
+/* The time, once all ranks have come here. */
+static inline double together(void) {
+    MPI_Barrier(WORLD);
+    return MPI_Wtime();
+}
+
 /* splitmix64 */
 static inline uint64_t mix(uint64_t x) {
     x += 0x9e3779b97f4a7c15ULL;

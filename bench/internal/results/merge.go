@@ -1,0 +1,43 @@
+package results
+
+import (
+	"fmt"
+	"strings"
+)
+
+// Merge adds the runs of another suite on the same machine. They get rounds of
+// their own, so that no ratio is taken between two suites.
+func (f *File) Merge(other *File) error {
+	machine := other.Machine
+	machine.Load = f.Machine.Load
+	mine, theirs := f.Software, other.Software
+	if mine.OpenMPI == "" || theirs.OpenMPI == "" {
+		mine.OpenMPI = max(mine.OpenMPI, theirs.OpenMPI)
+		theirs.OpenMPI = mine.OpenMPI
+	}
+	switch {
+	case machine != f.Machine:
+		return fmt.Errorf("the machines differ: %+v and %+v", f.Machine, other.Machine)
+	case mine != theirs:
+		return fmt.Errorf("the software differs: %+v and %+v", mine, theirs)
+	case f.Workload != other.Workload || f.Quick != other.Quick:
+		return fmt.Errorf("the workloads differ: %+v and %+v, or only one suite was quick", f.Workload, other.Workload)
+	}
+	rounds := f.LastRound()
+	for _, run := range other.Runs {
+		run.Round += rounds
+		f.Runs = append(f.Runs, run)
+	}
+	f.Version, f.Software = max(f.Version, other.Version), mine
+	f.Seconds, f.Complete = f.Seconds+other.Seconds, f.Complete && other.Complete
+	f.Notes = append(append(f.Notes, "Joined with: `"+strings.Join(other.Command, " ")+"`"), other.Notes...)
+	return nil
+}
+
+// LastRound returns the highest round of any run.
+func (f *File) LastRound() (round int) {
+	for _, run := range f.Runs {
+		round = max(round, run.Round)
+	}
+	return round
+}
