@@ -28,7 +28,7 @@ var (
 	orange    = style{color: color.RGBA{0xe6, 0x9f, 0x00, 0xff}, glyph: draw.BoxGlyph{}}
 	green     = style{color: color.RGBA{0x00, 0x9e, 0x73, 0xff}, glyph: draw.PyramidGlyph{}}
 	purple    = style{color: color.RGBA{0xcc, 0x79, 0xa7, 0xff}, glyph: draw.BoxGlyph{}}
-	vermilion = style{color: color.RGBA{0xd5, 0x5e, 0x00, 0xff}, glyph: draw.PyramidGlyph{}}
+	vermilion = style{color: color.RGBA{0xd5, 0x5e, 0x00, 0xff}, glyph: draw.CrossGlyph{}}
 	column    = style{color: color.RGBA{0x56, 0xb4, 0xe9, 0xff}, columns: true}
 	reference = style{color: color.Gray{0x70}, dashed: true}
 	published = style{color: color.Gray{0x70}, glyph: draw.RingGlyph{}, dashed: true}
