@@ -60,12 +60,11 @@ func TestRanksGetWhatSrunGivesAndSaveOnScancel(t *testing.T) {
 			{"--ntasks-per-node=2 --exclusive --gres=gpu:1", "", "gpus=0"},
 		}...)
 	}
-	// Three clusters share the requests, since each takes seconds.
-	for some := range slices.Chunk(requests, len(requests)/3) {
+	// Several clusters share the requests, since each takes seconds.
+	for some := range slices.Chunk(requests, 3) {
 		t.Run(some[0].options, func(t *testing.T) {
 			forEachSlurm(t, func(t *testing.T, c *cluster) {
 				for _, request := range some {
-					t.Log(request)
 					show := quoted([]string{"sh", "-c", showShare})
 					// ftrun takes the script's place, so Slurm has no reason to end the job before it.
 					j := c.sbatch(strings.Join([]string{

@@ -58,31 +58,26 @@ func parseAllocation(id, text string) (allocation, bool) {
 	return a, true
 }
 
-// resources returns the options with which a step of one task gets all the GPUs that
-// the job has on a node, if it does not inherit them. A request for each task would
-// give it one task's, and one for the whole job cannot be met on one node.
-func (a allocation) resources(node string) (options []string) {
+// resources returns what a step of one task must ask for to get all the GPUs that
+// the job has on a node. It cannot inherit a request for each task, which would give
+// it one task's, or one for the whole job, which one node cannot meet.
+func (a allocation) resources(node string) (gpus int, gres string) {
 	if !askedGPUs.MatchString(a.request["TresPerJob"] + "," + a.request["TresPerSocket"] + "," + a.request["TresPerTask"]) {
-		return nil
+		return 0, ""
 	}
 	// A step that asks for anything inherits nothing.
-	perNode := strings.NewReplacer("gres:", "", "gres/", "").Replace(a.request["TresPerNode"])
-	if perNode != "" {
-		options = []string{"--gres=" + perNode}
+	gres = strings.NewReplacer("gres:", "", "gres/", "").Replace(a.request["TresPerNode"])
+	if askedGPUs.MatchString(gres) {
+		return 0, gres
 	}
-	total := 0
 	for _, held := range heldGPUs.FindAllStringSubmatch(a.nodes[node], -1) {
 		count, _ := strconv.Atoi(held[1])
-		total += count
+		gpus += count
 	}
-	switch {
-	case total > 0 && !askedGPUs.MatchString(perNode):
-		// Slurm 22.05 refuses a --gres beyond what the job's poorest node has.
-		return append(options, "--gpus="+strconv.Itoa(total))
-	case perNode == "":
-		return []string{"--gres=none"}
+	if gpus == 0 && gres == "" {
+		gres = "none"
 	}
-	return options
+	return gpus, gres
 }
 
 // splitsGPUs reports whether srun would show each task only its own GPUs.
@@ -104,7 +99,8 @@ func (a allocation) update(found []Host) (left []Host, lost []string) {
 	})
 	for i := range left {
 		if h := &left[i]; h.Via == Srun {
-			h.StepOptions, h.SplitGPUs = strings.Join(a.resources(h.Name), " "), a.splitsGPUs()
+			h.GPUs, h.GRES = a.resources(h.Name)
+			h.SplitGPUs = a.splitsGPUs()
 		}
 	}
 	return left, lost

@@ -38,8 +38,9 @@ type Host struct {
 	Via      Via
 	// Allocated says that the host comes from Slurm's node list, and not from the user.
 	Allocated bool
-	// StepOptions is what srun needs for all of the job's GPUs on the host, between spaces.
-	StepOptions string
+	// GPUs and GRES are what a step on the host must ask for, since it cannot inherit them.
+	GPUs int
+	GRES string
 	// SplitGPUs says that the job asked for each task to have its own GPUs.
 	SplitGPUs bool
 }

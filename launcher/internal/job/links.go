@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"syscall"
 	"time"
@@ -96,11 +97,37 @@ func (j *job) fenceWhenConfirmed() {
 			a.number, a.host.Name, b.number, b.host.Name, cause)})
 		return
 	}
-	victims := fence.Choose(confirmed, func(rank int) bool { return j.ranks[rank].host.Via == hosts.Direct })
+	victims := fence.Choose(j.withUnmade(confirmed, reports), func(rank int) bool { return j.ranks[rank].host.Via == hosts.Direct })
 	j.log.Warn().Ints("ranks", victims).Msgf("%s lost its link to %s (%s); fencing %s to restore a full mesh",
 		j.name(a), j.name(b), cause, rankList(victims))
 	for _, number := range victims {
 		j.ranks[number].fenced = true
 	}
 	j.broadcast(link.ToAgent{Fence: victims})
+}
+
+// answered matches the causes that show that the peer's host can be reached.
+var answered = regexp.MustCompile(`reset by peer|connection refused|broken pipe|EOF`)
+
+// withUnmade adds the links that would break if they were made: all those between two
+// hosts, once one of them has gone silent. Covering only the links that exist could
+// kill ranks on both hosts, round after round.
+func (j *job) withUnmade(broken []brokenLink, reports map[brokenLink]linkReport) []brokenLink {
+	all, parted := slices.Clone(broken), map[[2]int]bool{}
+	for _, l := range broken {
+		a, b := j.ranks[l.A].host, j.ranks[l.B].host
+		pair := [2]int{min(a.index, b.index), max(a.index, b.index)}
+		if j.Eager || a == b || parted[pair] || answered.MatchString(reports[l].cause) {
+			continue
+		}
+		parted[pair] = true
+		for _, from := range a.ranks {
+			for _, to := range b.ranks {
+				if unmade := (brokenLink{A: from.number, B: to.number}); j.matters(unmade) {
+					all = append(all, unmade)
+				}
+			}
+		}
+	}
+	return all
 }

@@ -71,7 +71,7 @@ func (j *job) relayLines(h *host) {
 			switch {
 			case line.Notice && h.state == hostLoggingIn:
 				j.log.Warn().Str("host", h.Name).Msg(line.Text)
-			case line.Greeted && h.state == hostRunning && j.ending.failure == nil:
+			case line.Complaint && h.state == hostRunning && j.ending.failure == nil:
 				j.log.Warn().Str("host", h.Name).Msgf("host %s: %s", h.Name, line.Text)
 			default:
 				j.log.Debug().Str("host", h.Name).Msgf("host %s: %s", h.Name, line.Text)

@@ -11,9 +11,9 @@ import (
 	"os/exec"
 	"os/signal"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"syscall"
 
 	"github.com/ftrun/ftrun/launcher/internal/hosts"
@@ -40,10 +40,8 @@ const (
 // A Starter starts agents on other hosts.
 type Starter struct {
 	ssh []string
-	// openSSH says that the command takes OpenSSH's options, and oldSSH that it has
-	// refused noRemoteCommand.
+	// openSSH says that the command takes OpenSSH's options.
 	openSSH bool
-	oldSSH  *atomic.Bool
 	// Each login in progress holds a place in one of these.
 	wide, narrow chan struct{}
 }
@@ -63,7 +61,7 @@ func NewStarter(sshCommand string) (Starter, error) {
 		return Starter{}, errors.New("--ssh names no command")
 	}
 	return Starter{
-		ssh: words, openSSH: filepath.Base(words[0]) == "ssh", oldSSH: new(atomic.Bool),
+		ssh: words, openSSH: filepath.Base(words[0]) == "ssh",
 		wide: make(chan struct{}, wideLogins), narrow: make(chan struct{}, narrowLogins),
 	}, nil
 }
@@ -77,7 +75,9 @@ func isFile(path string) bool {
 type plan struct {
 	// command returns a new command that joins the agent's standard streams to its
 	// own. It has a session of its own, out of reach of the terminal's signals.
-	command func() (*exec.Cmd, error)
+	command func(fallback bool) (*exec.Cmd, error)
+	// outdated matches the complaint of an old program, which the fallback may suit.
+	outdated *regexp.Regexp
 	// stop ends the command.
 	stop syscall.Signal
 	// proxied says that other hosts' logins may pass through the same bastion.
@@ -87,38 +87,39 @@ type plan struct {
 func (s Starter) plan(ctx context.Context, h hosts.Host, ftrun string, args ...string) plan {
 	p := plan{stop: syscall.SIGTERM}
 	agent := append([]string{"/bin/sh", "-c", execScript, ftrun}, args...)
-	var build func() (*exec.Cmd, error)
+	var build func(fallback bool) (*exec.Cmd, error)
 	switch {
 	case h.Via == hosts.Direct:
-		p.command = func() (*exec.Cmd, error) {
+		p.command = func(bool) (*exec.Cmd, error) {
 			cmd := exec.Command(ftrun, args...)
 			cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
 			return cmd, nil
 		}
 		return p
 	case h.Via == hosts.Srun:
-		build = func() (*exec.Cmd, error) { return srunCommand(h, agent), nil }
+		p.outdated = refusedGRES
+		build = func(fallback bool) (*exec.Cmd, error) { return srunCommand(h, agent, fallback), nil }
 	case s.openSSH:
 		var options []string
 		options, p.proxied = s.proxyOptions(ctx, destination(h))
-		p.stop = hangUp()
-		build = func() (*exec.Cmd, error) {
+		p.stop, p.outdated = hangUp(), unknownOption
+		build = func(fallback bool) (*exec.Cmd, error) {
 			program, err := exec.LookPath(s.ssh[0])
 			if err != nil {
 				return nil, err
 			}
 			// Ours follow the user's options, because ssh keeps the first value that it sees.
 			words := slices.Concat([]string{"/bin/sh", "-c", shieldScript, program}, s.ssh[1:], sshOptions, options)
-			if !s.oldSSH.Load() {
+			if !fallback {
 				words = append(words, noRemoteCommand)
 			}
 			return loginCommand(words, h, agent)
 		}
 	default:
-		build = func() (*exec.Cmd, error) { return loginCommand(s.ssh, h, agent) }
+		build = func(bool) (*exec.Cmd, error) { return loginCommand(s.ssh, h, agent) }
 	}
-	p.command = func() (*exec.Cmd, error) {
-		cmd, err := build()
+	p.command = func(fallback bool) (*exec.Cmd, error) {
+		cmd, err := build(fallback)
 		if err == nil {
 			cmd.SysProcAttr = detached(p.stop)
 		}

@@ -23,7 +23,7 @@ func command(t *testing.T, ssh string, h hosts.Host, ftrun string, args ...strin
 	if err != nil {
 		t.Fatal(err)
 	}
-	cmd, err := starter.plan(t.Context(), h, ftrun, args...).command()
+	cmd, err := starter.plan(t.Context(), h, ftrun, args...).command(false)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -110,7 +110,7 @@ func TestSSHCommandLine(t *testing.T) {
 			t.Errorf("--ssh %q was accepted", ssh)
 		}
 	}
-	if _, err := (Starter{ssh: []string{"rsh"}}).plan(t.Context(), hostB, "/two\nlines").command(); err == nil {
+	if _, err := (Starter{ssh: []string{"rsh"}}).plan(t.Context(), hostB, "/two\nlines").command(false); err == nil {
 		t.Error("a line break was accepted")
 	}
 }

@@ -41,9 +41,9 @@ var (
 // A Line is something to tell the user about a host.
 type Line struct {
 	Text string
-	// Greeted says that the agent had greeted. Earlier lines are a login banner,
-	// unless the start fails.
-	Greeted bool
+	// Complaint says that the line came after the agent's greeting, and is no chatter.
+	// Earlier lines are a login banner, unless the start fails.
+	Complaint bool
 	// Notice says that the line is ftrun's own.
 	Notice bool
 }
@@ -119,22 +119,22 @@ func (l *Login) run(ctx context.Context, s Starter, limit time.Duration, args []
 	leave := enter(ctx, wide)
 	p := s.plan(ctx, l.host, l.ftrun, args...)
 	leave()
+	fallback := false
 	for attempt := 1; ; attempt++ {
 		places := wide
 		if p.proxied {
 			places = s.narrow
 		}
-		wasOld := s.oldSSH.Load()
 		leave := enter(ctx, places)
-		session, failure := l.attempt(ctx, p, limit)
+		session, failure := l.attempt(ctx, p, fallback, limit)
 		leave()
-		if failure == nil || l.host.Via != hosts.SSH || !failure.refused || attempt == mostAttempts {
+		if failure == nil || l.current.Load() == nil || ctx.Err() != nil || attempt == mostAttempts {
 			return session, failure
 		}
 		switch said := l.current.Load().stderr.String(); {
-		case s.openSSH && !wasOld && unknownOption.MatchString(said):
-			s.oldSSH.Store(true)
-		case dropped.MatchString(said) && !hopeless.MatchString(said):
+		case !fallback && p.outdated != nil && p.outdated.MatchString(said):
+			fallback = true
+		case failure.refused && dropped.MatchString(said) && !hopeless.MatchString(said):
 			// Whatever dropped this connection is shared with other hosts.
 			p.proxied = true
 			pause := min(firstPause<<(attempt-1), longestPause)
@@ -161,12 +161,13 @@ func enter(ctx context.Context, places chan struct{}) (leave func()) {
 	}
 }
 
-func (l *Login) attempt(ctx context.Context, p plan, limit time.Duration) (*Session, *StartError) {
+func (l *Login) attempt(ctx context.Context, p plan, fallback bool, limit time.Duration) (*Session, *StartError) {
 	if ctx.Err() != nil {
 		return nil, Explain(l.host, l.ftrun, ctx.Err(), "")
 	}
 	nodeLost := make(chan struct{}, 1)
-	session, err := startSession(p, func(line Line) {
+	session, err := startSession(p, fallback, func(line Line) {
+		line.Complaint = line.Complaint && srunChatter.MatchString(line.Text) == srunTrouble.MatchString(line.Text)
 		l.say(line)
 		// srun would go on to wait for a step that never began.
 		if l.host.Via == hosts.Srun && lostNode.MatchString(line.Text) && len(nodeLost) == 0 {

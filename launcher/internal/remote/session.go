@@ -40,8 +40,8 @@ type Session struct {
 	stderr, noise Tail
 }
 
-func startSession(p plan, say func(Line)) (*Session, error) {
-	command, err := p.command()
+func startSession(p plan, fallback bool, say func(Line)) (*Session, error) {
+	command, err := p.command(fallback)
 	if err != nil {
 		return nil, err
 	}
@@ -82,7 +82,7 @@ func (s *Session) relay(stderr *bufio.Reader, say func(Line)) {
 	for {
 		line, err := stderr.ReadSlice('\n')
 		if text := strings.TrimSpace(string(line)); text != "" {
-			say(Line{Text: text, Greeted: s.greeted.Load()})
+			say(Line{Text: text, Complaint: s.greeted.Load()})
 		}
 		if err != nil && !errors.Is(err, bufio.ErrBufferFull) {
 			return

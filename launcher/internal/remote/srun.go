@@ -3,7 +3,9 @@ package remote
 import (
 	"os"
 	"os/exec"
+	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/ftrun/ftrun/launcher/internal/hosts"
@@ -14,8 +16,17 @@ import (
 // node ends only its own step.
 var srunOptions = []string{
 	"--nodes=1", "--ntasks=1", "--ntasks-per-node=1", "--overlap", "--whole", "--mem=0", "--cpu-bind=none",
-	"--mpi=none", "--export=ALL", "--unbuffered", "--quiet", "--job-name=ftrun",
+	"--mpi=none", "--export=ALL", "--unbuffered", "--job-name=ftrun",
 }
+
+var (
+	// refusedGRES is how srun refuses a --gres.
+	refusedGRES = regexp.MustCompile(`Invalid generic resource`)
+	// srunChatter matches srun's lines, and srunTrouble those of them that still
+	// matter once its step has begun.
+	srunChatter = regexp.MustCompile(`^srun: `)
+	srunTrouble = regexp.MustCompile(`(?i)^srun: (error|fatal|warning)`)
+)
 
 // srunSettings are variables by which srun would label or divert the stream, or
 // choose other nodes.
@@ -33,8 +44,19 @@ var taskSettings = []string{
 	"SLURM_NTASKS_PER_GPU", "SLURM_NTASKS_PER_TRES", "SLURM_NTASKS_PER_CORE", "SLURM_NTASKS_PER_SOCKET",
 }
 
-func srunCommand(h hosts.Host, agent []string) *exec.Cmd {
-	args := slices.Concat(srunOptions, []string{"--nodelist=" + h.Name}, strings.Fields(h.StepOptions))
+// srunCommand asks for GPUs with --gres or, as a fallback, with --gpus. Slurm 22.05
+// refuses the first beyond what the job's poorest node has, and 24.11 may wait for
+// ever on the second.
+func srunCommand(h hosts.Host, agent []string, fallback bool) *exec.Cmd {
+	args, gres := append(slices.Clone(srunOptions), "--nodelist="+h.Name), h.GRES
+	if h.GPUs > 0 && fallback {
+		args = append(args, "--gpus="+strconv.Itoa(h.GPUs))
+	} else if h.GPUs > 0 {
+		gres = strings.TrimSuffix("gpu:"+strconv.Itoa(h.GPUs)+","+gres, ",")
+	}
+	if gres != "" {
+		args = append(args, "--gres="+gres)
+	}
 	var env, restored []string
 	for _, variable := range os.Environ() {
 		switch name, _, _ := strings.Cut(variable, "="); {
