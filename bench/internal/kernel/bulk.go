@@ -65,6 +65,10 @@ func Allreduce(w *rank.World, b Bulk) (Result, error) {
 	}
 	return b.time(w, "allreduce", func(n int) (err error) {
 		mine[0] = float64(w.Rank() + n)
+		if !b.Fresh {
+			return rank.AllreduceEach(w, sums, mine, add)
+		}
+		sums = nil // or the last result would count towards the peak of memory
 		sums, err = rank.Allreduce(w, mine, func(a, b []float64) []float64 {
 			add(a, b)
 			return a
@@ -98,6 +102,9 @@ func Broadcast(w *rank.World, b Bulk) (Result, error) {
 	return b.time(w, "broadcast", func(n int) (err error) {
 		if w.Rank() == 0 {
 			stamp(payload, n)
+		}
+		if !b.Fresh {
+			return rank.BroadcastInto(w, 0, &payload)
 		}
 		payload, err = rank.Broadcast(w, 0, payload)
 		return err
