@@ -48,7 +48,7 @@ var (
 		{Dead: set.Of(0, 1, 500), Vote: &agree.Vote{Call: agree.Call{Kind: agree.Interrupted}}},
 		{Verdict: &agree.Verdict{}},
 		{Verdict: &agree.Verdict{Step: 300, Data: bytes.Repeat([]byte{1}, 200)}},
-		{Dead: set.Of(4, 7), Verdict: &agree.Verdict{Step: 1, Lost: set.Of(7), Mismatch: mismatch}},
+		{Dead: set.Of(4, 7), Verdict: &agree.Verdict{Step: 1, Lost: set.Of(7), CutShort: true, Mismatch: mismatch}},
 	}
 )
 
@@ -74,7 +74,8 @@ func TestEncoding(t *testing.T) {
 
 func TestMessageSurvivesEncodingButNotDamage(t *testing.T) {
 	damaged := [][]byte{
-		{8, 0, 0, 1, 0, 0},                               // an unknown flag
+		{8, 0, 0, 1, 0, 0},                               // a vote cut short
+		{16, 0, 0, 1, 0, 0},                              // an unknown flag
 		{0, 0, 0, 0, 0, 0},                               // no kind of call
 		{0, 0, 0, 5, 0, 0},                               // an unknown one
 		{3, 0, 0, 0, 0},                                  // a ready verdict

@@ -14,6 +14,7 @@ const (
 	isVerdict = 1 << iota
 	isReady
 	hasMismatch
+	isCutShort
 	flagLimit
 )
 
@@ -40,7 +41,9 @@ func (m Message) AppendBinary(b []byte) ([]byte, error) {
 	} else {
 		v := m.Verdict
 		b, mismatch, data = appendSet(binary.AppendUvarint(b, v.Step), v.Lost), v.Mismatch, v.Data
-		b[flags] |= isVerdict
+		if b[flags] |= isVerdict; v.CutShort {
+			b[flags] |= isCutShort
+		}
 	}
 	if mismatch != nil {
 		b[flags] |= hasMismatch
@@ -76,8 +79,9 @@ func (m *Message) UnmarshalBinary(data []byte) error {
 	step := r.number(math.MaxUint64)
 	if flags&isVerdict == 0 {
 		m.Vote = &Vote{Step: step, Ready: flags&isReady != 0, Call: r.call(), Mismatch: r.mismatch(flags), Data: r.data()}
+		r.malformed = r.malformed || flags&isCutShort != 0
 	} else {
-		m.Verdict = &Verdict{Step: step, Lost: r.set(), Mismatch: r.mismatch(flags), Data: r.data()}
+		m.Verdict = &Verdict{Step: step, CutShort: flags&isCutShort != 0, Lost: r.set(), Mismatch: r.mismatch(flags), Data: r.data()}
 		// A sender knows of every crash that its verdict names.
 		r.malformed = r.malformed || flags&isReady != 0 || len(m.Verdict.Lost.Minus(m.Dead)) > 0
 	}

@@ -21,6 +21,10 @@ type poll struct {
 
 func (a *Agreement) coordinator() int { return a.dead.Outside(0) }
 
+// Coordinating reports whether this rank has entered the open step and is the one
+// to decide it.
+func (a *Agreement) Coordinating() bool { return a.Entered() && a.coordinator() == a.rank }
+
 func (a *Agreement) voteDirectly(fx Effects) {
 	// The step is bound to report a crash, so no data rides on it.
 	vote := &Vote{Step: a.step, Call: a.own.call, Ready: a.own.call.Kind == Phase && a.own.readiness == Ready}
@@ -71,7 +75,8 @@ func (a *Agreement) coordinate(fx Effects) {
 	// A phase that every survivor entered runs to termination, crashes or not.
 	// Any other step is bound to fail, and so is over.
 	if a.own.call.Kind != Phase || p.announced || mismatch != nil {
-		a.answer(&Verdict{Step: a.step, Lost: a.dead.Minus(a.lost), Mismatch: mismatch}, fx)
+		cutShort := mismatch.mayNamePhase() || a.own.call.Kind == Interrupted
+		a.answer(&Verdict{Step: a.step, Lost: a.dead.Minus(a.lost), Mismatch: mismatch, CutShort: cutShort}, fx)
 	}
 }
 

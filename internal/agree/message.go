@@ -42,6 +42,9 @@ type Verdict struct {
 	Lost set.Set
 	// Mismatch is nil if the survivors all made the same call.
 	Mismatch *Mismatch
+	// CutShort says that a survivor's call was a phase or was interrupted, and that
+	// the step was no phase which all entered and which ran to its announcement.
+	CutShort bool
 	// Data is what a rank gave, if the step succeeded.
 	Data []byte
 }
@@ -52,9 +55,13 @@ type Mismatch struct {
 	Calls [2]Call
 }
 
-// NamesPhase reports whether either call is a phase. In a verdict one is,
-// whenever any survivor was in a phase.
-func (m *Mismatch) NamesPhase() bool { return m.Calls[0].Kind == Phase || m.Calls[1].Kind == Phase }
+// mayBePhase reports whether the rank is in a phase, or may open one while its
+// interrupted vote stands.
+func (c Call) mayBePhase() bool { return c.Kind == Phase || c.Kind == Interrupted }
+
+func (m *Mismatch) mayNamePhase() bool {
+	return m != nil && (m.Calls[0].mayBePhase() || m.Calls[1].mayBePhase())
+}
 
 // A Message carries a vote or a verdict. Nothing that it points to changes once
 // it is sent.

@@ -107,7 +107,7 @@ func (a *Agreement) climb(fx Effects) {
 	switch {
 	case t.parent == a.rank:
 		if final {
-			a.descend(&Verdict{Step: a.step, Mismatch: merged.Mismatch, Data: merged.Data}, fx)
+			a.descend(&Verdict{Step: a.step, Mismatch: merged.Mismatch, CutShort: merged.Mismatch.mayNamePhase(), Data: merged.Data}, fx)
 		}
 	case !final && t.toldEntered:
 	case !final && a.own.readiness == Gathering && childrenReady:
@@ -129,9 +129,10 @@ func (a *Agreement) descend(v *Verdict, fx Effects) {
 }
 
 // compare returns the mismatch to report, given that rank made call. That is the
-// first one found, unless only a later one names a phase.
+// first one found, unless only a later one may name a phase, so that the
+// mismatch tells whether one was cut short.
 func (a *Agreement) compare(found *Mismatch, rank int, call Call) *Mismatch {
-	if call == a.own.call || found != nil && (call.Kind != Phase || found.NamesPhase()) {
+	if call == a.own.call || found != nil && (!call.mayBePhase() || found.mayNamePhase()) {
 		return found
 	}
 	return &Mismatch{Ranks: [2]int{a.rank, rank}, Calls: [2]Call{a.own.call, call}}

@@ -36,8 +36,8 @@ type Outcome struct {
 	Lost set.Set
 	// Mismatch otherwise fails the call, if it is not nil.
 	Mismatch *agree.Mismatch
-	// CutShort says that some survivor was in a phase, which did not run to its
-	// announcement because another made a different call.
+	// CutShort says that some survivor may have been in a phase that did not run to
+	// its announcement. A rank can open one while its Interrupt stands.
 	CutShort bool
 	// Data is what a rank gave to ReadyWith or BeginWith, if the step succeeded.
 	// The node may have to send it again, so it must not be changed.
@@ -103,6 +103,10 @@ func (n *Node) Dead() set.Set { return n.agreement.Dead() }
 // Unsettled reports whether the rank knows of a crash that is not yet agreed.
 // Only then can other ranks need its help with a step that it has left.
 func (n *Node) Unsettled() bool { return n.agreement.Unsettled() }
+
+// Coordinating reports whether the rank has entered the open step and is the one
+// to decide it, so that others wait for it to read their votes.
+func (n *Node) Coordinating() bool { return n.agreement.Coordinating() }
 
 // HoldsToken reports whether the token waits for this rank.
 func (n *Node) HoldsToken() bool {
@@ -184,7 +188,7 @@ func (r relay) Dead(rank int) {
 
 func (r relay) Decided(v agree.Verdict) {
 	n := r.n
-	n.outcome = Outcome{Lost: v.Lost, Mismatch: v.Mismatch, CutShort: v.Mismatch != nil && v.Mismatch.NamesPhase(), Data: v.Data}
+	n.outcome = Outcome{Lost: v.Lost, Mismatch: v.Mismatch, CutShort: v.CutShort, Data: v.Data}
 	n.decided = true
 	n.detector, n.announcement = nil, nil
 	n.early = slices.DeleteFunc(n.early, func(e earlyToken) bool { return e.step <= v.Step })

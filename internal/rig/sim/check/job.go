@@ -136,7 +136,7 @@ func (j *Job) returned(e Event) *Violation {
 
 // deserved checks an outcome against what the ranks that it keeps really did.
 func (j *Job) deserved(s *stepRecord, o *Outcome, excused []bool) *Violation {
-	common, same, inPhase := "", true, false
+	common, same, inPhase, interrupted := "", true, false, false
 	for rank := range s.calls {
 		if excused[rank] {
 			continue
@@ -149,7 +149,7 @@ func (j *Job) deserved(s *stepRecord, o *Outcome, excused []bool) *Violation {
 			return Safety.Broken("the receive of %d was interrupted by a crash", rank)
 		}
 		same = same && (common == "" || common == call)
-		common, inPhase = call, inPhase || call == Phase
+		common, inPhase, interrupted = call, inPhase || call == Phase, interrupted || call == Receive
 	}
 	m, data := o.Mismatch, s.data
 	if len(o.Lost) > 0 || m != (Mismatch{}) {
@@ -158,7 +158,7 @@ func (j *Job) deserved(s *stepRecord, o *Outcome, excused []bool) *Violation {
 	switch {
 	case o.Data != data:
 		return Safety.Broken("the data should be %q", data)
-	case o.CutShort != (inPhase && !same):
+	case o.CutShort != (inPhase && !same || interrupted):
 		return Safety.Broken("it is wrong about a phase being cut short: %t", o.CutShort)
 	case m != Mismatch{}:
 		if m.Calls[0] == m.Calls[1] || j.call(s, m.Ranks[0]) != m.Calls[0] || j.call(s, m.Ranks[1]) != m.Calls[1] {

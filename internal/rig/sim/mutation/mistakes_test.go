@@ -114,7 +114,7 @@ var mistakes = []mistake{
 	breaks(check.Safety, "a mismatch below a child is not passed on", tree(0, 1, model.Barrier, model.SmallBroadcast),
 		condition(treeFile, "b.vote.Mismatch; «m != nil»", "false")),
 	breaks(check.Safety, "a mismatch hides that a phase was cut short", job(3, 0, 1, model.Barrier, model.Return, model.Phase),
-		condition(treeFile, "«call.Kind != Phase»", "true")),
+		condition(treeFile, "«!call.mayBePhase()»", "true")),
 	breaks(check.Liveness, "any rank that is not ready holds its vote back", tree(0, 1, model.Broadcast, model.Return),
 		condition(treeFile, "«a.own.readiness == Gathering»", "true")),
 	breaks(check.Liveness, "a gathering rank keeps a mismatch to itself", tree(0, 1, model.SmallAllreduce, model.Barrier),
