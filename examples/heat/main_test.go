@@ -80,3 +80,17 @@ func TestBadInputHasStatus2(t *testing.T) {
 		}
 	}
 }
+
+func TestSimulatedCrashesChangeNoBit(t *testing.T) {
+	want := textbook(11, 0, 9)
+	for seed := range 200 {
+		args, ranks := "--size 11 --steps 9 --every 2", 2+seed%7
+		if seed%4 == 0 {
+			args += " --dir " + t.TempDir()
+		}
+		job := ranktest.Simulation{Ranks: ranks, Hosts: 1 + seed%2, Seed: uint64(seed), RandomCrashes: 1 + seed%(ranks-1)}
+		if result, err := job.Run(t, program(args)); err != nil || result.Text != want {
+			t.Fatalf("got %q, %v; want %q", result.Text, err, want)
+		}
+	}
+}

@@ -212,18 +212,15 @@ func TestHeatStopsOnTerm(t *testing.T) {
 		p.start("-np 4", endless, "--dir=saves", "--every=100").awaitSaves()
 		if toLauncher {
 			must(t, p.cmd.Process.Signal(syscall.SIGTERM))
-			p.ends(statusAfterTerm)
 		} else {
 			p.signal(syscall.SIGTERM, 2)
-			p.ends(75)
 		}
+		p.ends(75)
 		s := p.summary()
 		p.says(fmt.Sprintf("unfinished: step %d is saved in saves", s.DiskStep), 1)
 		p.goesOnFrom(s.DiskStep)
 	}
 }
-
-const statusAfterTerm = 143
 
 // A limit on the size of files fails a write midway, as a full disk does.
 func TestHeatOnADiskThatTakesNoMore(t *testing.T) {
