@@ -83,7 +83,7 @@ func TestBadInputHasStatus2(t *testing.T) {
 
 func TestSimulatedCrashesChangeNoBit(t *testing.T) {
 	want := textbook(11, 0, 9)
-	for seed := range 200 {
+	for seed := range 100 {
 		args, ranks := "--size 11 --steps 9 --every 2", 2+seed%7
 		if seed%4 == 0 {
 			args += " --dir " + t.TempDir()

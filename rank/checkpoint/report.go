@@ -12,7 +12,7 @@ import (
 // report is called by every survivor, since any one may die before it is heard.
 // The launcher drops the repeats.
 func (k *keeper) report(c control.Checkpoint) {
-	if k.inside.OwnsProcess() && os.Getenv("FTRUN_RANK") == "" && c.Text != "" {
+	if k.inside.Alone() && c.Text != "" {
 		fmt.Fprintf(os.Stderr, "%s: checkpoint: %s\n", filepath.Base(os.Args[0]), c.Text)
 	}
 	c.Lost = len(k.w.Lost())

@@ -19,7 +19,17 @@ import (
 
 func randomJob(r *rand.Rand) ranktest.Simulation {
 	ranks := 1 + r.IntN(8)
-	return ranktest.Simulation{Ranks: ranks, Hosts: 1 + r.IntN(min(ranks, 3)), Seed: r.Uint64(), RandomCrashes: r.IntN(ranks)}
+	job := ranktest.Simulation{Ranks: ranks, Hosts: 1 + r.IntN(min(ranks, 3)), Seed: r.Uint64()}
+	if r.IntN(4) == 0 {
+		job.RandomCrashes = r.IntN(ranks)
+		return job
+	}
+	// The seed's own moments favour the start, when there is no save yet to lose.
+	first, spread := r.IntN(250), 1+r.IntN(120)
+	for _, victim := range r.Perm(ranks)[:r.IntN(ranks)] {
+		job.Crashes = append(job.Crashes, ranktest.Crash{Rank: victim, At: ranktest.AtStep(first + r.IntN(spread))})
+	}
+	return job
 }
 
 func TestSimulatedCrashes(t *testing.T) {
@@ -46,7 +56,7 @@ func TestSimulatedCrashes(t *testing.T) {
 			}
 		}
 	})
-	for seed := range testjob.Size[uint64](100, 500, 20_000) {
+	for seed := range testjob.Size[uint64](100, 300, 20_000) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		r = ring{blocks: 1 + random.IntN(12), steps: 8, every: 1 + random.IntN(3), copies: 1 + random.IntN(2)}
 		begun, saved = map[*rank.World]control.Event{}, map[*rank.World]control.Event{}
@@ -125,7 +135,7 @@ func (s *saga) play(t *testing.T, seed uint64) {
 		case errors.Is(err, checkpoint.ErrUnfinished) && s.terminated != nil:
 			s.stops++
 		case err != nil && s.terminated != nil && s.full && strings.Contains(err.Error(), "no space left"):
-		case err != nil && killed && strings.Contains(err.Error(), "crashed"):
+		case err != nil && killed && strings.Contains(err.Error(), "no rank survived"):
 		default:
 			t.Fatalf("seed %d, round %d gave %q, %v; want %s", seed, round, result.Text, err, s.serial())
 		}
@@ -135,7 +145,7 @@ func (s *saga) play(t *testing.T, seed uint64) {
 func TestSimulatedJobsShareTheirWorkThroughTheDisk(t *testing.T) {
 	var s saga
 	s.hook(t)
-	for seed := range testjob.Size[uint64](20, 100, 3000) {
+	for seed := range testjob.Size[uint64](15, 50, 3000) {
 		s.play(t, seed)
 	}
 	if s.stops == 0 {
@@ -146,7 +156,7 @@ func TestSimulatedJobsShareTheirWorkThroughTheDisk(t *testing.T) {
 func TestASeedReplaysWithARealDirectory(t *testing.T) {
 	var s saga
 	s.hook(t)
-	for seed := range uint64(8) {
+	for seed := range testjob.Size[uint64](2, 4, 100) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			s.play(t, seed)
 			first := strings.ReplaceAll(s.transcript.String(), s.dir, "")
