@@ -8,6 +8,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"runtime"
 
 	"github.com/ftrun/ftrun/apps/workpool/pool"
 	"github.com/ftrun/ftrun/rank"
@@ -20,6 +21,9 @@ func main() {
 		guard(os.Args[2])
 		return
 	}
+	// A rank does one thing at a time, and idle threads that look for more cost as
+	// much as a tenth of a trivial command.
+	runtime.GOMAXPROCS(1)
 	rank.Main(func(w *rank.World) error {
 		o, help, err := parseOptions(os.Args[1:])
 		// The commands' output is the whole answer, so a late crash takes nothing from it.

@@ -5,13 +5,31 @@ import (
 	"time"
 )
 
-// QuickTask is how short a task is for the trip to the desk to matter. A rank
-// whose tasks are that short holds a spare for each slot, and returns any that has
-// waited twice as long, so that none is stuck behind a long task.
+const (
+	// quickTask is how short a task is for the trip to the desk to matter. A rank
+	// whose tasks are that short holds spare ones.
+	quickTask = 10 * time.Millisecond
+	// Patience is how long a rank keeps a spare, so that none is stuck behind a long task.
+	Patience = 4 * quickTask
+)
+
+// sparesAfter says how many spares a rank should hold, given its last task's time.
 //
-// A slot thus never has more than two tasks whose end the desk has not heard of,
-// which bounds what a crash costs.
-const QuickTask = 10 * time.Millisecond
+// What a rank has reported is lost only with its host. So a rank on another host
+// gets one for each slot, and a crash repeats at most two. On the launcher's host
+// nothing is at stake, and dealing in batches halves the messages.
+func (f *farm) sparesAfter(rank int, took time.Duration) int {
+	const most = 32
+	slots := f.workers[rank].slots
+	switch {
+	case took >= quickTask:
+		return 0
+	case !f.office.Near(rank):
+		return slots
+	}
+	fairShare := (f.plan.Tasks - f.next) / (2 * f.alive)
+	return max(slots, min(most, fairShare, int(Patience/2/max(took, time.Microsecond))))
+}
 
 // A queue holds the tasks that wait for a rank.
 type queue struct {
@@ -68,7 +86,7 @@ func (f *farm) pick(rank int) *task {
 	w := &f.workers[rank]
 	spare := len(w.held) >= w.slots
 	switch {
-	case f.stage != dealing, spare && (!w.quick || len(w.held) >= 2*w.slots):
+	case f.stage != dealing, len(w.held) >= w.slots+w.spares:
 		return nil
 	case spare && len(f.suspects) > 0 && f.alive > 1:
 		// A rank with a spare is never empty, as a suspect needs it to be.
@@ -115,8 +133,11 @@ func (f *farm) give(rank int, reply *Reply) bool {
 	return t != nil
 }
 
-// deal fills one rank.
+// deal fills one rank, once it has used half its spares.
 func (f *farm) deal(rank int) {
+	if w := &f.workers[rank]; len(w.held) > w.slots+w.spares/2 {
+		return
+	}
 	var reply Reply
 	waiting := f.waiting()
 	for f.give(rank, &reply) {

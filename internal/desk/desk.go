@@ -36,6 +36,8 @@ type Office interface {
 	Go(work func() error, done func(error))
 	// Host names the host of a rank.
 	Host(rank int) string
+	// Near reports whether a rank is on the desk's own host.
+	Near(rank int) bool
 	// Path makes a path absolute, from the ranks' working directory.
 	Path(name string) string
 }

@@ -56,6 +56,8 @@ func (b *bench) Reply(rank int, r Reply) {
 func (b *bench) Warn(text string)     { fmt.Fprintln(&b.warnings, text) }
 func (b *bench) Host(rank int) string { return b.hosts[rank] }
 
+func (b *bench) Near(rank int) bool { return b.hosts[rank] == "near" }
+
 func (b *bench) Path(name string) string {
 	if filepath.IsAbs(name) {
 		return name
@@ -167,6 +169,18 @@ func TestOnlyTheTaskThatKillsIsGivenUp(t *testing.T) {
 	b.wantOver("1 2 3 4 ", "")
 	if !strings.HasSuffix(b.warnings.String(), "task 0 (text) failed: it crashed 3 ranks (cause)\n") {
 		t.Error(&b.warnings)
+	}
+}
+
+func TestALostHostRepeatsAtMostTwoTasksOfARank(t *testing.T) {
+	b := newBench(t, Plan{Tasks: 1000}, "near", "far")
+	for range 50 {
+		for rank := range 2 {
+			b.desk.Request(rank, Request{End: &End{Task: b.begin(rank), Took: time.Microsecond}})
+		}
+		if len(b.dealt[0]) <= 2 || len(b.dealt[1]) != 2 {
+			t.Fatalf("dealt %v", b.dealt)
+		}
 	}
 }
 

@@ -44,8 +44,8 @@ type worker struct {
 	// slots is zero until the rank enters, and after its death.
 	slots int
 	held  []*task
-	// quick says that its last task was short, so that it is worth a spare one.
-	quick bool
+	// spares is how many tasks it may hold beyond its slots.
+	spares int
 }
 
 // A task exists from when it is first dealt until it is published.
@@ -110,7 +110,7 @@ func (f *farm) progress(rank int, r Request) {
 	w, waiting := &f.workers[rank], f.waiting()
 	if r.End != nil {
 		if t := w.release(r.End.Task); t != nil {
-			w.quick = r.End.Took < QuickTask
+			w.spares = f.sparesAfter(rank, r.End.Took)
 			f.ended(t, r.End)
 		}
 	}
@@ -122,7 +122,7 @@ func (f *farm) progress(rank int, r Request) {
 	}
 	for _, number := range r.Return {
 		if t := w.release(number); t != nil {
-			w.quick = false
+			w.spares = 0
 			f.requeue(t)
 		}
 	}

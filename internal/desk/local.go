@@ -75,6 +75,8 @@ func (o localOffice) Go(work func() error, done func(error)) {
 
 func (localOffice) Host(int) string { return "localhost" }
 
+func (localOffice) Near(int) bool { return true }
+
 func (localOffice) Path(name string) string {
 	if path, err := filepath.Abs(name); err == nil {
 		return path

@@ -32,13 +32,19 @@ type mapper[In, Out any] struct {
 	results *codec.Codec[Out]
 
 	// waiting holds the tasks that have no slot yet, and impatience returns them.
-	waiting    []int
+	waiting    []spareTask
 	impatience *time.Timer
 	running    []*attempt
 	// limit is the time limit that the desk has worked out, if any.
 	limit time.Duration
 	over  *desk.Reply
 	page  *desk.Page
+}
+
+// A spareTask is to begin, or else go back to the desk, by the time that it is due.
+type spareTask struct {
+	task int
+	due  time.Time
 }
 
 // A tray passes functions to one goroutine, in order, and never blocks the sender.
@@ -138,7 +144,10 @@ func (m *mapper[In, Out]) hear(r desk.Reply) {
 			a.limitTo(m.limit)
 		}
 	case r.Tasks != nil:
-		m.waiting = append(m.waiting, r.Tasks...)
+		due := time.Now().Add(desk.Patience)
+		for _, task := range r.Tasks {
+			m.waiting = append(m.waiting, spareTask{task, due})
+		}
 		m.fillSlots(desk.Request{})
 	}
 }
@@ -146,7 +155,7 @@ func (m *mapper[In, Out]) hear(r desk.Reply) {
 // fillSlots begins what can begin. The first Begin rides on report, if that has an End.
 func (m *mapper[In, Out]) fillSlots(report desk.Request) {
 	for len(m.waiting) > 0 && len(m.running) < m.slots {
-		task := m.waiting[0]
+		task := m.waiting[0].task
 		m.waiting = m.waiting[1:]
 		report.Begin = new(m.job.label(task))
 		m.rank.Ask(report)
@@ -156,22 +165,21 @@ func (m *mapper[In, Out]) fillSlots(report desk.Request) {
 	if report.End != nil {
 		m.rank.Ask(report)
 	}
-	switch {
-	case len(m.waiting) == 0 && m.impatience != nil:
-		m.impatience.Stop()
-	case len(m.waiting) == 0:
-	case m.impatience == nil:
-		m.impatience = time.AfterFunc(2*desk.QuickTask, func() { m.tray.post(m.returnWaiting) })
-	default:
-		m.impatience.Reset(2 * desk.QuickTask)
+	if len(m.waiting) > 0 && m.impatience == nil {
+		m.impatience = time.AfterFunc(time.Until(m.waiting[0].due), func() { m.tray.post(m.returnOverdue) })
 	}
 }
 
-func (m *mapper[In, Out]) returnWaiting() {
-	if len(m.waiting) > 0 {
-		m.rank.Ask(desk.Request{Return: m.waiting})
+func (m *mapper[In, Out]) returnOverdue() {
+	if m.impatience = nil; len(m.waiting) > 0 && !time.Now().Before(m.waiting[0].due) {
+		var tasks []int
+		for _, spare := range m.waiting {
+			tasks = append(tasks, spare.task)
+		}
 		m.waiting = nil
+		m.rank.Ask(desk.Request{Return: tasks})
 	}
+	m.fillSlots(desk.Request{})
 }
 
 func (m *mapper[In, Out]) begin(task int) {

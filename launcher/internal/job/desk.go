@@ -7,6 +7,7 @@ import (
 
 	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/desk"
+	"github.com/ftrun/ftrun/launcher/internal/hosts"
 	"github.com/ftrun/ftrun/launcher/internal/link"
 )
 
@@ -44,6 +45,8 @@ func (o office) Go(work func() error, done func(error)) {
 }
 
 func (o office) Host(number int) string { return o.ranks[number].host.Name }
+
+func (o office) Near(number int) bool { return o.ranks[number].host.Via == hosts.Direct }
 
 func (o office) Path(name string) string {
 	if filepath.IsAbs(name) {
