@@ -1,6 +1,7 @@
 package mutation
 
 import (
+	"github.com/ftrun/ftrun/internal/rig/plant"
 	"github.com/ftrun/ftrun/internal/rig/sim/check"
 	"github.com/ftrun/ftrun/internal/rig/sim/explore"
 	"github.com/ftrun/ftrun/internal/rig/sim/model"
@@ -26,7 +27,7 @@ type mistake struct {
 	bounds explore.Bounds
 	// detectorOnly marks a mistake that cannot show in a whole rank.
 	detectorOnly bool
-	edits        []edit
+	edits        []plant.Edit
 }
 
 func ring(nodes, messages int) explore.Bounds {
@@ -42,12 +43,12 @@ func tree(crashes, steps int, calls ...model.Call) explore.Bounds {
 	return explore.Bounds{Nodes: 4, Rounds: 1, Crashes: crashes, Steps: steps, Calls: calls}
 }
 
-func breaks(p check.Property, name string, bounds explore.Bounds, edits ...edit) mistake {
+func breaks(p check.Property, name string, bounds explore.Bounds, edits ...plant.Edit) mistake {
 	return mistake{name: name, breaks: p, bounds: bounds, edits: edits}
 }
 
 var (
-	skipLine6 = statement(tolerantFile, "«d.crashed, d.report = d.crashed.Union(d.report), nil» // line 6", "")
+	skipLine6 = plant.Statement(tolerantFile, "«d.crashed, d.report = d.crashed.Union(d.report), nil» // line 6", "")
 	dropsDead = "if «d.knowsCrashed(j)» {\n\t\treturn false"
 )
 
@@ -55,96 +56,96 @@ var mistakes = []mistake{
 	// The detector.
 	{
 		name: "the last survivor keeps Report and accepts messages from it", breaks: check.Safety, bounds: ring(2, 1), detectorOnly: true,
-		edits: []edit{skipLine6, condition(tolerantFile, dropsDead, "d.crashed.Has(j)")},
+		edits: []plant.Edit{skipLine6, plant.Condition(tolerantFile, dropsDead, "d.crashed.Has(j)")},
 	},
-	{name: "the last survivor keeps Report", bounds: ring(3, 1), edits: []edit{skipLine6}},
+	{name: "the last survivor keeps Report", bounds: ring(3, 1), edits: []plant.Edit{skipLine6}},
 	breaks(check.Safety, "a receipt lacks the first disjunct", ring(2, 3),
-		condition(termdetFile, "«seq == r.seq+1»", "false")),
+		plant.Condition(termdetFile, "«seq == r.seq+1»", "false")),
 	breaks(check.Safety, "a receipt lacks the second disjunct", ring(2, 3),
-		condition(termdetFile, "«j > r.i && seq == r.seq»", "false")),
+		plant.Condition(termdetFile, "«j > r.i && seq == r.seq»", "false")),
 	breaks(check.Safety, "a crash report wakes a passive node", ring(3, 1),
-		after(tolerantFile, "«d.report = d.report.With(j)»", "d.passive, mistake.Woken = false, true"),
-		after(modelNode, "«n.perform(n.detector.Crash(node), w)»", "if mistake.TakeWoken() && n.mode == Waiting { n.wake(node, w) }"),
-		after(modelRank, "«r.proceed()»", `if mistake.TakeWoken() && r.mode == Waiting {
+		plant.After(tolerantFile, "«d.report = d.report.With(j)»", "d.passive, mistake.Woken = false, true"),
+		plant.After(modelNode, "«n.perform(n.detector.Crash(node), w)»", "if mistake.TakeWoken() && n.mode == Waiting { n.wake(node, w) }"),
+		plant.After(modelRank, "«r.proceed()»", `if mistake.TakeWoken() && r.mode == Waiting {
 			r.mode = Active; r.observe(check.Delivered, r.node.Dead()[0]) }`)),
 	breaks(check.Safety, "a message from a node in Crashed is delivered", ring(3, 2),
-		condition(tolerantFile, dropsDead, "d.report.Has(j)")),
+		plant.Condition(tolerantFile, dropsDead, "d.report.Has(j)")),
 	breaks(check.Safety, "reporting a crash does not blacken the token", ring(3, 2),
-		statement(tolerantFile, "\t«t.Black = d.i»", "t.Black = d.furthest(d.black, d.next)")),
+		plant.Statement(tolerantFile, "\t«t.Black = d.i»", "t.Black = d.furthest(d.black, d.next)")),
 	breaks(check.Safety, "the backup token is not blackened", ring(3, 2),
-		statement(tolerantFile, "«d.backup.Black = d.i»", "")),
+		plant.Statement(tolerantFile, "«d.backup.Black = d.i»", "")),
 	breaks(check.Safety, "a token with an old sequence number is accepted", ring(3, 2),
-		condition(tolerantFile, "«t.Seq != d.seq+1»", "t.Seq > d.seq+1")),
+		plant.Condition(tolerantFile, "«t.Seq != d.seq+1»", "t.Seq > d.seq+1")),
 	breaks(check.Liveness, "no backup token", ring(3, 0),
-		condition(tolerantFile, "«d.seq > 0 || d.next < d.i»", "false")),
+		plant.Condition(tolerantFile, "«d.seq > 0 || d.next < d.i»", "false")),
 	breaks(check.Liveness, "nobody takes over from the initiator", ring(3, 0),
-		condition(tolerantFile, "d.seq > 0 || «d.next < d.i»", "false")),
+		plant.Condition(tolerantFile, "d.seq > 0 || «d.next < d.i»", "false")),
 	breaks(check.Liveness, "the new last node does not raise the backup's sequence number", ring(3, 0),
-		statement(tolerantFile, "«d.backup.Seq = d.seq + 1»", "")),
+		plant.Statement(tolerantFile, "«d.backup.Seq = d.seq + 1»", "")),
 	breaks(check.Liveness, "a node keeps counting messages to and from crashed nodes", ring(3, 1),
-		after(tolerantFile, "«t.Count[d.i] = d.balance()»", "for _, j := range d.crashed { t.Count[d.i] += d.count.at(j) }")),
+		plant.After(tolerantFile, "«t.Count[d.i] = d.balance()»", "for _, j := range d.crashed { t.Count[d.i] += d.count.at(j) }")),
 
 	// The flat agreement.
 	breaks(check.Agreement, "a dead coordinator's verdict is accepted", tree(3, 1, model.Barrier),
-		condition(agreeFile, "«a.dead.Has(from)»", "false")),
+		plant.Condition(agreeFile, "«a.dead.Has(from)»", "false")),
 	breaks(check.Liveness, "a new coordinator is not told the last verdict", job(3, 0, 1, model.Barrier),
-		condition(agreeFile, "«succession && a.last != nil»", "false")),
+		plant.Condition(agreeFile, "«succession && a.last != nil»", "false")),
 	breaks(check.Liveness, "a new coordinator is not told the vote", tree(2, 1, model.Barrier),
-		condition(agreeFile, "(«leavesTree || succession»)", "leavesTree || succession && a.coordinator() == a.rank")),
+		plant.Condition(agreeFile, "(«leavesTree || succession»)", "leavesTree || succession && a.coordinator() == a.rank")),
 	breaks(check.Liveness, "a vote on a decided step gets no answer", job(3, 0, 1, model.Barrier),
-		statement(flatFile, "«fx.Send(from, Message{Dead: a.dead, Verdict: a.last})»", "")),
+		plant.Statement(flatFile, "«fx.Send(from, Message{Dead: a.dead, Verdict: a.last})»", "")),
 	breaks(check.Safety, "the crashes in a vote are ignored", job(3, 0, 1, model.Phase),
-		statement(agreeFile, "«a.learn(m.Dead, fx)»", "if m.Verdict != nil { a.learn(m.Dead, fx) }")),
+		plant.Statement(agreeFile, "«a.learn(m.Dead, fx)»", "if m.Verdict != nil { a.learn(m.Dead, fx) }")),
 	breaks(check.Safety, "the coordinator does not wait for every vote", job(3, 0, 1, model.Barrier),
-		statement(flatFile, "!a.dead.Has(p.heard) {\n\t\t\t\t«return»", "continue")),
+		plant.Statement(flatFile, "!a.dead.Has(p.heard) {\n\t\t\t\t«return»", "continue")),
 	breaks(check.Safety, "a crash ends a phase at once", job(2, 0, 1, model.Phase),
-		condition(flatFile, "«a.own.call.Kind != Phase»", "true")),
+		plant.Condition(flatFile, "«a.own.call.Kind != Phase»", "true")),
 
 	// The tree.
 	breaks(check.Agreement, "a rank that has left the tree takes its parent's verdict", tree(2, 1, model.Barrier),
-		condition(treeFile, "a.step && «!a.Unsettled()»", "true")),
+		plant.Condition(treeFile, "a.step && «!a.Unsettled()»", "true")),
 	breaks(check.Liveness, "a rank that leaves the tree does not vote again", job(3, 0, 1, model.Barrier),
-		condition(agreeFile, "(«leavesTree» ||", "false")),
+		plant.Condition(agreeFile, "(«leavesTree» ||", "false")),
 	breaks(check.Safety, "a parent does not wait for every child", tree(0, 1, model.Barrier),
-		condition(treeFile, "«len(t.ballots) < t.children»", "len(t.ballots) < min(t.children, 1)")),
+		plant.Condition(treeFile, "«len(t.ballots) < t.children»", "len(t.ballots) < min(t.children, 1)")),
 	breaks(check.Safety, "a ready parent speaks for a child that is not", tree(0, 1, model.Broadcast),
-		condition(treeFile, "merged.Ready = «childrenReady» &&", "true")),
+		plant.Condition(treeFile, "merged.Ready = «childrenReady» &&", "true")),
 	breaks(check.Liveness, "an overtaken vote replaces a child's ready one", tree(0, 1, model.Broadcast),
-		condition(treeFile, "else if «v.Ready» {", "true")),
+		plant.Condition(treeFile, "else if «v.Ready» {", "true")),
 	breaks(check.Safety, "a mismatch below a child is not passed on", tree(0, 1, model.Barrier, model.SmallBroadcast),
-		condition(treeFile, "b.vote.Mismatch; «m != nil»", "false")),
+		plant.Condition(treeFile, "b.vote.Mismatch; «m != nil»", "false")),
 	breaks(check.Safety, "a mismatch hides that a phase was cut short", job(3, 0, 1, model.Barrier, model.Return, model.Phase),
-		condition(treeFile, "«!call.mayBePhase()»", "true")),
+		plant.Condition(treeFile, "«!call.mayBePhase()»", "true")),
 	breaks(check.Liveness, "any rank that is not ready holds its vote back", tree(0, 1, model.Broadcast, model.Return),
-		condition(treeFile, "«a.own.readiness == Gathering»", "true")),
+		plant.Condition(treeFile, "«a.own.readiness == Gathering»", "true")),
 	breaks(check.Liveness, "a gathering rank keeps a mismatch to itself", tree(0, 1, model.SmallAllreduce, model.Barrier),
-		condition(treeFile, "case «!final» && a.own.readiness", "true")),
+		plant.Condition(treeFile, "case «!final» && a.own.readiness", "true")),
 	breaks(check.Safety, "a child's data does not ride up", tree(0, 1, model.SmallBroadcast),
-		statement(treeFile, "«merged.Data = b.vote.Data»", "")),
+		plant.Statement(treeFile, "«merged.Data = b.vote.Data»", "")),
 	breaks(check.Agreement, "a verdict loses its data on the way to a new coordinator", job(3, 0, 1, model.SmallAllreduce),
-		statement(agreeFile, "«fx.Send(a.coordinator(), Message{Dead: a.dead, Verdict: a.last})»",
+		plant.Statement(agreeFile, "«fx.Send(a.coordinator(), Message{Dead: a.dead, Verdict: a.last})»",
 			"bare := *a.last; bare.Data = nil; fx.Send(a.coordinator(), Message{Dead: a.dead, Verdict: &bare})")),
 	breaks(check.Liveness, "a child's vote on the next step is dropped",
 		explore.Bounds{Nodes: 5, Crashes: 1, Steps: 2, Calls: []model.Call{model.Barrier}},
-		statement(treeFile, "«open++»", "")),
+		plant.Statement(treeFile, "«open++»", "")),
 	breaks(check.Liveness, "the tree keeps its lost ranks", job(2, 0, 2, model.Barrier),
-		statement(agreeFile, "«a.tree.plant(a.rank, a.size, a.lost)»", "")),
+		plant.Statement(agreeFile, "«a.tree.plant(a.rank, a.size, a.lost)»", "")),
 
 	// What joins the two.
 	breaks(check.Safety, "the announcer does not pass on the crashes it discounted",
 		explore.Bounds{Nodes: 4, Messages: 1, Rounds: 2, Crashes: 1, Steps: 1, Calls: []model.Call{model.Phase}},
-		statement(nodeFile, "«n.agreement.Crash(crashed, relay{n, fx})»", "")),
+		plant.Statement(nodeFile, "«n.agreement.Crash(crashed, relay{n, fx})»", "")),
 	breaks(check.Liveness, "a new detector is not told of earlier crashes", job(2, 0, 1, model.Phase),
-		statement(phaseFile, "«n.apply(n.detector.Crash(n.place(rank)), fx)»", "")),
+		plant.Statement(phaseFile, "«n.apply(n.detector.Crash(n.place(rank)), fx)»", "")),
 	breaks(check.Contract, "a token from a lost rank is kept", job(3, 0, 2, model.Phase),
-		condition(phaseFile, "case «n.agreement.Lost().Has(from)»:", "false")),
+		plant.Condition(phaseFile, "case «n.agreement.Lost().Has(from)»:", "false")),
 	breaks(check.Safety, "a message for the next phase counts in this one", job(2, 1, 2, model.Phase),
-		condition(phaseFile, "«step > n.Step()» || n.detector == nil:\n\t\treturn Early", "false"),
-		condition(modelRank, "«s.step != r.step»", "false")),
+		plant.Condition(phaseFile, "«step > n.Step()» || n.detector == nil:\n\t\treturn Early", "false"),
+		plant.Condition(modelRank, "«s.step != r.step»", "false")),
 	breaks(check.Liveness, "a finished rank answers one step only", job(2, 0, 2, model.Barrier, model.Return),
-		condition(nodeFile, "«v.Mismatch == nil && len(v.Lost) == 0»", "true")),
+		plant.Condition(nodeFile, "«v.Mismatch == nil && len(v.Lost) == 0»", "true")),
 	breaks(check.Liveness, "a receive does not enter the step", job(2, 0, 1, model.Receive),
-		condition(nodeFile, "«n.Unsettled() && !n.inStep()»", "false")),
+		plant.Condition(nodeFile, "«n.Unsettled() && !n.inStep()»", "false")),
 	breaks(check.Liveness, "a rank in its own code does not serve while a crash is unsettled", job(3, 0, 1, model.Barrier),
-		condition(modelRank, "Computing || «r.node.Unsettled()»", "false")),
+		plant.Condition(modelRank, "Computing || «r.node.Unsettled()»", "false")),
 }

@@ -4,8 +4,10 @@ import (
 	"bytes"
 	"encoding/json"
 	"os/exec"
+	"path/filepath"
 	"testing"
 
+	"github.com/ftrun/ftrun/internal/rig/plant"
 	"github.com/ftrun/ftrun/internal/rig/sim/check"
 	"github.com/ftrun/ftrun/internal/rig/sim/explore"
 )
@@ -30,15 +32,35 @@ type findings struct {
 	Explored  explore.Result
 }
 
+// buildHunter compiles testdata/hunt against patched copies of the sources.
+func buildHunter(t *testing.T) string {
+	var edits [][]plant.Edit
+	for _, m := range mistakes {
+		edits = append(edits, m.edits)
+	}
+	hunter := filepath.Join(t.TempDir(), "hunt")
+	build := exec.CommandContext(t.Context(), "go", "build", "-buildvcs=false", "-overlay", plant.Overlay(t, edits), "-o", hunter, "./testdata/hunt")
+	if output, err := build.CombinedOutput(); err != nil {
+		t.Fatalf("building the patched sources: %v\n%s", err, output)
+	}
+	return hunter
+}
+
 func hunt(t *testing.T, hunter string, r request) findings {
 	input, err := json.Marshal(r)
-	must(t, err)
+	if err != nil {
+		t.Fatal(err)
+	}
 	command := exec.CommandContext(t.Context(), hunter)
 	command.Stdin, command.Stderr = bytes.NewReader(input), t.Output()
-	output, err := command.Output()
-	must(t, err)
 	var f findings
-	must(t, json.Unmarshal(output, &f))
+	output, err := command.Output()
+	if err == nil {
+		err = json.Unmarshal(output, &f)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
 	return f
 }
 

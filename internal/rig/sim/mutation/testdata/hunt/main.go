@@ -7,10 +7,10 @@ import (
 	"log"
 	"os"
 
+	"github.com/ftrun/ftrun/internal/rig/plant/mistake"
 	"github.com/ftrun/ftrun/internal/rig/sim"
 	"github.com/ftrun/ftrun/internal/rig/sim/check"
 	"github.com/ftrun/ftrun/internal/rig/sim/explore"
-	"github.com/ftrun/ftrun/internal/rig/sim/mutation/testdata/mistake"
 )
 
 func main() {
