@@ -89,7 +89,10 @@ func (m *roadMap) search(p *path, best *pool.Best[[]uint8, int], spawn func(path
 	}
 	last := p.cities[p.count-1]
 	if p.count == len(m.roads) {
-		best.Offer(p.bound+m.detour(last, 0), p.cities[:p.count])
+		if length := p.bound + m.detour(last, 0); best.ImprovedBy(length) {
+			// Offer copies too, but a slice of p would move every path to the heap.
+			best.Offer(length, slices.Clone(p.cities[:p.count]))
+		}
 		return 1
 	}
 	for _, city := range m.nearest[last] {
