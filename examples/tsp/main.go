@@ -56,7 +56,7 @@ func solve(w *rank.World, m *roadMap) (pool.Optimum[[]uint8, int], int64, error)
 	best, _, err := pool.Search(w, pool.SearchJob[path, []uint8, int]{
 		Seeds: []path{m.start()},
 		Run: func(p path, best *pool.Best[[]uint8, int], spawn func(path)) error {
-			nodes += m.search(&p, best, spawn)
+			nodes += m.search(p, best, spawn)
 			return nil
 		},
 	})
@@ -82,7 +82,7 @@ type path struct {
 }
 
 // search visits a path and what may follow it, and returns the number of nodes.
-func (m *roadMap) search(p *path, best *pool.Best[[]uint8, int], spawn func(path)) (nodes int64) {
+func (m *roadMap) search(p path, best *pool.Best[[]uint8, int], spawn func(path)) (nodes int64) {
 	// The best tour may have got shorter while this task waited.
 	if !best.ImprovedBy(p.bound) {
 		return 0
@@ -99,7 +99,7 @@ func (m *roadMap) search(p *path, best *pool.Best[[]uint8, int], spawn func(path
 		if p.visited&(1<<city) != 0 {
 			continue
 		}
-		next := *p
+		next := p
 		next.cities[p.count], next.count, next.visited = city, p.count+1, p.visited|1<<city
 		if next.bound += m.detour(last, city); !best.ImprovedBy(next.bound) {
 			break
@@ -107,7 +107,7 @@ func (m *roadMap) search(p *path, best *pool.Best[[]uint8, int], spawn func(path
 		if len(m.roads)-p.count > serialCities {
 			spawn(next)
 		} else {
-			nodes += m.search(&next, best, spawn)
+			nodes += m.search(next, best, spawn)
 		}
 	}
 	return nodes + 1

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -87,4 +88,8 @@ func (s *suspects) all() []id {
 	return nil
 }
 
-func (s *suspects) hear(desk.Reply) {}
+func (s *suspects) hear(r desk.Reply) {
+	if r.Suspect != nil {
+		s.list.Store(new(append(slices.Clone(s.all()), id{r.Suspect.High, r.Suspect.Low})))
+	}
+}
