@@ -37,34 +37,31 @@ func ExampleRun() {
 	// Output: 832040
 }
 
-// The fewest coins that make 63, where taking the largest first is not the best.
+// The number below 1000 whose square is nearest to 500,000. A range is skipped once
+// none of its squares can be nearer than the best so far.
 func ExampleSearch() {
 	job := ranktest.Job{Ranks: 4, Crashes: ranktest.RandomCrashes(1, 4, 2)}
 	result, err := job.Run(func(w *rank.World) error {
-		type purse struct {
-			coins []int
-			rest  int
-		}
-		best, _, err := pool.Search(w, pool.SearchJob[purse, []int, int]{
-			Seeds: []purse{{rest: 63}},
-			Run: func(p purse, best *pool.Best[[]int, int], spawn func(purse)) error {
-				if p.rest == 0 {
-					best.Offer(len(p.coins), p.coins)
-				}
-				for _, coin := range []int{25, 21, 10, 1} {
-					if coin <= p.rest && best.ImprovedBy(len(p.coins)+1) {
-						spawn(purse{append(p.coins, coin), p.rest - coin})
-					}
+		const target = 500_000
+		best, _, err := pool.Search(w, pool.SearchJob[[2]int, int, int]{
+			Seeds: [][2]int{{0, 999}},
+			Run: func(ends [2]int, best *pool.Best[int, int], spawn func([2]int)) error {
+				low, high := ends[0], ends[1]
+				if bound := max(low*low-target, target-high*high, 0); low == high {
+					best.Offer(bound, low)
+				} else if best.ImprovedBy(bound) {
+					spawn([2]int{low, (low + high) / 2})
+					spawn([2]int{(low+high)/2 + 1, high})
 				}
 				return nil
 			},
 		})
-		w.SetResult(fmt.Sprint(best.Solution))
+		w.SetResult(fmt.Sprint(best.Solution, " misses by ", best.Cost))
 		return err
 	})
 	if err != nil {
 		log.Fatal(err)
 	}
 	fmt.Print(result.Text)
-	// Output: [21 21 21]
+	// Output: 707 misses by 151
 }

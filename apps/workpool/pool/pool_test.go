@@ -14,6 +14,8 @@ import (
 	"github.com/ftrun/ftrun/rank/ranktest"
 )
 
+func TestMain(m *testing.M) { testjob.Main(m) }
+
 // A span is a task that counts its first number, and splits the rest unevenly.
 type span struct{ first, end int }
 
