@@ -20,7 +20,8 @@ var (
 )
 
 // TestSoak runs real jobs of random sizes, with random signals at random points.
-// Each job checks its own counts, and that no handler ran after a phase ended.
+// The earliest timed ones land while all pairs of ranks make their links. Each job
+// checks its own counts, and that no handler ran after a phase ended.
 func TestSoak(t *testing.T) {
 	jobs := *soakJobs
 	if testing.Short() {
@@ -51,8 +52,11 @@ func soakJob(t *testing.T, seed uint64) int {
 	if random.IntN(10) == 0 {
 		signals, args = append(signals, "STOP", "STOP", "STOP"), append(args, "--hang-timeout", "2s")
 	}
+	if random.IntN(8) == 0 {
+		args = append(args, "--connect", "eager")
+	}
 	for _, victim := range random.Perm(ranks)[:1+random.IntN(ranks-1)] {
-		when := pick("start", "token", "token", "announce", "announce", "0ms..10ms", "0ms..30ms", "0ms..30ms", "10ms..100ms", "20ms")
+		when := pick("start", "token", "token", "announce", "announce", "0ms..2ms", "0ms..10ms", "0ms..30ms", "0ms..30ms", "10ms..100ms", "20ms")
 		args = append(args, "--kill", fmt.Sprintf("%d@%s:%s", victim, when, pick(signals...)))
 	}
 	args = append(args, scenario(t), "soak", filepath.Join(dir, "board"), fmt.Sprint(rounds), fmt.Sprint(tasks))

@@ -67,7 +67,7 @@ func TestImportsPointDown(t *testing.T) {
 func TestUsersImportLittle(t *testing.T) {
 	allowed := []string{module, "github.com/vmihailenco/msgpack/v5", "github.com/vmihailenco/tagparser/v2", "golang.org/x/sys"}
 	modules := command(t, root, "go", "list", "-deps", "-f", "{{with .Module}}{{.Path}}{{end}}",
-		"./rank", "./rank/ranktest", "./comm", "./termdet", "./apps/workpool/pool")
+		"./rank/...", "./comm", "./termdet", "./apps/workpool/pool")
 	for name := range strings.FieldsSeq(modules) {
 		if !slices.Contains(allowed, name) {
 			t.Errorf("users' programs would pull in %s", name)

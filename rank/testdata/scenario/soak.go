@@ -66,6 +66,12 @@ func soak(w *rank.World, args []string) error {
 	var atEnd []int64 // the board's count as each phase ended here
 	var total tally
 	for round := range rounds {
+		for again := true; again; again = rank.IsCrash(err) {
+			err = meet(w, int(tasks))
+		}
+		if err != nil {
+			return err
+		}
 		root := node{uint64(round) + 1, tasks}
 		var want tally
 		want.countSubtree(root)
@@ -130,4 +136,25 @@ func scatter(w *rank.World, root node, shared *board, atEnd *[]int64) (tally, er
 		return tally{}, err
 	}
 	return rank.Allreduce(w, mine, tally.plus)
+}
+
+// meet has all pairs of ranks dial each other at once, and then adds up a slice.
+func meet(w *rank.World, length int) error {
+	alive := w.Alive()
+	names, err := rank.Alltoall(w, slices.Repeat([]int{w.Rank() + 1}, w.Size()))
+	if err != nil {
+		return err
+	}
+	sums := make([]int32, length)
+	if err := rank.AllreduceEach(w, sums, slices.Repeat([]int32{1}, length), func(into, other []int32) {
+		for i, v := range other {
+			into[i] += v
+		}
+	}); err != nil {
+		return err
+	}
+	if slices.ContainsFunc(alive, func(r int) bool { return names[r] != r+1 }) || slices.ContainsFunc(sums, func(sum int32) bool { return int(sum) != len(alive) }) {
+		return fmt.Errorf("ranks %v met as %v, or their sums are wrong", alive, names)
+	}
+	return nil
 }
