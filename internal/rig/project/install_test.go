@@ -29,7 +29,7 @@ func TestAnotherModuleUsesTheInstalledProduct(t *testing.T) {
 		installed = append(installed, entry.Name())
 		command(t, user, filepath.Join(bin, entry.Name()), "--help")
 	}
-	if want := []string{"bfs", "ftbench", "ftfarm", "ftrun", "workpool"}; !slices.Equal(installed, want) {
+	if want := []string{"bfs", "ftbench", "ftbench-barrier", "ftbench-empty", "ftfarm", "ftrun", "workpool"}; !slices.Equal(installed, want) {
 		t.Fatalf("installed %v, want %v", installed, want)
 	}
 	ftrun := filepath.Join(bin, "ftrun")
