@@ -65,5 +65,5 @@ func (s *server) saw(peer int, step uint64) {
 // messages, so that even a full mailbox must take them. A peer that is in this
 // rank's own step and floods it can wait.
 func (s *server) urgent(peer int) bool {
-	return s.node.Unsettled() && (false || s.reached[peer] < s.node.Step())
+	return s.node.Unsettled() && (s.node.Coordinating() || s.reached[peer] < s.node.Step())
 }
