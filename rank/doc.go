@@ -17,10 +17,12 @@
 // out. A type with MarshalBinary and UnmarshalBinary methods uses them, unless it
 // has no pointers: such types, and slices of them, are copied as memory and are by
 // far the fastest. A value of type any may hold basic types, and slices and
-// string-keyed maps of them. Anything else is refused with [ErrType].
+// string-keyed maps of them. Anything that would not arrive equal is refused with
+// [ErrType].
 //
-// What a collective returns from the caller's own input, such as the root's value
-// in a Broadcast, is that input and not a copy.
+// What Broadcast, Gather, Scatter and Alltoall return from the caller's own input
+// is that input and not a copy. The results of Reduce, Allreduce and Allgather are
+// always copies.
 //
 // # Goroutines
 //

@@ -129,7 +129,8 @@ func (p *Phase[T]) run(handleBatch func() error) error {
 
 // Poll calls handle for the messages that have arrived, and does not wait for
 // more. An active rank uses it to stay responsive, before Run or inside a handler.
-// Call it only from the goroutine that calls Run.
+// Call it only from the goroutine that calls Run, or from another while that one
+// is inside a handler and does not poll.
 //
 // If the phase was cut short, Poll ends it and returns what Run would have. Every
 // later call on the phase returns that same error.

@@ -26,8 +26,8 @@ const (
 	maxN = 27
 
 	// serialRows is how many of the last rows one task fills by itself. A task for
-	// each queen would cost more than its work, while a long task keeps idle ranks
-	// waiting, since a rank shares work only between tasks.
+	// each queen would cost more than its work, while tasks that are too large leave
+	// too few to share.
 	serialRows = 8
 )
 
