@@ -110,7 +110,7 @@ func TestALateDialBlamesADeadPeerButNotASlowOne(t *testing.T) {
 	defer func() { _ = conn.Close() }()
 	_, _ = io.ReadFull(conn, make([]byte, 62))
 	for len(e.broken) > 0 {
-		<-e.broken // a starved dial was not connected yet
+		t.Log("the dial was starved before it connected:", <-e.broken)
 	}
 	ends[2].do(ends[2].Close)
 	time.Sleep(100 * time.Millisecond)

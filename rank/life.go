@@ -38,7 +38,7 @@ var (
 
 func newLife(parent context.Context) life {
 	ctx, end := context.WithCancelCause(parent)
-	return life{ctx: ctx, end: end}
+	return life{stage: joining, ctx: ctx, end: end}
 }
 
 // advance moves on to the next stage, or to the last.
