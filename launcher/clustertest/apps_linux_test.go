@@ -92,8 +92,8 @@ func TestAppsAreExact(t *testing.T) {
 		{"no fault", threeHosts, nil, nil},
 		{"a host's processes are killed", threeHosts, func(c *cluster) { c.gamma.killAll() }, []int{4, 5}},
 		{"the token's host is cut off", threeHosts, func(c *cluster) { c.cut(c.beta) }, []int{2, 3}},
-		// The smaller host must go, although most of its links are idle.
-		{"two hosts lose each other", "alpha:2,beta:2,gamma:3", func(c *cluster) { c.separate(lan, c.beta, c.gamma) }, []int{2, 3}},
+		// The smaller host must go, although most of its links are idle or yet to be made.
+		{"two hosts lose each other", "beta:4,alpha:1,gamma:5", func(c *cluster) { c.separate(lan, c.beta, c.gamma) }, []int{0, 1, 2, 3}},
 		{"a second host follows the first", threeHosts + ",delta:2", func(c *cluster) {
 			c.gamma.killAll()
 			// The first loss takes longer than this to be declared, so the second

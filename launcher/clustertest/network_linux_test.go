@@ -1,6 +1,7 @@
 package clustertest
 
 import (
+	"regexp"
 	"strings"
 	"testing"
 )
@@ -51,7 +52,11 @@ func TestAPairThatCannotConnectIsNamed(t *testing.T) {
 	skipIfShort(t)
 	c := newSSHCluster(t, 3)
 	c.separate(lan, c.beta, c.gamma)
-	wantParts(t, c.start(append([]string{"-H", threeHosts}, c.relay()...)...).finish(1).Stderr, "beta", "gamma", lan.address(1))
+	said := c.start(append([]string{"-H", threeHosts}, c.relay()...)...).finish(1).Stderr
+	// Either end may dial.
+	if !regexp.MustCompile(`on beta cannot connect .* on gamma: 10.77.0.3:\d+|on gamma cannot connect .* on beta: 10.77.0.2:\d+`).MatchString(said) {
+		t.Errorf("%q does not name both ends, the address and the port", said)
+	}
 }
 
 func TestNetThatAHostLacks(t *testing.T) {
