@@ -39,8 +39,8 @@ func TestFormatOfVersion1(t *testing.T) {
 	}
 	moment := time.Date(1960, 1, 2, 3, 4, 5, 6, time.UTC)
 	got := []string{
-		stored(t, -2), stored(t, local{1, 2}), stored(t, box[local]{}), stored(t, []float64{1.5}), stored(t, [][]byte{nil, {}, {1}}),
-		stored(t, &record{name: "a", next: &record{hook: nil}, counts: map[string][]uint16{"k": {1}}, pair: [2]string{"b"}}),
+		stored(t, -2), stored(t, local{1, 2}), stored(t, box[local]{content: local{}}), stored(t, []float64{1.5}), stored(t, [][]byte{nil, {}, {1}}),
+		stored(t, &record{name: "a", next: &record{mu: sync.Mutex{}, hook: nil}, counts: map[string][]uint16{"k": {1}}, pair: [2]string{"b"}}),
 		stored(t, moment), stored(t, stamp(moment.In(time.FixedZone("odd", -61)))),
 		stored(t, send(t, moment.In(zoneNamed(t, "Asia/Tokyo")))),
 		stored(t, netip.MustParseAddr("10.0.0.1")), stored[folded](t, "a"),

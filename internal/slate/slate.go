@@ -80,7 +80,7 @@ func (p Place) attach() []byte {
 	if err != nil {
 		return nil
 	}
-	defer file.Close()
+	defer func() { _ = file.Close() }()
 	memory, _ := unix.Mmap(int(file.Fd()), p.Offset, Bytes, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
 	return memory
 }

@@ -48,8 +48,8 @@ func newDeputy(w *rank.World, serve func(waited time.Duration) bool) *deputy {
 			neighbours++
 		}
 	}
-	sharers := time.Duration(max(neighbours/runtime.GOMAXPROCS(0), 1))
-	d := &deputy{baton: make(chan struct{}, 1), serve: serve, patience: min(sharers*patiencePerSharer, longestPatience)}
+	sharers := max(neighbours/runtime.GOMAXPROCS(0), 1)
+	d := &deputy{baton: make(chan struct{}, 1), serve: serve, patience: min(time.Duration(sharers)*patiencePerSharer, longestPatience)}
 	d.timer = time.AfterFunc(time.Hour, d.look)
 	return d
 }

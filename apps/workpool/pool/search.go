@@ -90,7 +90,7 @@ func (b *Best[S, C]) ImprovedBy(cost C) bool { return b.known.Load().worseThan(c
 // Offer keeps a copy of solution and tells all ranks, if it is the best so far. A
 // cost that is NaN, or a solution that cannot be sent, aborts the job.
 func (b *Best[S, C]) Offer(cost C, solution S) {
-	if cost != cost { //nolint:gocritic,staticcheck // the only test for NaN that fits every ordered type
+	if cost != cost { //nolint:gocritic // the only test for NaN that fits every ordered type
 		b.refused.Store(new(errors.New("pool: a task offered a solution whose cost is NaN")))
 	} else if b.ImprovedBy(cost) && b.keep(cost, solution) {
 		b.improved()

@@ -64,15 +64,15 @@ func nameOf[T any](task T) string {
 	return name
 }
 
-// A taskPanic is a panic that has been given the name of its task.
-type taskPanic struct {
+// A panicError is a panic that has been given the name of its task.
+type panicError struct {
 	task  string
 	value any
 }
 
-func (p taskPanic) Error() string { return fmt.Sprintf("%v (in the pool's task %s)", p.value, p.task) }
+func (p panicError) Error() string { return fmt.Sprintf("%v (in the pool's task %s)", p.value, p.task) }
 
-func (p taskPanic) Unwrap() error {
+func (p panicError) Unwrap() error {
 	err, _ := p.value.(error)
 	return err
 }

@@ -181,7 +181,7 @@ func (k *worker[T]) runUnattended(start time.Time) int {
 		k.slate.Task = slate.Key{}
 		k.deputy.resume()
 		if value := recover(); value != nil {
-			panic(taskPanic{nameOf(k.running.task), value})
+			panic(panicError{nameOf(k.running.task), value})
 		}
 	}()
 	done, err := k.rules.runTasks(k.stride)
