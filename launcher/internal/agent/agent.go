@@ -61,10 +61,12 @@ type agent struct {
 	// A rank moves from unstarted, through the count of spawning, to ranks.
 	unstarted []int
 	spawning  int
-	ranks     []*rank
-	byNumber  map[int]*rank
-	byPID     map[int]*rank
-	running   int
+	// forkers holds those that are idle.
+	forkers  []*proc.Forker
+	ranks    []*rank
+	byNumber map[int]*rank
+	byPID    map[int]*rank
+	running  int
 	// unclaimed holds the ends of processes that may be ranks still spawning.
 	unclaimed map[int]syscall.WaitStatus
 	// stop is the last signal of a Stop, if any.
@@ -236,6 +238,7 @@ func (a *agent) prepare(setup *link.Setup) {
 		return
 	}
 	a.openDoor()
+	a.forkers = newForkers(len(setup.Ranks))
 	a.unstarted, a.witness = setup.Ranks, startWitness()
 }
 

@@ -197,11 +197,11 @@ func (c *command) openStdout() (ours, theirs int, err error) {
 	return proc.Pipe()
 }
 
-func (c *command) start(number, local int) (started child, err error) {
+func (c *command) start(number, local int, forker *proc.Forker) (started child, err error) {
 	files := slices.Clone(c.files)
 	files[0] = c.null.Fd()
 	// connect gives one end of a new pipe or socket to the child as descriptor.
-	var theirs []int
+	var theirs, places []int
 	connect := func(descriptor int, open func() (ours, theirs int, err error)) *os.File {
 		var our, their int
 		if err == nil {
@@ -210,7 +210,7 @@ func (c *command) start(number, local int) (started child, err error) {
 		if err != nil {
 			return nil
 		}
-		theirs, files[descriptor] = append(theirs, their), uintptr(their)
+		theirs, places = append(theirs, their), append(places, descriptor)
 		err = syscall.SetNonblock(our, true)
 		return os.NewFile(uintptr(our), "rank "+strconv.Itoa(number))
 	}
@@ -231,13 +231,20 @@ func (c *command) start(number, local int) (started child, err error) {
 		return child{}, err
 	}
 	var stderr syscall.Stat_t
-	_ = syscall.Fstat(int(files[2]), &stderr)
-	started.pid, err = c.shares.forkExec(local, c.program, c.setup.Args, &syscall.ProcAttr{
+	_ = syscall.Fstat(theirs[slices.Index(places, 2)], &stderr)
+	attributes := &syscall.ProcAttr{
 		Dir: c.setup.Dir,
 		Env: append(slices.Clip(c.env), "FTRUN_RANK="+strconv.Itoa(number), "FTRUN_LOCAL_RANK="+strconv.Itoa(local),
 			control.EnvStderr+"="+strconv.FormatUint(stderr.Ino, 10)),
 		Files: files,
 		Sys:   proc.Dependent(syscall.SIGKILL),
+	}
+	err = forker.Run(theirs, func(theirs []int) (err error) {
+		for i, their := range theirs {
+			files[places[i]] = uintptr(their)
+		}
+		started.pid, err = c.shares.forkExec(local, c.program, c.setup.Args, attributes)
+		return err
 	})
 	switch {
 	case errors.Is(err, syscall.ENOENT):

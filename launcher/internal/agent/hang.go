@@ -57,10 +57,16 @@ func (a *agent) watchRanks(now time.Duration) {
 // a stop is a hang.
 func (a *agent) watchStop(r *rank, tree proc.Tree, now time.Duration) {
 	if stopped := r.stopped(tree); !stopped || !r.seenStopped {
-		r.silence = silence{since: now, seenStopped: stopped, excusedUntil: now + a.setup.HangTimeout/5}
+		r.silence = silence{since: now, seenStopped: stopped, excusedUntil: a.nextLook(now)}
 	} else {
 		a.judge(r, link.Stopped, now-r.since >= a.setup.HangTimeout)
 	}
+}
+
+// nextLook gives all ranks the same moments, so that they share one Snapshot.
+func (a *agent) nextLook(now time.Duration) time.Duration {
+	period := a.setup.HangTimeout / 5
+	return now.Truncate(period) + period
 }
 
 func (a *agent) judge(r *rank, kind link.Eviction, hung bool) {

@@ -15,14 +15,28 @@ import (
 // outside the agent's goroutine, so that a slow one costs no lease.
 const parallelSpawns = 4
 
+// newForkers returns one for each parallel spawn. For a few ranks they are nil,
+// since the threads would cost more than they save.
+func newForkers(ranks int) []*proc.Forker {
+	const few = 64
+	forkers := make([]*proc.Forker, parallelSpawns)
+	for i := 0; i < len(forkers) && ranks > few; i++ {
+		forkers[i] = proc.NewForker()
+	}
+	return forkers
+}
+
 func (a *agent) spawnMore() {
-	for len(a.unstarted) > 0 && a.spawning < parallelSpawns && a.lease.granted && !a.lease.frozen {
+	for len(a.unstarted) > 0 && len(a.forkers) > 0 && a.lease.granted && !a.lease.frozen {
 		number, local := a.unstarted[0], len(a.setup.Ranks)-len(a.unstarted)
 		a.unstarted = a.unstarted[1:]
+		forker := a.forkers[0]
+		a.forkers = a.forkers[1:]
 		a.spawning++
 		go func() {
-			started, err := a.command.start(number, local)
+			started, err := a.command.start(number, local, forker)
 			a.posted <- func() {
+				a.forkers = append(a.forkers, forker)
 				if a.spawning--; err != nil {
 					a.refuse(cannotRun(a.setup.Args[0], err))
 				} else {
@@ -54,6 +68,8 @@ func (a *agent) adopt(number int, started child) {
 	a.ranks, a.byNumber[number], a.byPID[r.pid] = append(a.ranks, r), r, r
 	a.running++
 	r.heard(a.clock.Now())
+	// Most ranks say Hello before anyone looks at them.
+	r.excusedUntil = a.nextLook(r.since + a.setup.HangTimeout/10)
 	a.launcher.Send(link.FromAgent{Spawned: &link.Spawned{Rank: number, PID: r.pid}})
 	if steps := niceSteps(a.setup.Welcome.LocalSize, runtime.NumCPU()); steps > 0 {
 		proc.Demote(r.pid, steps)
