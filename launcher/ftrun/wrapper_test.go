@@ -85,7 +85,7 @@ func TestRanksOwnProcessesDieBeforeItIsDeclared(t *testing.T) {
 			l.fatalf("rank %d was declared while its child lived", rank)
 		}
 	}
-	l.exits(137).says("rank 0 crashed: .*; killed with it: sleep$", "rank 1 crashed: .*no rank survives").read("out.1")
+	l.exits(137).says("rank 0 crashed: .*; killed with it: sleep$", "rank 1 crashed: .*no rank survives; killed with it: sleep$").read("out.1")
 }
 
 func TestFatalSignalsFromOutsideCostWorkpoolNothing(t *testing.T) {

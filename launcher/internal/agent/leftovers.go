@@ -81,8 +81,9 @@ func (a *agent) finish() {
 func awaitLeftovers(giveUp <-chan struct{}) (names []string) {
 	session, _ := unix.Getsid(0)
 	mayFinish := func(info proc.Info) bool {
-		theirs, _ := unix.Getsid(info.PID)
-		return theirs == session
+		// One that has ended since the snapshot calls for another look.
+		theirs, err := unix.Getsid(info.PID)
+		return theirs == session || err != nil
 	}
 	for pause := time.Millisecond; proc.Reap(func(int, syscall.WaitStatus) {}); pause = min(pause*3/2, 250*time.Millisecond) {
 		live := slices.DeleteFunc(proc.Snapshot().Below(os.Getpid()), func(info proc.Info) bool { return info.Zombie })

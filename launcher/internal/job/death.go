@@ -204,12 +204,17 @@ func (j *job) logCrashes(upTo int) {
 		case c.left == 1:
 			rest = "1 rank goes on"
 		}
-		if end := c.rank.end; end != nil && end.Killed != nil {
-			rest += "; killed with it: " + programList(end.Killed)
-		}
 		j.log.Warn().Int("rank", c.rank.number).Str("host", c.rank.host.Name).Str("cause", c.cause).Int("alive", c.left).
-			Msgf("%s crashed: %s; %s", j.name(c.rank), c.cause, rest)
+			Msgf("%s crashed: %s; %s", j.name(c.rank), c.cause, rest+c.rank.killedWith())
 	}
+}
+
+// killedWith is the end of a line about the rank's end.
+func (r *rank) killedWith() string {
+	if r == nil || r.end == nil || r.end.Killed == nil {
+		return ""
+	}
+	return "; killed with it: " + programList(r.end.Killed)
 }
 
 func (j *job) failCrash(c crash, reason string) {

@@ -106,7 +106,7 @@ func (j *job) logEntry(entry *zerolog.Event, f failure) {
 	if f.stack != "" {
 		entry.Str("stack", f.stack)
 	}
-	entry.Msg(f.message)
+	entry.Msg(f.message + f.rank.killedWith())
 }
 
 func (j *job) timeOut() {
