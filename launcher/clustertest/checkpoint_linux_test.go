@@ -63,6 +63,16 @@ func TestHeatLosesAWholeHost(t *testing.T) {
 	wantHeat(t, c.start(append([]string{"-H", "gamma:3"}, c.heat(step+50, 20)...)...).finish(0).Stdout, step, step+50)
 }
 
+// Each host has a /run of its own.
+func TestADirectoryThatHostsDoNotShareIsRefused(t *testing.T) {
+	skipIfShort(t)
+	c := newSSHCluster(t, 2)
+	for _, hosts := range []string{"alpha:1,beta:1", "beta:1,alpha:1"} {
+		j := c.start("-H", hosts, testjob.BuildExample(t, "heat"), "--dir=/run/saves")
+		wantParts(t, j.finish(1).Stderr, "/run/saves must be on a file system that all hosts share")
+	}
+}
+
 func TestHeatIsCancelledAndSubmittedAgain(t *testing.T) {
 	skipIfShort(t)
 	forEachSlurm(t, func(t *testing.T, c *cluster) {

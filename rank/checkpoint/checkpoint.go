@@ -30,8 +30,8 @@ type Job[B any] struct {
 	// on any rank, and must not communicate. If it is nil, blocks start as zero.
 	Init func(block int) (B, error)
 	// Shared, if set by [Var], is a variable that has the same value on every rank
-	// between steps, such as the simulated time. It is saved and restored with the
-	// blocks, and what it holds when Run is called is its value at the start.
+	// between steps, such as the simulated time. Each save checks that. It is saved
+	// and restored with the blocks, and starts as what it holds when Run is called.
 	Shared Variable
 
 	// Every is the number of steps from one save to the next, at least 1.
@@ -48,13 +48,12 @@ type Job[B any] struct {
 	Name, Params string
 }
 
-// StatusUnfinished is the exit status of a job that has saved and stopped. It is
-// EX_TEMPFAIL of sysexits.h.
-const StatusUnfinished = 75
+// statusUnfinished is EX_TEMPFAIL of sysexits.h.
+const statusUnfinished = 75
 
 var (
 	// ErrUnfinished is what Run's error wraps when SIGTERM has stopped the job and
-	// its state is on disk. Returned to rank.Main, it gives StatusUnfinished.
+	// its state is on disk. Returned to rank.Main, it gives exit status 75.
 	ErrUnfinished = errors.New("the job is unfinished")
 	// ErrOtherJob is what Run's error wraps when a running job holds Dir, or the
 	// saves there have another Name, Params, number of blocks or type.

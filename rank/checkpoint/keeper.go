@@ -170,7 +170,10 @@ func (k *keeper) save() (err error) {
 			in[holders[0]] = append(in[holders[0]], block)
 		}
 	}
-	if err := k.transfer(next.blocks, out, in); err != nil {
+	if err = k.transfer(next.blocks, out, in); err == nil {
+		err = k.commit()
+	}
+	if err != nil {
 		k.spares.giveAll(next.blocks)
 		end(false, control.Checkpoint{})
 		return err
@@ -179,6 +182,16 @@ func (k *keeper) save() (err error) {
 	k.forget()
 	k.saved = next
 	return nil
+}
+
+// commit is the agreement that makes a save count. The disk gets only one rank's
+// shared value, so a save in which they differ would be silently wrong.
+func (k *keeper) commit() error {
+	hashes, err := extremes(k.w, k.shared.hash())
+	if err == nil && hashes[0] != hashes[1] {
+		return fmt.Errorf("checkpoint: %w: Job.Shared differs between ranks after step %d; keep what differs in blocks", rank.ErrMismatch, k.step)
+	}
+	return err
 }
 
 func (k *keeper) forget() {
@@ -204,5 +217,5 @@ func (k *keeper) stop() error {
 	if k.saved == nil {
 		state = "SIGTERM came when it had no step to save"
 	}
-	return rank.WithExitCode(fmt.Errorf("%w: %s", ErrUnfinished, state), StatusUnfinished)
+	return rank.WithExitCode(fmt.Errorf("%w: %s", ErrUnfinished, state), statusUnfinished)
 }

@@ -80,6 +80,11 @@ func (k *keeper) meet(o occasion) error {
 	return k.archive.settle(all.trouble)
 }
 
+// extremes agrees on the least and the greatest of the survivors' values.
+func extremes[T cmp.Ordered](w *rank.World, v T) ([2]T, error) {
+	return rank.Allreduce(w, [2]T{v, v}, func(a, b [2]T) [2]T { return [2]T{min(a[0], b[0]), max(a[1], b[1])} })
+}
+
 // A trouble is an error of one rank's, in a form that all can agree on.
 type trouble struct {
 	gravity gravity

@@ -79,9 +79,7 @@ func (k *keeper) compareJobs() error {
 	id := k.identity
 	mine := fmt.Sprintf(`{Blocks: %d of %s (%x), Shared: %s (%x), Every: %d, Copies: %d, Dir: %q, Name: "%s", Params: "%s"}`,
 		id.Blocks, id.Block.Name, id.Block.Fingerprint, cmp.Or(id.Shared.Name, "none"), id.Shared.Fingerprint, k.every, k.copies, k.dir, id.Name, id.Params)
-	jobs, err := rank.Allreduce(k.w, [2]string{mine, mine}, func(a, b [2]string) [2]string {
-		return [2]string{min(a[0], b[0]), max(a[1], b[1])}
-	})
+	jobs, err := extremes(k.w, mine)
 	if err == nil && jobs[0] != jobs[1] {
 		return fmt.Errorf("checkpoint: %w: one rank's Job is %s, and another's %s", rank.ErrMismatch, jobs[0], jobs[1])
 	}
@@ -138,6 +136,9 @@ func (k *keeper) spread(s *save, dealt *layout.Layout) error {
 	k.spares.prefer(lacking)
 	held := maps.Clone(s.blocks)
 	err := k.transfer(held, out, in)
+	if err == nil {
+		err = k.w.Barrier()
+	}
 	if err == nil {
 		s.layout, s.blocks = to, held
 	}

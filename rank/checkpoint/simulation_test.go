@@ -5,15 +5,18 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
 
+	"github.com/ftrun/ftrun/apps/workpool/pool"
 	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/rig/testjob"
 	"github.com/ftrun/ftrun/rank"
 	"github.com/ftrun/ftrun/rank/checkpoint"
+	"github.com/ftrun/ftrun/rank/exact"
 	"github.com/ftrun/ftrun/rank/ranktest"
 )
 
@@ -69,6 +72,45 @@ func TestSimulatedCrashes(t *testing.T) {
 		t.Errorf("the crashes missed a case: cut short %v, sources %v", cutShort, sources)
 	}
 	t.Logf("cut short %v, sources %v", cutShort, sources)
+}
+
+// The pool hides crashes, and its order of terms differs from run to run.
+func TestSimulatedStepsOnTheWorkPool(t *testing.T) {
+	tasks := []float64{1e100, 0.1, -1e100, 0.2, 1e-9, 3, -3, 0.7}
+	var each exact.Sum
+	for _, x := range tasks {
+		each.Add(x)
+	}
+	program := func(w *rank.World) error {
+		return checkpoint.Run(w, checkpoint.Job[[]float64]{Blocks: 5, Every: 1}, func(s *checkpoint.State[[]float64]) error {
+			for s.Step() < 4 {
+				total, _, err := pool.Run(w, pool.Job[float64, exact.Sum]{
+					Seeds: tasks, Combine: exact.Combine,
+					Run: func(x float64, sum *exact.Sum, _ func(float64)) error { sum.Add(x); return nil },
+				})
+				if err != nil {
+					return err
+				}
+				for _, b := range s.Blocks() {
+					*b = append(*b, total.Float64())
+				}
+				if err := s.EndStep(); err != nil {
+					return err
+				}
+			}
+			for n, b := range s.Blocks() {
+				if !slices.Equal(*b, slices.Repeat([]float64{each.Float64()}, 4)) {
+					return fmt.Errorf("block %d is %v", n, *b)
+				}
+			}
+			return nil
+		})
+	}
+	for seed := range testjob.Size[uint64](20, 60, 3000) {
+		if _, err := randomJob(rand.New(rand.NewPCG(seed, 2))).Run(t, program); err != nil {
+			t.Fatalf("seed %d: %v", seed, err)
+		}
+	}
 }
 
 // A saga runs jobs of random sizes in one directory until one finishes. They meet

@@ -47,8 +47,8 @@ func (s *stream) advance(move func(peer int, p piece) error) error {
 	return nil
 }
 
-// transfer sends blocks out of held and receives others into it, and then agrees
-// that all survivors have done so.
+// transfer sends blocks out of held and receives others into it. An agreement must
+// follow, before which nothing counts.
 func (k *keeper) transfer(held map[int][]byte, out, in routes) error {
 	var sending, receiving []stream
 	for _, peer := range slices.Sorted(maps.Keys(out)) {
@@ -82,7 +82,7 @@ func (k *keeper) transfer(held map[int][]byte, out, in routes) error {
 			return err
 		}
 	}
-	return k.w.Barrier()
+	return nil
 }
 
 // advanceAll returns the streams that have more to move.

@@ -16,6 +16,7 @@ import (
 type Variable struct {
 	kind   disk.Type
 	encode func() ([]byte, error)
+	digest func() (uint64, error)
 	decode func([]byte) error
 	err    error
 }
@@ -32,6 +33,7 @@ func Var[T any](v *T) Variable {
 	return Variable{
 		kind:   disk.Type{Name: c.Name, Fingerprint: c.Fingerprint},
 		encode: func() ([]byte, error) { return encode(c, nil, v) },
+		digest: func() (uint64, error) { return c.Digest(*v) },
 		decode: func(data []byte) error { return decode(c, data, v) },
 	}
 }
@@ -43,6 +45,14 @@ func (v Variable) save() (data []byte, err error) {
 		}
 	}
 	return data, nil
+}
+
+// hash is the same for equal values. If it fails, so does save, which says why.
+func (v Variable) hash() (sum uint64) {
+	if v.digest != nil {
+		sum, _ = v.digest()
+	}
+	return sum
 }
 
 func (v Variable) restore(data []byte) error {

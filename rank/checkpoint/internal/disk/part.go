@@ -22,7 +22,7 @@ import (
 //	length     4 bytes, of the header
 //	header     JSON
 //	checksum   4 bytes, the CRC-32C of all the above
-//	records    each block's encoding, and after block 0's part's the shared value's
+//	records    each block's encoding; the part with block 0 ends with the shared value's
 //
 // Every version keeps the first five, so that a damaged file can be told from a
 // newer one.
@@ -46,7 +46,9 @@ type record struct {
 	Checksum uint32 `json:"crc32c"`
 }
 
-func checksum(data []byte) uint32 { return crc32.Checksum(data, crc32.MakeTable(crc32.Castagnoli)) }
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+func checksum(data []byte) uint32 { return crc32.Checksum(data, castagnoli) }
 
 func writePart(ctx context.Context, file io.Writer, h header, records [][]byte) error {
 	for _, data := range records {

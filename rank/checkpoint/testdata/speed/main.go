@@ -25,10 +25,7 @@ var (
 	crash     = flag.Bool("crash", true, "end with a crash")
 )
 
-type block struct {
-	step  int
-	cells []float64
-}
+type block struct{ cells []float64 }
 
 func filled(length int) []float64 { return slices.Repeat([]float64{1}, length) }
 
