@@ -207,22 +207,28 @@ func TestAFailedRunFailsTheSuite(t *testing.T) {
 	}
 }
 
-// The stored file is a real suite's. It must stay readable, and is never made anew.
+// The stored files are real suites'. They must stay readable, and are never made anew.
 func TestRenderReadsVersion1(t *testing.T) {
+	expectRendered(t, "v1", "throughput.png", "overhead.png", "detection.png", "crashes.png", "collectives.png")
+}
+
+func TestRenderReadsVersion2(t *testing.T) { expectRendered(t, "v2", "collectives.png", "large.png") }
+
+func expectRendered(t *testing.T, version string, images ...string) {
 	if testing.Short() {
 		t.Skip("drawing is slow under the race detector, and has no goroutines")
 	}
 	dir := filepath.Join(t.TempDir(), "new")
-	r := alone(t, "render", "--out", dir, "testdata/results-v1.json")
-	want, err := os.ReadFile("testdata/report-v1.md")
+	r := alone(t, "render", "--out", dir, "testdata/results-"+version+".json")
+	want, err := os.ReadFile("testdata/report-" + version + ".md")
 	if err != nil || r.Status != 0 || r.Stdout != string(want) {
-		t.Fatalf("not testdata/report-v1.md (%v): %v", err, r)
+		t.Fatalf("not testdata/report-%s.md (%v): %v", version, err, r)
 	}
 	page, err := os.ReadFile(filepath.Join(dir, reportName))
 	if err != nil || !strings.HasPrefix(string(page), r.Stdout) {
 		t.Errorf("%s differs from what was printed: %v", reportName, err)
 	}
-	for _, name := range []string{"throughput.png", "overhead.png", "detection.png", "crashes.png", "collectives.png"} {
+	for _, name := range images {
 		if colored := coloredPixels(t, filepath.Join(dir, name)); colored < 500 || !strings.Contains(string(page), "("+name+")") {
 			t.Errorf("%s has %d coloured pixels, or the report lacks it", name, colored)
 		}

@@ -14,7 +14,8 @@ const ElementBytes = 8
 type Bulk struct {
 	// Bytes is the size of each rank's result.
 	Bytes, Calls int
-	// Fresh picks the form that returns a new value, not the one that fills the caller's.
+	// Fresh picks the form that returns a new value, not the one that fills the
+	// caller's. Each call then lets go of the last result, which would count as memory.
 	Fresh bool
 }
 
@@ -68,7 +69,7 @@ func Allreduce(w *rank.World, b Bulk) (Result, error) {
 		if !b.Fresh {
 			return rank.AllreduceEach(w, sums, mine, add)
 		}
-		sums = nil // or the last result would count towards the peak of memory
+		sums = nil
 		sums, err = rank.Allreduce(w, mine, func(a, b []float64) []float64 {
 			add(a, b)
 			return a
@@ -106,6 +107,9 @@ func Broadcast(w *rank.World, b Bulk) (Result, error) {
 		if !b.Fresh {
 			return rank.BroadcastInto(w, 0, &payload)
 		}
+		if w.Rank() != 0 {
+			payload = nil
+		}
 		payload, err = rank.Broadcast(w, 0, payload)
 		return err
 	}, func(n int) error { return checkPayload(payload, b.Bytes, n) })
@@ -118,7 +122,7 @@ func Allgather(w *rank.World, b Bulk) (Result, error) {
 	var blocks [][]byte
 	return b.time(w, "allgather", func(n int) (err error) {
 		stamp(mine, n+w.Rank())
-		blocks = nil // or the last result would count towards the peak of memory
+		blocks = nil
 		blocks, err = rank.Allgather(w, mine)
 		return err
 	}, func(n int) error {
