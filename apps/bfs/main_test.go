@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/ftrun/ftrun/apps/bfs/internal/graph"
 	"github.com/ftrun/ftrun/apps/bfs/internal/graphtest"
@@ -22,7 +23,7 @@ func TestMain(m *testing.M) { testjob.Main(m) }
 
 // bfs runs the program under ftrun with the flags in launch, or alone if there
 // are none.
-func bfs(t *testing.T, launch string, args ...string) testjob.Result {
+func bfs(t testing.TB, launch string, args ...string) testjob.Result {
 	t.Helper()
 	program := testjob.Build(t, "apps/bfs")
 	if launch == "" {
@@ -88,10 +89,7 @@ func TestShapes(t *testing.T) {
 	for _, e := range graphtest.Edges(t, kronecker.New(9, 1)) {
 		sparse = append(sparse, graph.Edge{From: graph.MaxLabel - e.From<<50, To: graph.MaxLabel - e.To<<50})
 	}
-	shuffled := graphtest.Grid(4, 100)
-	for i, e := range shuffled {
-		shuffled[i] = graph.Edge{From: graph.Mix(e.From) >> 1, To: graph.Mix(e.To) >> 1}
-	}
+	shuffled := graphtest.Shuffle(graphtest.Grid(4, 100))
 	islands := append(graphtest.Grid(5, 5), graph.Edge{From: 100, To: 101}, graph.Edge{From: 200, To: 200})
 	for name, shape := range map[string]struct {
 		edges      []graph.Edge
@@ -174,6 +172,38 @@ func TestDefaultSource(t *testing.T) {
 	}
 }
 
+func TestTheResultSaysHowAFileWasRead(t *testing.T) {
+	file := graphtest.File(t, "# Undirected graph\nname,a,b\nx,2,1\n")
+	for flag, directed := range map[string]bool{"--validate": false, "--directed": true} {
+		got, _ := solve(t, "-n 2", "--graph", file, "--columns", "a,3", flag)
+		if got.Format != "edges" || !slices.Equal(got.Columns, []int{2, 3}) || got.Directed != directed || got.Reached != 2 || len(got.Notes) != 0 {
+			t.Errorf("%s: got %+v", flag, got)
+		}
+	}
+	if run := bfs(t, "", "--graph", file, "--columns", "b,a"); !strings.Contains(run.Stdout, "edges, from column 3 to column 2, undirected\n") {
+		t.Error(run)
+	}
+}
+
+func TestALoneVertexIsAVertex(t *testing.T) {
+	for format, text := range map[string]string{"adjacency": "1 2\n3\n", "metis": "3 1\n2\n1\n\n", "headed": "3 1\n1 2\n"} {
+		got, output := solve(t, "-n 3 --kill 0-1@token", "--graph", graphtest.File(t, text), "--format", format, "--source", "3")
+		check(t, got, output, 3, graphtest.Answer{Edges: 1, Reached: 1, Output: "3 0\n"})
+	}
+}
+
+func TestOnlyALongLoadShowsProgress(t *testing.T) {
+	var out strings.Builder
+	start := time.Now()
+	progress := ticker{&out, start}
+	for second := range 12 {
+		progress.tell(start.Add(time.Duration(second)*time.Second), job.Loading, float64(second)/20)
+	}
+	if want := "bfs: 25% of the edges read\nbfs: 50% of the edges read\n"; out.String() != want {
+		t.Errorf("got %q, want %q", out.String(), want)
+	}
+}
+
 func TestReports(t *testing.T) {
 	file := graphtest.File(t, "My graph\n1 2\n2 3\n4 1\n")
 	run := bfs(t, "-n 3", "--graph", file)
@@ -236,6 +266,14 @@ func TestBadUsage(t *testing.T) {
 		"--graph needs the name of a file":  {"--graph", ""},
 		"--output needs the name of a file": {"--scale", "3", "--output", "-"},
 		"would replace the graph":           {"--graph", file, "--output", file},
+		"--format needs edges,":             {"--graph", file, "--format", "gml"},
+		"--columns needs FROM,TO":           {"--graph", file, "--columns", "0,1"},
+		"as different names":                {"--graph", file, "--columns", "a,a"},
+		"only --weighted uses":              {"--graph", file, "--columns", "1,2,3"},
+		"not with --format metis":           {"--graph", file, "--columns", "1,2", "--format", "METIS"},
+		"go with --graph":                   {"--scale", "3", "--format", "edges"},
+		"--directed or --undirected":        {"--scale", "3", "--directed", "--undirected"},
+		"--parents adds a column":           {"--scale", "3", "--parents"},
 		"flag needs an argument":            {"--scale"},
 	} {
 		if _, err := parseFlags(args); err == nil || !strings.Contains(err.Error(), want) {

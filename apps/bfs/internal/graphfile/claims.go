@@ -104,16 +104,32 @@ func (f *File) settleDirection() {
 	if f.Directed || f.Undirected || f.format != Edges && f.format != Adjacency {
 		return
 	}
-	if f.columns.direction != none {
-		var fields [][]byte
-		// One directed row makes each row speak for itself.
-		f.scan(f.bodyOffset, func(line []byte, _ *lines) bool {
-			fields = f.columns.cells(fields[:0], line)
-			f.mixed = len(fields) > 0 && !f.columns.saysUndirected(fields)
-			return !f.mixed
-		})
-		f.undirected = !f.mixed
-	} else if f.hintsUndirected > 0 && !f.directionGiven {
+	if f.columns.direction != none && f.readDirections() {
+		return
+	}
+	if f.hintsUndirected > 0 && !f.directionGiven {
 		f.notef(f.hintsUndirected, "speaks of an undirected graph, but each edge was followed one way; pass --undirected or --directed")
 	}
+}
+
+// readDirections reports whether the column "type" holds directions, and not kinds
+// of relation. Unless all rows are undirected, each then speaks for itself.
+func (f *File) readDirections() bool {
+	var fields [][]byte
+	rows, bothWays, given := 0, 0, 0
+	f.scan(f.bodyOffset, func(line []byte, _ *lines) bool {
+		if fields = f.columns.cells(fields[:0], line); len(fields) == 0 {
+			return true
+		}
+		both, known := f.columns.directionOf(fields)
+		if rows++; known {
+			given++
+		}
+		if both {
+			bothWays++
+		}
+		return bothWays == rows || bothWays == 0 && rows < sampleRows
+	})
+	f.undirected, f.mixed, f.undirectedRows = rows > 0 && bothWays == rows, given > 0 && bothWays < rows, bothWays > 0
+	return given > 0
 }

@@ -3,7 +3,6 @@ package graphfile
 import (
 	"bytes"
 	"regexp"
-	"slices"
 )
 
 // none stands for a column that is not there, or not in use.
@@ -66,9 +65,14 @@ func (c *columns) cells(fields [][]byte, line []byte) [][]byte {
 	return fields
 }
 
-func (c *columns) saysUndirected(fields [][]byte) bool {
-	return c.direction != none && c.direction < len(fields) && slices.ContainsFunc([]string{"undirected", "mutual"},
-		func(word string) bool { return bytes.EqualFold(fields[c.direction], []byte(word)) })
+// directionOf reads a row's direction, and reports whether it gives one.
+func (c *columns) directionOf(fields [][]byte) (bothWays, given bool) {
+	if c.direction == none || c.direction >= len(fields) {
+		return false, false
+	}
+	is := func(word string) bool { return bytes.EqualFold(fields[c.direction], []byte(word)) }
+	bothWays = is("undirected") || is("mutual")
+	return bothWays, bothWays || is("directed")
 }
 
 // attribute matches the weight among the attributes that NetworkX writes.

@@ -298,10 +298,14 @@ func FuzzRead(f *testing.F) {
 	for _, file := range bad {
 		f.Add(savings["CRCRLF"](file.text), uint8(9))
 	}
+	for _, file := range readings {
+		f.Add(file.text, uint8(len(file.text)))
+	}
+	options := []Options{{}, {}, {}, weighted, weighted, as(Headed), as(METIS), as(Adjacency), as(Matrix), in("3", "1"), in("a", "b", "4")}
 	f.Fuzz(func(t *testing.T, content string, more uint8) {
-		whole, wholeErr := read(content, 1)
-		shared, sharedErr := read(content, 2+int(more%48))
-		if fmt.Sprint(wholeErr) != fmt.Sprint(sharedErr) || wholeErr == nil && !slices.Equal(whole.edges, shared.edges) {
+		whole, wholeErr := readWith(options[int(more)%len(options)], content, 1)
+		shared, sharedErr := readWith(options[int(more)%len(options)], content, 2+int(more%48))
+		if fmt.Sprint(wholeErr) != fmt.Sprint(sharedErr) || wholeErr == nil && (whole.String() != shared.String() || !slices.Equal(whole.notes, shared.notes)) {
 			t.Errorf("whole: %v, %v; in shares: %v, %v", whole.edges, wholeErr, shared.edges, sharedErr)
 		}
 	})

@@ -15,7 +15,6 @@ var foreignText = []struct {
 	{regexp.MustCompile(`(?i)<graphml|<!DOCTYPE graphml`), "is a GraphML file" + exportAdvice},
 	{regexp.MustCompile(`(?i)<gexf`), "is a GEXF file" + exportAdvice},
 	{regexp.MustCompile(`(?i)^\s*<(!DOCTYPE html|html)`), "is a web page: download the graph file itself"},
-	{regexp.MustCompile(`(?i)^\s*<[a-z]+(\s+[\w:]+=[^>]*>?\s*$|>\s*<[a-z]+[^>]*=)`), "is an XML file" + exportAdvice},
 	{regexp.MustCompile(`^\s*((graph|node)\s*\[|directed\s+[01]\s*$|id\s+\d+\s*$|Creator\s+")`), "is a GML file" + exportAdvice},
 	{regexp.MustCompile(`(?i)^\W*dl(\W*$|[\s,]+(n|nr|nc|nm|format)\s*[=\s]\s*\w)`), "is a UCINET DL file" + exportAdvice},
 	{regexp.MustCompile(`(?i)^\s*(strict\s+)?(di)?graph\b[^{]*\{`), "is a Graphviz DOT file" + exportAdvice},
@@ -28,6 +27,19 @@ var foreignText = []struct {
 	{regexp.MustCompile(`^\s*(DIMENSION\s*:|(NODE_COORD|EDGE_DATA|EDGE_WEIGHT)_SECTION)`), "is a TSPLIB file" + exportAdvice},
 	{regexp.MustCompile(`(?i)^[rcpi][sunhzr][ae]( +\d+){3,4}\s*$`), "is a Harwell-Boeing file: use its Matrix Market form"},
 	{regexp.MustCompile(`^version https://git-lfs`), "is a Git LFS pointer: fetch the file itself with git lfs pull"},
+}
+
+var xmlStart = regexp.MustCompile(`^\W*<(\?xml|!--)`)
+
+// xmlAdvice names an XML file by its root, which may follow a long comment.
+func xmlAdvice(line []byte, text *lines) string {
+	const mostLines = 200
+	for err := error(nil); err == nil && text.count < mostLines; line, err = text.next() {
+		if advice, found := foreignAdvice(line); found {
+			return advice
+		}
+	}
+	return "is an XML file" + exportAdvice
 }
 
 // foreignAdvice says what a file is if one line gives it away as no graph that we read.

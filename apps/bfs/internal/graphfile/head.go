@@ -18,8 +18,9 @@ type head struct {
 	Options
 	format     Format
 	undirected bool
-	// mixed says that each row gives its own direction.
-	mixed bool
+	// mixed says that each row gives its own direction. One that gives none is
+	// directed, unless there are undirectedRows, beside which that is in doubt.
+	mixed, undirectedRows bool
 	// valued says that the format puts a number after every edge.
 	valued bool
 	// marker is the letter that begins an edge's line in a DIMACS file.
@@ -96,7 +97,9 @@ func readHead(text *lines, options Options) (head, *remark) {
 			return h, remarkf(r.line, "%v", err)
 		}
 		h.lines, r.end, r.raw = text.count, text.offset, bytes.Clone(line)
-		r = r.withText(content(r.raw))
+		if r = r.withText(content(r.raw)); h.Format == "" && xmlStart.Match(r.text) {
+			return h, remarkf(0, "%s", xmlAdvice(r.raw, text))
+		}
 		if comment, is := commentText(r.raw); is && !h.isMarkedEdge(r) {
 			if fault := h.readComment(r.withText(trimRow(comment))); fault != nil {
 				return h, fault
@@ -130,6 +133,9 @@ func (h *head) isMarkedEdge(r row) bool {
 func (h *head) readRow(r row, lettered []row) (done bool, fault *remark) {
 	if advice, found := foreignAdvice(r.text); found && h.Format == "" {
 		return true, remarkf(0, "%s", advice)
+	}
+	if parts := strayBanner.FindSubmatch(r.raw); parts != nil && h.format == Edges {
+		return false, h.readBanner(r, parts[1], parts[2])
 	}
 	letter := string(bytes.ToLower(r.fields[0]))
 	switch {

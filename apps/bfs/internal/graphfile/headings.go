@@ -78,16 +78,16 @@ func (h *head) tableFor(first row) table {
 func (t *table) fitsComment(first row) bool {
 	width := len(split(nil, trimRow(first.raw), t.separator))
 	switch {
-	case t.basis == byPosition || len(t.names) > width && !t.leading():
+	case t.basis == byPosition || max(t.from, t.to) >= width:
 		return false
 	case t.basis == byOption:
 		return len(t.names) == width
 	case t.leading():
 		return true
-	case len(t.names) != width:
+	case len(t.names) != width && t.basis != byKnownNames:
 		return false
 	case bytes.ContainsAny(t.header.text, delimiters):
-		return t.basis != afterIndex || !strings.Contains(t.names[t.from]+t.names[t.to], " ")
+		return (t.basis != afterIndex || !strings.Contains(t.names[t.from]+t.names[t.to], " ")) && !isSentence(t.names[0])
 	}
 	for i, name := range t.names {
 		if i != t.from && i != t.to && !isAttribute(name) && !rowNumber.MatchString(name) {
@@ -96,6 +96,8 @@ func (t *table) fitsComment(first row) bool {
 	}
 	return true
 }
+
+func isSentence(name string) bool { return len(strings.Fields(name)) > 2 }
 
 // tableUnder finds the labels by the header's names. Failing that they come
 // first, or right after a row number such as pandas and R write.

@@ -10,7 +10,9 @@ import (
 var (
 	// Network Repository writes the banner with a single percent sign.
 	banner = regexp.MustCompile(`(?i)^\W*%\s*MatrixMarket\W+(matrix|vector)\b(.*)`)
-	word   = regexp.MustCompile(`[a-z-]+`)
+	// strayBanner is one with something before it, such as a colour code.
+	strayBanner = regexp.MustCompile(`(?i)%\s*MatrixMarket\W+(matrix|vector)\b(.*)`)
+	word        = regexp.MustCompile(`[a-z-]+`)
 )
 
 func (h *head) readBanner(r row, object, qualifiers []byte) *remark {

@@ -59,17 +59,23 @@ func (f *File) settleMETIS() *remark {
 // tryMETIS returns the first fault in reading a file one way. Beyond a limit in
 // bytes, it gives the rest the benefit of the doubt.
 func (f *File) tryMETIS(h head, limit int64) *remark {
+	h.Options = Options{}
+	tally, whole := f.readAs(h, limit)
+	if tally.Fault == "" && !whole {
+		return nil
+	}
+	_, fault := h.judge([]graph.Tally{tally})
+	return fault
+}
+
+func (f *File) readAs(h head, limit int64) (tally graph.Tally, whole bool) {
 	trial := *f
 	trial.head = h
 	trial.Options = Options{}
 	s := trial.rest(h.bodyOffset)
 	s.end = limit
-	tally, _ := trial.parse(s, func(graph.Batch, float64) error { return nil })
-	if tally.Fault == "" && s.text.offset >= limit {
-		return nil
-	}
-	_, fault := trial.judge([]graph.Tally{tally})
-	return fault
+	tally, _ = trial.parse(s, func(graph.Batch, float64) error { return nil })
+	return tally, s.text.offset < limit
 }
 
 // parseMETIS reads the line of the next vertex, which is blank if it has no

@@ -28,7 +28,7 @@ const (
 // pairings has the likeliest first. What a pattern's group captures must be the
 // same in both names.
 var pairings = []pairing{
-	{regexp.MustCompile(`(?i):START_ID\b`), regexp.MustCompile(`(?i):END_ID\b`), true},
+	{regexp.MustCompile(`(?i):START[_ ]ID\b`), regexp.MustCompile(`(?i):END[_ ]ID\b`), true},
 	{endName("source|src"), endName("target|tgt|trg|dst|dest|destination"), true},
 	{endName("from"), endName("to"), true},
 	{endName(fromWords), endName(toWords), true},

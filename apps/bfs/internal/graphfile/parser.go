@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/ftrun/ftrun/apps/bfs/internal/graph"
 )
@@ -117,7 +118,7 @@ func (p *parser) parseCommon(line []byte) (e entry, ok bool) {
 func (p *parser) parseCommonRest(e entry, rest []byte, delimiter byte) (_ entry, ok bool) {
 	for len(rest) > 0 {
 		n := 0
-		for n < len(rest) && (isDigit(rest[n]) || rest[n] == '.') {
+		for n < len(rest) && (isDigit(rest[n]) || strings.IndexByte(".-+eE", rest[n]) >= 0) {
 			n++
 		}
 		if n == 0 || n < len(rest) && rest[n] != delimiter {
@@ -160,7 +161,11 @@ func (p *parser) parseAny(line []byte, unterminated bool) (e entry, isEdge bool,
 	if err := p.checkWidth(fields, line, unterminated); err != nil {
 		return e, false, err
 	}
-	e.width, e.bothWays = len(fields), c.saysUndirected(fields)
+	var given bool
+	if e.bothWays, given = c.directionOf(fields); p.undirectedRows && !given {
+		return e, false, fmt.Errorf("expected Directed or Undirected in column %d, as other rows have; --directed or --undirected overrules it", c.direction+1)
+	}
+	e.width = len(fields)
 	if e.From, err = p.vertex(fields[c.from]); err != nil {
 		return e, false, err
 	}

@@ -6,6 +6,8 @@ import (
 	"slices"
 )
 
+const sampleRows = 4 << 10
+
 // A sample is the first rows of a file, as numbers. A cell that holds none is NaN.
 // Large labels lose digits here, which can cost a guess but never an edge.
 type sample struct {
@@ -15,12 +17,15 @@ type sample struct {
 }
 
 func (f *File) takeSample() sample {
-	const mostRows, mostCells = 4 << 10, 1 << 20
+	const mostCells = 1 << 20
 	var s sample
 	var fields [][]byte
-	cells := 0
+	c, cells := f.columns, 0
+	if t := &f.table; len(t.names) > 2 && (t.basis != byPosition || len(t.names) == t.width) {
+		c.delimiter, c.weight = t.separator, len(t.names)-1 // Any named column may come to be used.
+	}
 	s.whole = f.scan(f.bodyOffset, func(line []byte, _ *lines) bool {
-		if fields = f.columns.cells(fields[:0], line); len(fields) == 0 {
+		if fields = c.cells(fields[:0], line); len(fields) == 0 {
 			return true
 		}
 		var values []float64
@@ -37,7 +42,7 @@ func (f *File) takeSample() sample {
 			}
 		}
 		s.rows, cells = append(s.rows, values), cells+len(values)
-		return len(s.rows) < mostRows && cells < mostCells
+		return len(s.rows) < sampleRows && cells < mostCells
 	})
 	return s
 }

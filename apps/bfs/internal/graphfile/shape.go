@@ -68,10 +68,12 @@ func (h *head) takeIndentedNames() {
 	}
 }
 
+// enoughBytes is how much of a file must fit a METIS header to be no chance.
+const enoughBytes = 1 << 20
+
 // takeMETIS reports whether the file is METIS. Rows of many widths that fit the
 // header show that early. Others could be an edge list, and must all add up.
 func (f *File) takeMETIS(s sample) bool {
-	const enoughBytes = 1 << 20
 	limit := int64(math.MaxInt64)
 	if len(s.below().widths()) > 2 {
 		limit = enoughBytes
@@ -122,7 +124,7 @@ func (f *File) takeSizeLine(s sample) bool {
 	case counted && (odd || doubled && edges > 2 || edges >= manyEdges && (edges > vertices+1 || edges+1 < vertices)):
 		f.notef(f.first.line, "took %s for the size of the graph; --format edges takes it for an edge", quote(f.first.text))
 	default:
-		if counted || odd && rows >= manyEdges && highest+1 >= vertices {
+		if counted || rows > 2 && highest+1 >= vertices && (edges > vertices || odd && rows >= manyEdges) {
 			f.notef(f.first.line, "took %s for an edge, but it could be the size of the graph; pass --format edges, or --format headed to skip it", quote(f.first.text))
 		}
 		return false
@@ -164,7 +166,7 @@ func (f *File) settleBareRows(s sample) *remark {
 		f.format = Adjacency
 		f.noteTitles(f.headings[max(len(f.headings)-1, 0):])
 		f.notef(line, "took each row for a vertex and its neighbours, as adjacency lines have it; %s", confirmEdges)
-	case len(widths) > 1 && s.all(isLabel) && (len(widths) > 2 && (widest >= wide || widths[0] == 1) || f.namedMETIS()):
+	case len(widths) > 1 && (s.all(isLabel) && len(widths) > 2 && (widest >= wide || widths[0] == 1) || f.resemblesMETIS(s)):
 		return f.refuseRagged()
 	case typical, square && widest > wide, len(widths) == 1 && widest >= wide-1 && s.all(isBit):
 		return remarkf(line, "the rows look like a whole matrix; --format matrix reads a square one, with vertices from 0, and %s", confirmEdges)
@@ -181,13 +183,22 @@ func (f *File) settleBareRows(s sample) *remark {
 	case f.mayBeDefaultNames(s):
 		f.notef(line, "took %s for an edge, but it could be a header that pandas wrote; pass --format edges, or --format headed to skip it", quote(f.first.text))
 	}
-	f.watchWidth = s.all(isLabel) || len(widths) > 1 && s.below().width() > 0 && every(s.rows[0], isLabel) && s.all(isNumber)
+	f.watchWidth = s.all(isNumber) && len(f.table.names) < widest
 	return nil
 }
 
-func (f *File) namedMETIS() bool {
-	extension := filepath.Ext(strings.TrimSuffix(f.name, ".gz"))
-	return (extension == ".graph" || extension == ".metis") && len(f.metisHeads()) > 0
+// resemblesMETIS reports whether rows that differ in width are those of a METIS file
+// with a fault, by its name or because each line fits the header.
+func (f *File) resemblesMETIS(s sample) bool {
+	heads, widths := f.metisHeads(), s.below().widths()
+	if len(heads) == 0 || !s.all(isNumber) {
+		return false
+	}
+	if extension := filepath.Ext(strings.TrimSuffix(f.name, ".gz")); extension == ".graph" || extension == ".metis" {
+		return len(widths) > 1 || widths[0] != 3 // Those are weighted edges under a size.
+	}
+	tally, _ := f.readAs(heads[0], enoughBytes)
+	return tally.Fault == "" && len(widths) > 1 && widths[len(widths)-1] > 3
 }
 
 func (f *File) refuseRagged() *remark {

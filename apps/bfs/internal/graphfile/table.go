@@ -79,7 +79,7 @@ func (h *head) noteColumns() {
 	switch {
 	case t.header.text == nil:
 		for _, comment := range h.comments {
-			if c := h.tableUnder(comment, h.first); h.guessing() && c.basis >= byLikelyNames && !c.leading() && len(c.names) == len(h.first.fields) {
+			if c := h.tableUnder(comment, h.first); h.guessing() && c.basis >= byLikelyNames && !c.leading() && max(c.from, c.to) < len(h.first.fields) {
 				h.notef(comment.line, "took columns 1 and 2, but %s could be a header that names others; pass --columns", quote(comment.text))
 			}
 		}
@@ -119,7 +119,10 @@ func (h *head) findWeight(s sample) *remark {
 	switch t.weight = max(t.from, t.to) + 1; {
 	case attributes || h.konect > 0:
 	case len(named) > 0:
-		if t.weight = named[0]; len(named) > 1 && !weightNames[0].MatchString(t.names[t.weight]) {
+		if t.weight = named[0]; t.weight == len(t.names)-1 {
+			t.width = len(t.names) // A further cell would be the fraction after a comma.
+		}
+		if len(named) > 1 && !weightNames[0].MatchString(t.names[t.weight]) {
 			h.notef(t.header.line, "took %s for the weight; %s chooses another", t.describe(t.weight), cure)
 		}
 	case headed && len(numeric) > 1:

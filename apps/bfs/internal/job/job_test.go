@@ -130,6 +130,32 @@ func TestKillsInEveryStage(t *testing.T) {
 	}
 }
 
+// The baton is lost with its holder, on its way, or with the rank where it rests.
+func TestKillsInADeepSearch(t *testing.T) {
+	batch := graphtest.Weigh(graphtest.Shuffle(graphtest.Grid(8, 300)), 0, 1, 2.5, 4)
+	counted := graphtest.Solve(batch.Edges, true, 0)
+	for weighted, want := range map[bool]graphtest.Answer{false: counted, true: graphtest.Dijkstra(batch, true, 0)} {
+		s := subject{script{Graph: graphtest.File(t, graphtest.WeightedList(batch)), Weighted: weighted}, want.Labels, want}
+		s.Options.Undirected = true
+		s.survives(t, kill{Ranks: []int{3}, Stage: Searching, Done: 900}, kill{Ranks: []int{0}, Stage: Searching, Done: 2500, Lost: 1})
+		s.survives(t, kill{Ranks: []int{0, 1, 2, 4}, Stage: Searching, Done: 900})
+		s.survives(t, kill{Ranks: []int{1}, Stage: Validating, Done: 1})
+	}
+}
+
+func TestValidationSeesThroughZeroWeights(t *testing.T) {
+	// Vertices 2 and 3 could vouch for each other at any distance.
+	file := graphtest.File(t, "0 1 0.5\n1 2 2\n2 3 0\n3 2 0\n")
+	for want, tamper := range map[string]map[uint64]search.Distance{
+		"is at distance 1, but has no edge": {2: 1, 3: 1},
+		"is at distance 2.75, but has":      {2: 2.75, 3: 2.75},
+	} {
+		if run := (script{Graph: file, Weighted: true, Tamper: tamper}).run(t, 3); run.Status != 1 || !strings.Contains(run.Stderr, want) {
+			t.Errorf("want %q, got %v", want, run)
+		}
+	}
+}
+
 func TestOneKillAfterAnother(t *testing.T) {
 	generated(t, 11).survives(t,
 		kill{Ranks: []int{sourceOwner}, Stage: Searching},
