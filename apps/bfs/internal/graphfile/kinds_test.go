@@ -59,6 +59,7 @@ var readings = map[string]struct {
 	"regular adjacency":      {text: "1 3 4\n3 4 1\n4 1 3\n", want: "edges 1-3 3-4 4-1", note: "--format adjacency"},
 	"some weights":           {text: "1 2 5\n1 3\n", want: "edges 1-2 1-3", note: "g:2: the rows differ in width"},
 	"matrix":                 {Options{Format: Matrix, Weighted: true}, "0,2.5,0\n\n0,0,1\n0,0,0\n", "matrix 0-1:2.5 1-2:1", ""},
+	"METIS but for a time":   {text: "3 2 1 1199\n2 3 1 1200\n2 3 1 1201\n", want: "edges 3-2 2-3 2-3", note: "--format edges"},
 	"three weighted edges":   {text: "1 2 5\n2 3 7\n1 3 2\n", want: "edges 1-2 2-3 1-3"},
 
 	"size in a comment":       {text: matrix + "pattern symmetric\n% 4 4 2\n2 1\n3 2\n", want: "mtx <> 2-1 3-2"},
@@ -177,7 +178,7 @@ var refusals = []struct {
 	{as(Matrix), "0 1 0\n0 0 1\n", "2 rows and 3 columns"},
 	{as(Matrix), "0 1\n0 0 1\n", "g:2: the row has 3 entries"},
 	{text: "1 2 3 4 5\n2 3\n3 4 5\n", want: "--format adjacency"},
-	{text: "5 7\n2 3 4 5\n1 3\n1 2 4\n", want: "g:4: the file is truncated"},
+	{text: "5 7\n2 3 4 5\n1 3\n1 2 4\n", want: "As METIS: the file is truncated"},
 	{text: "3 2 1\n2 0.1 3 0.2\n3 0.3\n\n", want: "at one end only"},
 	{as(METIS), "2 1\n2\n\n", "at one end only"},
 	{as(METIS), "2 1\n1\n0\n", "g:3: vertex 0 is not among"},

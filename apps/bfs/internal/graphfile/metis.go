@@ -27,7 +27,7 @@ func (h head) metisHeads() []head {
 	}
 	size = append(size, 0, 0)
 	code, vertexWeights := size[2], max(size[3], 1)
-	if !slices.Contains([]uint64{0, 1, 10, 11, 100, 101, 110, 111}, code) {
+	if !slices.Contains([]uint64{0, 1, 10, 11, 100, 101, 110, 111}, code) || code/10%10 == 0 && vertexWeights > 1 {
 		return nil
 	}
 	h.format, h.undirected, h.quotedLines, h.columns = METIS, true, false, firstTwo

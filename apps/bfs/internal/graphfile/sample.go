@@ -115,19 +115,19 @@ func shared(a, b []float64) (n int) {
 	return n
 }
 
-// numbersRows reports whether the first column counts the rows, in a way that the
-// edges of a path or a cycle do not explain.
-func (s sample) numbersRows() bool {
+// numbersRows reports whether the first column counts the rows, and whether the
+// edges of a path or a cycle could not explain that, or could not nearly.
+func (s sample) numbersRows() (may, surely bool) {
 	steps := 0
 	for i, r := range s.rows {
-		if len(r) < 3 || r[0] != s.rows[0][0]+float64(i) || !isLabel(r[1]) || !isLabel(r[2]) {
-			return false
+		if len(r) < 3 || r[0] != s.rows[0][0]+float64(i) || r[0] > float64(i+1) || !isLabel(r[1]) || !isLabel(r[2]) {
+			return false, false
 		}
 		if r[1] == r[0]+1 {
 			steps++
 		}
 	}
-	return len(s.rows) > 1 && s.rows[0][0] <= 1 && 2*steps < len(s.rows)
+	return steps+1 < len(s.rows) && len(s.rows) > 1, 2*steps < len(s.rows) && len(s.rows) > 1
 }
 
 // listsNeighbours reports whether each row could be a vertex and its neighbours,

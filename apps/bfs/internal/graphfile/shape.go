@@ -2,6 +2,7 @@ package graphfile
 
 import (
 	"bytes"
+	"cmp"
 	"math"
 	"path/filepath"
 	"slices"
@@ -53,8 +54,9 @@ func (h *head) skipFirstRow() { h.lines, h.bodyOffset = h.first.line, h.first.en
 // gives to columns, after the nameless one of the row numbers.
 func (h *head) hasIndentedNames(s sample) bool {
 	rest := s.below()
+	_, numbered := rest.numbersRows()
 	return h.table.header.text == nil && h.Format != Edges && countsFromZero(h.first.fields) && rest.width() == len(h.first.fields)+1 &&
-		distinct(rest.column(0)) && (isBlank(rune(h.first.text[0])) || rest.numbersRows())
+		distinct(rest.column(0)) && (isBlank(rune(h.first.text[0])) || numbered)
 }
 
 func (h *head) takeIndentedNames() {
@@ -93,7 +95,7 @@ func (f *File) takeMETIS(s sample) bool {
 		return false
 	}
 	f.noteTitles(f.headings[max(len(f.headings)-1, 0):])
-	if s.width() == 2 {
+	if s.width() != 0 {
 		f.notef(f.first.line, "took the file for METIS, which its rows bear out; --format edges takes each for an edge")
 	}
 	return true
@@ -116,12 +118,13 @@ func (f *File) takeSizeLine(s sample) bool {
 	// gives the count by chance, except where the labels run down a path.
 	const manyEdges = 10
 	odd := rest.width() != 0 && rest.width() != len(size) || len(rest.rows) > 2 && slices.IsSorted(rest.column(0)) && rest.rows[0][0] < float64(vertices)-1
+	descending := slices.IsSortedFunc(rest.column(0), func(a, b float64) int { return cmp.Compare(b, a) })
 	counted := rows == edges || rows == 2*edges
 	switch {
 	case f.Format == Headed && counted:
 	case f.Format == Headed:
 		return false
-	case counted && (odd || doubled && edges > 2 || edges >= manyEdges && (edges > vertices+1 || edges+1 < vertices)):
+	case counted && (odd || doubled && edges > 2 || edges >= manyEdges && !descending):
 		f.notef(f.first.line, "took %s for the size of the graph; --format edges takes it for an edge", quote(f.first.text))
 	default:
 		if counted || rows > 2 && highest+1 >= vertices && (edges > vertices || odd && rows >= manyEdges) {
@@ -161,12 +164,13 @@ func (f *File) settleBareRows(s sample) *remark {
 	widest := widths[len(widths)-1]
 	possible, mutual := s.listsNeighbours()
 	square, typical := s.matrixSigns()
+	numbered, _ := s.numbersRows()
 	switch {
 	case len(widths) > 1 && mutual && widest > 2 && !f.Weighted:
 		f.format = Adjacency
 		f.noteTitles(f.headings[max(len(f.headings)-1, 0):])
 		f.notef(line, "took each row for a vertex and its neighbours, as adjacency lines have it; %s", confirmEdges)
-	case len(widths) > 1 && (s.all(isLabel) && len(widths) > 2 && (widest >= wide || widths[0] == 1) || f.resemblesMETIS(s)):
+	case len(widths) > 1 && (s.all(isLabel) && len(widths) > 2 && (widest >= wide || widths[0] == 1 || possible && len(s.rows) > widest) || f.resemblesMETIS(s)):
 		return f.refuseRagged()
 	case typical, square && widest > wide, len(widths) == 1 && widest >= wide-1 && s.all(isBit):
 		return remarkf(line, "the rows look like a whole matrix; --format matrix reads a square one, with vertices from 0, and %s", confirmEdges)
@@ -174,7 +178,7 @@ func (f *File) settleBareRows(s sample) *remark {
 		return remarkf(line, "%d rows of %d numbers look like a matrix with an edge in each column: transpose it; %s", len(s.rows), widest, confirmEdges)
 	case len(widths) == 1 && widest > 3 && len(s.rows) <= widest && s.all(isNumber), square && s.rows[0][0] == 0 && s.rows[1][1] == 0:
 		f.notef(line, "the rows could be a whole matrix, which --format matrix reads; %s, as was done", confirmEdges)
-	case s.numbersRows():
+	case numbered:
 		f.notef(line, "took columns 1 and 2, but the first could be row numbers; pass --columns 1,2 or --columns 2,3")
 	case len(widths) == 1 && widest > 2 && possible && len(s.rows) > 2 && (mutual || !s.whole && widest > 3 || shared(s.column(widest-1), s.column(0)) == len(s.rows)):
 		f.notef(line, "each row could be a vertex and its neighbours, which --format adjacency reads; %s, as was done", confirmEdges)
@@ -205,7 +209,7 @@ func (f *File) refuseRagged() *remark {
 	fault := remarkf(f.first.line, "the rows differ in width, as in adjacency lines or METIS; pass --format adjacency for a vertex and its neighbours, or --format edges for an edge in the first two fields")
 	if heads := f.metisHeads(); len(heads) > 0 && heads[0].vertices > 1 && heads[0].edges > 0 {
 		if why := f.tryMETIS(heads[0], math.MaxInt64); why != nil {
-			return remarkf(why.line, "%s (as METIS); %s", why.cause, fault.cause)
+			return remarkf(why.line, "%s. As METIS: %s", fault.cause, why.cause)
 		}
 	}
 	return fault
@@ -214,10 +218,11 @@ func (f *File) refuseRagged() *remark {
 // pairsLaterColumns reports whether the rows look like a time or a number, and then
 // an edge.
 func (s sample) pairsLaterColumns() bool {
-	const enoughRows = 8
+	const enoughRows = 4
 	first, second, third := s.column(0), s.column(1), s.column(2)
 	return len(third) == len(s.rows) && len(third) >= enoughRows && every(third, isLabel) && slices.Min(third) != slices.Max(third) &&
-		4*shared(second, first) < shared(second, third) && 4*shared(second, third) > len(third)
+		(4*shared(second, first) < shared(second, third) && 4*shared(second, third) > len(third) ||
+			slices.Min(first) > max(slices.Max(second), slices.Max(third)) && slices.IsSorted(first))
 }
 
 // mayBeDefaultNames reports whether the first row is "0,1" and has nothing to do

@@ -50,11 +50,12 @@ func (h *head) doubtNames(s sample) *remark {
 			return remarkf(line, "the rows look like a whole matrix under a header: remove its labels and pass --format matrix, or name the columns of the edges with --columns")
 		}
 	}
-	unnamed := t.basis != afterIndex && s.width() == len(t.names)+1 && s.numbersRows()
+	numbered, surely := s.numbersRows()
+	unnamed := t.basis != afterIndex && s.width() == len(t.names)+1 && numbered
 	switch {
 	case t.basis == afterIndex && t.names[0] != "" && !distinct(s.column(0)):
 		t.from, t.to, t.basis, t.delimiter = 0, 1, byPosition, 0 // Row numbers do not repeat.
-	case unnamed && len(s.rows) >= manyRows && !t.commented && t.basis != byPosition:
+	case unnamed && surely && len(s.rows) >= manyRows && !t.commented && t.basis != byPosition:
 		t.names, t.from, t.to, t.indexed, t.basis = slices.Insert(t.names, 0, ""), t.from+1, t.to+1, true, byLikelyNames
 	case unnamed && t.basis != byPosition:
 		h.notef(line, "has a name too few, so the first column could be row numbers; pass --columns %d,%d, as was done, or --columns %d,%d", t.from+1, t.to+1, t.from+2, t.to+2)
