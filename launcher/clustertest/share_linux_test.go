@@ -86,7 +86,7 @@ func TestRanksGetWhatSrunGivesAndSaveOnScancel(t *testing.T) {
 // Under salloc, only the nodes' processes are sent SIGTERM. A script's shell dies of it.
 func TestOtherWaysToCancel(t *testing.T) {
 	skipIfShort(t)
-	forEachSlurm(t, func(t *testing.T, c *cluster) {
+	forEachSlurm(t, func(_ *testing.T, c *cluster) {
 		c.prepare(salloc([]string{"-n4"}, c.ftrun(saver...))).start().checkAllSave(4, func() { c.scancel() })
 		c.sbatch(quoted(c.ftrun(saver...))+"\necho after", "-n4").start().checkAllSave(4, func() { c.scancel() })
 		c.sbatch("exec "+quoted(c.ftrun(saver...)), "-n4").start().checkAllSave(4, func() { c.scancel("--signal=TERM") })

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
@@ -83,4 +84,22 @@ func TestSlurmKeepsNothingOfAKilledLauncher(t *testing.T) {
 	c.alpha.signal(syscall.SIGKILL, named("sleep"))
 	await(t, "the job has ended", j.hasEnded)
 	j.awaitNothingLeft()
+}
+
+// A step that ends with unread input resets its connection, and output in it is lost.
+func TestOutputSurvivesASlowSrun(t *testing.T) {
+	skipIfShort(t)
+	c := newSlurmCluster(t)
+	const size = 500_000
+	script := fmt.Sprintf(`echo ready >&2; until [ -e go ]; do sleep 0.05; done; yes | head -c %d`, size)
+	j := c.prepare(salloc([]string{"-n2"}, c.ftrun("--hang-timeout", "30s", "sh", "-c", script))).start()
+	j.await("both ranks are ready", func() bool { return strings.Count(j.stderr.String(), "ready") == 2 })
+	c.alpha.signal(syscall.SIGSTOP, named("srun"))
+	c.write("go", "")
+	// The pause is the test: it gives the agents time to finish unheard.
+	time.Sleep(2 * time.Second)
+	c.alpha.signal(syscall.SIGCONT, named("srun"))
+	if got := len(j.finish(0).Stdout); got != 2*size {
+		t.Errorf("got %d bytes, want %d", got, 2*size)
+	}
 }

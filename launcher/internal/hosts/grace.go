@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"regexp"
+	"slices"
 	"strconv"
 	"time"
 )
@@ -19,14 +20,11 @@ const (
 
 var killWait = regexp.MustCompile(`(?m)^KillWait\s*=\s*(\d+) sec`)
 
+var allocationVariables = []string{"SLURM_JOB_ID", "PBS_NODEFILE", "LSB_JOBID", "PE_HOSTFILE", "SGE_JOB_SPOOL_DIR"}
+
 // InAllocation reports whether a batch scheduler started this process.
 func InAllocation() bool {
-	for _, variable := range []string{"SLURM_JOB_ID", "PBS_NODEFILE", "LSB_JOBID", "PE_HOSTFILE", "SGE_JOB_SPOOL_DIR"} {
-		if os.Getenv(variable) != "" {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(allocationVariables, func(name string) bool { return os.Getenv(name) != "" })
 }
 
 // SchedulerGrace returns the time that the scheduler leaves between SIGTERM and

@@ -23,7 +23,7 @@ const (
 var (
 	// lostNode is how srun tells of a node that is down, whether or not Slurm has noticed.
 	lostNode    = regexp.MustCompile(`Task launch for .* failed on node .*: .*(Communication|timed out|Zero Bytes|No route|refused)|Required node not available`)
-	errNodeLost = errors.New("Slurm cannot start a step there")
+	errNodeLost = errors.New("srun cannot start a step there")
 )
 
 // A Tail keeps the end of what is written to it. It is safe for concurrent use.

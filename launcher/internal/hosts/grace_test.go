@@ -1,0 +1,30 @@
+package hosts
+
+import (
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+)
+
+func TestSchedulerGrace(t *testing.T) {
+	dir := t.TempDir()
+	t.Setenv("PATH", dir)
+	check := func(want time.Duration) {
+		t.Helper()
+		if got, inside := SchedulerGrace(t.Context()); got != want || inside != (want > 0) {
+			t.Errorf("got %v, %t; want %v", got, inside, want)
+		}
+	}
+	for _, variable := range allocationVariables {
+		t.Setenv(variable, "")
+	}
+	check(0)
+	t.Setenv("SLURM_JOB_ID", "7")
+	check(usualGrace)
+	script := "#!/bin/sh\necho 'KillOnBadExit           = 0'\necho 'KillWait                = 120 sec'\n"
+	if err := os.WriteFile(filepath.Join(dir, "scontrol"), []byte(script), 0o700); err != nil {
+		t.Fatal(err)
+	}
+	check(2 * time.Minute)
+}
