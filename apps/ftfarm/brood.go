@@ -3,6 +3,7 @@ package main
 import (
 	"crypto/rand"
 	"encoding/binary"
+	"io"
 	"os"
 	"syscall"
 	"time"
@@ -13,6 +14,9 @@ const guardArgument = "--internal-guard"
 
 // The guard's descriptors.
 const lifelineDescriptor, groupDescriptor = 3, 4
+
+// noteBytes is the size of a group's number in the pipe.
+const noteBytes = 4
 
 // A brood is the processes of a rank's present command: its process group, and any
 // that have left that, as timeout and setsid do, but still bear the mark.
@@ -25,8 +29,6 @@ type brood struct {
 	// group is a pipe that holds the number of the command's group while it runs.
 	group      *os.File
 	groupInlet int
-	// lifeline is a pipe whose closing tells the guard of the rank's death.
-	lifeline int
 }
 
 func newBrood() (*brood, error) {
@@ -40,11 +42,11 @@ func newBrood() (*brood, error) {
 		return nil, err
 	}
 	b.group, b.groupInlet = os.NewFile(uintptr(group[0]), "group"), group[1]
+	// This process holds the lifeline's other end for as long as it lives.
 	lifeline, err := pipe()
 	if err != nil {
 		return nil, err
 	}
-	b.lifeline = lifeline[1]
 	watched := os.NewFile(uintptr(lifeline[0]), "lifeline")
 	defer func() { _ = watched.Close() }()
 	// The guard starts by way of a shell that leaves at once. It is thus no child of
@@ -64,27 +66,28 @@ func newBrood() (*brood, error) {
 
 // guard is the whole life of a guard.
 func guard(mark string) {
-	if dismissed, _ := os.NewFile(lifelineDescriptor, "lifeline").Read(make([]byte, 1)); dismissed > 0 {
+	_, _ = io.Copy(io.Discard, os.NewFile(lifelineDescriptor, "lifeline"))
+	notes, _ := io.ReadAll(os.NewFile(groupDescriptor, "group"))
+	if len(notes) == 0 {
 		return
 	}
-	var group uint32
-	if binary.Read(os.NewFile(groupDescriptor, "group"), binary.NativeEndian, &group) != nil {
-		group = 0
-	}
+	group := binary.NativeEndian.Uint32(notes[len(notes)-noteBytes:])
 	b := brood{mark: mark}
 	// A process that is starting a program hides its mark for a moment.
-	for range 2 {
-		b.kill(int(group))
-		time.Sleep(10 * killPause)
-		group = 0
-	}
+	b.kill(int(group))
+	time.Sleep(10 * killPause)
+	b.kill(0)
 }
 
-// dismiss spares the guard its search, when no command runs any more.
-func (b *brood) dismiss() { _, _ = syscall.Write(b.lifeline, []byte{0}) }
-
-func (b *brood) begin(group int) {
+// note tells the guard the command's group, or zero for one that is about to start.
+func (b *brood) note(group int) {
 	_, _ = syscall.Write(b.groupInlet, binary.NativeEndian.AppendUint32(nil, uint32(group)))
+}
+
+// forget takes back the notes, of which there must be some.
+func (b *brood) forget() {
+	var notes [2 * noteBytes]byte
+	_, _ = b.group.Read(notes[:])
 }
 
 // end kills what a command has left, and reports whether there was any.
@@ -93,8 +96,6 @@ func (b *brood) end(group int) (left bool) {
 	if left {
 		b.kill(group)
 	}
-	var number [4]byte
-	_, _ = b.group.Read(number[:])
 	return left
 }
 

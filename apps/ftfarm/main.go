@@ -47,7 +47,6 @@ func farm(w *rank.World, o *options) error {
 	if err != nil {
 		return err
 	}
-	defer sh.close()
 	job.Name = func(command string) string { return command }
 	job.Run = func(ctx context.Context, command string) (struct{}, error) {
 		stdout, stderr := pool.Output(ctx)

@@ -57,12 +57,6 @@ func newShell() (*shell, error) {
 	return &shell{brood: b, env: append(env, b.mark), null: null, buffer: make([]byte, 64<<10)}, nil
 }
 
-func (s *shell) close() {
-	if s.mu.TryLock() {
-		s.brood.dismiss()
-	}
-}
-
 // run returns when the command has ended, and all that it started.
 func (s *shell) run(ctx context.Context, command string, stdout, stderr io.Writer) error {
 	s.mu.Lock()
@@ -70,6 +64,8 @@ func (s *shell) run(ctx context.Context, command string, stdout, stderr io.Write
 	if err := ctx.Err(); err != nil {
 		return err
 	}
+	s.brood.note(0)
+	defer s.brood.forget()
 	pid, outputs, err := s.start(command)
 	if errors.Is(err, syscall.E2BIG) {
 		err = fmt.Errorf("the command has %d bytes, more than the system allows; put it in a script", len(command))
@@ -77,7 +73,7 @@ func (s *shell) run(ctx context.Context, command string, stdout, stderr io.Write
 	if err != nil {
 		return rank.WithExitCode(fmt.Errorf("cannot run %s: %w", shellPath, err), statusCannotRun)
 	}
-	s.brood.begin(pid)
+	s.brood.note(pid)
 	outputs[0].to, outputs[1].to = stdout, stderr
 	ended, stopped := make(chan struct{}), make(chan struct{})
 	stop := context.AfterFunc(ctx, func() {

@@ -92,15 +92,13 @@ func (d *Desk) Crashed(death Death) {
 	}
 }
 
-// Blame tells the user which tasks a rank was in when it failed the job.
+// Blame tells the user which tasks a rank was in when it ended, and so failed the job.
 func (d *Desk) Blame(rank int) {
-	if d.farm == nil || d.farm.stage != dealing {
+	if d.farm == nil {
 		return
 	}
-	for _, t := range d.farm.workers[rank].held {
-		if t.running {
-			d.office.Warn(fmt.Sprintf("rank %d was running %s", rank, t.label))
-		}
+	for _, label := range d.farm.workers[rank].cutShort {
+		d.office.Warn(fmt.Sprintf("rank %d was running %s", rank, label))
 	}
 }
 

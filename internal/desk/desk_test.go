@@ -149,6 +149,9 @@ func TestOnlyTheTaskThatKillsIsGivenUp(t *testing.T) {
 	}
 	b.succeed(5)
 	b.wantOver("0 ", "")
+	if b.desk.Blame(2); b.warnings.String() != "rank 2 was running task 0 (text)\n" {
+		t.Error(&b.warnings)
+	}
 
 	// Tasks 0 and 4 die together, and only 0 again.
 	b = newBench(t, Plan{Tasks: 5, Slots: 2}, "a", "a", "a", "a")

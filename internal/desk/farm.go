@@ -46,6 +46,8 @@ type worker struct {
 	held  []*task
 	// spares is how many tasks it may hold beyond its slots.
 	spares int
+	// cutShort holds the tasks that it died in, if the user has not been told.
+	cutShort []Label
 }
 
 // A task exists from when it is first dealt until it is published.
@@ -256,6 +258,8 @@ func (f *farm) crashed(death Death) {
 		if blamed {
 			t.crashes++
 			f.office.Warn(fmt.Sprintf("rank %d died while it ran %s", death.Rank, t.label))
+		} else if t.running {
+			f.workers[death.Rank].cutShort = append(f.workers[death.Rank].cutShort, t.label)
 		}
 		f.discard(t)
 		// Of several tasks, any may be the cause. Each will run alone next time.

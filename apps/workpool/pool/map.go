@@ -166,15 +166,9 @@ func (job *MapJob[In, Out]) label(task int) desk.Label {
 	if job.Name != nil {
 		label.Text = clipText(job.Name(job.Inputs[task]))
 	} else {
-		label.Text = printInput(job.Inputs[task])
+		label.Text = nameOf(job.Inputs[task])
 	}
 	return label
-}
-
-func printInput[In any](input In) string {
-	const longest = 1000
-	text := fmt.Sprintf("%+v", input)
-	return strings.Clone(text[:min(len(text), longest)])
 }
 
 func clipText(text string) string { return text[:min(len(text), desk.MaxTextBytes)] }

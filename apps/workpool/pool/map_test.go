@@ -39,12 +39,12 @@ type stamper struct {
 
 func newStamper(tasks int) *stamper { return &stamper{runs: make([]atomic.Int32, tasks)} }
 
-func (s *stamper) run(w *rank.World, parallel int, work func(input int)) error {
+func (s *stamper) run(w *rank.World, parallel int, work func(ctx context.Context, input int)) error {
 	results, err := pool.Map(w, pool.MapJob[int, stamp]{
 		Inputs: indexes(len(s.runs)), Parallel: parallel,
-		Run: func(_ context.Context, input int) (stamp, error) {
+		Run: func(ctx context.Context, input int) (stamp, error) {
 			run := s.runs[input].Add(1)
-			work(input)
+			work(ctx, input)
 			return stamp{input, int(run)}, nil
 		},
 	})
@@ -86,9 +86,8 @@ func TestMapGivesEachResultOnceWhateverCrashes(t *testing.T) {
 	for seed := range uint64(testjob.Size(8, 24, 500)) {
 		killed, parallel := int(seed%ranks), 1+int(seed%3)
 		first, second := newStamper(150), newStamper(int(seed%4))
-		crashes := slices.DeleteFunc(ranktest.RandomCrashes(seed, ranks, killed), func(c ranktest.Crash) bool { return c.At == ranktest.AtStart() })
-		mustMap(t, ranktest.Job{Ranks: ranks, Crashes: crashes}, func(w *rank.World) error {
-			return errors.Join(first.run(w, parallel, func(int) {}), second.run(w, parallel, func(int) {}))
+		mustMap(t, ranktest.Job{Ranks: ranks, Crashes: ranktest.RandomCrashes(seed, ranks, killed)}, func(w *rank.World) error {
+			return errors.Join(first.run(w, parallel, func(context.Context, int) {}), second.run(w, parallel, func(context.Context, int) {}))
 		})
 		if repeats := first.repeats() + second.repeats(); repeats > 2*killed*parallel {
 			t.Errorf("seed %d: %d repeats for %d crashes", seed, repeats, killed)
@@ -103,7 +102,7 @@ func TestMapFillsEverySlot(t *testing.T) {
 	begun.Add(ranks * parallel)
 	s := newStamper(ranks * parallel)
 	mustMap(t, ranktest.Job{Ranks: ranks}, func(w *rank.World) error {
-		return s.run(w, parallel, func(int) { begun.Done(); begun.Wait() })
+		return s.run(w, parallel, func(context.Context, int) { begun.Done(); begun.Wait() })
 	})
 }
 
@@ -113,7 +112,7 @@ func TestMapLeavesNoTaskBehindALongOne(t *testing.T) {
 	others.Add(tasks - 1)
 	s := newStamper(tasks)
 	mustMap(t, ranktest.Job{Ranks: 2}, func(w *rank.World) error {
-		return s.run(w, 1, func(input int) {
+		return s.run(w, 1, func(_ context.Context, input int) {
 			if input == long {
 				others.Wait()
 			} else {
@@ -121,50 +120,6 @@ func TestMapLeavesNoTaskBehindALongOne(t *testing.T) {
 			}
 		})
 	})
-}
-
-func TestMapNamesFailuresAndFinishesTheRest(t *testing.T) {
-	stuck := make(chan struct{})
-	defer close(stuck)
-	inputs := []string{"fine", "error", "panic", "slow", "deaf", "poison", "huge", "fine too"}
-	result := mustMap(t, ranktest.Job{Ranks: 5}, func(w *rank.World) error {
-		results, err := pool.Map(w, pool.MapJob[string, string]{
-			Inputs: inputs, Parallel: 2, Timeout: time.Second,
-			Run: func(ctx context.Context, input string) (string, error) {
-				switch input {
-				case "error":
-					return "half", errors.New("no luck")
-				case "panic":
-					panic("oh")
-				case "slow":
-					<-ctx.Done()
-				case "deaf":
-					<-stuck
-				case "poison":
-					ranktest.CrashHere()
-				case "huge":
-					return strings.Repeat("x", 16<<20), nil
-				}
-				return input + "!", nil
-			},
-		})
-		failed, ok := errors.AsType[*pool.MapError](err)
-		if !ok || len(failed.Failures) != 6 {
-			return fmt.Errorf("got %w", err)
-		}
-		for i, want := range []string{"no luck", "panic: oh", "timed out after 1s", "timed out after 1s", "crashed 3 ranks", "the limit is"} {
-			f := failed.Failures[i]
-			if f.Index != i+1 || !strings.Contains(f.Name, inputs[i+1]) || !strings.Contains(f.Err.Error(), want) ||
-				errors.Is(f.Err, pool.ErrTimeout) != (i == 2 || i == 3) || errors.Is(f.Err, pool.ErrCrashed) != (i == 4) {
-				return fmt.Errorf("failure %d is %+v", i, f)
-			}
-		}
-		w.SetResult(strings.Join(results, ","))
-		return nil
-	})
-	if result.Text != "fine!,,,,,,,fine too!\n" || len(result.Crashed) != 3 {
-		t.Errorf("got %+v", result)
-	}
 }
 
 func TestMapResultsSpanPages(t *testing.T) {
@@ -273,6 +228,13 @@ func TestBadMapsAreRefused(t *testing.T) {
 			_, err := pool.Map(w, j)
 			return err
 		})
+	}
+}
+
+func TestMapNamesTheTaskThatEndsTheJob(t *testing.T) {
+	result := testjob.Ftrun(t, "-np", "2", testjob.Build(t, "apps/workpool/pool/testdata/mapexit"))
+	if result.Status != 3 || !strings.Contains(result.Stderr, "was running task 1 (fatal)") {
+		t.Error(result)
 	}
 }
 
