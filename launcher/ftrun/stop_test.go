@@ -3,9 +3,11 @@
 package main
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -24,12 +26,17 @@ func keepers(ranks ...int) []int {
 	return found
 }
 
-// families returns these processes and all below them, parents first.
+// families returns these processes and all below them, parents first. The agents'
+// witnesses lead, so that a stall of the test does not look like a second sender.
 func families(heads ...int) []int {
 	all, tree := slices.Clone(heads), proc.Snapshot()
 	for _, head := range heads {
 		for _, info := range tree.Below(head) {
-			all = append(all, info.PID)
+			if args, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", info.PID)); strings.Contains(string(args), "witness") {
+				all = slices.Insert(all, 0, info.PID)
+			} else {
+				all = append(all, info.PID)
+			}
 		}
 	}
 	return all

@@ -42,11 +42,14 @@ func (w *witness) reaped(status syscall.WaitStatus) {
 	}
 }
 
+// dismiss need not wait for a starved witness to notice SIGTERM: the first fatal
+// signal decides its status.
 func (w *witness) dismiss() {
 	if w.pid != 0 {
 		_ = syscall.Kill(w.pid, syscall.SIGKILL)
-		_, _ = syscall.Wait4(w.pid, nil, 0, nil)
-		w.pid = 0
+		var status syscall.WaitStatus
+		_, _ = syscall.Wait4(w.pid, &status, 0, nil)
+		w.reaped(status)
 	}
 }
 
@@ -96,7 +99,7 @@ func (a *agent) stopRanks(signal syscall.Signal, echo bool) {
 
 func (a *agent) passOnTerm() {
 	const recently = 2 * time.Second
-	if a.reap(); time.Since(a.witness.termedAt) > recently {
+	if a.witness.dismiss(); time.Since(a.witness.termedAt) > recently {
 		groups := proc.Groups()
 		for _, r := range a.ranks {
 			r.terminate(groups[r.pid])
