@@ -26,6 +26,13 @@ type silence struct {
 
 func (r *rank) heard(now time.Duration) { r.silence = silence{since: now} }
 
+// crowdedHeartbeat keeps heartbeats to a few percent of the cores. Each one wakes
+// several threads of a process that has gone cold.
+func crowdedHeartbeat(ranks, cores int, timeout time.Duration) time.Duration {
+	const perRank = 8 * time.Millisecond
+	return min(time.Duration(ranks)*perRank/time.Duration(cores), timeout/3)
+}
+
 func (a *agent) watchRanks(now time.Duration) {
 	if a.lease.frozen || a.finishing {
 		return

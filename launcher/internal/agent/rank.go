@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"runtime"
 	"slices"
 	"sync/atomic"
 	"syscall"
@@ -127,6 +128,10 @@ func (a *agent) welcome(r *rank, hello *control.Hello) {
 	}
 	welcome := a.setup.Welcome
 	welcome.Rank, welcome.Slate = r.number, a.slates.place(r.number)
+	if a.setup.Lease == 0 {
+		// A rank counts a lease down by heartbeats, so it needs them short.
+		welcome.Heartbeat = max(welcome.Heartbeat, crowdedHeartbeat(welcome.LocalSize, runtime.NumCPU(), a.setup.HangTimeout))
+	}
 	for _, point := range []control.Point{control.PointToken, control.PointAnnounce} {
 		if len(a.ordersAt(r, point)) > 0 {
 			welcome.Points = append(welcome.Points, point)

@@ -105,7 +105,7 @@ func (j *job) crashed(r *rank, status int, cause string) {
 	j.files.timeline.Crash(r.number, c.at, cause)
 	death := desk.Death{Rank: r.number, Cause: cause, Blameless: true}
 	if r.end != nil {
-		death.Blameless, death.Slate = r.fenced || r.end.Injected != 0 || r.end.Held, r.end.Slate
+		death.Blameless, death.Slate = r.fenced || j.terminations.hosts[r.host] || r.end.Injected != 0 || r.end.Held, r.end.Slate
 	}
 	j.desk.Crashed(death)
 	if j.Detector == control.FailureSensitive {
