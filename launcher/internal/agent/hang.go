@@ -48,7 +48,7 @@ func (a *agent) watchRanks(now time.Duration) {
 			r.outbox.Send(control.ToRank{Resume: true})
 		}
 		switch {
-		case a.setup.Habits.NoEviction, now < r.excusedUntil:
+		case a.setup.Habits.NoEviction && !r.programGone, now < r.excusedUntil:
 		case r.welcomed && !r.released:
 			a.judge(r, link.Silent, r.hung(now, a.setup.HangTimeout))
 		default:

@@ -139,9 +139,15 @@ func (j *job) countGone() {
 // publishCrashes sends the first news at once. Each message wakes every rank, so
 // a burst of crashes gets fewer messages in a larger job.
 func (j *job) publishCrashes() {
+	if j.deaths.holds == 0 {
+		j.publishNow()
+	}
+}
+
+func (j *job) publishNow() {
 	const pausePerRank = 100 * time.Microsecond
 	d := &j.deaths
-	if d.news == nil || d.holds > 0 {
+	if d.news == nil {
 		return
 	}
 	if j.stage < returned && j.Detector != control.FailureSensitive && j.ending.signal != syscall.SIGKILL {

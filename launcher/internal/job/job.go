@@ -183,6 +183,8 @@ func (j *job) progress() {
 		j.judgeDeaths()
 	}
 	for j.mayAdvance() && j.routes != nil && j.stage < returned && j.behind[j.stage+1] == 0 {
+		// Ranks hear of every crash that let the job enter a stage before they hear of that.
+		j.publishNow()
 		j.stage++
 		j.enter(j.stage)
 	}
