@@ -43,6 +43,9 @@ func farm(w *rank.World, o *options) error {
 	if job.Inputs, job.Lines, err = parseCommands(text); err != nil {
 		return rank.WithExitCode(fmt.Errorf("%s: %w", inputName(o.file), err), usageStatus)
 	}
+	if len(job.Inputs) == 0 && w.Rank() == w.Alive()[0] {
+		fmt.Fprintf(os.Stderr, "ftfarm: %s holds no commands\n", inputName(o.file))
+	}
 	sh, err := newShell()
 	if err != nil {
 		return err

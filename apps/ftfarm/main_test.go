@@ -189,6 +189,7 @@ func TestCommandsAreNeverLostWithRankZero(t *testing.T) {
 		y.run("cat commands | ftrun -np 3 --kill 0@start ftfarm "+source, 1, "rank 0 died", "none has run")
 	}
 	y.wantStdout(y.run("ftrun -np 3 --kill 0@start ftfarm commands", 0), "a\n")
+	y.run("ftrun -np 2 ftfarm </dev/null", 0, "standard input holds no commands")
 	y.run("ftrun -np 2 ftfarm absent", usageStatus, "absent: no such file")
 }
 

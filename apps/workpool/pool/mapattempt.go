@@ -26,7 +26,7 @@ type attempt struct {
 	task    int
 	began   time.Time
 	streams [desk.Streams]taskStream
-	// ctx is the task's. It ends with a timeLimit as its cause, or with the attempt.
+	// ctx is the task's. It ends with a timeLimitError as its cause, or with the attempt.
 	ctx    context.Context
 	cancel context.CancelCauseFunc
 	// release ends the attempt, and all that waits for it.
@@ -37,14 +37,14 @@ type attempt struct {
 	alarm *time.Timer
 }
 
-// A timeLimit is the error of a task that has passed it.
-type timeLimit time.Duration
+// A timeLimitError is the error of a task that has passed it.
+type timeLimitError time.Duration
 
-func (l timeLimit) Error() string {
+func (l timeLimitError) Error() string {
 	return fmt.Sprintf("timed out after %v", time.Duration(l).Round(time.Microsecond))
 }
 
-func (timeLimit) Unwrap() error { return ErrTimeout }
+func (timeLimitError) Unwrap() error { return ErrTimeout }
 
 type attemptKey struct{}
 
@@ -64,7 +64,7 @@ func newAttempt(parent context.Context, task int, timeout time.Duration, send fu
 	a.ctx, a.cancel = context.WithCancelCause(life)
 	stop := func() {}
 	if timeout > 0 {
-		a.ctx, stop = context.WithTimeoutCause(a.ctx, timeout, timeLimit(timeout))
+		a.ctx, stop = context.WithTimeoutCause(a.ctx, timeout, timeLimitError(timeout))
 	}
 	a.release = func() {
 		end()
@@ -84,7 +84,7 @@ func (a *attempt) limitTo(limit time.Duration) {
 	if a.alarm != nil {
 		a.alarm.Stop()
 	}
-	a.alarm = time.AfterFunc(time.Until(a.began.Add(limit)), func() { a.cancel(timeLimit(limit)) })
+	a.alarm = time.AfterFunc(time.Until(a.began.Add(limit)), func() { a.cancel(timeLimitError(limit)) })
 }
 
 // run does the task and reports its end, which is sooner if it must be left behind.
@@ -128,7 +128,7 @@ func (a *attempt) finish(took time.Duration, err error, report func(desk.End)) {
 	if err != nil {
 		end.Failure = &desk.Failure{Kind: desk.Failed, Status: statusFailed, Text: clipText(err.Error())}
 		var coded interface{ ExitCode() int }
-		if _, late := errors.AsType[timeLimit](err); late {
+		if _, late := errors.AsType[timeLimitError](err); late {
 			end.Failure.Kind, end.Failure.Status = desk.TimedOut, statusTimedOut
 		} else if errors.As(err, &coded) && coded.ExitCode() > 0 {
 			end.Failure.Status = coded.ExitCode()
