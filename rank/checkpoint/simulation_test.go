@@ -208,3 +208,21 @@ func TestASeedReplaysWithARealDirectory(t *testing.T) {
 		})
 	}
 }
+
+// Rank 0 may see a save succeed, write its part and die, while the survivors count
+// that save as failed and make it again in other parts.
+func TestAPartThatOnlyALostRankKnowsOfSpoilsNoSave(t *testing.T) {
+	for seed := range uint64(30) {
+		r := ring{blocks: 6, steps: 3, every: 2, dir: t.TempDir()}
+		r.before = func(w *rank.World, step int) {
+			if step == 2 && w.Rank() == 0 {
+				ranktest.CrashHere()
+			}
+		}
+		if _, err := (ranktest.Simulation{Ranks: 3, Seed: seed}).Run(t, r.run); err != nil {
+			t.Fatal(err)
+		}
+		r.before = nil
+		r.finishes(t, 1, 2)
+	}
+}
