@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -39,7 +40,10 @@ func TestSimulatedCrashes(t *testing.T) {
 	var r ring
 	var begun, saved map[*rank.World]control.Event
 	cutShort, sources := map[control.EventKind]int{}, map[control.Source]int{}
+	var mu sync.Mutex
 	checkpoint.Overhear(t, func(w *rank.World, e control.Event) {
+		mu.Lock()
+		defer mu.Unlock()
 		switch c := e.Checkpoint; {
 		case c == nil:
 			begun[w] = e
@@ -118,6 +122,8 @@ func TestSimulatedStepsOnTheWorkPool(t *testing.T) {
 type saga struct {
 	ring
 	random *rand.Rand
+	// mu guards what the ranks change. It is never held across a call of the library.
+	mu sync.Mutex
 	// onDisk is the step that any rank last said was on disk.
 	onDisk     int
 	terminated *rank.World
@@ -127,7 +133,11 @@ type saga struct {
 }
 
 func (s *saga) hook(t *testing.T) {
-	checkpoint.SetTerm(t, func(w *rank.World) bool { return w == s.terminated })
+	checkpoint.SetTerm(t, func(w *rank.World) bool {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		return w == s.terminated
+	})
 	checkpoint.BeforeWrite(t, func(ctx context.Context, rank, step int) error {
 		select {
 		case <-time.After(time.Duration((rank+step)%3) * time.Duration(step) * time.Millisecond):
@@ -139,6 +149,8 @@ func (s *saga) hook(t *testing.T) {
 		return nil
 	})
 	checkpoint.Overhear(t, func(_ *rank.World, e control.Event) {
+		s.mu.Lock()
+		defer s.mu.Unlock()
 		switch c := e.Checkpoint; {
 		case c == nil:
 		case c.Kind == control.CheckpointWritten || c.Kind == control.CheckpointStopped:
@@ -159,6 +171,8 @@ func (s *saga) play(t *testing.T, seed uint64) {
 		killed := false
 		s.before = func(w *rank.World, step int) {
 			time.Sleep(time.Duration(seed%3) * 6 * time.Millisecond)
+			s.mu.Lock()
+			defer s.mu.Unlock()
 			switch {
 			case round == 3 || step < at:
 			case fate == 0 && s.terminated == nil:
@@ -213,9 +227,9 @@ func TestASeedReplaysWithARealDirectory(t *testing.T) {
 // that save as failed and make it again in other parts.
 func TestAPartThatOnlyALostRankKnowsOfSpoilsNoSave(t *testing.T) {
 	for seed := range uint64(30) {
-		r := ring{blocks: 6, steps: 3, every: 2, dir: t.TempDir()}
+		r := ring{blocks: 6, steps: 5, every: 2, dir: t.TempDir()}
 		r.before = func(w *rank.World, step int) {
-			if step == 2 && w.Rank() == 0 {
+			if step == 4 && w.Rank() == 0 {
 				ranktest.CrashHere()
 			}
 		}
@@ -223,6 +237,6 @@ func TestAPartThatOnlyALostRankKnowsOfSpoilsNoSave(t *testing.T) {
 			t.Fatal(err)
 		}
 		r.before = nil
-		r.finishes(t, 1, 2)
+		r.finishes(t, 1, 4)
 	}
 }
