@@ -13,6 +13,8 @@ const (
 	// leadSteps is how far the baton's holder may go beyond what waits elsewhere. A
 	// longer lead saves messages and costs corrections.
 	leadSteps = 8
+	// leadArcs ends the lead early, since where the front widens it is mostly wasted.
+	leadArcs = 4 << 10
 	// A level is thin up to so many vertices on one rank, and on all together. Beyond
 	// that, working in parallel is worth the messages.
 	thinOnRank, thinInAll = 1 << 10, 16 << 10
@@ -38,6 +40,8 @@ type baton struct {
 	thin       int
 
 	held bool
+	// scanned counts the arcs followed since the baton came.
+	scanned int
 	// hands is indexed by rank: what the baton carries or, at home, is to pick up.
 	hands []hand
 	// nearest is the least distance among the other ranks' hands.
@@ -72,7 +76,9 @@ func (b *baton) governs(l *level, distance Distance) bool {
 }
 
 // allows reports whether this rank may now expand a level that the baton governs.
-func (b *baton) allows(distance Distance) bool { return b.held && b.within(distance) }
+func (b *baton) allows(distance Distance) bool {
+	return b.held && (distance <= b.nearest || b.within(distance) && b.scanned < leadArcs)
+}
 
 func (b *baton) within(distance Distance) bool { return distance-b.lead <= b.nearest }
 

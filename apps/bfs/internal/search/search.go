@@ -162,6 +162,7 @@ func (s *Search) turn(l *level, governed bool) {
 		improved, scanned = s.counts.expand(s.part, l)
 	}
 	s.Scanned += uint64(scanned)
+	s.baton.scanned += scanned
 	// Finding all the homes first lets the cache misses overlap.
 	homes := s.homes[:0]
 	for _, slot := range improved {
@@ -180,7 +181,7 @@ func (s *Search) accept(p *packet) {
 	case p.kind == counted:
 		s.acceptLevel(words, p.distance)
 	case p.kind == handed:
-		s.baton.held, s.baton.called = true, Unreached
+		s.baton.held, s.baton.called, s.baton.scanned = true, Unreached, 0
 	case p.kind != direct && p.rank != s.self:
 		h := s.baton.handFor(p.rank, p.distance)
 		h.visits = append(h.visits, words...)
