@@ -49,6 +49,8 @@ func (y yard) run(line string, status int, parts ...string) testjob.Result {
 	y.t.Helper()
 	testjob.Build(y.t, "launcher/ftrun")
 	programs := filepath.Dir(testjob.Build(y.t, "apps/ftfarm"))
+	// The test's own deadline ends only the shell, and would leave a hung job behind.
+	line = strings.ReplaceAll(line, "ftrun -np", fmt.Sprintf("ftrun --timeout %v -np", testjob.Deadline))
 	result := testjob.Run(y.t, shellPath, "-c", `cd "$1"; PATH=$2:$PATH; `+line, "sh", y.dir, programs)
 	if result.Status != status || slices.ContainsFunc(parts, func(part string) bool { return !strings.Contains(result.Stderr, part) }) {
 		y.t.Fatalf("%s: want status %d and %q, got %.3000v", line, status, parts, result)
