@@ -83,6 +83,8 @@ func (m *Mesh) begin(l *link, label Label, seq uint64, head, tail []byte) bool {
 	l.seal()
 	if l.unwritten()+maxHeaderBytes+size > m.limits.BatchBytes {
 		m.flush(l)
+		// Delivery to oneself may have opened another batch.
+		l.seal()
 	}
 	if l.state == gone {
 		return false

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"runtime"
+	"sync"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -30,8 +31,8 @@ type agent struct {
 	// gone is closed when the line ends, and leaving set if that is expected.
 	gone    chan struct{}
 	leaving atomic.Bool
-	// leaseLeft, in nanoseconds, counts once leased is set.
-	leased    atomic.Bool
+	// leaseLeft, in nanoseconds, counts from the first lease on.
+	leased    sync.Once
 	leaseLeft atomic.Int64
 	listener  atomic.Pointer[func(desk.Reply)]
 }
@@ -145,7 +146,7 @@ func (a *agent) obey(w *World, m control.ToRank, aside func(func())) {
 		})
 	case m.Lease != 0:
 		a.leaseLeft.Store(int64(m.Lease))
-		a.leased.Store(true)
+		a.leased.Do(func() { go a.countLease() })
 	case m.Exit:
 		a.leaving.Store(true)
 		aside(w.release)
@@ -173,10 +174,6 @@ func (a *agent) beat(w *World) {
 			return
 		case <-ticker.C:
 		}
-		// A ticker drops the ticks of a stall, so a job that is stopped keeps its lease.
-		if a.leased.Load() && !a.leaving.Load() && a.leaseLeft.Add(-int64(interval)) <= -int64(interval) {
-			_ = syscall.Kill(os.Getpid(), syscall.SIGKILL)
-		}
 		for range attempts {
 			if w.mu.TryLock() {
 				status = w.status()
@@ -186,5 +183,24 @@ func (a *agent) beat(w *World) {
 			runtime.Gosched()
 		}
 		a.send(control.FromRank{Status: &status})
+	}
+}
+
+// countLease ends the process when its lease runs out. It is apart from beat, whose
+// writes block once a frozen agent's socket is full.
+func (a *agent) countLease() {
+	interval := a.welcome.Heartbeat
+	ticker := time.NewTicker(interval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-a.gone:
+			return
+		case <-ticker.C:
+		}
+		// A ticker drops the ticks of a stall, so a job that is stopped keeps its lease.
+		if !a.leaving.Load() && a.leaseLeft.Add(-int64(interval)) <= -int64(interval) {
+			_ = syscall.Kill(os.Getpid(), syscall.SIGKILL)
+		}
 	}
 }

@@ -50,3 +50,9 @@ func (i insider) HostOf(rank int) (host int) {
 	}
 	return host
 }
+
+func (i insider) DiscardSent() {
+	i.w.lock()
+	defer i.w.mu.Unlock()
+	i.w.mail.DiscardBefore(i.w.steps.node.Step())
+}

@@ -1,16 +1,23 @@
 package rank_test
 
 import (
+	"context"
 	"encoding/json"
+	"fmt"
 	"maps"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
+	"time"
 
+	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/rig/testjob"
+	"github.com/ftrun/ftrun/internal/wire"
 	"github.com/ftrun/ftrun/rank/internal/exercise"
 )
 
@@ -94,5 +101,46 @@ func TestWaitingRanksDoNotSpin(t *testing.T) {
 	share, err := strconv.ParseFloat(strings.TrimSpace(result.Stdout), 64)
 	if t.Logf("16 ranks used %.2f%% of a core", 100*share); err != nil || share >= 0.05 {
 		t.Error(result)
+	}
+}
+
+func TestARankOutOfDescriptorsHangsNobody(t *testing.T) {
+	result := testjob.Ftrun(t, "-np", "4", "--hang-timeout", "3s", scenario(t), "exhaust")
+	if !strings.Contains(result.Stderr, "too many open files") {
+		t.Error(result)
+	}
+}
+
+// The agent here gives one lease, and then reads nothing more.
+func TestALeaseRunsOutWhileTheAgentsSocketIsFull(t *testing.T) {
+	pair, err := syscall.Socketpair(syscall.AF_UNIX, syscall.SOCK_STREAM, 0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	ours, theirs := os.NewFile(uintptr(pair[0]), "agent"), os.NewFile(uintptr(pair[1]), "rank")
+	defer func() { _, _ = ours.Close(), theirs.Close() }()
+	ctx, cancel := context.WithTimeout(t.Context(), testjob.Deadline)
+	defer cancel()
+	program := exec.CommandContext(ctx, scenario(t), "stifle")
+	program.ExtraFiles, program.Env = []*os.File{theirs}, append(os.Environ(), control.EnvDescriptor+"=3")
+	if err := program.Start(); err != nil {
+		t.Fatal(err)
+	}
+	in, out := wire.NewReader[control.FromRank](ours), wire.NewWriter[control.ToRank](ours)
+	for joined := false; !joined && err == nil; {
+		var m control.FromRank
+		switch m, err = in.Read(); {
+		case m.Hello != nil:
+			err = out.Write(control.ToRank{Welcome: &control.Welcome{Size: 1, Listen: "127.0.0.1", Heartbeat: 100 * time.Millisecond}})
+		case m.Listening != 0:
+			d := &control.Directory{Hosts: make([]control.Host, 1)}
+			d.Add(0, m.Listening)
+			err = out.Write(control.ToRank{Directory: d})
+		case m.Joined:
+			joined, err = true, out.Write(control.ToRank{Lease: 500 * time.Millisecond}, control.ToRank{Start: true})
+		}
+	}
+	if ended := program.Wait(); err != nil || ctx.Err() != nil || fmt.Sprint(ended) != "signal: killed" {
+		t.Error(err, ctx.Err(), ended)
 	}
 }

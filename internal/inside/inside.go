@@ -29,6 +29,9 @@ type Rank interface {
 	OwnsProcess() bool
 	// Alone is true in a job that was started without ftrun.
 	Alone() bool
+	// DiscardSent drops the tagged messages that were flushed before the last
+	// collective, those on their way included.
+	DiscardSent()
 	// Agreements counts the votes and verdicts that the rank has sent and received.
 	Agreements() uint64
 }

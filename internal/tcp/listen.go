@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net"
+	"os"
 	"strconv"
 	"sync"
 	"time"
@@ -64,8 +65,19 @@ func (s *System) ExpectAll() {
 func (s *System) accept(ctx context.Context, linker system.Linker) {
 	// Each entry closes a recent connection, unless that has shown the secret.
 	var recent []func()
+	// A process that is out of descriptors gives up this one. The handshake then goes
+	// ahead and fails with its cause, where the peer would wait without a word.
+	var spare *os.File
+	defer func() { _ = spare.Close() }()
 	for ctx.Err() == nil {
+		if spare == nil {
+			spare, _ = os.Open(os.DevNull)
+		}
 		conn, err := s.listener.Accept()
+		if errors.Is(err, unix.EMFILE) && spare != nil {
+			_, spare = spare.Close(), nil
+			conn, err = s.listener.Accept()
+		}
 		if err == nil {
 			var settled sync.Once
 			recent = append(recent, func() { settled.Do(func() { _ = conn.Close() }) })

@@ -46,8 +46,14 @@ func (k *keeper) recall() (from control.Source, err error) {
 			return "", err
 		}
 	}
+	// A message of an abandoned step may be younger than the CrashError, if another
+	// goroutine sent it or a pool hid the crash. It is older than this meeting.
+	k.w.Flush()
 	if err := k.meet(restoring); err != nil {
 		return "", err
+	}
+	if k.layout != nil {
+		k.inside.DiscardSent()
 	}
 	alive := k.w.Alive()
 	dealt := layout.New(k.identity.Blocks, k.copies, alive, k.inside.HostOf)

@@ -24,9 +24,10 @@ type Box struct {
 	index   map[pattern]list
 	// ahead holds the frames of later epochs.
 	ahead []*comm.Frame
-	// Frames from before epoch oldest are dropped.
-	epoch, oldest uint64
-	spare         []*Batch
+	// Frames from before epoch oldest are dropped, and so are those whose Seq, the
+	// step in which they were sent, is before firstStep.
+	epoch, oldest, firstStep uint64
+	spare                    []*Batch
 }
 
 // A Batch is a frame with messages left to receive.
@@ -87,7 +88,7 @@ func (l list) without(b *Batch, w way) list {
 // Post takes a frame over.
 func (box *Box) Post(f *comm.Frame) {
 	switch {
-	case f.Step < box.oldest:
+	case box.unwanted(f):
 		f.Release()
 		return
 	case f.Step > box.epoch:
@@ -182,14 +183,22 @@ func (box *Box) Lose(ranks []int) {
 func (box *Box) DiscardStale() {
 	if box.oldest < box.epoch {
 		box.oldest = box.epoch
-		box.discardBefore(box.epoch)
+		box.sweep()
 	}
 }
 
-func (box *Box) discardBefore(epoch uint64) {
+// DiscardBefore drops the frames sent before a step, now and when they arrive.
+func (box *Box) DiscardBefore(step uint64) {
+	box.firstStep = step
+	box.sweep()
+}
+
+func (box *Box) unwanted(f *comm.Frame) bool { return f.Step < box.oldest || f.Seq < box.firstStep }
+
+func (box *Box) sweep() {
 	for b := box.all.first; b != nil; {
 		next := b.next[byNeither]
-		if b.Step < epoch {
+		if box.unwanted(b.Frame) {
 			box.discard(b)
 		}
 		b = next
@@ -199,7 +208,7 @@ func (box *Box) discardBefore(epoch uint64) {
 // Close drops every frame, now and when it arrives.
 func (box *Box) Close() {
 	box.oldest = ^uint64(0)
-	box.discardBefore(box.oldest)
+	box.sweep()
 	for _, f := range box.ahead {
 		f.Release()
 	}

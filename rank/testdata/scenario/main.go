@@ -26,6 +26,10 @@ func main() {
 			return flood(w, args[0] == "tagged")
 		case "idle":
 			return idle(w)
+		case "exhaust":
+			return exhaust(w)
+		case "stifle":
+			return stifle(w)
 		case "twice":
 			return rank.Run(context.Background(), (*rank.World).Barrier)
 		case "soak":

@@ -48,7 +48,9 @@ func (j *Job) Crash(rank int) { j.ranks[rank].dead = true }
 func (j *Job) Dead(rank int) bool { return j.ranks[rank].dead }
 
 // AnyDead reports whether some rank has died.
-func (j *Job) AnyDead() bool { return slices.ContainsFunc(j.ranks, func(v view) bool { return v.dead }) }
+func (j *Job) AnyDead() bool {
+	return slices.ContainsFunc(j.ranks, func(v view) bool { return v.dead })
+}
 
 // Return notes that a rank's function is about to return.
 func (j *Job) Return(rank int) { j.ranks[rank].returned = true }
