@@ -184,6 +184,18 @@ func TestResumingAfterTheLauncherWasKilled(t *testing.T) {
 	y.wantStdout(y.run("ftrun -np 2 ftfarm --log log --resume commands", 0), "10\n")
 }
 
+func TestKeepingOrderLosesNoWorkToAStop(t *testing.T) {
+	y := newYard(t, append([]string{until("test -e go") + "echo slow"}, numbered(6, "echo >>runs; echo %d")...)...)
+	const farm = "ftrun -np 3 ftfarm -k --log log --resume commands"
+	y.write("log.held", "")
+	first := y.run(farm+" & "+until("test $(wc -l <log.held) -eq 6")+"kill $!; wait $!", 143, "6 done, 0 failed, 1 left; resume")
+	y.write("go", "")
+	second := y.run(farm, 0, "resuming with 6 of 7 done")
+	if first.Stdout != "" || second.Stdout != "slow\n0\n1\n2\n3\n4\n5\n" || len(y.read("runs")) != 6 || len(y.log()) != 7 {
+		t.Errorf("%v\n%v", first, second)
+	}
+}
+
 func TestCommandsAreNeverLostWithRankZero(t *testing.T) {
 	y := newYard(t, "echo a")
 	for _, source := range []string{"", "/dev/stdin"} {

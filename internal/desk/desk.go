@@ -111,6 +111,18 @@ func (d *Desk) Status() string {
 	return fmt.Sprintf("%d done, %d failed, %d left", f.succeeded, f.failed, f.plan.Tasks-f.succeeded-f.failed)
 }
 
+// Unfinished tells the user where a map stands that the job's end has cut short.
+func (d *Desk) Unfinished() {
+	status := d.Status()
+	if status == "" {
+		return
+	}
+	if log := d.farm.plan.Log; log != "" {
+		status += "; resume it from log " + log
+	}
+	d.office.Warn("stopped with " + status)
+}
+
 // Close ends the job, however it went. The channel closes once all that was
 // printed is in the log too.
 func (d *Desk) Close() <-chan struct{} {
@@ -118,7 +130,7 @@ func (d *Desk) Close() <-chan struct{} {
 		return closed()
 	}
 	d.farm.stage = over
-	return d.farm.scribe.close(func(error) {})
+	return d.farm.scribe.close(false, func(error) {})
 }
 
 func closed() <-chan struct{} {

@@ -302,6 +302,42 @@ func TestALogResumesFromAnyLength(t *testing.T) {
 	}
 }
 
+func TestTasksThatWaitForTheirTurnOutliveTheLauncher(t *testing.T) {
+	for keepOrder, want := range map[bool]string{true: "1 2 3 ", false: "2 3 1 "} {
+		path := logWith(t, "")
+		plan := Plan{Tasks: 4, Log: path, KeepOrder: true}
+		b := newBench(t, plan, "a", "a")
+		for range 3 {
+			b.succeed(0)
+		}
+		b.catchUp()
+		// What a killed launcher leaves is what the files hold now.
+		plan.Log, plan.KeepOrder = logWith(t, ""), keepOrder
+		for _, suffix := range []string{"", heldSuffix} {
+			data, err := os.ReadFile(path + suffix)
+			if err := errors.Join(err, os.WriteFile(plan.Log+suffix, append(data, recordStart...), 0o600)); err != nil {
+				t.Fatal(err)
+			}
+		}
+		b = newBench(t, plan, "a", "a")
+		b.wantDealt("[[1] []]")
+		b.succeed(0)
+		b.wantOver(want, "")
+		log, _ := os.ReadFile(plan.Log)
+		if _, err := os.Stat(plan.Log + heldSuffix); err == nil || bytes.Count(log, []byte(`"seconds":1,"attempts":1`)) != 4 || bytes.Contains(log, []byte("stdout")) {
+			t.Errorf("%v, and the log is %s", err, log)
+		}
+	}
+}
+
+func TestDeletingALogDropsWhatItHeld(t *testing.T) {
+	path := logWith(t, logLine(1, OK))
+	if err := os.Rename(path, path+heldSuffix); err != nil {
+		t.Fatal(err)
+	}
+	newBench(t, Plan{Tasks: 2, Log: path, KeepOrder: true}, "a", "a").wantDealt("[[0] [1]]")
+}
+
 func TestABadLogIsRefusedAndLeftAlone(t *testing.T) {
 	good := logLine(0, OK)
 	for text, want := range map[string]string{
@@ -309,7 +345,7 @@ func TestABadLogIsRefusedAndLeftAlone(t *testing.T) {
 		"\necho hello\n":                            "not a log",
 		`{"name":"x"}` + "\n":                       "not a log",
 		good + `{"vers` + "\n" + good:               "line 2 is damaged",
-		good + `{"version":2,"task":"x"}` + "\n":    "line 2 has version 2",
+		good + `{"version":2,"task":"x"}` + "\n":    "has version 2",
 		strings.Replace(good, "digest", "other", 1): "other inputs",
 		logLine(2, OK) + `{"vers`:                   "other inputs",
 	} {

@@ -188,11 +188,18 @@ func (f *farm) resume(log *logFile) {
 		f.outcomes[number].Value, f.settled[number] = value, true
 	}
 	f.scribe.log, f.succeeded, log.results = log, len(log.results), nil
+	for _, r := range log.waiting {
+		f.restore(r)
+	}
+	if log.waiting = nil; f.succeeded > 0 {
+		f.office.Warn(fmt.Sprintf("log %s: resuming with %d of %d done", f.plan.Log, f.succeeded, f.plan.Tasks))
+	}
 	f.begin()
 }
 
 func (f *farm) begin() {
 	f.stage = dealing
+	f.publishInTurn()
 	f.dealAll()
 	f.closeWhenDone()
 }

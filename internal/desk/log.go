@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"path/filepath"
 	"syscall"
@@ -34,8 +35,16 @@ type record struct {
 	Seconds  float64   `json:"seconds"`
 	Attempts int       `json:"attempts"`
 	Inputs   string    `json:"inputs"`
+	Params   string    `json:"params,omitempty"`
 	Type     string    `json:"type,omitempty"`
 	Result   []byte    `json:"result,omitempty"`
+	// Stdout and Stderr are only for a task that is held.
+	Stdout []byte `json:"stdout,omitempty"`
+	Stderr []byte `json:"stderr,omitempty"`
+}
+
+func (r *record) took() time.Duration {
+	return time.Duration(math.Round(r.Seconds*1e6)) * time.Microsecond
 }
 
 // A logFile is a map's log, open for appending. All its functions may block.
@@ -46,6 +55,10 @@ type logFile struct {
 	// results holds what had succeeded before, and notes what the user should know.
 	results map[int][]byte
 	notes   []string
+	// held is the file of the tasks that wait for their turn, if there is one, and
+	// waiting those in it that were never printed.
+	held    *os.File
+	waiting []record
 }
 
 var errNoLog = errors.New("the file is not a log, and was left alone; name another")
@@ -63,7 +76,10 @@ func openLog(path string, plan Plan) (*logFile, error) {
 	if plan.Restart {
 		err = l.setAside(path)
 	} else {
-		err = l.load()
+		err = l.load(l.file, l.accept)
+	}
+	if err == nil {
+		err = l.openHeld(path, plan.Restart || info == nil)
 	}
 	if err != nil {
 		_ = l.file.Close()
@@ -114,9 +130,9 @@ func torn(text []byte) bool {
 	return bytes.HasPrefix(text, []byte(recordStart)) || bytes.HasPrefix([]byte(recordStart), text)
 }
 
-// load reads the log, and changes it only once it is known to be this map's.
-func (l *logFile) load() error {
-	in := bufio.NewReader(l.file)
+// load reads a file of records, and changes it only once it is known to be this map's.
+func (l *logFile) load(file *os.File, accept func(record) error) error {
+	in := bufio.NewReader(file)
 	// sound is the length of the whole records, and broken the line that is none.
 	var sound int64
 	var broken int
@@ -130,7 +146,7 @@ func (l *logFile) load() error {
 		switch {
 		case len(line) == 0 && broken != 0:
 			l.notes = append(l.notes, fmt.Sprintf("dropped the torn record on line %d", broken))
-			return l.file.Truncate(sound)
+			return file.Truncate(sound)
 		case len(line) == 0:
 			return nil
 		case err == nil && len(bytes.TrimSpace(line)) == 0:
@@ -142,8 +158,8 @@ func (l *logFile) load() error {
 			}
 		default:
 			known = true
-			if err := l.accept(r); err != nil {
-				return fmt.Errorf("line %d %w", number, err)
+			if err := accept(r); err != nil {
+				return err
 			}
 		}
 		if broken == 0 {
@@ -153,37 +169,60 @@ func (l *logFile) load() error {
 }
 
 func (l *logFile) accept(r record) error {
+	err := l.check(r)
+	if err == nil && r.Outcome == OK {
+		l.results[r.Task] = r.Result
+	}
+	return err
+}
+
+func (l *logFile) check(r record) error {
 	switch {
 	case r.Version != logVersion:
-		return fmt.Errorf("has version %d, and this ftrun reads version %d", r.Version, logVersion)
+		return fmt.Errorf("it has version %d, and this ftrun reads version %d", r.Version, logVersion)
 	case r.Inputs != l.plan.Inputs || r.Task < 0 || r.Task >= l.plan.Tasks:
-		return errors.New("is from a run with other inputs; restore those, or start a new log")
+		return errors.New("it is from a run with other inputs, and none may be changed, added or moved; restore those, or start a new log")
+	case r.Params != l.plan.Params:
+		return fmt.Errorf("it is from a run with parameters %q, not %q; restore those, or start a new log", r.Params, l.plan.Params)
 	case r.Type != l.plan.Type:
-		return errors.New("holds a result of another type; start a new log")
-	case r.Outcome == OK:
-		l.results[r.Task] = r.Result
+		return errors.New("it holds results of another type; start a new log")
 	}
 	return nil
 }
 
-// append writes a record in one call, so that only the last can be torn.
-func (l *logFile) append(t *task, o Outcome) error {
+func (l *logFile) append(t *task, o Outcome) error { return l.write(l.file, l.recordOf(t, o)) }
+
+func (l *logFile) recordOf(t *task, o Outcome) record {
 	r := record{
 		Version: logVersion, Task: t.label.Task, Line: t.label.Line, Text: t.label.Text, Outcome: OK,
 		Host: t.host, Start: t.began.UTC().Truncate(time.Millisecond), Seconds: float64(t.took.Microseconds()) / 1e6, Attempts: t.attempts,
-		Inputs: l.plan.Inputs, Type: l.plan.Type, Result: o.Value,
+		Inputs: l.plan.Inputs, Params: l.plan.Params, Type: l.plan.Type, Result: o.Value,
 	}
 	if f := o.Failure; f != nil {
 		r.Outcome, r.Status, r.Error = f.Kind, f.Status, f.Text
 	}
-	out := json.NewEncoder(l.file)
+	return r
+}
+
+// write makes one call, so that only the last record can be torn.
+func (l *logFile) write(file *os.File, r record) error {
+	out := json.NewEncoder(file)
 	out.SetEscapeHTML(false)
 	return l.explain(out.Encode(r))
 }
 
-func (l *logFile) close() (err error) {
+// close keeps the file of held tasks unless the map is complete.
+func (l *logFile) close(complete bool) (err error) {
 	if l.regular {
 		err = l.file.Sync()
+	}
+	if l.held != nil {
+		if complete && err == nil {
+			err = os.Remove(l.held.Name())
+		} else {
+			err = errors.Join(err, l.held.Sync())
+		}
+		err = errors.Join(err, l.held.Close())
 	}
 	return l.explain(errors.Join(err, l.file.Close()))
 }

@@ -48,6 +48,8 @@ type Plan struct {
 	Tasks int
 	// Inputs is a digest of the inputs, and Type one of the layout of a result.
 	Inputs, Type string
+	// Params is whatever else the results depend on.
+	Params string
 	// Slots is how many tasks the rank runs at once.
 	Slots int
 	// A task has failed after this many Tries that failed, or this many Crashes.

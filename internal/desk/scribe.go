@@ -30,6 +30,15 @@ func (s *scribe) step(work func() error, done func(error)) {
 	}, done)
 }
 
+// enqueue is a step that counts as backlog.
+func (s *scribe) enqueue(work func() error, done func(error)) {
+	s.backlog++
+	s.step(work, func(err error) {
+		s.backlog--
+		done(err)
+	})
+}
+
 // publish calls done, as a later event, unless there is nothing to write.
 func (s *scribe) publish(t *task, outcome Outcome, done func(error)) {
 	var prints []<-chan error
@@ -42,8 +51,7 @@ func (s *scribe) publish(t *task, outcome Outcome, done func(error)) {
 	if prints == nil && log == nil {
 		return
 	}
-	s.backlog++
-	s.step(func() (err error) {
+	s.enqueue(func() (err error) {
 		for _, printed := range prints {
 			if cause := <-printed; cause != nil {
 				err = fmt.Errorf("cannot write the output of %s: %w", t.label, cause)
@@ -53,17 +61,14 @@ func (s *scribe) publish(t *task, outcome Outcome, done func(error)) {
 			err = log.append(t, outcome)
 		}
 		return err
-	}, func(err error) {
-		s.backlog--
-		done(err)
-	})
+	}, done)
 }
 
 // close closes the log, if it is open, after all that is on its way.
-func (s *scribe) close(done func(error)) <-chan struct{} {
+func (s *scribe) close(complete bool, done func(error)) <-chan struct{} {
 	if log := s.log; log != nil {
 		s.log = nil
-		s.step(log.close, done)
+		s.step(func() error { return log.close(complete) }, done)
 	} else {
 		done(nil)
 	}

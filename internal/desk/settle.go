@@ -17,7 +17,9 @@ func (f *farm) settle(t *task, failure *Failure) {
 		return
 	}
 	f.early[number] = t
-	f.publishInTurn()
+	if f.publishInTurn(); f.early[number] != nil {
+		f.hold(t)
+	}
 }
 
 // publishInTurn goes on as far as the order, and the scribe's backlog, allow.
@@ -34,10 +36,7 @@ func (f *farm) publish(t *task) {
 	outcome := f.outcomes[t.label.Task]
 	f.scribe.publish(t, outcome, func(err error) {
 		f.discard(t)
-		if err != nil {
-			f.end(err)
-		}
-		f.relieve()
+		f.written(err)
 	})
 	if failure := outcome.Failure; failure != nil {
 		tries := ""
@@ -54,8 +53,11 @@ func (f *farm) congested() bool {
 	return f.scribe.backlog >= maxBacklog
 }
 
-// relieve takes up what congestion has held back.
-func (f *farm) relieve() {
+// written follows a step of the scribe, and takes up what congestion has held back.
+func (f *farm) written(err error) {
+	if err != nil {
+		f.end(err)
+	}
 	if f.stage != dealing {
 		return
 	}
@@ -68,7 +70,7 @@ func (f *farm) relieve() {
 func (f *farm) closeWhenDone() {
 	if f.stage == dealing && f.succeeded+f.failed == f.plan.Tasks && len(f.early) == 0 && f.scribe.backlog == 0 {
 		f.stage = closing
-		f.scribe.close(f.end)
+		f.scribe.close(true, f.end)
 	}
 }
 
@@ -82,7 +84,7 @@ func (f *farm) end(err error) {
 	if err != nil {
 		reply.Error = err.Error()
 	}
-	f.scribe.close(func(error) {})
+	f.scribe.close(false, func(error) {})
 	f.spool.close(f.scribe.last)
 	f.tellAll(reply)
 }

@@ -8,6 +8,7 @@ import (
 	"math"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/ftrun/ftrun/internal/codec"
 	"github.com/ftrun/ftrun/internal/desk"
@@ -51,6 +52,9 @@ type MapJob[In, Out any] struct {
 	// that it shows to have succeeded do not run again: their results come from it.
 	// A log of other inputs is refused. Each map of a job needs its own.
 	Log string
+	// Params says whatever else the results depend on, such as the program's flags.
+	// A log with other Params is refused.
+	Params string
 	// Restart runs every task, and renames an earlier log by adding ".old".
 	Restart bool
 }
@@ -71,15 +75,16 @@ type Failure struct {
 }
 
 // A MapError lists the tasks of a map that failed, in order. All others succeeded.
-type MapError struct{ Failures []Failure }
+type MapError struct {
+	Failures []Failure
+	// Tasks counts all the map's tasks.
+	Tasks int
+}
 
 func (e *MapError) Error() string {
 	const shown = 10
 	var text strings.Builder
-	if fmt.Fprintf(&text, "%d task", len(e.Failures)); len(e.Failures) != 1 {
-		text.WriteString("s")
-	}
-	text.WriteString(" failed:")
+	fmt.Fprintf(&text, "%d of %d tasks failed:", len(e.Failures), e.Tasks)
 	for _, f := range e.Failures[:min(len(e.Failures), shown)] {
 		fmt.Fprintf(&text, "\n  %s: %v", f.Name, f.Err)
 	}
@@ -143,6 +148,8 @@ func (job *MapJob[In, Out]) plan() (desk.Plan, error) {
 	switch {
 	case job.Run == nil:
 		return desk.Plan{}, errors.New("pool: a MapJob needs Run")
+	case len(job.Params) > desk.MaxTextBytes || !utf8.ValidString(job.Params):
+		return desk.Plan{}, fmt.Errorf("pool: a MapJob's Params must be UTF-8 text of at most %d bytes", desk.MaxTextBytes)
 	case job.Lines != nil && len(job.Lines) != len(job.Inputs):
 		return desk.Plan{}, fmt.Errorf("pool: a MapJob has %d Lines for %d Inputs", len(job.Lines), len(job.Inputs))
 	case min(job.Parallel, job.Tries, job.Crashes) < 0 || job.Timeout < 0 || job.TimeoutMedians < 0 || math.IsNaN(job.TimeoutMedians):
@@ -154,7 +161,7 @@ func (job *MapJob[In, Out]) plan() (desk.Plan, error) {
 	}
 	return desk.Plan{
 		Tasks: len(job.Inputs), Inputs: inputs, Tries: cmp.Or(job.Tries, 1), Crashes: cmp.Or(job.Crashes, defaultCrashes),
-		Medians: job.TimeoutMedians, KeepOrder: job.KeepOrder, Log: job.Log, Restart: job.Restart,
+		Medians: job.TimeoutMedians, KeepOrder: job.KeepOrder, Log: job.Log, Params: job.Params, Restart: job.Restart,
 	}, nil
 }
 
@@ -166,7 +173,7 @@ func (job *MapJob[In, Out]) label(task int) desk.Label {
 	if job.Name != nil {
 		label.Text = clipText(job.Name(job.Inputs[task]))
 	} else {
-		label.Text = nameOf(job.Inputs[task])
+		label.Text = "input " + nameOf(job.Inputs[task])
 	}
 	return label
 }
@@ -234,7 +241,7 @@ func (m *mapper[In, Out]) collect() ([]Out, error) {
 		}
 	}
 	if failures != nil {
-		return results, &MapError{failures}
+		return results, &MapError{failures, len(results)}
 	}
 	return results, nil
 }

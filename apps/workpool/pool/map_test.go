@@ -193,6 +193,12 @@ func TestMapResumesAStoredLog(t *testing.T) {
 		_, err := pool.Map(w, pool.MapJob[specimen, int]{Inputs: job.Inputs, Log: log, Run: func(context.Context, specimen) (int, error) { return 0, nil }})
 		return err
 	})
+	wantRefusal(t, `parameters "", not "-add 1"`, func(w *rank.World) error {
+		other := job
+		other.Params = "-add 1"
+		_, err := pool.Map(w, other)
+		return err
+	})
 	job.Inputs[3].labels["c"] = 4
 	wantRefusal(t, "other inputs", func(w *rank.World) error {
 		_, err := pool.Map(w, job)
@@ -233,7 +239,7 @@ func TestBadMapsAreRefused(t *testing.T) {
 
 func TestMapNamesTheTaskThatEndsTheJob(t *testing.T) {
 	result := testjob.Ftrun(t, "-np", "2", testjob.Build(t, "apps/workpool/pool/testdata/mapexit"))
-	if result.Status != 3 || !strings.Contains(result.Stderr, "was running task 1 (fatal)") {
+	if result.Status != 3 || !strings.Contains(result.Stderr, "was running task 1 (input fatal)") {
 		t.Error(result)
 	}
 }

@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"reflect"
 	"runtime/debug"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -111,10 +113,19 @@ func (a *attempt) guard(task func(context.Context) ([]byte, error)) (value []byt
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("panic: %v", cause)
-			fmt.Fprintf(&a.streams[desk.Stderr], "%v\n\n%s", err, debug.Stack())
+			fmt.Fprintf(&a.streams[desk.Stderr], "%v\n\n%s", err, taskFrames(string(debug.Stack())))
 		}
 	}()
 	return task(a.ctx)
+}
+
+// taskFrames keeps the frames between a panic and this package's call of the task.
+func taskFrames(stack string) string {
+	if _, frames, found := strings.Cut(stack, "\npanic("); found {
+		stack = "panic(" + frames
+	}
+	stack, _, _ = strings.Cut(stack, "\n"+reflect.TypeFor[attempt]().PkgPath()+".")
+	return stack + "\n"
 }
 
 func (a *attempt) finish(took time.Duration, err error, report func(desk.End)) {

@@ -58,8 +58,11 @@ func (o office) Path(name string) string {
 // closeDesk lets the log of a map that was cut short catch up with its output. The
 // hosts are done, so no lease suffers from the wait.
 func (j *job) closeDesk() {
-	if f := j.ending.failure; f != nil && f.rank != nil {
-		j.desk.Blame(f.rank.number)
+	if f := j.ending.failure; f != nil && !f.quiet {
+		if f.rank != nil {
+			j.desk.Blame(f.rank.number)
+		}
+		j.desk.Unfinished()
 	}
 	select {
 	case <-j.desk.Close():
