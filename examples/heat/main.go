@@ -36,12 +36,9 @@ func heat(w *rank.World, args []string) error {
 		return rank.WithExitCode(err, 2)
 	}
 	p := newPlate(o.size)
-	job := checkpoint.Job[strip]{Blocks: p.strips, Init: p.newStrip, Every: o.every} // recovery
-	job.Dir, job.Name, job.Params = o.dir, "heat", fmt.Sprint("size ", o.size)       // recovery
-	return checkpoint.Run(w, job, func(s *state) error {                             // recovery
-		if s.Step() > o.steps { // recovery
-			return fmt.Errorf("%s holds step %d, which is past --steps %d", o.dir, s.Step(), o.steps) // recovery
-		}
+	job := checkpoint.Job[strip]{Blocks: p.strips, Init: p.newStrip, Every: o.every, Steps: o.steps} // recovery
+	job.Dir, job.Name, job.Params = o.dir, "heat", fmt.Sprint("size ", o.size)                       // recovery
+	return checkpoint.Run(w, job, func(s *state) error {                                             // recovery
 		for s.Step() < o.steps {
 			if err := p.step(w, s); err != nil {
 				return err
@@ -78,8 +75,8 @@ func parseOptions(args []string) (o options, help string, err error) {
 		err = fmt.Errorf("unexpected argument %q", flags.Arg(0))
 	case o.size < 1 || o.size > maxSize:
 		err = fmt.Errorf("--size must be from 1 to %d, not %d", maxSize, o.size)
-	case o.steps < 0 || o.every < 1:
-		err = errors.New("--steps must be at least 0, and --every at least 1")
+	case o.steps < 1 || o.every < 1:
+		err = errors.New("--steps and --every must be at least 1")
 	}
 	return o, "", err
 }

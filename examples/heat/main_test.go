@@ -59,12 +59,12 @@ func TestMatchesTheTextbookAtAnyRankCount(t *testing.T) {
 
 func TestGoesOnFromItsDirectory(t *testing.T) {
 	args := "--size 9 --every 10 --dir " + t.TempDir() + " --steps "
-	for ranks, want := range []string{textbook(9, 0, 15), textbook(9, 10, 30)} {
+	for ranks, want := range []string{textbook(9, 0, 15), textbook(9, 15, 30)} {
 		if result, err := (ranktest.Job{Ranks: ranks + 2}).Run(program(fmt.Sprint(args, 15*(ranks+1)))); err != nil || result.Text != want {
 			t.Errorf("got %q, %v; want %q", result.Text, err, want)
 		}
 	}
-	for change, want := range map[string]string{"29": "past --steps 29", "30 --size 8": `"size 9", not "size 8"`} {
+	for change, want := range map[string]string{"29": "ends at step 29", "30 --size 8": `"size 9", not "size 8"`} {
 		if _, err := (ranktest.Job{Ranks: 2}).Run(program(args + change)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}

@@ -57,6 +57,8 @@ type Checkpoint struct {
 	Lost int
 	Step int
 	From Source
+	// HasDir, in a restore, says that the job saves on disk, and will on SIGTERM.
+	HasDir bool
 	// Duration is how long a save or a restore took on this rank.
 	Duration time.Duration
 	// Text, if any, is for the user.

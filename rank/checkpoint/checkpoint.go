@@ -36,6 +36,9 @@ type Job[B any] struct {
 
 	// Every is the number of steps from one save to the next, at least 1.
 	Every int
+	// Steps, if set, is the step at which the program ends. That step is saved too,
+	// and a save on disk that is past it is refused. It may differ from job to job.
+	Steps int
 	// Copies is how many other ranks keep each block, and so how many may crash at
 	// once without a fall back to the disk or the start. Zero means 1.
 	Copies int
@@ -56,7 +59,7 @@ var (
 	// its state is on disk. Returned to rank.Main, it gives exit status 75.
 	ErrUnfinished = errors.New("the job is unfinished")
 	// ErrOtherJob is what Run's error wraps when a running job holds Dir, or the
-	// saves there have another Name, Params, number of blocks or type.
+	// saves there have another Name, Params, number of blocks or type, or are past Steps.
 	ErrOtherJob = disk.ErrOtherJob
 )
 
@@ -81,7 +84,7 @@ func Run[B any](w *rank.World, job Job[B], work func(*State[B]) error) error {
 		Name: escape(job.Name), Params: escape(job.Params), Blocks: job.Blocks,
 		Block: disk.Type{Name: c.Name, Fingerprint: c.Fingerprint}, Shared: job.Shared.kind,
 	}
-	if s.keeper, err = newKeeper(w, identity, settings{job.Every, max(job.Copies, 1), job.Dir}, job.Shared, &s.owned); err != nil {
+	if s.keeper, err = newKeeper(w, identity, settings{job.Every, job.Steps, max(job.Copies, 1), job.Dir}, job.Shared, &s.owned); err != nil {
 		return err
 	}
 	return s.keeper.run(func() error { return work(s) })
@@ -95,6 +98,8 @@ func (job Job[B]) check(work func(*State[B]) error) error {
 		return fmt.Errorf("Job.Blocks is %d, and must be at least 1", job.Blocks)
 	case job.Every < 1:
 		return fmt.Errorf("Job.Every is %d, and must be at least 1", job.Every)
+	case job.Steps < 0:
+		return fmt.Errorf("Job.Steps is %d, and must not be negative", job.Steps)
 	case job.Copies < 0:
 		return fmt.Errorf("Job.Copies is %d, and must not be negative", job.Copies)
 	case job.Dir != "" && job.Name == "":

@@ -179,10 +179,7 @@ func TestMisuse(t *testing.T) {
 	wantError(t, runJob(2, job{Blocks: 1, Every: 1, Init: func(int) (int, error) { return 0, broken }}, 1), broken, "block 0")
 
 	for part, fn := range map[string]func(*rank.World) error{
-		"Blocks: 2": func(w *rank.World) error { return takeSteps(w, job{Blocks: 1 + w.Rank(), Every: 1}, 1) },
-		"Job.Shared differs": func(w *rank.World) error {
-			return takeSteps(w, job{Blocks: 2, Every: 1, Shared: checkpoint.Var(new(w.Rank()))}, 1)
-		},
+		"Blocks: 2":                 func(w *rank.World) error { return takeSteps(w, job{Blocks: 1 + w.Rank(), Every: 1}, 1) },
 		"has returned after step 1": func(w *rank.World) error { return takeSteps(w, job{Blocks: 2, Every: 1}, 1+w.Rank()) },
 	} {
 		_, err := ranktest.Job{Ranks: 2}.Run(fn)
@@ -192,4 +189,8 @@ func TestMisuse(t *testing.T) {
 		return checkpoint.Run(w, job{Blocks: 1, Every: 1}, func(*checkpoint.State[int]) error { return &rank.CrashError{Lost: []int{9}} })
 	})
 	wantError(t, err, nil, "from before the last restore")
+	_, err = ranktest.Job{Ranks: 2}.Run(func(w *rank.World) error {
+		return takeSteps(w, job{Blocks: 2, Every: 1, Shared: checkpoint.Var(new(w.Rank()))}, 1)
+	})
+	wantError(t, err, rank.ErrArgument, "Job.Shared differs")
 }

@@ -153,6 +153,16 @@ func TestAnotherJobsSaveIsRefused(t *testing.T) {
 	wantError(t, runJob(3, good, 5), nil, "not a directory")
 }
 
+func TestTheLastStepIsSavedAndALaterOneRefused(t *testing.T) {
+	job := checkpoint.Job[int]{Blocks: 4, Every: 7, Dir: t.TempDir(), Name: "steps"}
+	for _, job.Steps = range []int{3, 3, 5} {
+		must(t, runJob(2, job, job.Steps))
+	}
+	job.Steps = 4
+	wantError(t, runJob(2, job, 4), checkpoint.ErrOtherJob, "holds step 5, and this job ends at step 4")
+	wantNames(t, job.Dir, "lock", "save-000001-step-3", "save-000002-step-5")
+}
+
 func TestVersion1StillOpens(t *testing.T) {
 	r := ring{blocks: 5, steps: 20, every: 4, dir: t.TempDir(), params: "a=\xff"}
 	must(t, os.CopyFS(r.dir, os.DirFS("testdata/version1")))

@@ -233,6 +233,12 @@ func TestHeatOnADiskThatTakesNoMore(t *testing.T) {
 		t.Errorf("%+v", s)
 	}
 	wantNames(t, p.dir+"/saves", "lock", "save-000001-step-100")
+
+	p.start("-np 2 sh limited", endless, "--dir=saves")
+	p.await("a write has failed", func() bool { return strings.Contains(p.stderr.String(), "is not saved") })
+	must(t, p.cmd.Process.Signal(syscall.SIGTERM))
+	p.ends(143)
+	p.says("ended without saving; the newest step known to be on disk is 100", 1)
 	p.goesOnFrom(100)
 }
 

@@ -13,8 +13,8 @@ import (
 )
 
 type settings struct {
-	every, copies int
-	dir           string
+	every, steps, copies int
+	dir                  string
 }
 
 // A keeper is one rank's part in Run. What it decides rests only on the outcome of
@@ -127,7 +127,7 @@ func (k *keeper) endStep() error {
 }
 
 func (k *keeper) saveIfDue() error {
-	due := k.step%k.every == 0
+	due := k.step%k.every == 0 || k.step == k.steps
 	if !due && (k.archive == nil || k.step < k.pace.next) {
 		return nil
 	}
@@ -189,7 +189,7 @@ func (k *keeper) save() (err error) {
 func (k *keeper) commit() error {
 	hashes, err := extremes(k.w, k.shared.hash())
 	if err == nil && hashes[0] != hashes[1] {
-		return fmt.Errorf("checkpoint: %w: Job.Shared differs between ranks after step %d; keep what differs in blocks", rank.ErrMismatch, k.step)
+		return fmt.Errorf("checkpoint: %w: Job.Shared differs between ranks after step %d; keep what differs in blocks", rank.ErrArgument, k.step)
 	}
 	return err
 }

@@ -76,6 +76,8 @@ func (a *archive) load(alive []int) (*save, error) {
 		switch t, err := rank.Allreduce(a.w, troubleOf(err), trouble.worse); {
 		case err != nil:
 			return nil, err
+		case t.gravity == none && a.steps > 0 && l.Step > a.steps:
+			return nil, fmt.Errorf("checkpoint: %w: %s holds step %d, and this job ends at step %d; remove the saves or choose another directory", ErrOtherJob, a.dir, l.Step, a.steps)
 		case t.gravity == none:
 			s.step, a.good = l.Step, []disk.Save{l.Save}
 			return s, nil

@@ -23,7 +23,7 @@ func (k *keeper) restore() error {
 	if first {
 		k.firstStep = k.step
 	}
-	done := control.Checkpoint{Kind: control.CheckpointRestored, Step: k.step, From: from}
+	done := control.Checkpoint{Kind: control.CheckpointRestored, Step: k.step, From: from, HasDir: k.archive != nil}
 	switch {
 	case from == control.FromMemory:
 		done.Text = fmt.Sprintf("going on from step %d in memory", k.step)
@@ -58,7 +58,11 @@ func (k *keeper) recall() (from control.Source, err error) {
 	alive := k.w.Alive()
 	dealt := layout.New(k.identity.Blocks, k.copies, alive, k.inside.HostOf)
 	if block, lost := k.lostBlock(alive); lost {
-		k.warn("every copy in memory of block %d of step %d is lost", block, k.saved.step)
+		cure := "more Copies"
+		if k.archive == nil {
+			cure += " or a Dir"
+		}
+		k.warn("every copy in memory of block %d of step %d is lost, which %s would guard against", block, k.saved.step, cure)
 		k.forget()
 	}
 	found, from := k.saved, control.FromMemory
@@ -83,8 +87,8 @@ func (k *keeper) recall() (from control.Source, err error) {
 // compareJobs keeps ranks with different jobs from hanging, or mixing their blocks.
 func (k *keeper) compareJobs() error {
 	id := k.identity
-	mine := fmt.Sprintf(`{Blocks: %d of %s (%x), Shared: %s (%x), Every: %d, Copies: %d, Dir: %q, Name: "%s", Params: "%s"}`,
-		id.Blocks, id.Block.Name, id.Block.Fingerprint, cmp.Or(id.Shared.Name, "none"), id.Shared.Fingerprint, k.every, k.copies, k.dir, id.Name, id.Params)
+	mine := fmt.Sprintf(`{Blocks: %d of %s (%x), Shared: %s (%x), Every: %d, Steps: %d, Copies: %d, Dir: %q, Name: "%s", Params: "%s"}`,
+		id.Blocks, id.Block.Name, id.Block.Fingerprint, cmp.Or(id.Shared.Name, "none"), id.Shared.Fingerprint, k.every, k.steps, k.copies, k.dir, id.Name, id.Params)
 	jobs, err := extremes(k.w, mine)
 	if err == nil && jobs[0] != jobs[1] {
 		return fmt.Errorf("checkpoint: %w: one rank's Job is %s, and another's %s", rank.ErrMismatch, jobs[0], jobs[1])

@@ -5,6 +5,7 @@ package exact
 import (
 	"math"
 	"math/bits"
+	"strconv"
 )
 
 const (
@@ -94,6 +95,16 @@ func Combine(a, b Sum) Sum {
 	a.carry()
 	return a
 }
+
+// CombineEach adds each sum of other to that of into. It suits rank.AllreduceEach.
+func CombineEach(into, other []Sum) {
+	for i := range into {
+		into[i] = Combine(into[i], other[i])
+	}
+}
+
+// String prints the sum as Float64 rounds it.
+func (s Sum) String() string { return strconv.FormatFloat(s.Float64(), 'g', -1, 64) }
 
 // Float64 rounds the sum to the nearest float64, ties to even. It is infinite if
 // a term was, or if the sum itself is too large, whatever happened on the way. It

@@ -24,6 +24,19 @@ func Example() {
 	// Output: 1
 }
 
+func ExampleCombineEach() {
+	result, err := ranktest.Job{Ranks: 3}.Run(func(w *rank.World) error {
+		mine, all := make([]exact.Sum, 2), make([]exact.Sum, 2)
+		mine[0].Add([]float64{1e100, 0.5, -1e100}[w.Rank()])
+		mine[1].Add(1)
+		err := rank.AllreduceEach(w, all, mine, exact.CombineEach)
+		w.SetResult(fmt.Sprint(all))
+		return err
+	})
+	fmt.Print(err, " ", result.Text)
+	// Output: <nil> [0.5 3]
+}
+
 func sum(terms []float64) (s exact.Sum) {
 	for _, x := range terms {
 		s.Add(x)

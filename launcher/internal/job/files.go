@@ -75,6 +75,10 @@ func (j *job) writePIDs() {
 }
 
 func (j *job) writeFiles() {
+	if log := &j.files.checkpoints; j.ending.failure != nil && !j.ending.failure.quiet && log.SavesOnTerm() && !log.Summary().Unfinished {
+		step := log.Summary().DiskStep
+		j.log.Warn().Int("step", step).Msgf("checkpoint: the job ended without saving; the newest step known to be on disk is %d", step)
+	}
 	now := time.Now()
 	j.checkWritten(j.files.trace.Write(func(out io.Writer) error { return j.files.timeline.Write(out, now) }))
 	j.checkWritten(j.files.report.Write(func(out io.Writer) error { return j.report(now).Write(out) }))

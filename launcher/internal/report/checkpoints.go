@@ -38,6 +38,7 @@ type Restore struct {
 type CheckpointLog struct {
 	summary *Checkpoints
 	saving  time.Duration
+	hasDir  bool
 	// told counts each rank's entries since its last crash. known is the most of any
 	// rank, by the number lost, so that a lost rank's last entries hide no later ones.
 	told  map[int]chapter
@@ -74,7 +75,7 @@ func (l *CheckpointLog) Add(rank int, c control.Checkpoint, at time.Duration) bo
 		s.DiskStep = c.Step
 	case control.CheckpointRestored:
 		s.Restores = append(s.Restores, Restore{c.Step, string(c.From), seconds(at), seconds(c.Duration)})
-		if c.From != control.FromMemory {
+		if l.hasDir = c.HasDir; c.From != control.FromMemory {
 			s.DiskStep = c.Step
 		}
 	case control.CheckpointStopped:
@@ -88,6 +89,9 @@ func (l *CheckpointLog) Add(rank int, c control.Checkpoint, at time.Duration) bo
 }
 
 func seconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1e6 }
+
+// SavesOnTerm reports whether the ranks answer SIGTERM by saving on disk.
+func (l *CheckpointLog) SavesOnTerm() bool { return l.hasDir }
 
 // Summary returns nil if no rank has told of anything.
 func (l *CheckpointLog) Summary() *Checkpoints { return l.summary }
