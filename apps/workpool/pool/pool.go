@@ -2,7 +2,7 @@
 // task exactly once, whichever ranks crash.
 //
 // [Run] is for trees that are the same every time, and [Search] for those that are
-// pruned by the best solution so far.
+// pruned by the best solution so far. [Map] runs a list of longer tasks.
 //
 // Ranks balance the load by stealing. An idle rank asks a few others at random,
 // and then waits on lifelines, so that the job can go quiet. After a crash only

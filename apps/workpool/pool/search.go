@@ -3,6 +3,7 @@ package pool
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -162,7 +163,9 @@ func (s *search[T, S, C]) runTasks(limit int) (done int, err error) {
 		digest, _ := s.spawnCopier.digest(top.task) // it is a clone, and so sound
 		s.running, spawned, s.slate.Task = *top, 0, slate.Key{High: 1, Low: digest}
 		s.nameIfSuspect(s.suspects.all())
-		err = s.job.Run(top.task, &s.best, spawn)
+		if err = s.job.Run(top.task, &s.best, spawn); err != nil {
+			err = fmt.Errorf("task %s: %w", nameOf(s.running.task), err)
+		}
 		if spawned > 1 && !s.stack.tryReverse(spawned) {
 			s.deputy.borrow(func() { s.stack.reverse(spawned) })
 		}
