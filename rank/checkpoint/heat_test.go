@@ -222,6 +222,16 @@ func TestHeatStopsOnTerm(t *testing.T) {
 	}
 }
 
+func TestAJobThatSavesGetsALongGrace(t *testing.T) {
+	p := newPlant(t)
+	must(t, os.WriteFile(p.dir+"/slow", []byte("trap '' TERM; \"$@\"; status=$?; sleep 2.5; touch spared; exit $status\n"), 0o600))
+	p.start("-np 2 sh slow", endless, "--dir=saves").awaitSaves()
+	must(t, p.cmd.Process.Signal(syscall.SIGTERM))
+	p.ends(75)
+	_, err := os.Stat(p.dir + "/spared")
+	must(t, err)
+}
+
 // A limit on the size of files fails a write midway, as a full disk does.
 func TestHeatOnADiskThatTakesNoMore(t *testing.T) {
 	p := newPlant(t)

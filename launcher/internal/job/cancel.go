@@ -52,7 +52,7 @@ func (j *job) hostTerminated(h *host) {
 		}
 		j.catchUp(h)
 	})
-	j.afterGrace(j.Grace.Term, func(time.Duration) {
+	j.afterGrace(j.orSaving(j.Grace.Term), func(time.Duration) {
 		if !j.ending.cancelled {
 			h.outbox.Send(link.ToAgent{Stop: syscall.SIGKILL})
 			h.outbox.Send(link.ToAgent{Sweep: true})
@@ -90,9 +90,9 @@ func (j *job) cancel(signal syscall.Signal, message string) {
 	}
 	replaced := j.setFailure(failure{status: statusSignal + int(signal), message: message})
 	if signal == syscall.SIGTERM {
-		j.hurry(j.Grace.Term, true)
+		j.hurry(j.orSaving(j.Grace.Term), true)
 	} else {
-		j.hurry(fixed(j.Grace.Usual), false)
+		j.hurry(j.orSaving(fixed(j.Grace.Usual)), false)
 	}
 	if replaced && early != nil {
 		j.logLastWord(*early)
@@ -111,6 +111,14 @@ func (j *job) logLastWord(f failure) {
 }
 
 func fixed(grace time.Duration) func() time.Duration { return func() time.Duration { return grace } }
+
+// orSaving lengthens a grace for ranks that will answer SIGTERM with a checkpoint.
+func (j *job) orSaving(grace func() time.Duration) func() time.Duration {
+	if !j.files.checkpoints.SavesOnTerm() {
+		return grace
+	}
+	return func() time.Duration { return max(grace(), j.Grace.Saving) }
+}
 
 func (j *job) afterGrace(grace func() time.Duration, do func(length time.Duration)) {
 	began := time.Now()

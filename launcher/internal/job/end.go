@@ -110,7 +110,7 @@ func (j *job) logEntry(entry *zerolog.Event, f failure) {
 }
 
 func (j *job) timeOut() {
-	hurry := func() { j.hurry(fixed(j.Grace.Usual), false) }
+	hurry := func() { j.hurry(j.orSaving(fixed(j.Grace.Usual)), false) }
 	if j.setFailure(failure{status: StatusTimeout, message: fmt.Sprintf("the job ran past --timeout %v", j.Timeout)}) {
 		j.ending.cancelled = true
 		j.logFailure()
