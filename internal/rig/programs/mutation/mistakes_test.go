@@ -1,0 +1,115 @@
+package mutation
+
+import (
+	"regexp"
+
+	"github.com/ftrun/ftrun/internal/rig/plant"
+)
+
+const (
+	landingFile  = "comm/landing.go"
+	waitFile     = "comm/wait.go"
+	callFile     = "rank/call.go"
+	eachFile     = "rank/each.go"
+	phaseFile    = "rank/termination.go"
+	sendFile     = "rank/send.go"
+	serveFile    = "rank/serve.go"
+	spreadFile   = "rank/spread.go"
+	transferFile = "rank/transfer.go"
+	mailboxFile  = "rank/internal/mailbox/mailbox.go"
+	poolDir      = "apps/workpool/pool/"
+)
+
+// What the oracle may say.
+const (
+	overwritten = "overwritten|writes nothing after"
+	shared      = "shares no memory|only as documented|corrupt"
+	laggard     = "cannot leave the round"
+	unended     = "its rank.Run has not"
+	stuck       = "no end after"
+	lost        = "lost or out of order|never came|" + stuck
+	wrongTotal  = "a total combines"
+)
+
+type knownMistake struct {
+	name  string
+	shows *regexp.Regexp
+	edits []plant.Edit
+}
+
+func shows(complaint, name string, edits ...plant.Edit) knownMistake {
+	return knownMistake{name, regexp.MustCompile(complaint), edits}
+}
+
+var (
+	statement, condition, after = plant.Statement, plant.Condition, plant.After
+
+	noFirstMatch = condition(landingFile, "case «!g.run && f.Kind == g.label.Kind» &&", "false")
+	noUndo       = statement(landingFile, "«swap(b.bytes[g.at:], g.place)»", "copy(b.bytes[g.at:], g.place)")
+)
+
+var mistakes = []knownMistake{
+	// The program's memory.
+	shows(overwritten, "a landing is not undone", noUndo),
+	shows(overwritten, "a message behind the first match lands", noFirstMatch),
+	shows(overwritten, "a collective's landing outlasts its call",
+		after(landingFile, "«m.landing = landing{link: m.link(from), label: label, memory: memory, run: true, base: base}»", "return func() {}")),
+	shows(shared, "a lone survivor's total is its argument", condition(spreadFile, "!leaf || «x.place == 0»", "false")),
+	shows(shared, "combine gets the caller's argument", condition(spreadFile, "«!leaf» || x.place == 0", "false")),
+	shows(shared, "Allgather returns the caller's long argument", statement(spreadFile, "«x.unpackOwn(own, &values[x.w.rank])»", "values[x.w.rank] = v")),
+	shows(shared, "the first survivor of an Allreduce gets its own argument's memory",
+		condition(spreadFile, "«!leaf || x.place == 0»", "!leaf && x.place != 0")),
+	shows("corrupt", "a lent message is not copied when Send returns", statement("comm/send.go", "m.AwaitRoom(to, stop)\n\t«l.copyLent()»", "")),
+
+	// Phases.
+	shows("said to be quiet", "CutShort is never set", after(callFile, "«w.roster.lose(outcome.Lost)»", "outcome.CutShort = false")),
+	shows("cuts a phase short", "CutShort is always set", after(callFile, "«w.roster.lose(outcome.Lost)»", "outcome.CutShort = true")),
+	shows("said to be quiet", "a phase that opens behind a receive is not cut short",
+		after("internal/protocol/node.go", "«n.decided = true»", "n.outcome.CutShort = v.Mismatch != nil && (v.Mismatch.Calls[0].Kind == agree.Phase || v.Mismatch.Calls[1].Kind == agree.Phase)")),
+	shows("two stories", "only a rank in a phase hears of CutShort",
+		after(callFile, "«w.roster.lose(outcome.Lost)»", "outcome.CutShort = outcome.CutShort && !w.call.receive")),
+	shows("said to be quiet|phase has ended", "a hold does not keep a rank active", condition(phaseFile, "«p.holds == 0»", "true")),
+	shows("said to be quiet|"+stuck, "a rank goes passive with messages to itself in a batch",
+		condition(phaseFile, "w.mesh.Flush(); «p.inbox.len() == 0»", "true"), statement("rank/termination.go", "«w.mesh.FlushTo(w.rank)»", "")),
+
+	// Nobody waits without need.
+	shows(laggard, "no serving in the background", statement("rank/steps.go", "«s.server.start()»", "")),
+	shows(laggard, "a rank with a full mailbox does not serve", statement(waitFile, "«ready = m.readyAmong(m.urgent, 0)»", "")),
+	shows(laggard, "a full sender does not read the agreement", condition("comm/pressure.go", "l.congested || «m.urgent(l)»", "false")),
+	shows(laggard, "a full coordinator reads only from those behind it", condition(serveFile, "«s.node.Coordinating()»", "false")),
+	shows(unended, "a Send that waits outlasts the context", statement(sendFile, "«w.mesh.AwaitRoom(to, w.broken)»", "w.mesh.AwaitRoom(to, nil)")),
+	shows(unended, "a large Send outlasts the context",
+		statement(sendFile, "«w.mesh.SendAndWait(to, label, step, head, tail, w.broken)»", "w.mesh.SendAndWait(to, label, step, head, tail, nil)")),
+	shows(unended+"|"+laggard, "a phase's Send waits whatever happens", statement(phaseFile, "«w.mesh.AwaitRoom(to, p.pointless)»", "w.mesh.AwaitRoom(to, nil)")),
+	shows(unended+"|"+laggard, "a collective waits to send whatever happens",
+		statement(transferFile, "«c.w.mesh.SendAndWait(to, c.labelOf(part), seq, head, tail, c.pointless)»", "c.w.mesh.SendAndWait(to, c.labelOf(part), seq, head, tail, nil)")),
+	shows(unended+"|an ended context fails", "rank.Run ignores its context",
+		after("rank/run.go", "«defer a.close()»", "ctx = context.WithoutCancel(ctx)")),
+	shows(stuck, "a receive's context wakes nobody", condition("rank/receive.go", "«ctx.Done() != nil»", "false")),
+	shows(stuck, "senders in a circle never raise their allowance", statement("comm/pressure.go", "«m.allowance = m.held + m.limits.HeldBytes»", "")),
+
+	// Tagged messages and links.
+	shows("was discarded|phantom", "DiscardStale misses messages in flight", condition(mailboxFile, "«f.Step < box.oldest»", "box.oldest == ^uint64(0)")),
+	shows("not yet reported here", "a message from after a crash is received before it", condition(mailboxFile, "«f.Step > box.epoch»", "false")),
+	shows("from a lost rank", "a lost rank's messages are kept", condition(mailboxFile, "Any); «b != nil»;", "false")),
+	shows(lost, "no flush in takeOutcome", statement(callFile, "epoch.\n\t\t«w.mesh.Flush()»", "")),
+	shows(lost+"|lost its link", "both ranks keep their own dial",
+		condition("comm/join.go", "if «peer < m.config.Rank» {", "peer < m.config.Rank || l.state == dialling")),
+
+	// Collectives.
+	shows(wrongTotal, "combine gets its arguments the wrong way round", statement(spreadFile, "«v = combine(v, other)»", "v = combine(other, v)")),
+	shows(wrongTotal, "a lone survivor's AllreduceEach stores nothing", statement(eachFile, "«copy(h.into, h.own)»", "")),
+	shows(wrongTotal, "AllreduceEach receives over its own totals", condition(eachFile, "if «combining && inPlace» {", "false")),
+	shows(wrongTotal+"|corrupt", "a piece that came before its landing is not copied", condition(transferFile, "«&f.Body[0] != &memory[0]»", "false")),
+	shows(wrongTotal+"|corrupt", "a piece that is landing is lost with the offer", statement(landingFile, "«copy(b.bytes[g.at:], g.place)»", "")),
+	shows(stuck, "a long broadcast is not relayed upwards", condition(spreadFile, "«place != x.place» &&", "place > x.place")),
+
+	// The pool.
+	shows("corrupt", "a task changes the caller's seed", after(poolDir+"recover.go", "task, err := k.copier.clone(k.seeds.tasks[i])\n\t\t«if err != nil {\n\t\t\treturn err\n\t\t}»", "task = k.seeds.tasks[i]")),
+	shows("corrupt", "spawn does not copy", condition(poolDir+"tree.go", "«!t.spawnCopier.Immutable»", "false")),
+	shows("never blames", "a held task is remembered as it changes", statement(poolDir+"steal.go", "«k.ledger.hold(item[T]{it.id, spawned})»", "k.ledger.hold(it)")),
+	shows("seeds that differ", "only the first seeds are compared", condition(poolDir+"seeds.go", "i := first; «i < end»", "i < min(end, first+128)")),
+	shows("wrong result", "a child that is spawned again is not compared", condition(poolDir+"tree.go", "«digest != before»", "false")),
+	shows("behind a long task", "no work leaves during a long task", condition(poolDir+"worker.go", "leave(start, «len(k.others) > 0»", "false")),
+	shows("never blames|wrong result", "what went to a lost rank does not run again", condition(poolDir+"recover.go", "«c.net < 0 && e.net < 0»", "false")),
+}
