@@ -142,6 +142,10 @@ func (g *generator) call() call {
 	if g.chance(0.02) {
 		c.length = 0
 	}
+	if g.theme == deserting && g.chance(0.5) {
+		// Large values fill the sockets to ranks that do not read.
+		c.form, c.length = runForm, g.spread(largeWords/8, 4*largeWords)/g.ranks
+	}
 	if c.kind.isPool() {
 		c.length, c.count = g.spread(1, 8), g.spread(1, 4)
 	}

@@ -65,7 +65,7 @@ func (p *player) pool(c call) (outcome string, err error) {
 	odd := c.kind == oddPool && !p.job.IsLost(p.self, c.root) && p.ranks-len(p.job.Lost(p.self)) > 1
 	if errors.Is(err, pool.ErrNotDeterministic) {
 		p.require(odd || (c.kind == ficklePool && len(lost) > 0), "the pool never blames a deterministic job", err)
-		p.reached["the pool refuses a "+string(c.kind)]++
+		p.reached["the pool refuses: "+string(c.kind)]++
 		return fmt.Sprint(lost, err), nil
 	} else if err != nil {
 		return "", err

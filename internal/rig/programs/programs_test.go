@@ -2,6 +2,7 @@ package programs
 
 import (
 	"flag"
+	"fmt"
 	"maps"
 	"os"
 	"runtime"
@@ -25,7 +26,7 @@ const usualCount = 20_000
 func TestPrograms(t *testing.T) {
 	if *replay != 0 {
 		p := Generate(*replay)
-		os.Stdout.WriteString(p.String())
+		fmt.Print(p)
 		if err := p.Run(t, Reached{}, os.Stdout); err != nil {
 			t.Fatal(err)
 		}
@@ -51,6 +52,28 @@ func TestPrograms(t *testing.T) {
 	for _, situation := range slices.Sorted(maps.Keys(reached)) {
 		t.Logf("%9d  %s", reached[situation], situation)
 	}
+	for _, situation := range situations {
+		if n >= usualCount && reached[situation] < 5 {
+			t.Errorf("only %d times in %d programs: %s", reached[situation], n, situation)
+		}
+	}
+}
+
+// situations are what a run must reach, or its judgements say little.
+var situations = []string{
+	"a job of one rank", "a job of 64 ranks", "a crash among more than 16 ranks", "the failure-sensitive detector", "eager links",
+	"a crash in Barrier", "a crash in Broadcast", "a crash in Reduce", "a crash in Allreduce", "a crash in AllreduceEach",
+	"a crash in Gather", "a crash in Allgather", "a crash in Scatter", "a crash in Alltoall",
+	"a crash in Recv", "a crash in RecvInto", "a crash in TryRecv", "a crash in Probe",
+	"success of a lone survivor", "a mismatch", "a call beside a rank that has returned", "a source has finished",
+	"a phase runs to its end after a crash", "a phase is cut short with work left", "a phase is doomed", "Poll ends a phase",
+	"Poll inside a handler", "a batch of several messages", "a goroutine sends under a hold",
+	"a message by wildcard", "a message of another type", "a receive's context ends", "stale messages are discarded", "a send to a lost rank",
+	"a large message in the caller's memory", "a failed receive of a large message", "a broadcast into the caller's memory",
+	"a sleeper ahead of others", "a sleeper beside a crash", "a sleeper with a full mailbox beside a crash",
+	"an ended context ends a Send", "an ended context ends a phase", "an ended context ends Allreduce", "an ended context ends RecvInto",
+	"a pool recovers after steals", "a task runs again", "success of long pool", "success of fickle pool",
+	"the pool refuses: fickle pool", "the pool refuses: odd pool",
 }
 
 func TestOneSeedGivesOneTranscript(t *testing.T) {

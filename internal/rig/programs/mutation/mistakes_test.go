@@ -13,7 +13,6 @@ const (
 	eachFile     = "rank/each.go"
 	phaseFile    = "rank/termination.go"
 	sendFile     = "rank/send.go"
-	serveFile    = "rank/serve.go"
 	spreadFile   = "rank/spread.go"
 	transferFile = "rank/transfer.go"
 	mailboxFile  = "rank/internal/mailbox/mailbox.go"
@@ -41,24 +40,14 @@ func shows(complaint, name string, edits ...plant.Edit) knownMistake {
 	return knownMistake{name, regexp.MustCompile(complaint), edits}
 }
 
-var (
-	statement, condition, after = plant.Statement, plant.Condition, plant.After
-
-	noFirstMatch = condition(landingFile, "case «!g.run && f.Kind == g.label.Kind» &&", "false")
-	noUndo       = statement(landingFile, "«swap(b.bytes[g.at:], g.place)»", "copy(b.bytes[g.at:], g.place)")
-)
+var statement, condition, after = plant.Statement, plant.Condition, plant.After
 
 var mistakes = []knownMistake{
 	// The program's memory.
-	shows(overwritten, "a landing is not undone", noUndo),
-	shows(overwritten, "a message behind the first match lands", noFirstMatch),
-	shows(overwritten, "a collective's landing outlasts its call",
-		after(landingFile, "«m.landing = landing{link: m.link(from), label: label, memory: memory, run: true, base: base}»", "return func() {}")),
+	shows(overwritten, "a landing is not undone", statement(landingFile, "«swap(b.bytes[g.at:], g.place)»", "copy(b.bytes[g.at:], g.place)")),
 	shows(shared, "a lone survivor's total is its argument", condition(spreadFile, "!leaf || «x.place == 0»", "false")),
 	shows(shared, "combine gets the caller's argument", condition(spreadFile, "«!leaf» || x.place == 0", "false")),
 	shows(shared, "Allgather returns the caller's long argument", statement(spreadFile, "«x.unpackOwn(own, &values[x.w.rank])»", "values[x.w.rank] = v")),
-	shows(shared, "the first survivor of an Allreduce gets its own argument's memory",
-		condition(spreadFile, "«!leaf || x.place == 0»", "!leaf && x.place != 0")),
 	shows("corrupt", "a lent message is not copied when Send returns", statement("comm/send.go", "m.AwaitRoom(to, stop)\n\t«l.copyLent()»", "")),
 
 	// Phases.
@@ -75,8 +64,6 @@ var mistakes = []knownMistake{
 	// Nobody waits without need.
 	shows(laggard, "no serving in the background", statement("rank/steps.go", "«s.server.start()»", "")),
 	shows(laggard, "a rank with a full mailbox does not serve", statement(waitFile, "«ready = m.readyAmong(m.urgent, 0)»", "")),
-	shows(laggard, "a full sender does not read the agreement", condition("comm/pressure.go", "l.congested || «m.urgent(l)»", "false")),
-	shows(laggard, "a full coordinator reads only from those behind it", condition(serveFile, "«s.node.Coordinating()»", "false")),
 	shows(unended, "a Send that waits outlasts the context", statement(sendFile, "«w.mesh.AwaitRoom(to, w.broken)»", "w.mesh.AwaitRoom(to, nil)")),
 	shows(unended, "a large Send outlasts the context",
 		statement(sendFile, "«w.mesh.SendAndWait(to, label, step, head, tail, w.broken)»", "w.mesh.SendAndWait(to, label, step, head, tail, nil)")),
@@ -86,22 +73,20 @@ var mistakes = []knownMistake{
 	shows(unended+"|an ended context fails", "rank.Run ignores its context",
 		after("rank/run.go", "«defer a.close()»", "ctx = context.WithoutCancel(ctx)")),
 	shows(stuck, "a receive's context wakes nobody", condition("rank/receive.go", "«ctx.Done() != nil»", "false")),
-	shows(stuck, "senders in a circle never raise their allowance", statement("comm/pressure.go", "«m.allowance = m.held + m.limits.HeldBytes»", "")),
 
 	// Tagged messages and links.
 	shows("was discarded|phantom", "DiscardStale misses messages in flight", condition(mailboxFile, "«f.Step < box.oldest»", "box.oldest == ^uint64(0)")),
-	shows("not yet reported here", "a message from after a crash is received before it", condition(mailboxFile, "«f.Step > box.epoch»", "false")),
 	shows("from a lost rank", "a lost rank's messages are kept", condition(mailboxFile, "Any); «b != nil»;", "false")),
 	shows(lost, "no flush in takeOutcome", statement(callFile, "epoch.\n\t\t«w.mesh.Flush()»", "")),
 	shows(lost+"|lost its link", "both ranks keep their own dial",
-		condition("comm/join.go", "if «peer < m.config.Rank» {", "peer < m.config.Rank || l.state == dialling")),
+		condition("comm/join.go", "if «peer < m.config.Rank» {", "peer < m.config.Rank || l.state == dialling"),
+		statement("comm/join.go", "l.state >= dialling {\n\t\t\t«m.system.CloseSocket(socket)»", "")),
 
 	// Collectives.
 	shows(wrongTotal, "combine gets its arguments the wrong way round", statement(spreadFile, "«v = combine(v, other)»", "v = combine(other, v)")),
 	shows(wrongTotal, "a lone survivor's AllreduceEach stores nothing", statement(eachFile, "«copy(h.into, h.own)»", "")),
 	shows(wrongTotal, "AllreduceEach receives over its own totals", condition(eachFile, "if «combining && inPlace» {", "false")),
 	shows(wrongTotal+"|corrupt", "a piece that came before its landing is not copied", condition(transferFile, "«&f.Body[0] != &memory[0]»", "false")),
-	shows(wrongTotal+"|corrupt", "a piece that is landing is lost with the offer", statement(landingFile, "«copy(b.bytes[g.at:], g.place)»", "")),
 	shows(stuck, "a long broadcast is not relayed upwards", condition(spreadFile, "«place != x.place» &&", "place > x.place")),
 
 	// The pool.

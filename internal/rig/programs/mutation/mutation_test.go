@@ -16,7 +16,7 @@ import (
 
 const (
 	// A mistake must show within the programs of the default run.
-	mostPrograms = 2_500
+	mostPrograms = 20_000
 	// So many must pass on the patched library with no mistake on.
 	cleanPrograms = 300
 )
@@ -40,7 +40,7 @@ func TestMistakes(t *testing.T) {
 	}
 	hunt := func(name string, number int) {
 		t.Run(name, func(t *testing.T) {
-			output, err := exec.CommandContext(t.Context(), hunter, "-test.run=^TestHunt$", fmt.Sprint("-mistake=", number)).CombinedOutput()
+			output, err := exec.CommandContext(t.Context(), hunter, "-test.run=^TestHunt$", "-test.timeout=3m", fmt.Sprint("-mistake=", number)).CombinedOutput()
 			if t.Log(strings.TrimSuffix(string(output), "\nPASS\n")); err != nil {
 				t.Error(err)
 			}
