@@ -113,7 +113,7 @@ type timer struct {
 
 func (p *process) AfterFunc(delay time.Duration, f func()) system.Timer {
 	t := &timer{process: p, run: f}
-	if p.sim.querying {
+	if p.sim.querying && delay == 0 {
 		f()
 	} else {
 		t.Reset(delay)
