@@ -16,6 +16,10 @@ func fill(t testing.TB, v reflect.Value) {
 		v.SetInt(-1 << (v.Type().Bits() - 1))
 	case v.CanUint():
 		v.SetUint(1<<v.Type().Bits() - 1)
+	case v.CanFloat():
+		v.SetFloat(-1.5)
+	case kind == reflect.Array:
+		fill(t, v.Index(v.Len()-1))
 	case kind == reflect.Bool:
 		v.SetBool(true)
 	case kind == reflect.String:
