@@ -396,6 +396,8 @@ func TestDeliverMaySendToItsOwnRank(t *testing.T) {
 			m.Send(0, Label{Kind: 1, Tag: 2}, 0, []byte("reply"), nil)
 		}
 	}})
+	m.config.Lock.Lock()
+	defer m.config.Lock.Unlock()
 	defer m.Close()
 	m.Send(0, Label{Kind: 1, Tag: 1}, 0, []byte("a"), nil)
 	m.Send(0, Label{Kind: 1, Tag: 3}, 0, make([]byte, 1<<20), nil)

@@ -104,6 +104,8 @@ func (l agentLine) Serve(hear func(control.ToRank), ended func(error)) {
 
 func (l agentLine) Send(m control.FromRank) {
 	p := l.process
+	// A rank may send without its lock, so this one orders what it does here.
+	defer p.sim.leave(func() {})
 	switch {
 	case p.dead:
 	case m.Event != nil:

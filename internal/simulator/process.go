@@ -23,6 +23,8 @@ type process struct {
 	// hops is the longest chain of writes that has led here.
 	hops int
 
+	// lock is the rank's own.
+	lock   sync.Locker
 	linker system.Linker
 	owned  []*socket
 	poller
@@ -88,6 +90,7 @@ func (p *process) resume(t *turn) {
 	if p.idle++; p.idle > patience && !s.Calm {
 		delay += min(time.Duration(p.idle*p.idle)*20*time.Nanosecond, mostPause)
 	}
+	t.owner = p
 	s.queue.push(event{at: s.now + delay, turn: t})
 }
 
@@ -142,11 +145,13 @@ func (t *timer) Reset(delay time.Duration) bool {
 
 type cond struct {
 	*process
-	lock    sync.Locker
 	waiters []*turn
 }
 
-func (p *process) NewCond(lock sync.Locker) system.Cond { return &cond{process: p, lock: lock} }
+func (p *process) NewCond(lock sync.Locker) system.Cond {
+	p.sim.leave(func() { p.lock = lock })
+	return &cond{process: p}
+}
 
 func (c *cond) Wait() {
 	t := c.sim.newTurn()

@@ -36,6 +36,7 @@ const maxLag = 100 * time.Microsecond
 // it is.
 type turn struct {
 	signal    chan bool
+	owner     *process
 	goroutine uint64
 }
 
@@ -101,6 +102,10 @@ func (s *scheduler) post(f func()) { s.leave(func() { s.posted = append(s.posted
 // order in which they came is the runtime's, and must not count.
 func (s *scheduler) admit() {
 	synctest.Wait()
+	s.admitBlocked()
+}
+
+func (s *scheduler) admitBlocked() {
 	for _, f := range s.posted {
 		f()
 	}
@@ -148,6 +153,21 @@ func (s *scheduler) setSleeping(sleeping bool) {
 	}
 }
 
+// give lets a goroutine run until all are blocked again.
+func (s *scheduler) give(t *turn) {
+	owner := t.owner
+	t.signal <- true
+	synctest.Wait()
+	// The race detector sees no order between Wait and a goroutine that blocks in a
+	// WaitGroup. The last locks that the goroutine held show it one.
+	for _, lock := range [...]sync.Locker{&s.mu, owner.lock} {
+		if lock != nil {
+			lock.Lock()
+			lock.Unlock() //nolint:gocritic,staticcheck // only the order counts
+		}
+	}
+}
+
 // runUntil reports whether done came true within the limits.
 func (s *scheduler) runUntil(deadline time.Duration, events int, done func() bool) bool {
 	for ; !done(); s.events++ {
@@ -166,11 +186,9 @@ func (s *scheduler) runUntil(deadline time.Duration, events int, done func() boo
 		}
 		e := s.queue.pop()
 		if s.now = max(s.now, e.at); e.turn != nil {
-			e.turn.signal <- true
-		} else {
-			e.run()
-		}
-		if e.turn != nil || e.loud {
+			s.give(e.turn)
+			s.admitBlocked()
+		} else if e.run(); e.loud {
 			s.admit()
 		}
 	}
