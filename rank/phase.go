@@ -45,7 +45,8 @@ func NewPhase[T any](w *World) *Phase[T] {
 func (p *Phase[T]) Send(to int, v T) error {
 	if p.flat {
 		w := p.w
-		w.lock()
+		w.pause()
+		w.mu.Lock()
 		if room := w.mesh.Extend(to, &p.label, int(unsafe.Sizeof(v))); room != nil {
 			*(*T)(unsafe.Pointer(unsafe.SliceData(room))) = v
 			w.observer.counters.Sent++

@@ -39,7 +39,8 @@ func Recv[T any](ctx context.Context, w *World, from, tag int) (T, Envelope, err
 // capacity, its memory is used again. Nothing beyond the message's length changes,
 // and after an error nothing has.
 func RecvInto[T any](ctx context.Context, w *World, from, tag int, v *T) (Envelope, error) {
-	w.lock()
+	w.pause()
+	w.mu.Lock()
 	// Most receives of a stream need none of the checks.
 	if b := w.mail.Oldest(from, tag); b != nil && !w.steps.decided && w.call.name == "" && !w.life.broken() {
 		if p, ok := w.payloads.messages.latest.(*payload[T]); ok && p.Flat && b.Type == p.Fingerprint && len(b.Body) > int(unsafe.Sizeof(*v)) {

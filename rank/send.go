@@ -27,7 +27,8 @@ type mail struct {
 // dropped, and a later blocking call reports the crash. Any other error must be
 // checked. It means that nothing was sent, or that the job is ending.
 func Send[T any](w *World, to, tag int, v T) error {
-	w.lock()
+	w.pause()
+	w.mu.Lock()
 	// An open batch with the same label shows that the arguments are good.
 	if p, ok := w.payloads.messages.latest.(*payload[T]); ok && p.Flat && p.label.Tag == uint64(tag) {
 		if room := w.mesh.Extend(to, &p.label, int(unsafe.Sizeof(v))); room != nil {

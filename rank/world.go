@@ -78,11 +78,16 @@ func openSockets(welcome *control.Welcome) (system.System, error) {
 }
 
 // lock is how a goroutine comes from the program's code into the library's.
+// The hottest paths spell it out, since only its two halves can be inlined.
 func (w *World) lock() {
-	if w.guest.System != nil {
-		w.system.Pause()
-	}
+	w.pause()
 	w.mu.Lock()
+}
+
+func (w *World) pause() {
+	if w.guest.System != nil {
+		w.guest.System.Pause()
+	}
 }
 
 // unlocked runs the program's own code.
