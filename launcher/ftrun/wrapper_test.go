@@ -131,8 +131,13 @@ func TestFatalSignalFromOutsideIsACrash(t *testing.T) {
 			}
 			l := start(t, "-np", fmt.Sprint(len(signals)+1), "-v", "--hang-timeout", "1m", "sh", "-c", script, program(t, "probe"), "until", "go")
 			l.awaitStderr("all ranks have joined", 1)
+			// A rank gives its ID on a message from the one before, which must live until then.
+			pids := make([]int, len(signals))
+			for rank := range pids {
+				pids[rank] = l.programOf(rank)
+			}
 			for rank, signal := range signals {
-				l.signal(l.programOf(rank), signal)
+				l.signal(pids[rank], signal)
 				l.awaitStderr(fmt.Sprintf("rank %d crashed: killed by %s;", rank, proc.SignalName(signal)), 1)
 			}
 			l.release().exits(0)
