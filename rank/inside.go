@@ -1,6 +1,8 @@
 package rank
 
 import (
+	"time"
+
 	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/desk"
 	"github.com/ftrun/ftrun/internal/inside"
@@ -42,6 +44,7 @@ func (i insider) Listen(hear func(desk.Reply)) { i.w.agent.listener.Store(&hear)
 func (i insider) Ended() <-chan struct{}       { return i.w.life.ctx.Done() }
 func (i insider) Slate() slate.Place           { return i.w.agent.welcome.Slate }
 func (i insider) OwnsProcess() bool            { return i.w.agent.ownsProcess }
+func (i insider) Patience() time.Duration      { return i.w.limits.Patience }
 func (i insider) Alone() bool                  { return i.w.agent.alone() }
 
 func (i insider) HostOf(rank int) (host int) {

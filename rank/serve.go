@@ -2,7 +2,6 @@ package rank
 
 import (
 	"sync"
-	"time"
 
 	"github.com/ftrun/ftrun/internal/protocol"
 	"github.com/ftrun/ftrun/internal/system"
@@ -22,15 +21,12 @@ type server struct {
 	reached map[int]uint64
 }
 
-const (
-	servePause = 50 * time.Millisecond
-	// servePolls bounds how long one turn keeps the lock.
-	servePolls = 128
-)
+// servePolls bounds how long one turn keeps the lock.
+const servePolls = 128
 
 func (s *server) start() {
 	if s.timer == nil {
-		s.timer, s.reached = s.timers.AfterFunc(servePause, s.serve), map[int]uint64{}
+		s.timer, s.reached = s.timers.AfterFunc(s.timers.Limits().ServePause, s.serve), map[int]uint64{}
 	}
 }
 
@@ -48,7 +44,7 @@ func (s *server) serve() {
 		polls++
 	}
 	if s.timer != nil && s.node.Unsettled() {
-		s.timer.Reset(servePause)
+		s.timer.Reset(s.timers.Limits().ServePause)
 	} else {
 		s.stop()
 	}

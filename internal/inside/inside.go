@@ -3,6 +3,8 @@
 package inside
 
 import (
+	"time"
+
 	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/desk"
 	"github.com/ftrun/ftrun/internal/slate"
@@ -20,6 +22,8 @@ type Rank interface {
 	Ended() <-chan struct{}
 	// HostOf numbers the host of a rank.
 	HostOf(rank int) int
+	// Patience is how long this rank may seem stuck because others have its core.
+	Patience() time.Duration
 	// Slate says where the rank's slate is.
 	Slate() slate.Place
 	// Report sends an event to the launcher, whether or not the job is traced. It

@@ -15,6 +15,11 @@ type Limits struct {
 	// RideBytes is the most data that travels with votes and verdicts. More goes in
 	// pieces of PieceBytes.
 	RideBytes, PieceBytes int
+	// Patience is how long a busy rank may seem stuck because others have its core.
+	Patience time.Duration
+	// ServePause is the time between a busy rank's looks at its sockets while a crash
+	// is unsettled. All ranks look, so it grows with those on a core.
+	ServePause time.Duration
 }
 
 const (
@@ -34,5 +39,7 @@ func LimitsFor(size, ranksPerCore int) Limits {
 		Dials:      16,
 		RideBytes:  32 << 10,
 		PieceBytes: 512 << 10,
+		Patience:   2 * turnTime * time.Duration(ranksPerCore),
+		ServePause: time.Millisecond * time.Duration(max(50, ranksPerCore)),
 	}
 }

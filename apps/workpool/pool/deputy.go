@@ -1,7 +1,6 @@
 package pool
 
 import (
-	"runtime"
 	"sync/atomic"
 	"time"
 
@@ -22,7 +21,9 @@ type deputy struct {
 	// since is when the stride began.
 	since    time.Time
 	striding atomic.Bool
-	// patience is the time before the first look at a stride of quick tasks.
+	// patience is the time before the first look at a stride of quick tasks. One that
+	// lasts has most often just lost its core, and looks would take the core from
+	// those that have it.
 	patience time.Duration
 }
 
@@ -34,22 +35,8 @@ const (
 	pausesPerTask = 64
 )
 
-// Where ranks share cores, a stride of quick tasks that lasts has most often just
-// lost its core, and looks would take the core from those that have it.
-const (
-	patiencePerSharer = 8 * time.Millisecond
-	longestPatience   = 250 * time.Millisecond
-)
-
 func newDeputy(w *rank.World, serve func(waited time.Duration) bool) *deputy {
-	hosts, neighbours := inside.Of(w), 0
-	for r := range w.Size() {
-		if hosts.HostOf(r) == hosts.HostOf(w.Rank()) {
-			neighbours++
-		}
-	}
-	sharers := max(neighbours/runtime.GOMAXPROCS(0), 1)
-	d := &deputy{baton: make(chan struct{}, 1), serve: serve, patience: min(time.Duration(sharers)*patiencePerSharer, longestPatience)}
+	d := &deputy{baton: make(chan struct{}, 1), serve: serve, patience: inside.Of(w).Patience()}
 	d.timer = time.AfterFunc(time.Hour, d.look)
 	return d
 }
