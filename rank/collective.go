@@ -133,18 +133,19 @@ func collect[T, R any](w *World, name string, root *int, steps func(exchange[T])
 	if err != nil {
 		return zero, err
 	}
-	name += "[" + p.Name + "]"
+	rootRank := everyone
 	if root != nil {
 		if err := w.roster.check("root", *root); err != nil {
 			return zero, err
 		}
-		name = fmt.Sprintf("%s(root %d)", name, *root)
+		rootRank = *root
 	}
-	if err := w.enter(call{name: name + p.signature}); err != nil {
+	named := p.nameCall(name, rootRank)
+	if err := w.enter(call{name: named.full}); err != nil {
 		return zero, err
 	}
 	defer w.leave()
-	result, err := steps(exchange[T]{newCollective(w), p})
+	result, err := steps(exchange[T]{w.collective.begin(w, named), p})
 	if err != nil {
 		return zero, err
 	}

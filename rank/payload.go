@@ -3,6 +3,7 @@ package rank
 import (
 	"errors"
 	"fmt"
+	"hash/fnv"
 	"reflect"
 
 	"github.com/ftrun/ftrun/comm"
@@ -42,6 +43,31 @@ type payload[T any] struct {
 	label comm.Label
 	// named says which ranks have been told the type's name.
 	named map[int]bool
+	// call is the last collective on this type.
+	call callIdentity
+}
+
+// A callIdentity is what all ranks must match in a collective.
+type callIdentity struct {
+	method string
+	root   int
+	full   string
+	hash   uint64
+}
+
+// nameCall takes everyone for the root of a call that has none.
+func (p *payload[T]) nameCall(method string, root int) callIdentity {
+	if p.call.method != method || p.call.root != root {
+		full := method + "[" + p.Name + "]"
+		if root != everyone {
+			full = fmt.Sprintf("%s(root %d)", full, root)
+		}
+		full += p.signature
+		hash := fnv.New64a()
+		hash.Write([]byte(full))
+		p.call = callIdentity{method, root, full, hash.Sum64()}
+	}
+	return p.call
 }
 
 func payloadOf[T any](known *codecs) (*payload[T], error) {

@@ -3,7 +3,6 @@ package rank
 import (
 	"errors"
 	"fmt"
-	"hash/fnv"
 
 	"github.com/ftrun/ftrun/comm"
 )
@@ -19,12 +18,13 @@ type collective struct {
 	label comm.Label
 	// pointless ends a wait to send.
 	pointless func() bool
+	// channels holds the step's traffic. Those of small steps are used again.
+	channels map[int]*channel
 	progress
 }
 
 // progress is the state of one step.
 type progress struct {
-	channels map[int]*channel
 	// entered is set once the rank has entered the step. That is put off until it has
 	// to wait, so that a rank which only sends votes once and not twice.
 	entered bool
@@ -54,16 +54,19 @@ const (
 	partGo
 )
 
+// keptChannels is enough for a rank's neighbours in the tree.
+const keptChannels = 16
+
 var errOutOfStep = errors.New("it is not what the collective expects")
 
-func newCollective(w *World) *collective {
-	hash := fnv.New64a()
-	hash.Write([]byte(w.call.name))
-	return &collective{
-		w: w, place: w.roster.placeOf(w.rank), survivors: w.roster.survivors(),
-		label:     comm.Label{Kind: kindCollective, Type: hash.Sum64()},
-		pointless: func() bool { return w.steps.doomed() || w.life.broken() },
+// begin readies the rank's one collective for a call.
+func (c *collective) begin(w *World, name callIdentity) *collective {
+	if c.w == nil {
+		c.w, c.pointless = w, func() bool { return w.steps.doomed() || w.life.broken() }
 	}
+	c.place, c.survivors = w.roster.placeOf(w.rank), w.roster.survivors()
+	c.label = comm.Label{Kind: kindCollective, Type: name.hash}
+	return c
 }
 
 // step runs one step, whose data move does.
@@ -71,6 +74,9 @@ func (c *collective) step(move func()) (err error) {
 	w, s := c.w, &c.w.steps
 	// With a crash to agree on, the step cannot succeed.
 	c.label.Step, c.progress = s.node.Step(), progress{failed: s.doomed()}
+	for _, ch := range c.channels {
+		ch.sent, ch.received = 0, 0
+	}
 	// After a verdict the step number has moved on, and its frames are for the call
 	// that follows this one.
 	if !s.decided {
@@ -113,6 +119,9 @@ func (c *collective) enter() {
 func (c *collective) close() {
 	for _, ch := range c.channels {
 		ch.inbox.release()
+	}
+	if len(c.channels) > keptChannels {
+		c.channels = nil
 	}
 	c.w.steps.open = nil
 }

@@ -24,14 +24,15 @@ type World struct {
 
 	// mu guards all that follows. It is not held while a handler or a combining
 	// function runs.
-	mu       sync.Mutex
-	mesh     mesh
-	life     life
-	roster   roster
-	steps    steps
-	mail     mail
-	payloads payloads
-	observer observer
+	mu         sync.Mutex
+	mesh       mesh
+	life       life
+	roster     roster
+	steps      steps
+	mail       mail
+	payloads   payloads
+	observer   observer
+	collective collective
 	// call is the blocking call under way, if it has a name.
 	call   call
 	result *string
