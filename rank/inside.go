@@ -45,6 +45,7 @@ func (i insider) Ended() <-chan struct{}       { return i.w.life.ctx.Done() }
 func (i insider) Slate() slate.Place           { return i.w.agent.welcome.Slate }
 func (i insider) OwnsProcess() bool            { return i.w.agent.ownsProcess }
 func (i insider) Patience() time.Duration      { return i.w.limits.Patience }
+func (i insider) AwaitTurn()                   { i.w.system.Pause() }
 func (i insider) Alone() bool                  { return i.w.agent.alone() }
 
 func (i insider) HostOf(rank int) (host int) {

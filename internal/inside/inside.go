@@ -24,6 +24,9 @@ type Rank interface {
 	HostOf(rank int) int
 	// Patience is how long this rank may seem stuck because others have its core.
 	Patience() time.Duration
+	// AwaitTurn comes before a goroutine that the clock has woken touches what others
+	// share. In a simulation, the seed then orders those that woke at one moment.
+	AwaitTurn()
 	// Slate says where the rank's slate is.
 	Slate() slate.Place
 	// Report sends an event to the launcher, whether or not the job is traced. It

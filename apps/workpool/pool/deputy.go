@@ -37,7 +37,10 @@ const (
 
 func newDeputy(w *rank.World, serve func(waited time.Duration) bool) *deputy {
 	d := &deputy{baton: make(chan struct{}, 1), serve: serve, patience: inside.Of(w).Patience()}
-	d.timer = time.AfterFunc(time.Hour, d.look)
+	d.timer = time.AfterFunc(time.Hour, func() {
+		inside.Of(w).AwaitTurn()
+		d.look()
+	})
 	return d
 }
 

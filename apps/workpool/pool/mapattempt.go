@@ -90,14 +90,16 @@ func (a *attempt) limitTo(limit time.Duration) {
 }
 
 // run does the task and reports its end, which is sooner if it must be left behind.
-func (a *attempt) run(task func(context.Context) ([]byte, error), report func(desk.End)) {
+func (a *attempt) run(task func(context.Context) ([]byte, error), awaitTurn func(), report func(desk.End)) {
 	stop := context.AfterFunc(a.ctx, func() {
 		if cause := context.Cause(a.ctx); errors.Is(cause, ErrTimeout) {
-			time.AfterFunc(timeoutGrace, func() { a.finish(time.Since(a.began), cause, report) })
+			// The nanoseconds keep two such timers from racing in a simulation.
+			time.AfterFunc(timeoutGrace+time.Duration(1+a.task%1024), func() { a.finish(time.Since(a.began), cause, report) })
 		}
 	})
 	value, err := a.guard(task)
 	took := time.Since(a.began)
+	awaitTurn()
 	switch {
 	case !stop() || a.ctx.Err() != nil:
 		err = context.Cause(a.ctx)

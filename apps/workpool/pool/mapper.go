@@ -205,7 +205,7 @@ func (m *mapper[In, Out]) begin(task int) {
 				return nil, err
 			}
 			return m.encode(result)
-		}, report)
+		}, m.rank.AwaitTurn, report)
 		exited = false
 	}()
 }

@@ -1,6 +1,7 @@
 package pool_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -116,6 +117,41 @@ func TestSimulatedPoolReplays(t *testing.T) {
 		}
 		if transcripts[0].Len() == 0 || transcripts[0].String() != transcripts[1].String() {
 			t.Fatal("the transcripts differ")
+		}
+	}
+}
+
+// Round times make tasks end at the very moment at which another does, or at which
+// one of the pool's timers fires.
+func TestSimulatedTiesReplay(t *testing.T) {
+	const limit = 2 * time.Second
+	for name, job := range map[string]func(*rank.World) error{
+		"deputy": func(w *rank.World) error {
+			_, err := runCounting(w, 200, 1, func(s span) { time.Sleep(time.Duration(s.first%5) * 2 * time.Millisecond) })
+			return err
+		},
+		"map": func(w *rank.World) error {
+			_, err := pool.Map(w, pool.MapJob[int, int]{
+				Inputs: slices.Repeat([]int{1, 1, 2, 2, 4, 4, 9, 9}, 4), Parallel: 4, Timeout: limit,
+				Run: func(_ context.Context, seconds int) (int, error) {
+					time.Sleep(time.Duration(seconds) * time.Second)
+					return 0, nil
+				},
+			})
+			if errors.Is(err, pool.ErrTimeout) {
+				return nil
+			}
+			return cmp.Or(err, errors.New("no task passed its limit"))
+		},
+	} {
+		for seed := range uint64(10) {
+			var transcripts [2]strings.Builder
+			for i := range transcripts {
+				simulateMap(t, simulator.Config{Seed: seed, Ranks: 3, Calm: seed%2 == 0, Transcript: &transcripts[i]}, job)
+			}
+			if transcripts[0].String() != transcripts[1].String() {
+				t.Errorf("%s: seed %d ran in two ways", name, seed)
+			}
 		}
 	}
 }
