@@ -65,7 +65,7 @@ func (c *collective) begin(w *World, name callIdentity) *collective {
 		c.w, c.pointless = w, func() bool { return w.steps.doomed() || w.life.broken() }
 	}
 	c.place, c.survivors = w.roster.placeOf(w.rank), w.roster.survivors()
-	c.label = comm.Label{Kind: kindCollective, Type: name.hash}
+	c.label, c.progress = comm.Label{Kind: kindCollective, Type: name.hash}, progress{}
 	return c
 }
 
