@@ -15,6 +15,9 @@ type poller struct {
 	// gate opens at the first long wait. Linux adds sockets to a nested epoll
 	// instance under one lock for the whole host, so it must not open earlier.
 	gate *gate
+	// parked says that the last wait gave the processor back.
+	parked bool
+	waits  int64
 }
 
 func (s *System) openPoller() (err error) {
@@ -65,6 +68,8 @@ const (
 	// Handing the processor back to the Go runtime wakes other threads, which
 	// costs more than a short wait itself.
 	holdProcessorTime = 8 * time.Millisecond
+	// In a rank's first waits, the goroutines that make its links have more use for it.
+	firstWaits = 16
 )
 
 func (p *poller) wait(spin, holdProcessor bool) int {
@@ -78,7 +83,13 @@ func (p *poller) wait(spin, holdProcessor bool) int {
 			}
 		}
 	}
-	if holdProcessor {
+	if p.waits++; holdProcessor && p.waits > firstWaits {
+		if p.parked {
+			// The thread that woke this goroutine was the one that polled for the runtime.
+			// A new goroutine brings out another, or the agent would go unheard.
+			p.parked = false
+			go func() {}()
+		}
 		if n := p.waitRaw(holdProcessorTime); n > 0 {
 			return n
 		}
@@ -88,7 +99,7 @@ func (p *poller) wait(spin, holdProcessor bool) int {
 
 // park gives the processor back while it waits.
 func (p *poller) park() int {
-	if p.gate == nil {
+	if p.parked = true; p.gate == nil {
 		p.gate, _ = openGate(p)
 	}
 	if p.gate != nil {

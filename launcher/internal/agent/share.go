@@ -15,6 +15,10 @@ import (
 // polls the mesh. With only one, each message waits for the runtime.
 const leastProcs = 2
 
+// With more than crowd ranks to a processor, messages wait far longer for the kernel,
+// and the threads of a second processor only add to that.
+const crowd = 128
+
 // hostProcs is what the Go runtime makes of this host, a container's CPU quota
 // included. It is read before the agent sizes its own runtime.
 var hostProcs = runtime.GOMAXPROCS(0)
@@ -64,7 +68,10 @@ func (s shares) environment(local int, env []string) []string {
 	added := []string{"FTRUN_CPUS=" + strings.Join(names, ",")}
 	if valueIn(env, "GOMAXPROCS") == "" {
 		procs := min(len(cpus), (s.procs+s.ranks-1)/s.ranks)
-		added = append(added, "GOMAXPROCS="+strconv.Itoa(max(procs, leastProcs)))
+		if s.ranks <= crowd*s.procs {
+			procs = max(procs, leastProcs)
+		}
+		added = append(added, "GOMAXPROCS="+strconv.Itoa(procs))
 	}
 	for _, name := range gpuVariables {
 		if all := os.Getenv(name); s.SplitGPUs && all != "" && !slices.ContainsFunc(s.given, sets(name)) {

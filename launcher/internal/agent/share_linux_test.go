@@ -52,6 +52,7 @@ func TestARanksEnvironment(t *testing.T) {
 		{shares{ranks: 2, procs: 8}, []string{all}, []string{"FTRUN_CPUS=1,3,5,7", "GOMAXPROCS=4", all}},
 		{shares{ranks: 2, procs: 6}, nil, []string{"GOMAXPROCS=3"}},
 		{shares{ranks: 64, procs: 8}, nil, []string{"GOMAXPROCS=2"}},
+		{shares{ranks: 2048, procs: 8}, nil, []string{"GOMAXPROCS=1"}},
 		{shares{ranks: 2, procs: 8}, []string{"GOMAXPROCS=1"}, []string{"GOMAXPROCS=1"}},
 		{shares{ranks: 2, Share: split}, []string{all}, []string{"CUDA_VISIBLE_DEVICES=6,7"}},
 		{shares{ranks: 8, Share: split}, []string{all}, []string{"CUDA_VISIBLE_DEVICES=4"}},
