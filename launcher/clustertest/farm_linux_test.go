@@ -22,7 +22,8 @@ func TestAFarmLosesAHostAndThenItsLauncher(t *testing.T) {
 			const commands, ranks, early = 60, 6, 40
 			c := newSSHCluster(t, 3)
 			// The first commands hold every rank until the loss, and the last ones
-			// until the launcher's death.
+			// until the launcher's death. None is quick enough to earn its rank spares,
+			// so they begin in order.
 			var text strings.Builder
 			var want []string
 			for i := range commands {
@@ -30,7 +31,7 @@ func TestAFarmLosesAHostAndThenItsLauncher(t *testing.T) {
 				if i >= early {
 					gate = "resumed"
 				}
-				fmt.Fprintf(&text, "echo %[1]d >>begun; until test -e %s; do sleep 0.1; done; echo %[1]d\n", i, gate)
+				fmt.Fprintf(&text, "echo %[1]d >>begun; until test -e %s; do sleep 0.1; done; sleep 0.02; echo %[1]d\n", i, gate)
 				want = append(want, fmt.Sprint(i))
 			}
 			lines := func(name string) int {
