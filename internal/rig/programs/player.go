@@ -27,8 +27,10 @@ type player struct {
 	// helpers are the round's goroutines.
 	helpers sync.WaitGroup
 	helped  bool
+	// blocked is set during a blocking call.
+	blocked bool
 	got     map[uint64]bool
-	// rechecks look at memory again when the round is over.
+	// rechecks are made when the round is over.
 	rechecks []func() error
 }
 
@@ -102,7 +104,9 @@ func (p *player) aside(f func()) {
 func (p *player) blocking(name string, call func() error) error {
 	ended := p.ctx.Err() != nil
 	p.job.Wait(p.self, true)
+	p.blocked = true
 	err := call()
+	p.blocked = false
 	p.job.Wait(p.self, false)
 	if p.transcript != nil {
 		p.log("%s: %v", name, err)

@@ -71,6 +71,15 @@ func (p *player) send(a action) error {
 		case errors.Is(err, rank.ErrLost) && p.job.IsLost(p.self, a.peer):
 			p.count("a send to a lost rank", true)
 			return nil
+		case errors.Is(err, rank.ErrLost) && p.blocked:
+			// The call that names the crash may be on its way back.
+			p.rechecks = append(p.rechecks, func() error {
+				if p.job.IsLost(p.self, a.peer) {
+					return nil
+				}
+				return errors.Join(errors.New("broken: Send fails only if its destination is lost"), err)
+			})
+			return nil
 		}
 		p.require(err == nil && !lost, "Send fails if and only if its destination is lost", err)
 	}
