@@ -163,7 +163,7 @@ func (s *scheduler) give(t *turn) {
 	for _, lock := range [...]sync.Locker{&s.mu, owner.lock} {
 		if lock != nil {
 			lock.Lock()
-			lock.Unlock() //nolint:gocritic,staticcheck // only the order counts
+			lock.Unlock() //nolint:staticcheck // only the order counts
 		}
 	}
 }
