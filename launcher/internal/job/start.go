@@ -37,7 +37,7 @@ func (j *job) loggedIn(h *host) {
 	h.state, h.session, h.lastPing = hostStarting, h.login.Session, j.clock.Now()
 	h.outbox = link.NewOutbox[link.ToAgent](h.session.Stdin)
 	go j.listen(h)
-	j.when(func() { j.commandEnded(h) }, h.session.Ended)
+	j.when(func() { j.commandEnded(h) }, h.session.Heard)
 }
 
 // logLogins tells of the hosts that the job was still waiting for.

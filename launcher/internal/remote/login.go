@@ -196,7 +196,7 @@ func (l *Login) attempt(ctx context.Context, p plan, fallback bool, limit time.D
 			if errors.Is(err, errNoGreeting) {
 				failure = &StartError{Status: statusFailed, Message: fmt.Sprintf("host %s: %v", l.host.Name, err)}
 			}
-		case <-session.Ended:
+		case <-session.Heard:
 			failure = l.Explain()
 		case <-nodeLost:
 			failure = Explain(l.host, l.ftrun, errNodeLost, session.stderr.String())

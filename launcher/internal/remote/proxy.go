@@ -72,7 +72,7 @@ func sshConfig(ctx context.Context, line []string) map[string]string {
 	ctx, cancel := context.WithTimeout(ctx, configLimit)
 	defer cancel()
 	cmd := exec.CommandContext(ctx, line[0], line[1:]...)
-	cmd.WaitDelay = lastWords
+	cmd.WaitDelay = time.Second
 	out, _ := cmd.Output()
 	config := map[string]string{}
 	for setting := range strings.Lines(string(out)) {

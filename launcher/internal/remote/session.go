@@ -13,13 +13,8 @@ import (
 	"time"
 )
 
-const (
-	// lastWords bounds the wait for the end of a command's standard error, which a
-	// connection-sharing ssh leaves open.
-	lastWords = 250 * time.Millisecond
-	// Patience is how long a command gets to end before it is killed.
-	Patience = 2 * time.Second
-)
+// Patience is how long a command gets to end before it is killed.
+const Patience = 2 * time.Second
 
 // A Session is a running command that leads to an agent.
 type Session struct {
@@ -29,12 +24,12 @@ type Session struct {
 	// Ended closes when the command has ended. Err then says how.
 	Ended chan struct{}
 	Err   error
+	// Heard closes after Ended, once all that the command wrote has been read.
+	Heard chan struct{}
 
 	command *exec.Cmd
 	stop    syscall.Signal
-	output  *os.File
-	// reaped closes a little before Ended.
-	reaped  chan struct{}
+	output  *outlet
 	greeted atomic.Bool
 	// noise is what came on standard output before the greeting.
 	stderr, noise Tail
@@ -58,21 +53,20 @@ func startSession(p plan, fallback bool, say func(Line)) (*Session, error) {
 		_, _, _ = writes[0].Close(), reads[1].Close(), reads[2].Close()
 		return nil, err
 	}
-	s := &Session{Stdin: writes[0], Ended: make(chan struct{}), command: command, stop: p.stop, output: reads[1], reaped: make(chan struct{})}
-	relayed := make(chan struct{})
+	stdout, stderr := newOutlet(reads[1]), newOutlet(reads[2])
+	s := &Session{Stdin: writes[0], Ended: make(chan struct{}), Heard: make(chan struct{}), command: command, stop: p.stop, output: stdout}
 	go func() {
-		defer close(relayed)
-		s.relay(bufio.NewReader(io.TeeReader(reads[2], &s.stderr)), say)
-		_ = reads[2].Close()
+		s.relay(bufio.NewReader(io.TeeReader(stderr, &s.stderr)), say)
+		stderr.close()
 	}()
 	go func() {
-		defer close(s.Ended)
 		s.Err = command.Wait()
-		close(s.reaped)
-		select {
-		case <-relayed:
-		case <-time.After(lastWords):
-		}
+		close(s.Ended)
+		stdout.commandEnded()
+		stderr.commandEnded()
+		<-stdout.heard
+		<-stderr.heard
+		close(s.Heard)
 	}()
 	return s, nil
 }
@@ -115,7 +109,7 @@ func (s *Session) Status() int { return s.command.ProcessState.ExitCode() }
 // Signal reaches the command's group, which holds what an --ssh script started.
 func (s *Session) Signal(signal syscall.Signal) {
 	select {
-	case <-s.reaped:
+	case <-s.Ended:
 	default:
 		_ = syscall.Kill(-s.command.Process.Pid, signal)
 	}
@@ -132,9 +126,9 @@ func (s *Session) dismiss() {
 func (s *Session) discard() {
 	s.dismiss()
 	select {
-	case <-s.reaped:
+	case <-s.Ended:
 	case <-time.After(Patience / 2):
 		s.Signal(syscall.SIGKILL)
 	}
-	_ = s.output.Close()
+	s.output.close()
 }
