@@ -55,6 +55,9 @@ func (o office) Path(name string) string {
 	return filepath.Join(o.Dir, name)
 }
 
+// logPatience allows for a slow disk. Output that nobody reads holds the log up for good.
+const logPatience = 2 * time.Second
+
 // closeDesk lets the log of a map that was cut short catch up with its output. The
 // hosts are done, so no lease suffers from the wait.
 func (j *job) closeDesk() {
@@ -66,7 +69,7 @@ func (j *job) closeDesk() {
 	}
 	select {
 	case <-j.desk.Close():
-	case <-time.After(lastOutput):
+	case <-time.After(logPatience):
 	}
 }
 
