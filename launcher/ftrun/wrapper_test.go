@@ -241,10 +241,13 @@ func TestRanksWriteToATerminalOnlyIfFtrunDoes(t *testing.T) {
 	// Grep buffers its output as any C program does.
 	l := prepare(t, "-np", "2", "--no-status", "sh", "-c", `{ seq 3000; until [ -e go ]; do sleep 0.05; done; seq 3000; } | grep .; stty size <&1`)
 	_, closed := onTerminal(l, 57)
-	l.await("every line", func() bool { return matches("^3000\r$", l.stdout.String()) == 2 })
+	// A terminal may hand over half a line, which from rank 0 is shown and taken back.
+	shown := func(pattern string) int { return matches(pattern, strings.Join(screen(l.stdout.String()), "\n")) }
+	l.await("every line", func() bool { return shown("^3000$") == 2 })
 	l.release().exits(0)
-	if <-closed; matches(`^\d+\r$`, l.stdout.String()) != 12000 || matches("^24 57\r$", l.stdout.String()) != 2 {
-		l.fatalf("want every line unaltered, and the terminal's size")
+	<-closed
+	if lines, sizes := shown(`^\d+$`), shown("^24 57$"); lines != 12000 || sizes != 2 {
+		l.fatalf("%d of 12000 lines are unaltered, and %d of 2 ranks have the terminal's size", lines, sizes)
 	}
 	start(t, "-np", "1", "test", "!", "-t", "1").exits(0)
 }
