@@ -7,7 +7,6 @@ import (
 	"runtime"
 	"runtime/debug"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
@@ -24,9 +23,9 @@ type player struct {
 	round int
 	// alive is as the round began.
 	alive []int
-	// helpers are the round's goroutines.
-	helpers sync.WaitGroup
-	helped  bool
+	// helpers close as the round's goroutines end. Blocking in a WaitGroup would hide
+	// from the race detector that ranks take turns.
+	helpers []chan struct{}
 	// blocked is set during a blocking call.
 	blocked bool
 	got     map[uint64]bool
@@ -88,8 +87,10 @@ func (p *player) sleepWhile(complaint func() error) {
 
 // aside runs f on a goroutine, which the round waits for.
 func (p *player) aside(f func()) {
-	p.helped = true
-	p.helpers.Go(func() {
+	done := make(chan struct{})
+	p.helpers = append(p.helpers, done)
+	go func() {
+		defer close(done)
 		defer func() {
 			if cause := recover(); cause != nil {
 				p.blame(fmt.Errorf("panic: %v\n%s", cause, debug.Stack()))
@@ -97,7 +98,7 @@ func (p *player) aside(f func()) {
 		}()
 		p.turn()
 		f()
-	})
+	}()
 }
 
 // blocking makes a blocking call, and judges what all of them have in common.
@@ -185,9 +186,11 @@ func (p *player) begin(r round) {
 }
 
 func (p *player) join() {
-	if p.helped {
-		p.helpers.Wait()
-		p.helped = false
+	if len(p.helpers) > 0 {
+		for len(p.helpers) > 0 {
+			<-p.helpers[0]
+			p.helpers = p.helpers[1:]
+		}
 		p.turn()
 	}
 	for _, recheck := range p.rechecks {
