@@ -3,8 +3,8 @@ package explore
 import (
 	"fmt"
 
-	"github.com/ftrun/ftrun/internal/rig/sim/check"
-	"github.com/ftrun/ftrun/internal/rig/sim/model"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/check"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/model"
 	"github.com/ftrun/ftrun/termdet"
 )
 

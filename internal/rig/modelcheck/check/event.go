@@ -1,4 +1,4 @@
-// Package check judges a simulated run from above. It sees what every rank does
+// Package check judges a run of the model from above. It sees what every rank does
 // and which ranks are really dead, and imports none of the code that it judges.
 package check
 

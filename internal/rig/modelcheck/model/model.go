@@ -8,7 +8,7 @@ import (
 	"fmt"
 
 	"github.com/ftrun/ftrun/internal/agree"
-	"github.com/ftrun/ftrun/internal/rig/sim/check"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/check"
 	"github.com/ftrun/ftrun/internal/set"
 	"github.com/ftrun/ftrun/termdet"
 )

@@ -7,12 +7,12 @@ import (
 	"path/filepath"
 	"testing"
 
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/check"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/explore"
 	"github.com/ftrun/ftrun/internal/rig/plant"
-	"github.com/ftrun/ftrun/internal/rig/sim/check"
-	"github.com/ftrun/ftrun/internal/rig/sim/explore"
 )
 
-// The simulator must find a mistake within the schedules of its own default run.
+// The sampler must find a mistake within the schedules of its own default run.
 // A shorter run stands behind a claim that it finds nothing.
 const (
 	schedules      = 100_000
@@ -27,9 +27,9 @@ type request struct {
 }
 
 type findings struct {
-	Seed      uint64
-	Simulated *check.Violation
-	Explored  explore.Result
+	Seed     uint64
+	Sampled  *check.Violation
+	Explored explore.Result
 }
 
 // buildHunter compiles testdata/hunt against patched copies of the sources.
@@ -83,12 +83,12 @@ func judge(t *testing.T, hunter string, number int, m mistake) {
 	}
 	f := hunt(t, hunter, r)
 	switch {
-	case showsInRanks && f.Simulated == nil:
-		t.Errorf("the simulator saw no %s violation in %d schedules", m.breaks, schedules)
+	case showsInRanks && f.Sampled == nil:
+		t.Errorf("the sampler saw no %s violation in %d schedules", m.breaks, schedules)
 	case showsInRanks:
-		t.Logf("simulator, seed %d: %v", f.Seed, f.Simulated)
-	case f.Simulated != nil:
-		t.Errorf("this should be harmless in a whole rank, but seed %d: %v", f.Seed, f.Simulated)
+		t.Logf("sampler, seed %d: %v", f.Seed, f.Sampled)
+	case f.Sampled != nil:
+		t.Errorf("this should be harmless in a whole rank, but seed %d: %v", f.Seed, f.Sampled)
 	}
 	switch v := f.Explored.Violation; {
 	case v == nil && m.breaks != "":

@@ -7,10 +7,10 @@ import (
 	"log"
 	"os"
 
+	"github.com/ftrun/ftrun/internal/rig/modelcheck"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/check"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/explore"
 	"github.com/ftrun/ftrun/internal/rig/plant/mistake"
-	"github.com/ftrun/ftrun/internal/rig/sim"
-	"github.com/ftrun/ftrun/internal/rig/sim/check"
-	"github.com/ftrun/ftrun/internal/rig/sim/explore"
 )
 
 func main() {
@@ -25,14 +25,14 @@ func main() {
 	}
 	mistake.Current = request.Mistake
 	var found struct {
-		Seed      uint64
-		Simulated *check.Violation
-		Explored  explore.Result
+		Seed     uint64
+		Sampled  *check.Violation
+		Explored explore.Result
 	}
-	var s sim.Simulator
-	for seed := uint64(1); seed <= request.Schedules && found.Simulated == nil; seed++ {
+	var s modelcheck.Sampler
+	for seed := uint64(1); seed <= request.Schedules && found.Sampled == nil; seed++ {
 		if v := s.Run(seed); v != nil && (request.Breaks == "" || v.Property == request.Breaks) {
-			found.Seed, found.Simulated = seed, v
+			found.Seed, found.Sampled = seed, v
 		}
 	}
 	found.Explored = explore.Run(request.Bounds)

@@ -4,20 +4,20 @@ import (
 	"flag"
 	"testing"
 
-	"github.com/ftrun/ftrun/internal/rig/sim/explore"
-	"github.com/ftrun/ftrun/internal/rig/sim/model"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/explore"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/model"
 )
 
 var long = flag.Bool("long", false, "run TestLong, whose searches take minutes and gigabytes")
 
 var (
-	phases    = []model.Call{model.Phase}
-	barriers  = []model.Call{model.Barrier}
-	noPhases  = []model.Call{model.Return, model.Receive, model.Broadcast}
-	gathers   = []model.Call{model.SmallAllreduce}
-	rides     = []model.Call{model.SmallBroadcast}
-	treeCalls = []model.Call{model.Return, model.Phase, model.Reduce, model.SmallAllreduce}
-	everyCall = []model.Call{model.Return, model.Receive, model.Phase, model.Broadcast}
+	phases     = []model.Call{model.Phase}
+	barriers   = []model.Call{model.Barrier}
+	noPhases   = []model.Call{model.Return, model.Receive, model.Broadcast}
+	gathers    = []model.Call{model.SmallAllreduce}
+	piggybacks = []model.Call{model.SmallBroadcast}
+	treeCalls  = []model.Call{model.Return, model.Phase, model.Reduce, model.SmallAllreduce}
+	everyCall  = []model.Call{model.Return, model.Receive, model.Phase, model.Broadcast}
 )
 
 // A search has bounds, and the most token hops after termination within them.
@@ -86,7 +86,7 @@ func TestTree(t *testing.T) {
 	}
 	run(t,
 		search{"allreduce4", explore.Bounds{Nodes: 4, Crashes: 3, Steps: 1, Calls: gathers}, 0},
-		search{"broadcasts4", explore.Bounds{Nodes: 4, Crashes: 2, Steps: 2, Calls: rides}, 0},
+		search{"broadcasts4", explore.Bounds{Nodes: 4, Crashes: 2, Steps: 2, Calls: piggybacks}, 0},
 		search{"phase4", explore.Bounds{Nodes: 4, Rounds: 1, Crashes: 2, Steps: 1, Calls: phases}, 9},
 		search{"calls4", explore.Bounds{Nodes: 4, Rounds: 1, Steps: 1, Calls: treeCalls}, 3},
 		search{"barrier5", explore.Bounds{Nodes: 5, Crashes: 1, Steps: 1, Calls: barriers}, 0},

@@ -11,8 +11,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/ftrun/ftrun/internal/rig/sim/check"
-	"github.com/ftrun/ftrun/internal/rig/sim/model"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/check"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/model"
 	"github.com/ftrun/ftrun/internal/set"
 )
 

@@ -1,10 +1,10 @@
 package mutation
 
 import (
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/check"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/explore"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/model"
 	"github.com/ftrun/ftrun/internal/rig/plant"
-	"github.com/ftrun/ftrun/internal/rig/sim/check"
-	"github.com/ftrun/ftrun/internal/rig/sim/explore"
-	"github.com/ftrun/ftrun/internal/rig/sim/model"
 )
 
 const (
@@ -15,8 +15,8 @@ const (
 	treeFile     = "internal/agree/tree.go"
 	nodeFile     = "internal/protocol/node.go"
 	phaseFile    = "internal/protocol/phase.go"
-	modelNode    = "internal/rig/sim/model/node.go"
-	modelRank    = "internal/rig/sim/model/rank.go"
+	modelNode    = "internal/rig/modelcheck/model/node.go"
+	modelRank    = "internal/rig/modelcheck/model/rank.go"
 )
 
 type mistake struct {

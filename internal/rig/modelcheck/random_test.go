@@ -1,4 +1,4 @@
-package sim_test
+package modelcheck_test
 
 import (
 	"flag"
@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ftrun/ftrun/internal/rig/sim"
-	"github.com/ftrun/ftrun/internal/rig/sim/model"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/model"
 )
 
 var (
@@ -25,7 +25,7 @@ func TestMain(m *testing.M) {
 
 func transcript(seed uint64) string {
 	var text strings.Builder
-	s := sim.Simulator{Transcript: &text}
+	s := modelcheck.Sampler{Transcript: &text}
 	if violation := s.Run(seed); violation != nil {
 		text.WriteString(violation.String() + "\n")
 	}
@@ -39,14 +39,14 @@ func TestSchedules(t *testing.T) {
 			count = 2000
 		}
 	}
-	var s sim.Simulator
+	var s modelcheck.Sampler
 	for i := range count {
 		if violation := s.Run(*first + i); violation != nil {
 			lines := strings.SplitAfter(transcript(*first+i), "\n")
 			if len(lines) > 200 {
 				lines = slices.Replace(lines, 1, len(lines)-200, "...\n")
 			}
-			t.Fatalf("seed %d: %v\nreplay: go test ./internal/rig/sim -v -run Replay -seed %[1]d\n%[3]s", *first+i, violation, strings.Join(lines, ""))
+			t.Fatalf("seed %d: %v\nreplay: go test ./internal/rig/modelcheck -v -run Replay -seed %[1]d\n%[3]s", *first+i, violation, strings.Join(lines, ""))
 		}
 	}
 	tally := s.Tally
@@ -87,22 +87,22 @@ func TestSchedules(t *testing.T) {
 			t.Errorf("no %s", m.what)
 		}
 	}
-	t.Logf("%12d schedules of %d ranks", tally.Sizes[sim.MaxRanks], sim.MaxRanks)
-	if count >= 100_000 && *first == 1 && tally.Sizes[sim.MaxRanks] == 0 {
-		t.Errorf("no schedule had %d ranks", sim.MaxRanks)
+	t.Logf("%12d schedules of %d ranks", tally.Sizes[modelcheck.MaxRanks], modelcheck.MaxRanks)
+	if count >= 100_000 && *first == 1 && tally.Sizes[modelcheck.MaxRanks] == 0 {
+		t.Errorf("no schedule had %d ranks", modelcheck.MaxRanks)
 	}
 }
 
 func TestReplay(t *testing.T) {
 	if *seed != 0 {
-		s := sim.Simulator{Transcript: t.Output()}
+		s := modelcheck.Sampler{Transcript: t.Output()}
 		if violation := s.Run(*seed); violation != nil {
 			t.Fatal(violation)
 		}
 		return
 	}
 	// A seed must mean the same after any other runs, with or without a transcript.
-	var used, silent sim.Simulator
+	var used, silent modelcheck.Sampler
 	for seed := range uint64(200) {
 		var text strings.Builder
 		used.Transcript = &text

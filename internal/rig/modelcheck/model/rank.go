@@ -6,7 +6,7 @@ import (
 
 	"github.com/ftrun/ftrun/internal/agree"
 	"github.com/ftrun/ftrun/internal/protocol"
-	"github.com/ftrun/ftrun/internal/rig/sim/check"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/check"
 	"github.com/ftrun/ftrun/internal/set"
 	"github.com/ftrun/ftrun/termdet"
 )

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"reflect"
 
-	"github.com/ftrun/ftrun/internal/rig/sim/check"
-	"github.com/ftrun/ftrun/internal/rig/sim/model"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/check"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/model"
 )
 
 // none is no state: that of a dead process, or the parent of a first state.

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/ftrun/ftrun/internal/agree"
-	"github.com/ftrun/ftrun/internal/rig/sim/check"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/check"
 	"github.com/ftrun/ftrun/internal/set"
 )
 

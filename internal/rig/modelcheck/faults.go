@@ -1,15 +1,15 @@
-package sim
+package modelcheck
 
 import (
 	"encoding"
 	"fmt"
 
-	"github.com/ftrun/ftrun/internal/rig/sim/check"
-	"github.com/ftrun/ftrun/internal/rig/sim/model"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/check"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/model"
 )
 
 // Send implements model.World. The sender may die instead.
-func (s *Simulator) Send(p model.Packet) {
+func (s *Sampler) Send(p model.Packet) {
 	if s.ranks[p.From].dead {
 		return
 	}
@@ -41,7 +41,7 @@ func (s *Simulator) Send(p model.Packet) {
 
 // relayed follows a verdict down the tree. Deaths along its way can leave it with
 // a leaf alone.
-func (s *Simulator) relayed(from int) {
+func (s *Sampler) relayed(from int) {
 	if root := s.ranks[from].Root(); root != from {
 		s.Tally.Relays++
 		if s.ranks[root].dead {
@@ -75,7 +75,7 @@ func remarshal(p *model.Packet) error {
 }
 
 // Observe implements model.World.
-func (s *Simulator) Observe(e check.Event) {
+func (s *Sampler) Observe(e check.Event) {
 	if s.violation != nil || (e.Kind < check.Crashed && s.ranks[e.Rank].dead) {
 		return
 	}
@@ -92,11 +92,11 @@ func (s *Simulator) Observe(e check.Event) {
 	}
 }
 
-func (s *Simulator) doomed(o odds) bool { return s.crashes < s.plan.crashes && s.random.hits(o) }
+func (s *Sampler) doomed(o odds) bool { return s.crashes < s.plan.crashes && s.random.hits(o) }
 
 // chooseVictim favours the ranks whose death is hardest: the coordinator, the one
 // that acted last, and the neighbours of the previous victim.
-func (s *Simulator) chooseVictim() int {
+func (s *Sampler) chooseVictim() int {
 	size := s.plan.size
 	rank, stride := s.random.below(size), 1
 	switch s.random.below(8) {
@@ -115,7 +115,7 @@ func (s *Simulator) chooseVictim() int {
 	return rank
 }
 
-func (s *Simulator) crash(victim int) {
+func (s *Sampler) crash(victim int) {
 	s.ranks[victim].dead, s.victim = true, victim
 	s.crashes++
 	s.Observe(check.Event{Kind: check.Crashed, Rank: victim})

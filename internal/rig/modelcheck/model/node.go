@@ -1,7 +1,7 @@
 package model
 
 import (
-	"github.com/ftrun/ftrun/internal/rig/sim/check"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/check"
 	"github.com/ftrun/ftrun/termdet"
 )
 

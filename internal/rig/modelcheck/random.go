@@ -1,17 +1,19 @@
-// Package sim runs the production protocol through random schedules. One seed
-// picks the job, its faults and every scheduling choice, so it replays a run.
+// Package modelcheck is the model checker, which tests the production protocol
+// alone, without the library around it. This package samples random schedules, and
+// package explore visits every interleaving of a small job. One seed picks the job,
+// its faults and every scheduling choice, so it replays a run.
 //
 // The network reorders and delays without bound and loses packets of dead ranks.
 // Crash reports come late and in any order, and a rank may die between any two
 // effects. Package check judges each run.
-package sim
+package modelcheck
 
 import (
 	"fmt"
 	"io"
 
-	"github.com/ftrun/ftrun/internal/rig/sim/check"
-	"github.com/ftrun/ftrun/internal/rig/sim/model"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/check"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/model"
 	"github.com/ftrun/ftrun/internal/set"
 	"github.com/ftrun/ftrun/termdet"
 )
@@ -37,8 +39,8 @@ type process struct {
 	unreported []int
 }
 
-// A Simulator runs one seed at a time. The zero value is ready to use.
-type Simulator struct {
+// A Sampler runs one seed at a time. The zero value is ready to use.
+type Sampler struct {
 	// Transcript, if set, gets a line for everything that happens.
 	Transcript io.Writer
 	// Tally adds up the runs so far.
@@ -46,7 +48,7 @@ type Simulator struct {
 
 	random    random
 	plan      plan
-	weather   weather
+	bias      bias
 	judge     *check.Job
 	violation *check.Violation
 	ranks     []process
@@ -61,23 +63,23 @@ type Simulator struct {
 }
 
 // Run runs the schedule of seed to its end, and returns nil if all went well.
-func (s *Simulator) Run(seed uint64) (violation *check.Violation) {
+func (s *Sampler) Run(seed uint64) (violation *check.Violation) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			violation = check.Contract.Broken("rank %d panicked: %v", s.actor, cause)
 		}
 	}()
 	s.reset(seed)
-	storm := 24 * (s.plan.size + 2) * len(s.plan.calls)
-	limit := 100 * storm * s.plan.size
+	biasedEvents := 24 * (s.plan.size + 2) * len(s.plan.calls)
+	limit := 100 * biasedEvents * s.plan.size
 	for event := 0; s.violation == nil; event++ {
 		switch {
 		case event == limit:
 			return check.Liveness.Broken("the run has not ended after %d events", limit)
-		case event == storm:
-			s.weather = calm()
-		case event < storm && s.random.hits(s.plan.turn):
-			s.weather = drawWeather(&s.random, s.plan.size)
+		case event == biasedEvents:
+			s.bias = fair()
+		case event < biasedEvents && s.random.hits(s.plan.turn):
+			s.bias = drawBias(&s.random, s.plan.size)
 		}
 		if s.doomed(s.plan.die) {
 			s.crash(s.chooseVictim())
@@ -95,12 +97,12 @@ func (s *Simulator) Run(seed uint64) (violation *check.Violation) {
 	return s.violation
 }
 
-func (s *Simulator) reset(seed uint64) {
+func (s *Sampler) reset(seed uint64) {
 	s.random = random(seed)
 	s.random = random(s.random.next()) // neighbouring seeds share no stretch of numbers
 	s.plan = drawPlan(&s.random)
 	size := s.plan.size
-	s.weather = drawWeather(&s.random, size)
+	s.bias = drawBias(&s.random, size)
 	s.judge, s.violation = check.NewJob(size, len(s.plan.calls)), nil
 	s.sent = make([]int, len(s.plan.calls))
 	s.inFlight, s.crashes, s.victim, s.actor = 0, 0, 0, 0
@@ -122,7 +124,7 @@ func (s *Simulator) reset(seed uint64) {
 	}
 }
 
-func (s *Simulator) put(t task) {
+func (s *Sampler) put(t task) {
 	queue := programs
 	if t.report {
 		queue = reports
@@ -132,18 +134,18 @@ func (s *Simulator) put(t task) {
 	if queue != programs {
 		s.inFlight++
 	}
-	if t.rank == s.weather.slow {
+	if t.rank == s.bias.slow {
 		queue = laggard
 	}
 	s.queues[queue] = append(s.queues[queue], t)
 }
 
-func (s *Simulator) take() (task, bool) {
+func (s *Sampler) take() (task, bool) {
 	var upTo [queues]int
 	total := 0
 	for i := range s.queues {
 		if len(s.queues[i]) > 0 {
-			total += s.weather.weights[i]
+			total += s.bias.weights[i]
 		}
 		upTo[i] = total
 	}
@@ -157,7 +159,7 @@ func (s *Simulator) take() (task, bool) {
 	queue := s.queues[i]
 	last := len(queue) - 1
 	at := last
-	if last > 0 && !s.random.hits(s.weather.newest) {
+	if last > 0 && !s.random.hits(s.bias.newest) {
 		at = s.random.below(len(queue))
 	}
 	t := queue[at]
@@ -168,7 +170,7 @@ func (s *Simulator) take() (task, bool) {
 	return t, true
 }
 
-func (s *Simulator) perform(t task) {
+func (s *Sampler) perform(t task) {
 	p := &s.ranks[t.rank]
 	switch {
 	case t.packet != nil:
@@ -183,7 +185,7 @@ func (s *Simulator) perform(t task) {
 	}
 }
 
-func (s *Simulator) arrive(packet *model.Packet) {
+func (s *Sampler) arrive(packet *model.Packet) {
 	switch p := &s.ranks[packet.To]; {
 	case p.dead:
 	case !p.status.Serving:
@@ -200,7 +202,7 @@ func (s *Simulator) arrive(packet *model.Packet) {
 	s.spare = append(s.spare, packet)
 }
 
-func (s *Simulator) report(rank int) {
+func (s *Sampler) report(rank int) {
 	p := &s.ranks[rank]
 	due := p.unreported
 	if len(due) == 1 || !s.random.hits(s.plan.singly) {
@@ -215,7 +217,7 @@ func (s *Simulator) report(rank int) {
 	s.apply(rank, model.Input{Move: model.Report, Dead: set.Set{dead}})
 }
 
-func (s *Simulator) runProgram(rank int) {
+func (s *Sampler) runProgram(rank int) {
 	p, size := &s.ranks[rank], s.plan.size
 	switch step := p.status.Step; p.status.Mode {
 	case model.Computing:
@@ -235,7 +237,7 @@ func (s *Simulator) runProgram(rank int) {
 	}
 }
 
-func (s *Simulator) chooseCall(step int) model.Call {
+func (s *Sampler) chooseCall(step int) model.Call {
 	switch {
 	case step == len(s.plan.calls) || s.random.hits(s.plan.returnEarly):
 		return model.Return
@@ -247,7 +249,7 @@ func (s *Simulator) chooseCall(step int) model.Call {
 	return s.plan.calls[step]
 }
 
-func (s *Simulator) apply(rank int, in model.Input) {
+func (s *Sampler) apply(rank int, in model.Input) {
 	if s.Transcript != nil {
 		fmt.Fprintln(s.Transcript, in.Story(rank))
 	}
@@ -258,7 +260,7 @@ func (s *Simulator) apply(rank int, in model.Input) {
 }
 
 // refresh queues what a rank can do now.
-func (s *Simulator) refresh(rank int) {
+func (s *Sampler) refresh(rank int) {
 	p := &s.ranks[rank]
 	if p.dead {
 		return

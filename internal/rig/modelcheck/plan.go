@@ -1,13 +1,13 @@
-package sim
+package modelcheck
 
 import (
 	"fmt"
 	"math/bits"
 
-	"github.com/ftrun/ftrun/internal/rig/sim/model"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/model"
 )
 
-// MaxRanks is the size of the largest simulated job.
+// MaxRanks is the size of the largest job that a seed picks.
 const MaxRanks = 144
 
 // random is SplitMix64, so that a seed means the same in every Go release.
@@ -59,7 +59,7 @@ type plan struct {
 	// singly is the odds that a report names one crash, not all that are due.
 	singly                odds
 	closesLinks, marshals bool
-	// turn is the odds that the weather changes before an event.
+	// turn is the odds that the bias changes before an event.
 	turn odds
 }
 
@@ -130,17 +130,17 @@ const (
 	queues
 )
 
-// weather is the scheduler's bias. Weights up to 256 apart starve tokens in one
+// A bias skews the scheduler. Weights up to 256 apart starve tokens in one
 // run, and messages, verdicts or crash reports in another.
-type weather struct {
+type bias struct {
 	weights [queues]int
 	slow    int
 	// newest is the odds of taking a queue's latest entry, which lets it overtake.
 	newest odds
 }
 
-func drawWeather(r *random, size int) weather {
-	w := weather{slow: r.below(2 * size), newest: r.oneOf(0, 0, 2, 1)}
+func drawBias(r *random, size int) bias {
+	w := bias{slow: r.below(2 * size), newest: r.oneOf(0, 0, 2, 1)}
 	for i := range w.weights {
 		w.weights[i] = 1 << (2 * r.below(5))
 	}
@@ -148,9 +148,9 @@ func drawWeather(r *random, size int) weather {
 	return w
 }
 
-// calm is fair to everything, so that a run which does not end is stuck.
-func calm() weather {
-	w := weather{slow: -1}
+// fair treats every queue alike, so that a run which does not end is stuck.
+func fair() bias {
+	w := bias{slow: -1}
 	for i := range w.weights {
 		w.weights[i] = 1
 	}

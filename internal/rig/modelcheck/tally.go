@@ -1,8 +1,8 @@
-package sim
+package modelcheck
 
 import (
-	"github.com/ftrun/ftrun/internal/rig/sim/check"
-	"github.com/ftrun/ftrun/internal/rig/sim/model"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/check"
+	"github.com/ftrun/ftrun/internal/rig/modelcheck/model"
 )
 
 // A Tally counts what the runs met, so that a test can tell that the hard cases
