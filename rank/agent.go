@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"runtime"
 	"sync"
@@ -12,16 +13,14 @@ import (
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
-	"github.com/ftrun/ftrun/internal/desk"
-	"github.com/ftrun/ftrun/internal/fsys"
 	"github.com/ftrun/ftrun/internal/process"
 )
 
 // An agent is the rank's end of the line to the ftrun process that started it.
 type agent struct {
-	// line is nil in a job that was started without ftrun, which has its own desk.
-	line control.Line
-	desk *desk.Local
+	// line is nil in a job that was started without ftrun, which may have a local service.
+	line  control.Conn
+	local localService
 	// ownsProcess is false for a rank inside a test.
 	ownsProcess bool
 	welcome     *control.Welcome
@@ -35,12 +34,36 @@ type agent struct {
 	// leaseLeft, in nanoseconds, counts from the first lease on.
 	leased    sync.Once
 	leaseLeft atomic.Int64
-	listener  atomic.Pointer[func(desk.Reply)]
+	listener  atomic.Pointer[func([]byte)]
+}
+
+// A localService stands in for the launcher's service, from its first use on.
+type localService struct {
+	mu      sync.Mutex
+	service io.Closer
+}
+
+func (l *localService) get(start func() io.Closer) io.Closer {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.service == nil {
+		l.service = start()
+	}
+	return l.service
+}
+
+func (l *localService) close() error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.service == nil {
+		return nil
+	}
+	return l.service.Close()
 }
 
 func findAgent(ctx context.Context) (*agent, error) {
 	a := &agent{
-		line:   control.GuestFrom(ctx).Line,
+		line:   control.InProcessFrom(ctx).Conn,
 		listed: make(chan struct{}, 1), started: make(chan struct{}, 1), resume: make(chan struct{}, 1), gone: make(chan struct{}),
 	}
 	if a.ownsProcess = a.line == nil; a.ownsProcess {
@@ -50,12 +73,9 @@ func findAgent(ctx context.Context) (*agent, error) {
 		}
 		if conn == nil {
 			a.welcome = &control.Welcome{Size: 1, LocalSize: 1}
-			a.desk = desk.NewLocal(desk.LocalConfig{
-				Ranks: 1, Reply: func(_ int, r desk.Reply) { a.passOn(r) }, Stdout: os.Stdout, Stderr: os.Stderr, Disk: fsys.OS,
-			})
 			return a, nil
 		}
-		a.line = control.NewLine(conn)
+		a.line = control.NewConn(conn)
 	}
 	m, err := a.line.Greet(control.Hello{Version: control.Version, PID: os.Getpid()})
 	if a.welcome = m.Welcome; err == nil && !sound(a.welcome) {
@@ -86,7 +106,7 @@ func (a *agent) close() {
 		a.line.Close()
 	} else if a.alone() {
 		// A map that was cut short must not keep its log from the process's next job.
-		_ = a.desk.Close()
+		_ = a.local.close()
 	}
 }
 
@@ -98,12 +118,6 @@ func (a *agent) standAt(point control.Point) bool {
 		return true
 	case <-a.gone:
 		return false
-	}
-}
-
-func (a *agent) passOn(r desk.Reply) {
-	if hear := a.listener.Load(); hear != nil && *hear != nil {
-		(*hear)(r)
 	}
 }
 
@@ -136,8 +150,10 @@ func (a *agent) obey(w *World, m control.ToRank, aside func(func())) {
 		offer(a.started)
 	case m.Resume:
 		offer(a.resume)
-	case m.Desk != nil:
-		a.passOn(*m.Desk)
+	case m.Service != nil:
+		if hear := a.listener.Load(); hear != nil && *hear != nil {
+			(*hear)(m.Service)
+		}
 	case m.Crashed != nil:
 		crashed := m.Crashed
 		aside(func() { w.crashed(crashed) })

@@ -2,13 +2,12 @@ package rank
 
 import (
 	"cmp"
+	"io"
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
-	"github.com/ftrun/ftrun/internal/desk"
 	"github.com/ftrun/ftrun/internal/fsys"
 	"github.com/ftrun/ftrun/internal/inside"
-	"github.com/ftrun/ftrun/internal/slate"
 )
 
 func init() { inside.Register(func(w *World) inside.Rank { return insider{w} }) }
@@ -23,13 +22,12 @@ func (i insider) pass() {
 	_ = i.w.usable()
 }
 
-func (i insider) Ask(r desk.Request) {
-	if i.pass(); i.Alone() {
-		i.w.agent.desk.Request(0, r)
-	} else {
-		i.w.agent.send(control.FromRank{Desk: &r})
-	}
+func (i insider) Ask(message []byte) {
+	i.pass()
+	i.w.agent.send(control.FromRank{Service: message})
 }
+
+func (i insider) LocalService(start func() io.Closer) io.Closer { return i.w.agent.local.get(start) }
 
 func (i insider) Report(e control.Event) {
 	i.w.system.Pause()
@@ -42,15 +40,15 @@ func (i insider) Agreements() uint64 {
 	return i.w.observer.agreements
 }
 
-func (i insider) Listen(hear func(desk.Reply)) { i.w.agent.listener.Store(&hear) }
-func (i insider) Ended() <-chan struct{}       { return i.w.life.ctx.Done() }
-func (i insider) Disk() fsys.FS                { return cmp.Or(i.w.guest.Disk, fsys.OS) }
-func (i insider) Slate() slate.Place           { return i.w.agent.welcome.Slate }
-func (i insider) OwnsProcess() bool            { return i.w.agent.ownsProcess }
-func (i insider) Patience() time.Duration      { return i.w.limits.Patience }
-func (i insider) Lease() time.Duration         { return i.w.agent.welcome.LinkTimeout }
-func (i insider) AwaitTurn()                   { i.w.system.Pause() }
-func (i insider) Alone() bool                  { return i.w.agent.alone() }
+func (i insider) Listen(hear func([]byte)) { i.w.agent.listener.Store(&hear) }
+func (i insider) Ended() <-chan struct{}   { return i.w.life.ctx.Done() }
+func (i insider) Disk() fsys.FS            { return cmp.Or(i.w.guest.Disk, fsys.OS) }
+func (i insider) Segment() control.Segment { return i.w.agent.welcome.Segment }
+func (i insider) OwnsProcess() bool        { return i.w.agent.ownsProcess }
+func (i insider) Patience() time.Duration  { return i.w.limits.Patience }
+func (i insider) Lease() time.Duration     { return i.w.agent.welcome.LinkTimeout }
+func (i insider) AwaitTurn()               { i.w.system.Pause() }
+func (i insider) Alone() bool              { return i.w.agent.alone() }
 
 func (i insider) HostOf(rank int) (host int) {
 	if !i.Alone() {

@@ -127,7 +127,7 @@ func (w *World) finish() error {
 		return fmt.Errorf("%w: the result has %d bytes, and the limit is %d", ErrTooLarge, len(report.Result), control.MaxResultBytes)
 	}
 	if w.agent.alone() {
-		if err := w.agent.desk.Close(); err != nil {
+		if err := w.agent.local.close(); err != nil {
 			return err
 		}
 		_, err := os.Stdout.WriteString(report.Result)

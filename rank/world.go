@@ -20,7 +20,7 @@ type World struct {
 	// broken is life.broken, bound once so that waits allocate nothing.
 	broken func() bool
 	// guest is zero but for a rank inside a test.
-	guest control.Guest
+	guest control.InProcess
 
 	// mu guards all that follows. It is not held while a handler or a combining
 	// function runs.
@@ -50,7 +50,7 @@ type extras = system.Mesh[comm.Label]
 
 func newWorld(ctx context.Context, welcome *control.Welcome, a *agent) (w *World, err error) {
 	w = &World{
-		rank: welcome.Rank, size: welcome.Size, agent: a, guest: control.GuestFrom(ctx),
+		rank: welcome.Rank, size: welcome.Size, agent: a, guest: control.InProcessFrom(ctx),
 		roster: newRoster(welcome.Size), observer: newObserver(welcome, a),
 	}
 	if w.system = w.guest.System; w.system == nil {

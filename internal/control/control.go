@@ -15,14 +15,16 @@
 //
 // Any other message may come at any time after Welcome. A rank whose socket
 // closes before Exit ends at once.
+//
+// Fields travel under their names, and a program may be older or newer than its
+// launcher. A field that is renamed therefore keeps its wire name in a tag.
 package control
 
 import (
 	"strconv"
 	"time"
 
-	"github.com/ftrun/ftrun/internal/desk"
-	"github.com/ftrun/ftrun/internal/slate"
+	"github.com/vmihailenco/msgpack/v5"
 )
 
 // Version changes whenever a rank and a launcher could misread each other.
@@ -39,17 +41,17 @@ const Descriptor = 64
 // by which a program can tell that a wrapper has redirected it.
 const EnvStderr = "FTRUN_CONTROL_STDERR"
 
-// Door returns the abstract address at which an agent on Linux serves programs
-// whose wrapper has cut their usual ways to it. A program sends one byte, its
-// errand. The agent echoes that, or closes the connection.
-func Door(agentPID int) string { return "@ftrun-agent-" + strconv.Itoa(agentPID) }
+// Rendezvous returns the abstract address at which an agent on Linux serves programs
+// whose wrapper has closed the descriptors that they should inherit. A program sends
+// one byte, its request. The agent echoes that, or closes the connection.
+func Rendezvous(agentPID int) string { return "@ftrun-agent-" + strconv.Itoa(agentPID) }
 
-// The errands.
+// The requests.
 const (
-	// ErrandJoin makes the connection the rank's socket.
-	ErrandJoin byte = 'j'
-	// ErrandLastWords gives it a copy of what the Go runtime prints as it dies.
-	ErrandLastWords byte = 'w'
+	// RequestJoin makes the connection the rank's socket.
+	RequestJoin byte = 'j'
+	// RequestLastWords gives it a copy of what the Go runtime prints as it dies.
+	RequestLastWords byte = 'w'
 )
 
 // Limits that the launcher and the library share.
@@ -73,7 +75,8 @@ type FromRank struct {
 	AtPoint  Point
 	LinkDown *LinkDown
 	Event    *Event
-	Desk     *desk.Request
+	// Service is a request to the job's task scheduler.
+	Service  Opaque `msgpack:"Desk"`
 	Returned *Returned
 	Abort    *Abort
 }
@@ -89,11 +92,15 @@ type ToRank struct {
 	Query uint64
 	// Lease is how much longer the rank may run without another. It ends a rank on
 	// a remote host whose agent has stopped, before the launcher declares it dead.
-	Lease  time.Duration
-	Desk   *desk.Reply
-	Resume bool
-	Exit   bool
+	Lease time.Duration
+	// Service is a reply from the job's task scheduler.
+	Service Opaque `msgpack:"Desk"`
+	Resume  bool
+	Exit    bool
 }
+
+// Opaque holds one msgpack value, which only a service and its client decode.
+type Opaque = msgpack.RawMessage
 
 // Hello shows that the program uses the library.
 type Hello struct {
@@ -123,7 +130,8 @@ const (
 // Welcome tells a rank who it is.
 type Welcome struct {
 	Rank, Size int
-	// LocalSize is how many ranks share this machine's cores, or zero for a Guest.
+	// LocalSize is how many ranks share this machine's cores, or zero for an
+	// in-process rank.
 	LocalSize int
 	// LocalCores is how many cores those ranks have between them. Zero means as
 	// many as this rank may use.
@@ -145,7 +153,16 @@ type Welcome struct {
 	Points      []Point
 	// TraceEvents is how many events the rank may send. Zero turns tracing off.
 	TraceEvents int
-	Slate       slate.Place
+	Segment     Segment `msgpack:"Slate"`
+}
+
+// Segment says where a rank finds the memory that it shares with its agent. The zero
+// Segment means that it has none.
+type Segment struct {
+	// Path is a link to the agent's file, and Target is how that link must read. In
+	// another PID namespace the same path leads to someone else's.
+	Path, Target string
+	Offset       int64
 }
 
 // Status is what a rank is doing. Counters run from the start of the job.

@@ -12,6 +12,8 @@ import (
 // fill sets everything in v to something other than zero.
 func fill(t testing.TB, v reflect.Value) {
 	switch kind := v.Kind(); {
+	case v.Type() == reflect.TypeFor[control.Opaque]():
+		v.SetBytes([]byte("\x81\xa4Note\xa1x"))
 	case v.CanInt():
 		v.SetInt(-1 << (v.Type().Bits() - 1))
 	case v.CanUint():
@@ -122,3 +124,23 @@ func fuzz[T any](f *testing.F) {
 func FuzzFromRank(f *testing.F) { fuzz[control.FromRank](f) }
 
 func FuzzToRank(f *testing.F) { fuzz[control.ToRank](f) }
+
+// Programs and launchers of earlier releases know these fields by other names.
+func TestRenamedFieldsKeepTheirWireNames(t *testing.T) {
+	type note struct{ Note string }
+	type place struct{ Offset int64 }
+	type welcome struct {
+		Ports [2]uint16
+		Slate place
+	}
+	service, released := control.Opaque("\x81\xa4Note\xa1x"), struct{ Desk *note }{&note{"x"}}
+	for _, pair := range [][2][]byte{
+		{encode(t, control.FromRank{Service: service}), encode(t, released)},
+		{encode(t, control.ToRank{Service: service}), encode(t, released)},
+		{encode(t, control.Welcome{Segment: control.Segment{Offset: 1}}), encode(t, welcome{Slate: place{1}})},
+	} {
+		if !bytes.Equal(pair[0], pair[1]) {
+			t.Errorf("%q was %q", pair[0], pair[1])
+		}
+	}
+}

@@ -4,21 +4,24 @@ package inside
 
 import (
 	"errors"
+	"io"
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
-	"github.com/ftrun/ftrun/internal/desk"
 	"github.com/ftrun/ftrun/internal/fsys"
-	"github.com/ftrun/ftrun/internal/slate"
 )
 
 // A Rank is the inside of a *rank.World. Its methods are safe from any goroutine.
 type Rank interface {
-	// Ask sends a request to the job's desk, and does not wait for a reply.
-	Ask(desk.Request)
-	// Listen has the desk's replies passed to hear, in order, until the next Listen.
+	// Ask sends a message to the launcher's service, and does not wait for a reply.
+	Ask(message []byte)
+	// Listen has the service's replies passed to hear, in order, until the next Listen.
 	// hear runs on another goroutine, and must not block or call the rank.
-	Listen(hear func(desk.Reply))
+	Listen(hear func(message []byte))
+	// LocalService returns what stands in for that service in a job that is Alone. Only the
+	// first call runs start. The service is closed when the rank's function ends, perhaps
+	// twice, and its error fails the job before the result is printed.
+	LocalService(start func() io.Closer) io.Closer
 	// Ended is closed when the rank can do nothing more: it is broken, its context
 	// has ended, or it has been killed inside a test.
 	Ended() <-chan struct{}
@@ -34,8 +37,8 @@ type Rank interface {
 	AwaitTurn()
 	// Disk is the file system on which the rank stores its work.
 	Disk() fsys.FS
-	// Slate says where the rank's slate is.
-	Slate() slate.Place
+	// Segment says where the memory is that the rank shares with its agent.
+	Segment() control.Segment
 	// Report sends an event to the launcher, whether or not the job is traced. It
 	// sets the time.
 	Report(control.Event)

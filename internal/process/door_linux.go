@@ -33,7 +33,7 @@ func knock(errand byte) (conn *net.UnixConn, answered bool) {
 
 func dial(pid int) *net.UnixConn {
 	const attempts, pause = 1000, 10 * time.Millisecond
-	address := &net.UnixAddr{Name: control.Door(pid)}
+	address := &net.UnixAddr{Name: control.Rendezvous(pid)}
 	conn, err := net.DialUnix("unix", nil, address)
 	// A crowd of ranks can fill the agent's backlog.
 	for i := 0; errors.Is(err, syscall.EAGAIN) && i < attempts; i++ {

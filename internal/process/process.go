@@ -37,7 +37,7 @@ func init() {
 // runtime exits with status 2 after a panic and after kill -SEGV alike, and only
 // what it prints tells the bug from the crash.
 func copyLastWords() {
-	conn, _ := knock(control.ErrandLastWords)
+	conn, _ := knock(control.RequestLastWords)
 	if conn == nil {
 		return
 	}
@@ -64,7 +64,7 @@ func Connect() (net.Conn, error) {
 		defer func() { _ = file.Close() }()
 		return net.FileConn(file)
 	}
-	conn, answered := knock(control.ErrandJoin)
+	conn, answered := knock(control.RequestJoin)
 	switch {
 	case conn != nil:
 		if connected.Store(true); !expected {

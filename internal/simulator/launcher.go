@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
-	"github.com/ftrun/ftrun/internal/desk"
 	"github.com/ftrun/ftrun/internal/fsys"
+	taskscheduler "github.com/ftrun/ftrun/internal/scheduler"
 )
 
 // launcher plays ftrun's part.
@@ -19,7 +19,7 @@ type launcher struct {
 	// have yet to reach each.
 	stage  stage
 	behind [exited + 1]int
-	desk   *desk.Local
+	tasks  *taskscheduler.Local
 	// news holds the crashes that are declared and not yet published.
 	news []int
 	// followers crash soon after others.
@@ -43,11 +43,10 @@ func (s *simulation) launch() {
 	if s.Disk != nil {
 		disk = s.Disk(Launcher, func() bool { return !errors.Is(s.failure, ErrStopped) })
 	}
-	s.desk = desk.NewLocal(desk.LocalConfig{
+	s.tasks = taskscheduler.NewLocal(taskscheduler.LocalConfig{
 		Ranks: s.Ranks, Stdout: cmp.Or(s.Stdout, io.Discard), Stderr: cmp.Or(s.Stderr, io.Discard), Disk: disk,
-		Reply: func(rank int, reply desk.Reply) {
-			m := overWire(control.ToRank{Desk: &reply})
-			s.post(func() { s.processes[rank].tell(m) })
+		Send: func(rank int, message []byte) {
+			s.post(func() { s.processes[rank].tell(control.ToRank{Service: message}) })
 		},
 		After: func(delay time.Duration, f func()) { s.post(func() { s.at(s.now+delay, f) }) },
 	})
@@ -76,8 +75,10 @@ func (s *simulation) hear(p *process, m control.FromRank) {
 		s.advance(p, listening)
 	case m.Joined:
 		s.advance(p, joined)
-	case m.Desk != nil:
-		s.desk.Request(p.rank, *m.Desk)
+	case m.Service != nil:
+		if err := s.tasks.Receive(p.rank, m.Service); err != nil {
+			s.fail(Blame(p.rank, err))
+		}
 	case m.Returned != nil:
 		p.outcome = m.Returned
 		s.advance(p, returned)
@@ -133,7 +134,7 @@ func (s *simulation) declare(p *process) {
 	if s.stage == exited {
 		return
 	}
-	s.desk.Crashed(desk.Death{Rank: p.rank, Cause: "crashed in a test", Blameless: p.chosen})
+	s.tasks.Crashed(taskscheduler.Death{Rank: p.rank, Cause: "crashed in a test", Blameless: p.chosen})
 	if s.news = append(s.news, p.rank); len(s.news) == 1 {
 		s.quietly(s.now+s.delay(s.agentPace, false), func() {
 			s.broadcast(control.ToRank{Crashed: s.news})
@@ -169,7 +170,7 @@ func (s *simulation) conclude() {
 	if len(r.Crashed) == s.Ranks {
 		s.fail(errors.New("no rank survived"))
 	}
-	if err := s.desk.Close(); err != nil {
+	if err := s.tasks.Close(); err != nil {
 		s.fail(err)
 	}
 }

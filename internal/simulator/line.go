@@ -1,13 +1,11 @@
 package simulator
 
 import (
-	"bytes"
 	"io"
 	"math"
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
-	"github.com/ftrun/ftrun/internal/wire"
 )
 
 // line is a process's two ordered streams to and from the launcher, and what the
@@ -61,20 +59,7 @@ func (p *process) hangUp(cause error) {
 	}
 }
 
-// overWire returns a copy of m, as a socket would carry it.
-func overWire[T any](m T) T {
-	var stream bytes.Buffer
-	err := wire.NewWriter[T](&stream).Write(m)
-	if err == nil {
-		m, err = wire.NewReader[T](&stream).Read()
-	}
-	if err != nil {
-		panic(err)
-	}
-	return m
-}
-
-// agentLine is the control.Line of a process.
+// agentLine is the control.Conn of a process.
 type agentLine struct{ *process }
 
 func (l agentLine) Greet(control.Hello) (control.ToRank, error) {
@@ -117,9 +102,7 @@ func (l agentLine) Send(m control.FromRank) {
 	case m.AtPoint != "":
 		p.crash()
 	default:
-		if p.parting = p.parting || m.Returned != nil || m.Abort != nil; m.Desk != nil {
-			m = overWire(m)
-		}
+		p.parting = p.parting || m.Returned != nil || m.Abort != nil
 		if p.count(); !p.dead {
 			p.report(func() { p.sim.hear(p, m) })
 		}

@@ -40,14 +40,14 @@ type fate struct {
 }
 
 func (p *process) start() {
-	guest := control.Guest{Line: agentLine{p}, System: p, Alive: p.alive}
+	guest := control.InProcess{Conn: agentLine{p}, System: p, Alive: p.alive}
 	if p.sim.Disk != nil {
 		guest.Disk = p.sim.Disk(p.rank, func() bool {
 			p.Pause()
 			return !p.dead
 		})
 	}
-	ctx := control.WithGuest(context.Background(), guest)
+	ctx := control.WithInProcess(context.Background(), guest)
 	go func() {
 		p.Pause()
 		err := p.sim.Main(ctx, p.rank)

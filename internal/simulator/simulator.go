@@ -65,7 +65,7 @@ type Config struct {
 	MaxEvents int
 	// Transcript, if not nil, gets a line for all that happens, which changes nothing.
 	Transcript io.Writer
-	// Stdout and Stderr get what the desk prints. Nil discards it.
+	// Stdout and Stderr get what the task scheduler prints. Nil discards it.
 	Stdout, Stderr io.Writer
 }
 

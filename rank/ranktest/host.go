@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
-	"github.com/ftrun/ftrun/internal/desk"
 	"github.com/ftrun/ftrun/internal/fsys"
+	"github.com/ftrun/ftrun/internal/scheduler"
 	"github.com/ftrun/ftrun/internal/simulator"
 	"github.com/ftrun/ftrun/internal/wire"
 	"github.com/ftrun/ftrun/rank"
@@ -38,8 +38,8 @@ type host struct {
 	over    chan struct{}
 	running sync.WaitGroup
 	// stage is the last that every live guest has reached.
-	stage stage
-	desk  *desk.Local
+	stage     stage
+	scheduler *scheduler.Local
 }
 
 type stage int
@@ -71,17 +71,17 @@ func newHost(ranks int) *host {
 }
 
 func (h *host) run(fn func(*rank.World) error, timeout time.Duration) (Result, error) {
-	h.desk = desk.NewLocal(desk.LocalConfig{
+	h.scheduler = scheduler.NewLocal(scheduler.LocalConfig{
 		Ranks: len(h.guests), Stdout: os.Stdout, Stderr: os.Stderr, Disk: fsys.OS,
-		Reply: func(r int, reply desk.Reply) { _ = h.guests[r].out.Write(control.ToRank{Desk: &reply}) },
+		Send: func(r int, message []byte) { _ = h.guests[r].out.Write(control.ToRank{Service: message}) },
 	})
 	defer h.stop()
-	defer func() { _ = h.desk.Close() }()
+	defer func() { _ = h.scheduler.Close() }()
 	var absent []int
 	for r := range h.guests {
 		if g := &h.guests[r]; g.crashAt != nil && *g.crashAt == AtStart() {
 			g.crashed, absent = true, append(absent, r)
-			h.desk.Crashed(desk.Death{Rank: r, Cause: "crashed in a test", Blameless: true})
+			h.scheduler.Crashed(scheduler.Death{Rank: r, Cause: "crashed in a test", Blameless: true})
 		} else {
 			h.start(r, fn)
 		}
@@ -104,7 +104,7 @@ func (h *host) run(fn func(*rank.World) error, timeout time.Duration) (Result, e
 	if len(result.Crashed) == len(h.guests) {
 		return result, errors.New("ranktest: no rank survived")
 	}
-	return result, h.desk.Close()
+	return result, h.scheduler.Close()
 }
 
 func (h *host) start(r int, fn func(*rank.World) error) {
@@ -114,7 +114,7 @@ func (h *host) start(r int, fn func(*rank.World) error) {
 	welcome := &control.Welcome{
 		Rank: r, Size: len(h.guests), Secret: h.secret, Detector: control.FaultTolerant, Listen: loopback, Heartbeat: heartbeat,
 	}
-	options, doomed := control.Guest{Line: control.NewLine(theirs)}, g.crashAt != nil
+	options, doomed := control.InProcess{Conn: control.NewConn(theirs)}, g.crashAt != nil
 	if doomed {
 		welcome.Points = []control.Point{g.crashAt.point}
 		steps := 0
@@ -123,7 +123,7 @@ func (h *host) start(r int, fn func(*rank.World) error) {
 	ended := make(chan error, 1)
 	h.running.Go(func() {
 		defer close(ended)
-		ended <- rank.Run(control.WithGuest(context.Background(), options), crashAtEnd(fn, doomed))
+		ended <- rank.Run(control.WithInProcess(context.Background(), options), crashAtEnd(fn, doomed))
 	})
 	in := wire.NewReader[control.FromRank](ours)
 	_, _ = in.Read() // Hello
@@ -159,8 +159,8 @@ func (h *host) handle(r int, m control.FromRank) error {
 		g.stage = joined
 	case m.Status != nil:
 		g.status = *m.Status
-	case m.Desk != nil:
-		h.desk.Request(r, *m.Desk)
+	case m.Service != nil:
+		return h.scheduler.Receive(r, m.Service)
 	case m.AtPoint != "":
 		_ = g.conn.Close()
 	case m.Returned != nil:
@@ -173,7 +173,7 @@ func (h *host) handle(r int, m control.FromRank) error {
 
 func (h *host) crash(r int) error {
 	h.guests[r].crashed = true
-	h.desk.Crashed(desk.Death{Rank: r, Cause: "crashed in a test", Blameless: h.guests[r].crashAt != nil})
+	h.scheduler.Crashed(scheduler.Death{Rank: r, Cause: "crashed in a test", Blameless: h.guests[r].crashAt != nil})
 	h.broadcast(control.ToRank{Crashed: []int{r}})
 	return nil
 }

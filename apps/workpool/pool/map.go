@@ -14,7 +14,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/ftrun/ftrun/internal/codec"
-	"github.com/ftrun/ftrun/internal/desk"
+	"github.com/ftrun/ftrun/internal/scheduler"
 	"github.com/ftrun/ftrun/rank"
 )
 
@@ -110,13 +110,13 @@ func (e *MapError) Unwrap() []error {
 	return causes
 }
 
-// A taskError is a failure as the desk kept it.
-type taskError struct{ desk.Failure }
+// A taskError is a failure as the scheduler kept it.
+type taskError struct{ scheduler.Failure }
 
 func (e taskError) Error() string { return e.Text }
 
 func (e taskError) Is(target error) bool {
-	return target == ErrTimeout && e.Kind == desk.TimedOut || target == ErrCrashed && e.Kind == desk.Crashed
+	return target == ErrTimeout && e.Kind == scheduler.TimedOut || target == ErrCrashed && e.Kind == scheduler.Crashed
 }
 
 // Map runs the job's tasks on whichever ranks are free, and returns their results,
@@ -143,7 +143,7 @@ func Map[In, Out any](w *rank.World, job MapJob[In, Out]) ([]Out, error) {
 	// A crash that is absorbed on the way in may make the program call the map again.
 	recoveries := m.rank.Recoveries()
 	err = m.rank.Recover("pool.Map", func() error {
-		// The desk makes up for crashes among the tasks, so they are dealt only once.
+		// The scheduler makes up for crashes among the tasks, so they are dealt only once.
 		if m.over == nil {
 			if err := agreeOnPlan(w, plan); err != nil {
 				return err
@@ -166,23 +166,23 @@ func Map[In, Out any](w *rank.World, job MapJob[In, Out]) ([]Out, error) {
 }
 
 // plan checks the job, and describes what all ranks must have in common.
-func (job *MapJob[In, Out]) plan() (desk.Plan, error) {
+func (job *MapJob[In, Out]) plan() (scheduler.Plan, error) {
 	const defaultCrashes = 3
 	switch {
 	case job.Run == nil:
-		return desk.Plan{}, errors.New("pool: a MapJob needs Run")
-	case len(job.Params) > desk.MaxTextBytes || !utf8.ValidString(job.Params):
-		return desk.Plan{}, fmt.Errorf("pool: a MapJob's Params must be UTF-8 text of at most %d bytes", desk.MaxTextBytes)
+		return scheduler.Plan{}, errors.New("pool: a MapJob needs Run")
+	case len(job.Params) > scheduler.MaxTextBytes || !utf8.ValidString(job.Params):
+		return scheduler.Plan{}, fmt.Errorf("pool: a MapJob's Params must be UTF-8 text of at most %d bytes", scheduler.MaxTextBytes)
 	case job.Lines != nil && len(job.Lines) != len(job.Inputs):
-		return desk.Plan{}, fmt.Errorf("pool: a MapJob has %d Lines for %d Inputs", len(job.Lines), len(job.Inputs))
+		return scheduler.Plan{}, fmt.Errorf("pool: a MapJob has %d Lines for %d Inputs", len(job.Lines), len(job.Inputs))
 	case min(job.Parallel, job.Tries, job.Crashes) < 0 || job.Timeout < 0 || job.TimeoutMedians < 0 || math.IsNaN(job.TimeoutMedians):
-		return desk.Plan{}, errors.New("pool: a MapJob's Parallel, Timeout, TimeoutMedians, Tries and Crashes cannot be negative")
+		return scheduler.Plan{}, errors.New("pool: a MapJob's Parallel, Timeout, TimeoutMedians, Tries and Crashes cannot be negative")
 	}
 	inputs, err := digestInputs(job.Inputs)
 	if err != nil {
-		return desk.Plan{}, fmt.Errorf("%w: the inputs of a map: %w", rank.ErrType, err)
+		return scheduler.Plan{}, fmt.Errorf("%w: the inputs of a map: %w", rank.ErrType, err)
 	}
-	return desk.Plan{
+	return scheduler.Plan{
 		Tasks: len(job.Inputs), Inputs: inputs, Tries: cmp.Or(job.Tries, 1), Crashes: cmp.Or(job.Crashes, defaultCrashes),
 		Medians: job.TimeoutMedians, KeepOrder: job.KeepOrder, Log: job.Log, Params: job.Params, Restart: job.Restart,
 	}, nil
@@ -195,8 +195,8 @@ func (job *MapJob[In, Out]) function() string {
 	return fmt.Sprint(file, ":", line)
 }
 
-func (job *MapJob[In, Out]) label(task int) desk.Label {
-	label := desk.Label{Task: task}
+func (job *MapJob[In, Out]) label(task int) scheduler.Label {
+	label := scheduler.Label{Task: task}
 	if job.Lines != nil {
 		label.Line = job.Lines[task]
 	}
@@ -208,11 +208,11 @@ func (job *MapJob[In, Out]) label(task int) desk.Label {
 	return label
 }
 
-func clipText(text string) string { return text[:min(len(text), desk.MaxTextBytes)] }
+func clipText(text string) string { return text[:min(len(text), scheduler.MaxTextBytes)] }
 
 // agreeOnPlan compares digests, so that the length of a log's path cannot change what a
 // simulation's seed does.
-func agreeOnPlan(w *rank.World, plan desk.Plan) error {
+func agreeOnPlan(w *rank.World, plan scheduler.Plan) error {
 	type vote struct {
 		plan, inputs     [sha256.Size]byte
 		rank, dissenting int
@@ -253,7 +253,7 @@ func (m *mapper[In, Out]) collect(found *outcomes[Out]) error {
 	}
 	// Even an empty map ends in an agreement, so that no rank is left in it.
 	for agreed := false; len(found.results) < len(m.job.Inputs) || !agreed; agreed = true {
-		var page desk.Page
+		var page scheduler.Page
 		var err error
 		root := m.w.Alive()[0]
 		if root == m.w.Rank() {

@@ -13,8 +13,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/ftrun/ftrun/internal/desk"
 	"github.com/ftrun/ftrun/internal/goexit"
+	"github.com/ftrun/ftrun/internal/scheduler"
 )
 
 const (
@@ -28,7 +28,7 @@ const (
 type attempt struct {
 	task    int
 	began   time.Time
-	streams [desk.Streams]taskStream
+	streams [scheduler.Streams]taskStream
 	// ctx is the task's. It ends with a timeLimitError as its cause, or with the attempt.
 	ctx    context.Context
 	cancel context.CancelCauseFunc
@@ -36,7 +36,7 @@ type attempt struct {
 	release func()
 	// finishing is set by the task's end or by its being left behind, whichever is first.
 	finishing atomic.Bool
-	// alarm enforces the desk's limit. It belongs to the mapper's goroutine.
+	// alarm enforces the scheduler's limit. It belongs to the mapper's goroutine.
 	alarm *time.Timer
 }
 
@@ -56,12 +56,12 @@ type attemptKey struct{}
 // attempt that is repeated is dropped. Outside a task they are the process's own.
 func Output(ctx context.Context) (stdout, stderr io.Writer) {
 	if a, ok := ctx.Value(attemptKey{}).(*attempt); ok {
-		return &a.streams[desk.Stdout], &a.streams[desk.Stderr]
+		return &a.streams[scheduler.Stdout], &a.streams[scheduler.Stderr]
 	}
 	return os.Stdout, os.Stderr
 }
 
-func newAttempt(parent context.Context, task int, timeout time.Duration, send func(*desk.Chunk)) *attempt {
+func newAttempt(parent context.Context, task int, timeout time.Duration, send func(*scheduler.Chunk)) *attempt {
 	a := &attempt{task: task, began: time.Now()}
 	life, end := context.WithCancel(context.WithValue(parent, attemptKey{}, a))
 	a.ctx, a.cancel = context.WithCancelCause(life)
@@ -75,9 +75,9 @@ func newAttempt(parent context.Context, task int, timeout time.Duration, send fu
 			a.alarm.Stop()
 		}
 	}
-	for stream := range desk.Streams {
+	for stream := range scheduler.Streams {
 		s := &a.streams[stream]
-		s.life, s.send = life, func(data []byte) { send(&desk.Chunk{Task: task, Stream: stream, Data: data}) }
+		s.life, s.send = life, func(data []byte) { send(&scheduler.Chunk{Task: task, Stream: stream, Data: data}) }
 		s.room.L = &s.mu
 	}
 	return a
@@ -92,23 +92,23 @@ func (a *attempt) limitTo(limit time.Duration) {
 
 // run does the task and reports its end, which is sooner if it must be left behind.
 // If the task asks for a crash, run calls that and reports nothing.
-func (a *attempt) run(task func(context.Context) ([]byte, error), awaitTurn func(), report func(desk.End), crash func()) {
+func (a *attempt) run(task func(context.Context) ([]byte, error), awaitTurn func(), report func(scheduler.End), crash func()) {
 	stop := context.AfterFunc(a.ctx, func() {
 		if cause := context.Cause(a.ctx); errors.Is(cause, ErrTimeout) {
 			// The nanoseconds keep two such timers from racing in a simulation.
 			time.AfterFunc(timeoutGrace+time.Duration(1+a.task%1024), func() { a.finish(time.Since(a.began), failureOf(cause), report) })
 		}
 	})
-	conclude := func(value []byte, failure *desk.Failure) {
+	conclude := func(value []byte, failure *scheduler.Failure) {
 		took := time.Since(a.began)
 		awaitTurn()
 		switch {
 		case !stop() || a.ctx.Err() != nil:
 			failure = failureOf(context.Cause(a.ctx))
-		case failure == nil && len(value) > desk.MaxValueBytes:
-			failure = failureOf(fmt.Errorf("its result takes %d bytes, and the limit is %d", len(value), desk.MaxValueBytes))
+		case failure == nil && len(value) > scheduler.MaxValueBytes:
+			failure = failureOf(fmt.Errorf("its result takes %d bytes, and the limit is %d", len(value), scheduler.MaxValueBytes))
 		case failure == nil:
-			_, err := a.streams[desk.Value].Write(value)
+			_, err := a.streams[scheduler.Value].Write(value)
 			failure = failureOf(err)
 		}
 		a.finish(took, failure, report)
@@ -123,7 +123,7 @@ func (a *attempt) run(task func(context.Context) ([]byte, error), awaitTurn func
 }
 
 // guard runs all of the program's code, which includes the methods of a task's error.
-func (a *attempt) guard(task func(context.Context) ([]byte, error)) (value []byte, failure *desk.Failure) {
+func (a *attempt) guard(task func(context.Context) ([]byte, error)) (value []byte, failure *scheduler.Failure) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			_, frames, _ := strings.Cut(string(debug.Stack()), "\npanic(")
@@ -136,39 +136,39 @@ func (a *attempt) guard(task func(context.Context) ([]byte, error)) (value []byt
 
 // failAt writes err to the task's standard error, with the frames down to this
 // package's call of the task.
-func (a *attempt) failAt(err error, frames string) *desk.Failure {
+func (a *attempt) failAt(err error, frames string) *scheduler.Failure {
 	frames, _, _ = strings.Cut(frames, "\n"+reflect.TypeFor[attempt]().PkgPath()+".")
-	fmt.Fprintf(&a.streams[desk.Stderr], "%v\n\n%s\n", err, frames)
+	fmt.Fprintf(&a.streams[scheduler.Stderr], "%v\n\n%s\n", err, frames)
 	return failureOf(err)
 }
 
-func failureOf(err error) *desk.Failure {
+func failureOf(err error) *scheduler.Failure {
 	if err == nil {
 		return nil
 	}
-	failure := &desk.Failure{Kind: desk.Failed, Status: statusFailed, Text: clipText(err.Error())}
+	failure := &scheduler.Failure{Kind: scheduler.Failed, Status: statusFailed, Text: clipText(err.Error())}
 	var coded interface{ ExitCode() int }
 	if _, late := errors.AsType[timeLimitError](err); late {
-		failure.Kind, failure.Status = desk.TimedOut, statusTimedOut
+		failure.Kind, failure.Status = scheduler.TimedOut, statusTimedOut
 	} else if errors.As(err, &coded) && coded.ExitCode() > 0 {
 		failure.Status = coded.ExitCode()
 	}
 	return failure
 }
 
-func (a *attempt) finish(took time.Duration, failure *desk.Failure, report func(desk.End)) {
+func (a *attempt) finish(took time.Duration, failure *scheduler.Failure, report func(scheduler.End)) {
 	if a.finishing.Swap(true) {
 		return
 	}
-	end := desk.End{Task: a.task, Took: took, Failure: failure}
+	end := scheduler.End{Task: a.task, Took: took, Failure: failure}
 	for stream := range a.streams {
 		end.Tails[stream] = a.streams[stream].close()
 	}
 	report(end)
 }
 
-// A taskStream sends what a task writes to the desk, a chunk at a time, and the
-// next only when the desk has stored the last. It is safe for concurrent use.
+// A taskStream sends what a task writes to the scheduler, a chunk at a time, and the
+// next only when the scheduler has stored the last. It is safe for concurrent use.
 type taskStream struct {
 	life context.Context
 	send func(data []byte)
@@ -187,21 +187,21 @@ func (s *taskStream) Write(data []byte) (written int, err error) {
 		switch {
 		case s.closed || s.life.Err() != nil:
 			return written, errors.New("pool: the task has ended")
-		case len(s.tail) < desk.ChunkBytes:
-			n := min(len(data)-written, desk.ChunkBytes-len(s.tail))
+		case len(s.tail) < scheduler.ChunkBytes:
+			n := min(len(data)-written, scheduler.ChunkBytes-len(s.tail))
 			s.tail = append(s.tail, data[written:written+n]...)
 			written += n
 		case s.sending:
 			s.wait()
 		default:
 			s.send(s.tail)
-			s.tail, s.sending = make([]byte, 0, desk.ChunkBytes), true
+			s.tail, s.sending = make([]byte, 0, scheduler.ChunkBytes), true
 		}
 	}
 	return written, nil
 }
 
-// wait returns when the desk has stored a chunk, or never will.
+// wait returns when the scheduler has stored a chunk, or never will.
 func (s *taskStream) wait() {
 	defer context.AfterFunc(s.life, s.stored)()
 	s.room.Wait()

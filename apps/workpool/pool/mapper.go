@@ -10,19 +10,21 @@ import (
 	"time"
 
 	"github.com/ftrun/ftrun/internal/codec"
-	"github.com/ftrun/ftrun/internal/desk"
 	"github.com/ftrun/ftrun/internal/goexit"
 	"github.com/ftrun/ftrun/internal/inside"
+	"github.com/ftrun/ftrun/internal/scheduler"
 	"github.com/ftrun/ftrun/rank"
 )
 
 // A mapper is one rank's part in a map. Its state belongs to the goroutine that
-// called Map, which alone speaks to the desk. Tasks, timers and replies post to it.
+// called Map, which alone speaks to the scheduler. Tasks, timers and replies post to it.
 type mapper[In, Out any] struct {
-	w     *rank.World
-	rank  inside.Rank
-	job   MapJob[In, Out]
-	slots int
+	w             *rank.World
+	rank          inside.Rank
+	scheduler     schedulerClient
+	stopListening func()
+	job           MapJob[In, Out]
+	slots         int
 	// life ends when Map returns.
 	life context.Context
 	end  func()
@@ -35,13 +37,13 @@ type mapper[In, Out any] struct {
 	waiting    []spareTask
 	impatience *time.Timer
 	running    []*attempt
-	// limit is the time limit that the desk has worked out, if any.
+	// limit is the time limit that the scheduler has worked out, if any.
 	limit time.Duration
-	over  *desk.Reply
-	page  *desk.Page
+	over  *scheduler.Reply
+	page  *scheduler.Page
 }
 
-// A spareTask is to begin, or else go back to the desk, by the time that it is due.
+// A spareTask is to begin, or else go back to the scheduler, by the time that it is due.
 type spareTask struct {
 	task int
 	due  time.Time
@@ -75,12 +77,13 @@ func newMapper[In, Out any](w *rank.World, job MapJob[In, Out], results *codec.C
 	m := &mapper[In, Out]{w: w, rank: inside.Of(w), job: job, slots: cmp.Or(job.Parallel, 1), results: results}
 	m.life, m.end = context.WithCancel(context.Background())
 	m.tray.bell = make(chan struct{}, 1)
-	m.rank.Listen(func(r desk.Reply) { m.tray.post(func() { m.hear(r) }) })
+	m.scheduler = schedulerOf(m.rank)
+	m.stopListening = m.scheduler.listen(func(r scheduler.Reply) { m.tray.post(func() { m.hear(r) }) })
 	return m
 }
 
 func (m *mapper[In, Out]) leave() {
-	m.rank.Listen(nil)
+	m.stopListening()
 	m.end()
 }
 
@@ -105,9 +108,9 @@ func (m *mapper[In, Out]) await(done func() bool) error {
 	return nil
 }
 
-// work runs what the desk deals, until the map is over.
-func (m *mapper[In, Out]) work(plan desk.Plan) error {
-	m.rank.Ask(desk.Request{Open: &plan})
+// work runs what the scheduler deals, until the map is over.
+func (m *mapper[In, Out]) work(plan scheduler.Plan) error {
+	m.scheduler.ask(scheduler.Request{Open: &plan})
 	if err := m.await(func() bool { return m.over != nil }); err != nil {
 		return err
 	}
@@ -117,16 +120,16 @@ func (m *mapper[In, Out]) work(plan desk.Plan) error {
 	return nil
 }
 
-func (m *mapper[In, Out]) fetch(first int) (desk.Page, error) {
+func (m *mapper[In, Out]) fetch(first int) (scheduler.Page, error) {
 	m.page = nil
-	m.rank.Ask(desk.Request{Fetch: &first})
+	m.scheduler.ask(scheduler.Request{Fetch: &first})
 	if err := m.await(func() bool { return m.page != nil }); err != nil {
-		return desk.Page{}, err
+		return scheduler.Page{}, err
 	}
 	return *m.page, nil
 }
 
-func (m *mapper[In, Out]) hear(r desk.Reply) {
+func (m *mapper[In, Out]) hear(r scheduler.Reply) {
 	switch {
 	case r.Over:
 		m.over, m.waiting = &r, nil
@@ -144,26 +147,26 @@ func (m *mapper[In, Out]) hear(r desk.Reply) {
 			a.limitTo(m.limit)
 		}
 	case r.Tasks != nil:
-		due := time.Now().Add(desk.Patience)
+		due := time.Now().Add(scheduler.Patience)
 		for _, task := range r.Tasks {
 			m.waiting = append(m.waiting, spareTask{task, due})
 		}
-		m.fillSlots(desk.Request{})
+		m.fillSlots(scheduler.Request{})
 	}
 }
 
 // fillSlots begins what can begin. The first Begin rides on report, if that has an End.
-func (m *mapper[In, Out]) fillSlots(report desk.Request) {
+func (m *mapper[In, Out]) fillSlots(report scheduler.Request) {
 	for len(m.waiting) > 0 && len(m.running) < m.slots {
 		task := m.waiting[0].task
 		m.waiting = m.waiting[1:]
 		report.Begin = new(m.job.label(task))
-		m.rank.Ask(report)
-		report = desk.Request{}
+		m.scheduler.ask(report)
+		report = scheduler.Request{}
 		m.begin(task)
 	}
 	if report.End != nil {
-		m.rank.Ask(report)
+		m.scheduler.ask(report)
 	}
 	if len(m.waiting) > 0 && m.impatience == nil {
 		m.impatience = time.AfterFunc(time.Until(m.waiting[0].due), func() { m.tray.post(m.returnOverdue) })
@@ -177,20 +180,20 @@ func (m *mapper[In, Out]) returnOverdue() {
 			tasks = append(tasks, spare.task)
 		}
 		m.waiting = nil
-		m.rank.Ask(desk.Request{Return: tasks})
+		m.scheduler.ask(scheduler.Request{Return: tasks})
 	}
-	m.fillSlots(desk.Request{})
+	m.fillSlots(scheduler.Request{})
 }
 
 func (m *mapper[In, Out]) begin(task int) {
-	a := newAttempt(m.life, task, m.job.Timeout, func(chunk *desk.Chunk) {
-		m.tray.post(func() { m.rank.Ask(desk.Request{Chunk: chunk}) })
+	a := newAttempt(m.life, task, m.job.Timeout, func(chunk *scheduler.Chunk) {
+		m.tray.post(func() { m.scheduler.ask(scheduler.Request{Chunk: chunk}) })
 	})
 	m.running = append(m.running, a)
 	if m.limit != 0 {
 		a.limitTo(m.limit)
 	}
-	report := func(end desk.End) { m.tray.post(func() { m.ended(a, end) }) }
+	report := func(end scheduler.End) { m.tray.post(func() { m.ended(a, end) }) }
 	// ranktest.CrashHere, in a task, is meant for the rank.
 	crash := func() { m.tray.post(goexit.Crash) }
 	go a.run(func(ctx context.Context) ([]byte, error) {
@@ -202,10 +205,10 @@ func (m *mapper[In, Out]) begin(task int) {
 	}, m.rank.AwaitTurn, report, crash)
 }
 
-func (m *mapper[In, Out]) ended(a *attempt, end desk.End) {
+func (m *mapper[In, Out]) ended(a *attempt, end scheduler.End) {
 	m.running = slices.DeleteFunc(m.running, func(other *attempt) bool { return other == a })
 	a.release()
-	m.fillSlots(desk.Request{End: &end})
+	m.fillSlots(scheduler.Request{End: &end})
 }
 
 func (m *mapper[In, Out]) encode(result Out) ([]byte, error) {

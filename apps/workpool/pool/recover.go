@@ -26,7 +26,7 @@ const claimsPerRound = 1 << 20
 func (k *worker[T]) claimUnheld() (err error) {
 	var open []claim
 	if k.seeds.owners == nil {
-		k.slate.Job, err = k.seeds.check(k.w)
+		k.record.Job, err = k.seeds.check(k.w)
 	} else {
 		open, err = k.exchangeClaims()
 	}

@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/ftrun/ftrun/internal/slate"
+	"github.com/ftrun/ftrun/internal/taskrecord"
 	"github.com/ftrun/ftrun/rank"
 )
 
@@ -161,7 +161,7 @@ func (s *search[T, S, C]) runTasks(limit int) (done int, err error) {
 		top := &s.stack.slots[height-1]
 		// A task's place changes with the bound, so only its value can identify it.
 		digest, _ := s.spawnCopier.digest(top.task) // it is a clone, and so sound
-		s.running, spawned, s.slate.Task = *top, 0, slate.Key{High: 1, Low: digest}
+		s.running, spawned, s.record.Task = *top, 0, taskrecord.Key{High: 1, Low: digest}
 		s.nameIfSuspect(s.suspects.all())
 		if err = s.job.Run(top.task, &s.best, spawn); err != nil {
 			err = fmt.Errorf("task %s: %w", nameOf(s.running.task), err)

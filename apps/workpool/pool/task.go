@@ -11,7 +11,7 @@ import (
 	"sync/atomic"
 
 	"github.com/ftrun/ftrun/internal/codec"
-	"github.com/ftrun/ftrun/internal/desk"
+	"github.com/ftrun/ftrun/internal/scheduler"
 	"github.com/ftrun/ftrun/internal/wire"
 	"github.com/ftrun/ftrun/rank"
 )
@@ -98,7 +98,7 @@ func (p panicError) Unwrap() error {
 }
 
 // suspects are the tasks in which the launcher has seen a rank die. One of them
-// writes its name on the slate before it runs.
+// writes its name in the task record before it runs.
 type suspects struct{ list atomic.Pointer[[]id] }
 
 func (s *suspects) all() []id {
@@ -108,7 +108,7 @@ func (s *suspects) all() []id {
 	return nil
 }
 
-func (s *suspects) hear(r desk.Reply) {
+func (s *suspects) hear(r scheduler.Reply) {
 	if r.Suspect != nil {
 		s.list.Store(new(append(slices.Clone(s.all()), id{r.Suspect.High, r.Suspect.Low})))
 	}

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"fmt"
 
-	"github.com/ftrun/ftrun/internal/slate"
+	"github.com/ftrun/ftrun/internal/taskrecord"
 	"github.com/ftrun/ftrun/rank"
 )
 
@@ -52,7 +52,7 @@ func (t *tree[T, R]) runTasks(limit int) (done int, err error) {
 		top := &t.stack.slots[height-1]
 		// By way of registers, since a wide copy would wait for the push's narrow stores.
 		high, low, task := top.id.high, top.id.low, top.task
-		t.running.id, t.running.task, t.spawned, t.slate.Task = id{high, low}, task, 0, slate.Key{High: high, Low: low}
+		t.running.id, t.running.task, t.spawned, t.record.Task = id{high, low}, task, 0, taskrecord.Key{High: high, Low: low}
 		if suspects != nil {
 			t.nameIfSuspect(suspects)
 		}

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/ftrun/ftrun/internal/inside"
-	"github.com/ftrun/ftrun/internal/slate"
+	"github.com/ftrun/ftrun/internal/taskrecord"
 	"github.com/ftrun/ftrun/rank"
 )
 
@@ -43,9 +43,9 @@ type worker[T any] struct {
 	// stride is how many tasks run between two polls.
 	stride int
 	// quick is positive until two strides in a row have been slow.
-	quick int
-	tasks int64
-	slate *slate.Slate
+	quick  int
+	tasks  int64
+	record *taskrecord.Record
 
 	suspects suspects
 	deputy   *deputy
@@ -89,10 +89,10 @@ func (k *worker[T]) run(w *rank.World, name string, r rules[T], first []T) (err 
 	k.ledger, k.stride, k.deputy = ledger[T]{}, 1, newDeputy(w, k.serveAside, func(err error) { k.asideErr = err })
 	defer k.deputy.timer.Stop()
 	var release func()
-	k.slate, release = slate.Open(inside.Of(w).Slate())
+	k.record, release = taskrecord.Open(inside.Of(w).Segment())
 	defer release()
-	inside.Of(w).Listen(k.suspects.hear)
-	defer inside.Of(w).Listen(nil)
+	stopListening := schedulerOf(inside.Of(w)).listen(k.suspects.hear)
+	defer stopListening()
 	err = inside.Of(w).Recover(name, func() (err error) {
 		for _, step := range []func() error{k.claimUnheld, r.prepare, k.runPhase, r.conclude} {
 			if err = step(); err != nil {
@@ -190,7 +190,7 @@ func (k *worker[T]) runUnattended(start time.Time) int {
 	k.stack.thaw()
 	k.deputy.leave(start, len(k.others) > 0, k.quick > 0)
 	defer func() {
-		k.slate.Task = slate.Key{}
+		k.record.Task = taskrecord.Key{}
 		k.deputy.resume()
 		if value := recover(); value != nil {
 			panic(panicError{nameOf(k.running.task), value})
@@ -201,10 +201,10 @@ func (k *worker[T]) runUnattended(start time.Time) int {
 	return done
 }
 
-// nameIfSuspect writes the running task's name on the slate, if a rank has died in it.
+// nameIfSuspect writes the running task's name in the task record, if a rank has died in it.
 func (k *worker[T]) nameIfSuspect(suspects []id) {
-	if slices.Contains(suspects, id{k.slate.Task.High, k.slate.Task.Low}) {
-		k.slate.SetName(nameOf(k.running.task))
+	if slices.Contains(suspects, id{k.record.Task.High, k.record.Task.Low}) {
+		k.record.SetName(nameOf(k.running.task))
 	}
 }
 

@@ -130,10 +130,10 @@ func (j *job) run(t *testing.T) (simulator.Result, error) {
 
 func (j *job) main(ctx context.Context, self int) error {
 	r := j.ranks[self]
-	r.guest = control.GuestFrom(ctx)
+	r.guest = control.InProcessFrom(ctx)
 	watched := r.guest
-	watched.Line = watchedLine{r.guest.Line, r}
-	return rank.Run(control.WithGuest(ctx, watched), func(w *rank.World) error {
+	watched.Conn = watchedLine{r.guest.Conn, r}
+	return rank.Run(control.WithInProcess(ctx, watched), func(w *rank.World) error {
 		r.w = w
 		return j.program.play(w, storeDir, r)
 	})

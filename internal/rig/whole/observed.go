@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/scheduler"
+	"github.com/ftrun/ftrun/internal/wire"
 	"github.com/ftrun/ftrun/rank"
 )
 
@@ -14,7 +16,7 @@ type observedRank struct {
 	*job
 	rank   int
 	w      *rank.World
-	guest  control.Guest
+	guest  control.InProcess
 	dead   bool
 	passed [points]int
 	story  []string
@@ -22,18 +24,23 @@ type observedRank struct {
 
 // A watchedLine shows a rank's observer what the rank tells the launcher.
 type watchedLine struct {
-	control.Line
+	control.Conn
 	rank *observedRank
 }
 
 func (l watchedLine) Send(m control.FromRank) {
-	switch l.Line.Send(m); {
-	case m.Desk != nil && m.Desk.Open != nil:
+	switch l.Conn.Send(m); {
+	case opensMap(m.Service):
 		l.rank.reach(atMap)
 	case m.Event != nil && m.Event.Checkpoint != nil:
 		l.rank.heard(*m.Event.Checkpoint)
 		l.rank.reach(atCheckpoint)
 	}
+}
+
+func opensMap(message []byte) bool {
+	var request scheduler.Request
+	return wire.Unmarshal(message, &request) == nil && request.Open != nil
 }
 
 func (r *observedRank) border()     { r.reach(atBorder) }
@@ -44,11 +51,11 @@ func (r *observedRank) reach(p point) {
 	for _, k := range r.kills {
 		victim := r.ranks[k.victim].guest
 		switch {
-		case r.dead || k.rank != r.rank || k.point != p || k.nth != r.passed[p] || victim.Line == nil:
+		case r.dead || k.rank != r.rank || k.point != p || k.nth != r.passed[p] || victim.Conn == nil:
 		case k.delay == 0:
-			victim.Line.Close()
+			victim.Conn.Close()
 		default:
-			victim.System.AfterFunc(k.delay, victim.Line.Close)
+			victim.System.AfterFunc(k.delay, victim.Conn.Close)
 		}
 	}
 }

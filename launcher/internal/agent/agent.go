@@ -18,6 +18,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/taskrecord"
 	"github.com/ftrun/ftrun/internal/wire"
 	"github.com/ftrun/ftrun/launcher/internal/link"
 	"github.com/ftrun/ftrun/launcher/internal/proc"
@@ -85,7 +86,7 @@ type agent struct {
 	// crashed is what a rank that says Hello late has missed.
 	crashed []int
 	library libraryWatch
-	slates  slates
+	records taskrecord.Segment
 
 	credit  [link.Streams]*semaphore.Weighted
 	outputs sync.WaitGroup

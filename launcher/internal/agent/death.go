@@ -167,7 +167,7 @@ func (a *agent) settle(r *rank, groups func() map[int][]int) {
 	r.ended = true
 	a.running--
 	a.relayHeartbeat(r)
-	r.report.Held, r.report.Slate = r.held, a.slates.read(r.number)
+	r.report.Held, r.report.TaskRecord = r.held, a.records.Read(r.number)
 	a.launcher.Send(link.FromAgent{Ended: &r.report})
 	_ = r.socket.file.Close()
 	r.words.close()

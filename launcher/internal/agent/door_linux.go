@@ -13,9 +13,9 @@ import (
 // doorRetry is the wait for a free descriptor, or for a rank to finish spawning.
 const doorRetry = 10 * time.Millisecond
 
-// openDoor serves [control.Door]. Without a door, such programs say what is wrong.
+// openDoor serves [control.Rendezvous]. Without a door, such programs say what is wrong.
 func (a *agent) openDoor() {
-	door, err := net.ListenUnix("unix", &net.UnixAddr{Name: control.Door(os.Getpid())})
+	door, err := net.ListenUnix("unix", &net.UnixAddr{Name: control.Rendezvous(os.Getpid())})
 	if err != nil {
 		return
 	}
@@ -66,14 +66,14 @@ func (a *agent) admit(v visit) {
 		time.AfterFunc(doorRetry, func() { a.posted <- func() { a.admit(v) } })
 		return
 	case r == nil || r.welcomed || r.ended:
-	case v.errand == control.ErrandJoin && !r.cameByDoor:
+	case v.errand == control.RequestJoin && !r.cameByDoor:
 		_, _ = v.file.Write([]byte{v.errand})
 		_ = r.socket.file.Close()
 		r.socket, r.outbox = newDrainable(v.file), link.NewOutbox[control.ToRank](v.file)
 		r.cameByDoor, r.socketClosed = true, false
 		go a.listenTo(r, r.socket)
 		return
-	case v.errand == control.ErrandLastWords && a.command.roomy:
+	case v.errand == control.RequestLastWords && a.command.roomy:
 		_, _ = v.file.Write([]byte{v.errand})
 		r.words.copyFrom(v.file)
 		return

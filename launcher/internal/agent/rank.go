@@ -127,7 +127,7 @@ func (a *agent) welcome(r *rank, hello *control.Hello) {
 		go a.followProgram(r)
 	}
 	welcome := a.setup.Welcome
-	welcome.Rank, welcome.Slate = r.number, a.slates.place(r.number)
+	welcome.Rank, welcome.Segment = r.number, a.records.Place(r.number)
 	if a.setup.Lease == 0 {
 		// A rank counts a lease down by heartbeats, so it needs them short.
 		welcome.Heartbeat = max(welcome.Heartbeat, crowdedHeartbeat(welcome.LocalSize, runtime.NumCPU(), a.setup.HangTimeout))

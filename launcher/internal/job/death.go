@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
-	"github.com/ftrun/ftrun/internal/desk"
+	"github.com/ftrun/ftrun/internal/scheduler"
 	"github.com/ftrun/ftrun/launcher/internal/link"
 	"github.com/ftrun/ftrun/launcher/internal/proc"
 )
@@ -103,11 +103,11 @@ func (j *job) crashed(r *rank, status int, cause string) {
 	c := crash{rank: r, status: status, cause: cause, at: time.Now(), left: j.deaths.alive, late: j.stage == returned}
 	j.deaths.crashes = append(j.deaths.crashes, c)
 	j.files.timeline.Crash(r.number, c.at, cause)
-	death := desk.Death{Rank: r.number, Cause: cause, Blameless: true}
+	death := scheduler.Death{Rank: r.number, Cause: cause, Blameless: true}
 	if r.end != nil {
-		death.Blameless, death.Slate = r.fenced || j.terminations.hosts[r.host] || r.end.Injected != 0 || r.end.Held, r.end.Slate
+		death.Blameless, death.TaskRecord = r.fenced || j.terminations.hosts[r.host] || r.end.Injected != 0 || r.end.Held, r.end.TaskRecord
 	}
-	j.desk.Crashed(death)
+	j.scheduler.Crashed(death)
 	if j.Detector == control.FailureSensitive {
 		j.failCrash(c, "--detector fs cannot survive a crash")
 	}
@@ -118,7 +118,7 @@ func (j *job) crashed(r *rank, status int, cause string) {
 func (j *job) withdrawIfEnding(r *rank) {
 	if j.ending.failure != nil && !r.withdrawn {
 		j.withdraw(r)
-		j.desk.Crashed(desk.Death{Rank: r.number, Cause: "the job is ending", Blameless: true})
+		j.scheduler.Crashed(scheduler.Death{Rank: r.number, Cause: "the job is ending", Blameless: true})
 	}
 }
 

@@ -154,7 +154,7 @@ func (j *job) concludeWhenDone() {
 	if e.failure == nil {
 		j.checkCrashesSeen()
 	}
-	j.closeDesk()
+	j.closeScheduler()
 	j.console.Drain(link.Stderr)
 	j.console.Drain(link.Stdout)
 	if e.failure == nil {

@@ -11,7 +11,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/ftrun/ftrun/internal/control"
-	"github.com/ftrun/ftrun/internal/desk"
+	"github.com/ftrun/ftrun/internal/scheduler"
 	"github.com/ftrun/ftrun/launcher/internal/console"
 	"github.com/ftrun/ftrun/launcher/internal/hosts"
 	"github.com/ftrun/ftrun/launcher/internal/kill"
@@ -84,14 +84,14 @@ type job struct {
 	// queries counts the Query messages sent.
 	queries uint64
 
-	desk    *desk.Desk
-	library library
-	deaths  deaths
-	kills   kills
-	links   links
-	dump    *dump
-	suspend *suspension
-	ending  ending
+	scheduler *scheduler.Scheduler
+	library   library
+	deaths    deaths
+	kills     kills
+	links     links
+	dump      *dump
+	suspend   *suspension
+	ending    ending
 
 	terminations terminations
 }
@@ -111,7 +111,7 @@ func Run(config Config) (int, error) {
 		links:   links{broken: map[brokenLink]linkReport{}},
 	}
 	j.terminations = terminations{hosts: map[*host]bool{}, postponed: map[*host][]func(){}}
-	j.desk = desk.New(size, office{j})
+	j.scheduler = j.newScheduler()
 	var err error
 	if j.files, err = claimFiles(config); err != nil {
 		return 0, err

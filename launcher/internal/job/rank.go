@@ -81,8 +81,10 @@ func (j *job) hearRank(r *rank, relayed *link.Relayed) {
 		j.linkDown(r, *m.LinkDown)
 	case m.Event != nil:
 		j.recordEvent(r, *m.Event)
-	case m.Desk != nil:
-		j.desk.Request(r.number, *m.Desk)
+	case m.Service != nil:
+		if err := j.scheduler.Receive(r.number, m.Service); err != nil {
+			j.aborted(r, failureStatus(1), err.Error(), "")
+		}
 	case m.Returned != nil:
 		if shared, ok := j.results[m.Returned.Result]; ok {
 			m.Returned.Result = shared

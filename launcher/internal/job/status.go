@@ -58,7 +58,7 @@ func (j *job) statusLine(elapsed time.Duration) string {
 	if progress != 0 || unit != "" {
 		line += strings.TrimRight(fmt.Sprintf(" | %s %s", shortNumber(progress), printable(unit)), " ")
 	}
-	return line + j.deskStatus()
+	return line + j.schedulerStatus()
 }
 
 // A dump answers "why has my job not ended?".

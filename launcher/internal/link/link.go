@@ -190,8 +190,8 @@ type Ended struct {
 	Evicted Eviction
 	// Killed names the rank's own processes, which the agent killed after it.
 	Killed []string
-	// Slate is what the rank left on its slate.
-	Slate []byte
+	// TaskRecord is the rank's last current-task record.
+	TaskRecord []byte `msgpack:"Slate"`
 }
 
 // An Eviction is a kind of hang.

@@ -15,7 +15,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/ftrun/ftrun/internal/desk"
+	"github.com/ftrun/ftrun/internal/scheduler"
 )
 
 // A File is a path that was found writable. A nil File ignores every call.
@@ -89,7 +89,7 @@ func isLog(path string) bool {
 	}
 	defer func() { _ = file.Close() }()
 	start, _ := io.ReadAll(io.LimitReader(file, 64<<10))
-	return desk.IsLog(start)
+	return scheduler.IsLog(start)
 }
 
 // Remove deletes an earlier job's file.

@@ -4,7 +4,7 @@ const (
 	recoverFile   = "rank/recover.go"
 	checkpointDir = "rank/checkpoint/"
 	diskDir       = checkpointDir + "internal/disk/"
-	deskDir       = "internal/desk/"
+	schedulerDir  = "internal/scheduler/"
 )
 
 // What the whole programs may say.
@@ -33,7 +33,7 @@ var recoveryMistakes = []knownMistake{
 		statement(checkpointDir+"restore.go", "«k.inside.GoBack()»", "k.w.DiscardStale()")),
 
 	// Maps.
-	shows("already serves", "a map with a log cannot be called again", condition(deskDir+"resume.go", "«plan.Recoveries == 0»", "true")),
+	shows("already serves", "a map with a log cannot be called again", condition(schedulerDir+"resume.go", "«plan.Recoveries == 0»", "true")),
 	shows(stuck+"|crashed|survived", "a task that ends its goroutine ends its rank", condition(poolDir+"mapattempt.go", "if «e.IsCrash()» {", "true")),
 
 	// Restores.
@@ -64,14 +64,14 @@ var recoveryMistakes = []knownMistake{
 	shows("has held the lock", "a restart does not wait out the lease", condition(checkpointDir+"join.go", "«waited >= patience»", "waited >= leastLockPatience")),
 
 	// Logs.
-	shows("a task runs again", "a map that is called again obeys Restart", after(deskDir+"resume.go", "«f.failures = last.failures»", "plan.Restart = f.plan.Restart")),
-	shows("not on the disk after", "a log is synced only at the end", condition(deskDir+"resume.go", "if «f.stage != dealing» {", "true")),
-	shows("a task runs again", "a new log's name is not synced", condition(deskDir+"journal.go", "«j.named || j.stranded»", "true")),
-	shows("input/output error|stale file|timed out", "a log is not read again after an error", condition(deskDir+"resume.go", "case «passing» &&", "false")),
-	shows(wrongAnswer, "a record's checksum is not checked", condition(deskDir+"record.go", "«checksum(body) == r.Checksum»", "true")),
-	shows("a foreign file is", "any file passes for a log", condition(deskDir+"scan.go", "abandoned() || «s.sound == 0 && strange > 0 && !recognised»", "false")),
-	shows("record is lost", "an earlier log is set aside over another", after(deskDir+"aside.go", "«_ = claim.Close()»\n\tmoved", "suffix = oldSuffix")),
-	shows("another job is writing", "a log needs locks", condition(deskDir+"journal.go", "«errors.Is(err, syscall.EWOULDBLOCK)»", "err != nil")),
+	shows("a task runs again", "a map that is called again obeys Restart", after(schedulerDir+"resume.go", "«f.failures = last.failures»", "plan.Restart = f.plan.Restart")),
+	shows("not on the disk after", "a log is synced only at the end", condition(schedulerDir+"resume.go", "if «f.stage != dealing» {", "true")),
+	shows("a task runs again", "a new log's name is not synced", condition(schedulerDir+"journal.go", "«j.named || j.stranded»", "true")),
+	shows("input/output error|stale file|timed out", "a log is not read again after an error", condition(schedulerDir+"resume.go", "case «passing» &&", "false")),
+	shows(wrongAnswer, "a record's checksum is not checked", condition(schedulerDir+"record.go", "«checksum(body) == r.Checksum»", "true")),
+	shows("a foreign file is", "any file passes for a log", condition(schedulerDir+"scan.go", "abandoned() || «s.sound == 0 && strange > 0 && !recognised»", "false")),
+	shows("record is lost", "an earlier log is set aside over another", after(schedulerDir+"aside.go", "«_ = claim.Close()»\n\tmoved", "suffix = oldSuffix")),
+	shows("another job is writing", "a log needs locks", condition(schedulerDir+"journal.go", "«errors.Is(err, syscall.EWOULDBLOCK)»", "err != nil")),
 
 	// Silent links.
 	shows("which lives", "the count of a link's silence never resets", statement("comm/health.go", "«l.silentChecks = 0»", "")),

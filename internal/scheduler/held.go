@@ -1,0 +1,123 @@
+package scheduler
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+	"syscall"
+)
+
+const (
+	// heldSuffix names the file beside a log that keeps the tasks that have succeeded
+	// and wait for their turn to be printed. One slow task could otherwise cost a
+	// stopped job all that came after it. Its records are the log's, with the output.
+	heldSuffix = ".held"
+	// maxHeldBytes is the most output that it keeps for a task.
+	maxHeldBytes = 1 << 20
+)
+
+// readHeld follows the reading of the log itself.
+func (o *opening) readHeld() error {
+	path := o.path + heldSuffix
+	// Opening a device or a pipe could block, or disturb its user.
+	info, err := o.disk.Stat(path)
+	if err == nil && !info.Mode().IsRegular() {
+		err = errNoLog
+	} else if err == nil || errors.Is(err, fs.ErrNotExist) {
+		err = o.loadHeld(path)
+	}
+	switch {
+	case errors.Is(err, errNoLog) && o.plan.KeepOrder:
+		return refuse("it needs %s for the tasks that wait for their turn, but that is another file, and was left alone; move it, or name another log", path)
+	case errors.Is(err, errNoLog), errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ENAMETOOLONG) && !o.plan.KeepOrder:
+		if o.held != nil {
+			_ = o.held.close()
+		}
+		o.held = nil
+	case err != nil:
+		return fmt.Errorf("in %s: %w", path, err)
+	}
+	return nil
+}
+
+func (o *opening) loadHeld(path string) error {
+	file, err := o.disk.OpenFile(path, appending)
+	if errors.Is(err, fs.ErrNotExist) && o.plan.KeepOrder {
+		o.held, o.createdHeld, err = openJournal(o.disk, path)
+	} else if err == nil {
+		o.held = &journal{disk: o.disk, path: path, file: file}
+	}
+	if err != nil {
+		return err
+	}
+	if err := o.checkUnshared(path, o.held); err != nil {
+		return err
+	}
+	if same, _ := o.held.isAt(o.path); same {
+		return errNoLog
+	}
+	o.inHeld, err = o.load(o.held, func(r record) {
+		if _, printed := o.results[r.Task]; !printed && r.Outcome == OK {
+			o.waiting = append(o.waiting, r)
+		}
+	})
+	return err
+}
+
+func (o *opening) prepareHeld() (err error) {
+	if o.held == nil && o.plan.KeepOrder {
+		o.held, _, err = openJournal(o.disk, o.path+heldSuffix)
+	}
+	if o.held == nil {
+		return err
+	}
+	o.note(o.inHeld.notes(" of " + o.plan.Log + heldSuffix)...)
+	return o.held.prepare(o.inHeld)
+}
+
+func (l *logFile) hold(t *task, output [Value]block, o Outcome) error {
+	r := newRecord(l.plan, t, o)
+	for stream, into := range []*[]byte{Stdout: &r.Stdout, Stderr: &r.Stderr} {
+		var text bytes.Buffer
+		if _, err := output[stream].WriteTo(&text); err != nil {
+			return err
+		}
+		*into = text.Bytes()
+	}
+	return l.write(l.held, r)
+}
+
+// hold saves a task that must wait for its turn, if it can be saved.
+func (f *farm) hold(t *task) {
+	log, outcome, output, size := f.scribe.log, f.outcomes[t.label.Task], t.output, 0
+	for _, b := range output {
+		for _, p := range b {
+			size += len(p.data) + p.size
+		}
+	}
+	if log == nil || log.held == nil || outcome.Failure != nil || size > maxHeldBytes {
+		return
+	}
+	f.scribe.enqueue(func() error { return log.hold(t, output, outcome) }, f.written)
+}
+
+// restore takes back a task that an earlier run has held.
+func (f *farm) restore(r record) {
+	if f.settled[r.Task] {
+		return
+	}
+	t := &task{label: Label{r.Task, r.Line, r.Text}, attempts: r.Attempts, host: r.Host, began: r.Start, took: r.took()}
+	for stream, data := range [][]byte{Stdout: r.Stdout, Stderr: r.Stderr} {
+		for chunk := range slices.Chunk(data, ChunkBytes) {
+			f.keep(t, Stream(stream), chunk, func() {})
+		}
+	}
+	f.outcomes[r.Task].Value, f.settled[r.Task] = r.Result, true
+	if f.succeeded++; f.plan.KeepOrder {
+		f.early[r.Task] = t
+	} else {
+		f.publish(t)
+	}
+}

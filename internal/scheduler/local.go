@@ -1,0 +1,122 @@
+package scheduler
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/ftrun/ftrun/internal/fsys"
+)
+
+// A Local is a scheduler in its ranks' own process: in a test, or in a program that was
+// started without ftrun. It is safe for concurrent use.
+type Local struct {
+	mu        sync.Mutex
+	scheduler *Scheduler
+	config    LocalConfig
+	// due holds what is to run after the present event.
+	due    []func()
+	closed bool
+}
+
+// A LocalConfig is what a Local works with. Its functions must not call the Local back.
+type LocalConfig struct {
+	Ranks          int
+	Send           func(rank int, message []byte)
+	Stdout, Stderr io.Writer
+	// Disk holds the logs. It is called by whoever calls the Local, or runs its timers.
+	Disk fsys.FS
+	// After runs f once the delay has passed. Nil means time.AfterFunc. The scheduler
+	// waits in no other way, so a simulation that gives this orders all that it does.
+	After func(delay time.Duration, f func())
+}
+
+// NewLocal returns the scheduler of one job.
+func NewLocal(config LocalConfig) *Local {
+	if config.After == nil {
+		config.After = func(delay time.Duration, f func()) { time.AfterFunc(delay, f) }
+	}
+	l := &Local{config: config}
+	hosts := slices.Repeat([]Host{{Name: "localhost", Near: true}}, config.Ranks)
+	l.scheduler = New(Config{Hosts: hosts, Disk: config.Disk, Outputs: config.outputs}, localEffects{l})
+	return l
+}
+
+// NewAlone returns the scheduler of a program that was started without ftrun. Its one rank
+// calls [Local.Request], and gets the replies through hear, so nothing is encoded.
+func NewAlone(hear func(Reply)) *Local {
+	l := NewLocal(LocalConfig{Ranks: 1, Stdout: os.Stdout, Stderr: os.Stderr, Disk: fsys.OS})
+	l.scheduler.reply = func(_ int, r Reply) { hear(r) }
+	return l
+}
+
+func (l *Local) event(f func()) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for l.due = append(l.due, f); len(l.due) > 0 && !l.closed; l.due = l.due[1:] {
+		l.due[0]()
+	}
+}
+
+// Receive is Scheduler.Receive.
+func (l *Local) Receive(rank int, message []byte) (err error) {
+	l.event(func() { err = l.scheduler.Receive(rank, message) })
+	return err
+}
+
+// Request is Receive for a message that is not encoded.
+func (l *Local) Request(rank int, r Request) { l.event(func() { l.scheduler.request(rank, r) }) }
+
+// Crashed is Scheduler.Crashed.
+func (l *Local) Crashed(d Death) { l.event(func() { l.scheduler.Crashed(d) }) }
+
+// Close is Scheduler.Close. It may be called again. It cannot fail, since the ranks hear
+// of whatever goes wrong with a map.
+func (l *Local) Close() error {
+	l.event(func() {
+		_, report := l.scheduler.Close()
+		report()
+		l.closed = true
+	})
+	return nil
+}
+
+// localEffects does everything at once, so a simulated job replays exactly.
+type localEffects struct{ *Local }
+
+func (o localEffects) Send(rank int, message []byte) { o.config.Send(rank, message) }
+
+func (o localEffects) Warn(text string) { fmt.Fprintln(o.config.Stderr, "ftrun:", text) }
+
+func (o localEffects) Print(stderr bool, block io.WriterTo) <-chan error {
+	out := o.config.Stdout
+	if stderr {
+		out = o.config.Stderr
+	}
+	printed := make(chan error, 1)
+	_, err := block.WriteTo(out)
+	printed <- err
+	return printed
+}
+
+func (o localEffects) Go(work func() error, done func(error)) {
+	err := work()
+	o.due = append(o.due, func() { done(err) })
+}
+
+func (o localEffects) After(delay time.Duration, f func()) {
+	o.config.After(delay, func() { o.event(f) })
+}
+
+func (c LocalConfig) outputs(string) (outputs []Output) {
+	if file, ok := c.Stdout.(*os.File); ok {
+		outputs = append(outputs, Output{"standard output", file.Name()})
+	}
+	if file, ok := c.Stderr.(*os.File); ok {
+		outputs = append(outputs, Output{"standard error", file.Name()})
+	}
+	return outputs
+}

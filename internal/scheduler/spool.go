@@ -1,0 +1,157 @@
+package scheduler
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"sync"
+)
+
+// spoolBytes is how much output waits in memory. The rest waits on disk.
+const spoolBytes = 32 << 20
+
+// A spool keeps output until its task has ended and its turn has come.
+type spool struct {
+	effects Effects
+	failed  func(error)
+	// memory counts the bytes kept there.
+	memory int
+	// The file is made of pages of ChunkBytes, of which vacant lists the free ones.
+	file   *spoolFile
+	pages  int64
+	vacant []int64
+}
+
+// A spoolFile is made at its first use, and has no name.
+type spoolFile struct {
+	open func() (*os.File, error)
+}
+
+// A block is one stream of one attempt.
+type block []*piece
+
+// A piece is in memory, or else in a page of a file once stored has closed.
+type piece struct {
+	data []byte
+
+	file   *spoolFile
+	offset int64
+	size   int
+	stored chan struct{}
+	err    error
+	// A page is vacant when both its write and its block are done with it.
+	users int
+}
+
+func createSpoolFile() (*os.File, error) {
+	file, err := os.CreateTemp("", "ftrun-output-")
+	if err == nil {
+		err = os.Remove(file.Name())
+	}
+	return file, err
+}
+
+// add appends at most ChunkBytes to a block, and calls stored when it can take more.
+func (s *spool) add(b *block, data []byte, stored func()) {
+	if len(data) == 0 {
+		stored()
+		return
+	}
+	if s.memory+len(data) <= spoolBytes {
+		s.memory += len(data)
+		*b = append(*b, &piece{data: data})
+		stored()
+		return
+	}
+	if s.file == nil {
+		s.file = &spoolFile{sync.OnceValues(createSpoolFile)}
+	}
+	p := &piece{file: s.file, offset: s.takePage(), size: len(data), stored: make(chan struct{}), users: 2}
+	*b = append(*b, p)
+	s.effects.Go(func() error {
+		defer close(p.stored)
+		file, err := p.file.open()
+		if err == nil {
+			_, err = file.WriteAt(data, p.offset)
+		}
+		if err != nil {
+			p.err = fmt.Errorf("cannot keep a task's output on the launcher's host, where TMPDIR says the place: %w", err)
+		}
+		return p.err
+	}, func(err error) {
+		if s.leave(p); err != nil {
+			s.failed(err)
+		}
+		stored()
+	})
+}
+
+func (s *spool) takePage() (offset int64) {
+	if n := len(s.vacant); n > 0 {
+		offset, s.vacant = s.vacant[n-1], s.vacant[:n-1]
+		return offset
+	}
+	s.pages++
+	return (s.pages - 1) * ChunkBytes
+}
+
+func (s *spool) leave(p *piece) {
+	if p.users--; p.users == 0 {
+		s.vacant = append(s.vacant, p.offset)
+	}
+}
+
+// free empties a block that nothing reads any more.
+func (s *spool) free(b *block) {
+	for _, p := range *b {
+		if s.memory -= len(p.data); p.file != nil {
+			s.leave(p)
+		}
+	}
+	*b = nil
+}
+
+// close gives up the file, once the last block has been printed.
+func (s *spool) close(printed <-chan struct{}) {
+	if spooled := s.file; spooled != nil {
+		s.effects.Go(func() error {
+			<-printed
+			file, err := spooled.open()
+			if err != nil {
+				return err
+			}
+			return file.Close()
+		}, func(error) {})
+	}
+}
+
+// WriteTo may run on any goroutine, and may block.
+func (b block) WriteTo(out io.Writer) (total int64, err error) {
+	var page []byte
+	for _, p := range b {
+		data := p.data
+		if p.file != nil {
+			if page == nil {
+				page = make([]byte, ChunkBytes)
+			}
+			data = page[:p.size]
+			if err := p.read(data); err != nil {
+				return total, err
+			}
+		}
+		n, err := out.Write(data)
+		if total += int64(n); err != nil {
+			return total, err
+		}
+	}
+	return total, nil
+}
+
+func (p *piece) read(into []byte) error {
+	if <-p.stored; p.err != nil {
+		return p.err
+	}
+	file, _ := p.file.open() // it has been written
+	_, err := file.ReadAt(into, p.offset)
+	return err
+}

@@ -1,8 +1,0 @@
-//go:build !linux
-
-package slate
-
-import "os"
-
-// Only on Linux can another process open a file that has no name.
-func newFile() *os.File { return nil }

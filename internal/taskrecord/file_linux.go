@@ -1,0 +1,17 @@
+package taskrecord
+
+import (
+	"crypto/rand"
+	"os"
+
+	"golang.org/x/sys/unix"
+)
+
+func newFile() *os.File {
+	name := "ftrun-slates-" + rand.Text()
+	fd, err := unix.MemfdCreate(name, unix.MFD_CLOEXEC)
+	if err != nil {
+		return nil
+	}
+	return os.NewFile(uintptr(fd), name)
+}
