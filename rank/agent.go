@@ -124,7 +124,7 @@ func (a *agent) standAt(point control.Point) bool {
 // serve obeys the agent from now on, and ends the rank if the line ends too soon.
 func (a *agent) serve(w *World) {
 	// Nothing here waits for the world's lock, whose holder may stand at a point.
-	aside := func(f func()) { w.system.AfterFunc(0, func() { w.locked(f) }) }
+	aside := func(f func()) { w.clock.AfterFunc(0, func() { w.locked(f) }) }
 	a.line.Serve(func(m control.ToRank) { a.obey(w, m, aside) }, func(err error) {
 		switch close(a.gone); {
 		case a.leaving.Load():
@@ -136,7 +136,7 @@ func (a *agent) serve(w *World) {
 		}
 	})
 	// A simulation asks for a status when it needs one.
-	if w.guest.System == nil {
+	if w.guest.Clock == nil {
 		go a.beat(w)
 	}
 }
@@ -161,7 +161,7 @@ func (a *agent) obey(w *World, m control.ToRank, aside func(func())) {
 		query := m.Query
 		aside(func() {
 			// A token may lie unread while the rank is in its own code.
-			w.mesh.PollAside()
+			w.mesh.PollBackground()
 			status := w.status()
 			status.Answers = query
 			a.send(control.FromRank{Status: &status})

@@ -17,7 +17,7 @@ func overlap[E any](a, b []E) bool {
 }
 
 func reduceEach[E any](x exchange[[]E], into, from []E, combine func(into, other []E)) error {
-	if x.payload.IsRun() && len(bytesOf(from)) > x.w.limits.RideBytes {
+	if x.payload.IsRun() && len(bytesOf(from)) > x.w.limits.PiggybackBytes {
 		h := halving[E]{collective: x.collective, into: into, own: from, combine: combine}
 		return x.step(h.run)
 	}
@@ -146,7 +146,8 @@ func piece[E any](all []E, s span, length int) []E {
 
 // trade sends out to a peer, and fills memory from it.
 func (c *collective) trade(peer int, out, memory []byte) {
-	defer c.expectBytes(peer, memory)()
+	c.expectBytes(peer, memory)
+	defer c.w.mesh.EndReceive(nil)
 	for c.sendBytes(peer, out); len(memory) > 0 && !c.failed; {
 		memory = memory[len(c.receivePiece(peer, memory)):]
 	}

@@ -6,12 +6,12 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/ftrun/ftrun/comm"
 	"github.com/ftrun/ftrun/internal/agree"
+	"github.com/ftrun/ftrun/internal/mesh"
 )
 
 // MaxMessageBytes bounds the encoding of one message.
-const MaxMessageBytes = comm.MaxMessageBytes
+const MaxMessageBytes = mesh.MaxMessageBytes
 
 // Misuse is reported by errors that wrap these and give the details.
 var (

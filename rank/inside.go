@@ -30,7 +30,7 @@ func (i insider) Ask(message []byte) {
 func (i insider) LocalService(start func() io.Closer) io.Closer { return i.w.agent.local.get(start) }
 
 func (i insider) Report(e control.Event) {
-	i.w.system.Pause()
+	i.w.clock.Pause()
 	i.w.observer.report(e)
 }
 
@@ -47,7 +47,7 @@ func (i insider) Segment() control.Segment { return i.w.agent.welcome.Segment }
 func (i insider) OwnsProcess() bool        { return i.w.agent.ownsProcess }
 func (i insider) Patience() time.Duration  { return i.w.limits.Patience }
 func (i insider) Lease() time.Duration     { return i.w.agent.welcome.LinkTimeout }
-func (i insider) AwaitTurn()               { i.w.system.Pause() }
+func (i insider) AwaitTurn()               { i.w.clock.Pause() }
 func (i insider) Alone() bool              { return i.w.agent.alone() }
 
 func (i insider) HostOf(rank int) (host int) {

@@ -3,10 +3,9 @@ package rank
 import (
 	"context"
 
-	"github.com/ftrun/ftrun/comm"
 	"github.com/ftrun/ftrun/internal/agree"
 	"github.com/ftrun/ftrun/internal/control"
-	"github.com/ftrun/ftrun/internal/system"
+	"github.com/ftrun/ftrun/internal/transport"
 )
 
 // join makes the rank's first links, and waits until all ranks have.
@@ -42,18 +41,14 @@ func (w *World) expect(step chan struct{}) error {
 }
 
 func (w *World) connect(d *control.Directory) error {
-	find := func(rank int) system.Endpoint {
+	find := func(rank int) transport.Endpoint {
 		host, port := d.Find(rank)
-		return system.Endpoint{Addresses: d.Hosts[host].Addresses, Port: port}
+		return transport.Endpoint{Addresses: d.Hosts[host].Addresses, Port: port}
 	}
-	if !w.agent.welcome.Eager {
-		return w.mesh.ConnectLazily(w.life.ctx, find, firstLinks(d, w.rank, w.size))
+	if w.agent.welcome.Eager {
+		return w.mesh.ConnectAll(w.life.ctx, find)
 	}
-	peers := make([]comm.Endpoint, w.size)
-	for rank := range peers {
-		peers[rank] = comm.Endpoint(find(rank))
-	}
-	return w.mesh.Connect(w.life.ctx, peers)
+	return w.mesh.Connect(w.life.ctx, find, firstLinks(d, w.rank, w.size))
 }
 
 // firstLinks returns whom a rank dials at the start: its neighbours below it in the

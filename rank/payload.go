@@ -6,8 +6,8 @@ import (
 	"hash/fnv"
 	"reflect"
 
-	"github.com/ftrun/ftrun/comm"
 	"github.com/ftrun/ftrun/internal/codec"
+	"github.com/ftrun/ftrun/internal/mesh"
 	"github.com/ftrun/ftrun/internal/wire"
 )
 
@@ -40,7 +40,7 @@ type payload[T any] struct {
 	// signature goes into the name of a call, which all ranks must match.
 	signature string
 	// label is that of the last tagged message of this type.
-	label comm.Label
+	label mesh.Label
 	// named says which ranks have been told the type's name.
 	named map[int]bool
 	// call is the last collective on this type.

@@ -75,15 +75,15 @@ func RecvInto[T any](ctx context.Context, w *World, from, tag int, v *T) (Envelo
 
 // receiveInPlace lets a large message go from the socket straight into *v.
 func receiveInPlace[T any](ctx context.Context, w *World, p *payload[T], envelope Envelope, v *T) (Envelope, error) {
-	end := w.mesh.Land(envelope.From, w.taggedLabel(envelope.Tag, p.Fingerprint), codec.LargeHeadBytes, p.Memory(v))
+	w.mesh.PostReceive(envelope.From, w.taggedLabel(envelope.Tag, p.Fingerprint), codec.LargeHeadBytes, p.Memory(v))
 	b, err := w.awaitBatch(ctx, envelope.From, envelope.Tag)
 	if err != nil {
-		end(nil)
+		w.mesh.EndReceive(nil)
 		return Envelope{}, err
 	}
 	if len(b.Body) < codec.LargeHeadBytes+codec.LargeBytes {
-		end(nil)
-	} else if end(b.Frame) {
+		w.mesh.EndReceive(nil)
+	} else if w.mesh.EndReceive(b.Frame) {
 		p.SetLength(v, len(b.Body))
 		w.consume(b)
 		return envelope, nil

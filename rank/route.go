@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/ftrun/ftrun/comm"
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/mesh"
 	"github.com/ftrun/ftrun/internal/set"
-	"github.com/ftrun/ftrun/internal/system"
+	"github.com/ftrun/ftrun/internal/transport"
 )
 
 // The kinds of frame.
@@ -28,7 +28,7 @@ const (
 )
 
 // route takes each frame that arrives.
-func (w *World) route(f *comm.Frame) {
+func (w *World) route(f *mesh.Frame) {
 	var err error
 	switch f.Kind {
 	case kindBasic, kindCollective:
@@ -60,7 +60,7 @@ func (w *World) route(f *comm.Frame) {
 	f.Release()
 }
 
-func (w *World) signal(to int, kind uint8) { w.mesh.SendNow(to, comm.Label{Kind: kind}, 0, nil, nil) }
+func (w *World) signal(to int, kind uint8) { w.mesh.SendNow(to, mesh.Label{Kind: kind}, 0, nil, nil) }
 
 // crashed takes a report from the agent.
 func (w *World) crashed(reported []int) {
@@ -77,12 +77,12 @@ func (w *World) crashed(reported []int) {
 const linkGrace = 500 * time.Millisecond
 
 func (w *World) linkBroken(peer int, cause error) {
-	if _, short := errors.AsType[*system.ShortageError](cause); short {
+	if _, short := errors.AsType[*transport.ShortageError](cause); short {
 		// The program may be in its own code for longer than its peers will wait.
 		w.agent.send(control.FromRank{Abort: abortFor(w.fail(cause))})
 		return
 	}
-	w.system.AfterFunc(linkGrace, func() {
+	w.clock.AfterFunc(linkGrace, func() {
 		w.mu.Lock()
 		defer w.mu.Unlock()
 		if w.life.stage != released && !w.steps.node.Dead().Has(peer) {

@@ -84,7 +84,7 @@ func (w *World) live(fn func(*World) error) (err error) {
 		if value := recover(); value != nil {
 			err = &panicError{value: fmt.Sprint(value), stack: panicStack()}
 		}
-		w.system.Pause()
+		w.clock.Pause()
 	}()
 	if err := fn(w); err != nil {
 		return err

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"unsafe"
 
-	"github.com/ftrun/ftrun/comm"
+	"github.com/ftrun/ftrun/internal/mesh"
 	"github.com/ftrun/ftrun/rank/internal/mailbox"
 )
 
@@ -64,14 +64,14 @@ func Send[T any](w *World, to, tag int, v T) error {
 	}
 	if !p.named[to] {
 		p.named[to] = true
-		w.mesh.Send(to, comm.Label{Kind: kindTypeName, Type: p.Fingerprint}, 0, []byte(p.Name), nil)
+		w.mesh.Send(to, mesh.Label{Kind: kindTypeName, Type: p.Fingerprint}, 0, []byte(p.Name), nil)
 	}
 	// Only a run's tail is the caller's memory. Any other may be the codec's, which
 	// another goroutine could use during a wait.
 	return w.sendTagged(to, p.label, head, tail, p.IsRun() && len(tail) >= w.limits.BatchBytes)
 }
 
-func (w *World) sendTagged(to int, label comm.Label, head, tail []byte, lend bool) error {
+func (w *World) sendTagged(to int, label mesh.Label, head, tail []byte, lend bool) error {
 	atOnce, step := w.mail.sendAtOnce, w.steps.node.Step()
 	switch w.mail.sendAtOnce = false; {
 	case lend:
@@ -86,8 +86,8 @@ func (w *World) sendTagged(to int, label comm.Label, head, tail []byte, lend boo
 	return w.usable()
 }
 
-func (w *World) taggedLabel(tag int, fingerprint uint64) comm.Label {
-	return comm.Label{Kind: kindTagged, Step: w.mail.Epoch(), Tag: uint64(tag), Type: fingerprint}
+func (w *World) taggedLabel(tag int, fingerprint uint64) mesh.Label {
+	return mesh.Label{Kind: kindTagged, Step: w.mail.Epoch(), Tag: uint64(tag), Type: fingerprint}
 }
 
 // DiscardStale drops the tagged messages that were sent before the latest

@@ -2,9 +2,11 @@ package rank
 
 import (
 	"sync"
+	"time"
 
+	"github.com/ftrun/ftrun/internal/clock"
+	"github.com/ftrun/ftrun/internal/mesh"
 	"github.com/ftrun/ftrun/internal/protocol"
-	"github.com/ftrun/ftrun/internal/system"
 )
 
 // A server reads the sockets of a rank that is busy in its own code, while a crash
@@ -12,11 +14,12 @@ import (
 // and others have not.
 type server struct {
 	node   *protocol.Node
-	mesh   mesh
-	timers system.System
+	mesh   *mesh.Mesh
+	timers clock.Clock
+	pause  time.Duration
 	lock   sync.Locker
 	// timer is set while the server runs.
-	timer system.Timer
+	timer clock.Timer
 	// reached holds, meanwhile, the latest step that each peer has shown.
 	reached map[int]uint64
 }
@@ -26,7 +29,7 @@ const servePolls = 128
 
 func (s *server) start() {
 	if s.timer == nil {
-		s.timer, s.reached = s.timers.AfterFunc(s.timers.Limits().ServePause, s.serve), map[int]uint64{}
+		s.timer, s.reached = s.timers.AfterFunc(s.pause, s.serve), map[int]uint64{}
 	}
 }
 
@@ -40,11 +43,11 @@ func (s *server) stop() {
 func (s *server) serve() {
 	s.lock.Lock()
 	defer s.lock.Unlock()
-	for polls := 0; polls < servePolls && s.node.Unsettled() && s.mesh.PollAside(); {
+	for polls := 0; polls < servePolls && s.node.Unsettled() && s.mesh.PollBackground(); {
 		polls++
 	}
 	if s.timer != nil && s.node.Unsettled() {
-		s.timer.Reset(s.timers.Limits().ServePause)
+		s.timer.Reset(s.pause)
 	} else {
 		s.stop()
 	}

@@ -43,7 +43,7 @@ func (c *collective) readNotice(from int, b []byte) (n notice, rest []byte) {
 
 // offer has the step's verdict carry v or its size.
 func (x exchange[T]) offer(v T) parcel {
-	p := x.pack(v, x.w.limits.RideBytes)
+	p := x.pack(v, x.w.limits.PiggybackBytes)
 	x.ride = appendNotice(nil, p)
 	return p
 }
@@ -162,7 +162,7 @@ func (x exchange[T]) combineChildren(v T, combine func(a, b T) T) T {
 // allgather first gives everyone all the notices, which hold the small values, and
 // then floods the long ones in turn.
 func (x exchange[T]) allgather(v T) ([]T, error) {
-	own := x.pack(v, x.w.limits.RideBytes)
+	own := x.pack(v, x.w.limits.PiggybackBytes)
 	// A parcel would not outlast the notices' own, if that is of the same type.
 	own.head = slices.Clone(own.head)
 	bytes, _ := payloadOf[[]byte](&x.w.payloads.collectives)

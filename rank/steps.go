@@ -6,12 +6,12 @@ import (
 	"sync"
 	"time"
 
-	"github.com/ftrun/ftrun/comm"
 	"github.com/ftrun/ftrun/internal/agree"
+	"github.com/ftrun/ftrun/internal/clock"
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/mesh"
 	"github.com/ftrun/ftrun/internal/protocol"
 	"github.com/ftrun/ftrun/internal/set"
-	"github.com/ftrun/ftrun/internal/system"
 	"github.com/ftrun/ftrun/termdet"
 )
 
@@ -20,14 +20,14 @@ import (
 type steps struct {
 	rank, size int
 	node       *protocol.Node
-	mesh       mesh
+	mesh       *mesh.Mesh
 	observer   *observer
 	server     server
 
 	// open is the phase or collective that the program is in, if any.
 	open step
 	// early holds frames of steps that have not begun here.
-	early []*comm.Frame
+	early []*mesh.Frame
 	// decided is set while an outcome waits to be taken.
 	decided bool
 	// postponed holds lost ranks that the next outcome is to name, since a call has absorbed
@@ -45,10 +45,10 @@ type steps struct {
 // A step is a *phase or a *collective.
 type step interface {
 	// take takes over a frame if it belongs to the step.
-	take(*comm.Frame) bool
+	take(*mesh.Frame) bool
 }
 
-func newSteps(welcome *control.Welcome, m mesh, o *observer, timers system.System, lock sync.Locker) steps {
+func newSteps(welcome *control.Welcome, m *mesh.Mesh, o *observer, timers clock.Clock, servePause time.Duration, lock sync.Locker) steps {
 	newDetector := termdet.NewFaultTolerant
 	if welcome.Detector == control.FailureSensitive {
 		newDetector = termdet.NewFailureSensitive
@@ -56,7 +56,7 @@ func newSteps(welcome *control.Welcome, m mesh, o *observer, timers system.Syste
 	node := protocol.New(welcome.Rank, welcome.Size, newDetector)
 	return steps{
 		rank: welcome.Rank, size: welcome.Size, node: node, mesh: m, observer: o,
-		server: server{node: node, mesh: m, timers: timers, lock: lock},
+		server: server{node: node, mesh: m, timers: timers, pause: servePause, lock: lock},
 	}
 }
 
@@ -81,7 +81,7 @@ func (s *steps) finish() {
 
 // routeData gives a frame to its step. One that fits no call of that step comes
 // from a rank in another call, which the verdict will name.
-func (s *steps) routeData(f *comm.Frame) {
+func (s *steps) routeData(f *mesh.Frame) {
 	switch {
 	case s.finished || f.Step < s.node.Step() || s.node.Dead().Has(f.From):
 		f.Release()
@@ -101,7 +101,7 @@ func (s *steps) routeEarly() {
 	clear(early[len(s.early):])
 }
 
-func (s *steps) receiveToken(f *comm.Frame) error {
+func (s *steps) receiveToken(f *mesh.Frame) error {
 	token := termdet.Token{Count: s.spareCount}
 	s.spareCount = nil
 	if err := token.UnmarshalBinary(f.Body); err != nil || s.finished {
@@ -113,7 +113,7 @@ func (s *steps) receiveToken(f *comm.Frame) error {
 
 var errImpossibleCrash = errors.New("it names crashes that cannot be")
 
-func (s *steps) receiveAgreement(f *comm.Frame) error {
+func (s *steps) receiveAgreement(f *mesh.Frame) error {
 	var m agree.Message
 	if err := m.UnmarshalBinary(f.Body); err != nil {
 		return err
@@ -151,13 +151,13 @@ func (s *steps) SendToken(to int, step uint64, t termdet.Token, backup bool) {
 	counters.TokenHops++
 	counters.TokenBytes += uint64(len(s.encoded))
 	s.observer.trace(control.Event{Kind: kind, Phase: counters.Phases, Peer: to, Round: t.Seq})
-	s.mesh.SendNow(to, comm.Label{Kind: kindToken, Step: step, Tag: counters.Phases}, 0, s.encoded, nil)
+	s.mesh.SendNow(to, mesh.Label{Kind: kindToken, Step: step, Tag: counters.Phases}, 0, s.encoded, nil)
 }
 
 func (s *steps) SendAgreement(to int, m agree.Message) {
 	s.encoded, _ = m.AppendBinary(s.encoded[:0])
 	s.observer.agreements++
-	s.mesh.SendNow(to, comm.Label{Kind: kindAgreement}, 0, s.encoded, nil)
+	s.mesh.SendNow(to, mesh.Label{Kind: kindAgreement}, 0, s.encoded, nil)
 	// An announcement spreads up from the announcer and then down to the rest. A rank
 	// is midway once it has told one other.
 	if p, ok := s.open.(*phase); ok && ((m.Vote != nil && m.Vote.Ready) || (m.Verdict != nil && m.Verdict.Step == p.label.Step)) {
@@ -173,7 +173,7 @@ func (s *steps) Announced() {
 
 func (s *steps) Dead(rank int) {
 	s.mesh.Drop(rank)
-	s.early = slices.DeleteFunc(s.early, func(f *comm.Frame) bool {
+	s.early = slices.DeleteFunc(s.early, func(f *mesh.Frame) bool {
 		dead := f.From == rank
 		if dead {
 			f.Release()

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/ftrun/ftrun/comm"
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/mesh"
 	"github.com/ftrun/ftrun/internal/protocol"
 )
 
@@ -24,7 +24,7 @@ const (
 type phase struct {
 	// label matches no frame unless the phase has a step of its own. It has none
 	// when the rank was already agreeing on a crash as the phase opened.
-	label       comm.Label
+	label       mesh.Label
 	w           *World
 	name        string
 	fingerprint uint64
@@ -76,7 +76,7 @@ func (p *phase) open(method string) error {
 		return w.fail(err)
 	}
 	if began {
-		p.label = comm.Label{Kind: kindBasic, Step: step, Type: p.fingerprint}
+		p.label = mesh.Label{Kind: kindBasic, Step: step, Type: p.fingerprint}
 		w.steps.routeEarly()
 	}
 	return nil
@@ -111,7 +111,7 @@ func (p *phase) send(to int, head, tail []byte) error {
 	return w.usable()
 }
 
-func (p *phase) take(f *comm.Frame) bool {
+func (p *phase) take(f *mesh.Frame) bool {
 	if f.Label != p.label {
 		return false
 	}

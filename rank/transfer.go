@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/ftrun/ftrun/comm"
+	"github.com/ftrun/ftrun/internal/mesh"
 )
 
 // A collective is the part of a collective call that does not depend on its type.
@@ -15,7 +15,7 @@ type collective struct {
 	// place is this rank's among the survivors.
 	place, survivors int
 	// label lacks its Tag, which is a frame's part.
-	label comm.Label
+	label mesh.Label
 	// pointless ends a wait to send.
 	pointless func() bool
 	// channels holds the step's traffic. Those of small steps are used again.
@@ -65,7 +65,7 @@ func (c *collective) begin(w *World, name callIdentity) *collective {
 		c.w, c.pointless = w, func() bool { return w.steps.doomed() || w.life.broken() }
 	}
 	c.place, c.survivors = w.roster.placeOf(w.rank), w.roster.survivors()
-	c.label, c.progress = comm.Label{Kind: kindCollective, Type: name.hash}, progress{}
+	c.label, c.progress = mesh.Label{Kind: kindCollective, Type: name.hash}, progress{}
 	return c
 }
 
@@ -138,13 +138,13 @@ func (c *collective) channel(peer int) *channel {
 	return ch
 }
 
-func (c *collective) labelOf(part uint64) comm.Label {
+func (c *collective) labelOf(part uint64) mesh.Label {
 	label := c.label
 	label.Tag = part
 	return label
 }
 
-func (c *collective) take(f *comm.Frame) bool {
+func (c *collective) take(f *mesh.Frame) bool {
 	ours := f.Label == c.labelOf(f.Tag)
 	if ours {
 		c.channel(f.From).inbox.push(f)
@@ -167,7 +167,7 @@ func (c *collective) sendFrame(to int, part, seq uint64, head, tail []byte) {
 }
 
 // nextFrame returns nil once the step has failed.
-func (c *collective) nextFrame(from int) *comm.Frame {
+func (c *collective) nextFrame(from int) *mesh.Frame {
 	w, inbox := c.w, &c.channel(from).inbox
 	if !c.failed && inbox.len() == 0 {
 		c.enter()
@@ -188,9 +188,9 @@ func (c *collective) sendBytes(to int, data []byte) {
 	}
 }
 
-// expectBytes lets a peer's next pieces be read straight into memory, until end.
-func (c *collective) expectBytes(from int, memory []byte) (end func()) {
-	return c.w.mesh.Fill(from, c.labelOf(partPiece), c.channel(from).received, memory)
+// expectBytes lets a peer's next pieces be read straight into memory, until EndReceive.
+func (c *collective) expectBytes(from int, memory []byte) {
+	c.w.mesh.PostPieces(from, c.labelOf(partPiece), c.channel(from).received, memory)
 }
 
 // receivePiece puts a peer's next piece at the start of memory, and returns it.
@@ -214,7 +214,8 @@ func (c *collective) receivePiece(from int, memory []byte) []byte {
 
 // receiveBytes fills memory with a peer's pieces, and passes each on to the relays.
 func (c *collective) receiveBytes(from int, memory []byte, relays ...int) {
-	defer c.expectBytes(from, memory)()
+	c.expectBytes(from, memory)
+	defer c.w.mesh.EndReceive(nil)
 	for len(memory) > 0 && !c.failed {
 		piece := c.receivePiece(from, memory)
 		for _, to := range relays {

@@ -5,18 +5,19 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/ftrun/ftrun/comm"
+	"github.com/ftrun/ftrun/internal/clock"
 	"github.com/ftrun/ftrun/internal/control"
-	"github.com/ftrun/ftrun/internal/system"
+	"github.com/ftrun/ftrun/internal/mesh"
 	"github.com/ftrun/ftrun/internal/tcp"
+	"github.com/ftrun/ftrun/internal/tuning"
 )
 
 // A World is one rank's view of its job.
 type World struct {
 	rank, size int
 	agent      *agent
-	system     system.System
-	limits     system.Limits
+	clock      clock.Clock
+	limits     tuning.Limits
 	// broken is life.broken, bound once so that waits allocate nothing.
 	broken func() bool
 	// guest is zero but for a rank inside a test.
@@ -25,7 +26,7 @@ type World struct {
 	// mu guards all that follows. It is not held while a handler or a combining
 	// function runs.
 	mu         sync.Mutex
-	mesh       mesh
+	mesh       *mesh.Mesh
 	life       life
 	roster     roster
 	steps      steps
@@ -40,44 +41,30 @@ type World struct {
 	result   *string
 }
 
-// A mesh is a comm.Mesh with the methods that it keeps for this package.
-type mesh struct {
-	*comm.Mesh
-	extras
-}
-
-type extras = system.Mesh[comm.Label]
-
 func newWorld(ctx context.Context, welcome *control.Welcome, a *agent) (w *World, err error) {
 	w = &World{
 		rank: welcome.Rank, size: welcome.Size, agent: a, guest: control.InProcessFrom(ctx),
 		roster: newRoster(welcome.Size), observer: newObserver(welcome, a),
 	}
-	if w.system = w.guest.System; w.system == nil {
-		if w.system, err = openSockets(welcome); err != nil {
+	network := w.guest.Network
+	if w.clock, w.limits = w.guest.Clock, w.guest.Limits; network == nil {
+		sockets, err := tcp.New(tcp.Config{
+			Rank: w.rank, Size: w.size, Secret: welcome.Secret, Timeout: welcome.LinkTimeout,
+			LocalSize: welcome.LocalSize, LocalCores: welcome.LocalCores, Ports: welcome.Ports, Eager: welcome.Eager,
+		})
+		if err != nil {
 			return nil, err
 		}
+		network, w.clock, w.limits = sockets, clock.Real{}, sockets.Limits()
 	}
-	shared := &system.Extras[comm.Label]{System: w.system, Urgent: w.steps.urgent}
-	w.mesh.Mesh, err = comm.New(comm.Config{
-		Rank: w.rank, Size: w.size, Lock: &w.mu, Timeout: welcome.LinkTimeout,
-		Deliver: w.route, Broken: w.linkBroken, Extras: shared,
+	w.mesh = mesh.New(mesh.Config{
+		Rank: w.rank, Size: w.size, Lock: &w.mu, Network: network, Clock: w.clock, Limits: w.limits,
+		Timeout: welcome.LinkTimeout, Deliver: w.route, Broken: w.linkBroken, Urgent: w.steps.urgent,
 	})
-	w.mesh.extras, w.life = shared.Mesh, newLife(ctx)
-	w.steps = newSteps(welcome, w.mesh, &w.observer, w.system, &w.mu)
-	w.observer.kill, w.broken, w.limits = w.kill, w.life.broken, w.system.Limits()
-	return w, err
-}
-
-func openSockets(welcome *control.Welcome) (system.System, error) {
-	sockets, err := tcp.New(tcp.Config{
-		Rank: welcome.Rank, Size: welcome.Size, Secret: welcome.Secret, Timeout: welcome.LinkTimeout,
-		LocalSize: welcome.LocalSize, LocalCores: welcome.LocalCores, Ports: welcome.Ports,
-	})
-	if err == nil && welcome.Eager {
-		sockets.ExpectAll()
-	}
-	return sockets, err
+	w.life = newLife(ctx)
+	w.steps = newSteps(welcome, w.mesh, &w.observer, w.clock, w.limits.ServePause, &w.mu)
+	w.observer.kill, w.broken = w.kill, w.life.broken
+	return w, nil
 }
 
 // lock is how a goroutine comes from the program's code into the library's.
@@ -88,8 +75,8 @@ func (w *World) lock() {
 }
 
 func (w *World) pause() {
-	if w.guest.System != nil {
-		w.guest.System.Pause()
+	if w.guest.Clock != nil {
+		w.guest.Clock.Pause()
 	}
 }
 
@@ -100,7 +87,7 @@ func (w *World) unlocked(f func()) {
 	f()
 }
 
-// locked is for a timer of the system.
+// locked is for a timer of the clock.
 func (w *World) locked(f func()) {
 	w.mu.Lock()
 	defer w.mu.Unlock()

@@ -3,8 +3,10 @@ package control
 import (
 	"context"
 
+	"github.com/ftrun/ftrun/internal/clock"
 	"github.com/ftrun/ftrun/internal/fsys"
-	"github.com/ftrun/ftrun/internal/system"
+	"github.com/ftrun/ftrun/internal/transport"
+	"github.com/ftrun/ftrun/internal/tuning"
 )
 
 // InProcess describes a rank that shares its process with others, inside a test. When
@@ -12,8 +14,10 @@ import (
 type InProcess struct {
 	// Conn stands in for the inherited socket. Its end kills the rank.
 	Conn Conn
-	// System is nil for real sockets.
-	System system.System
+	// Network is nil for real sockets. Otherwise Clock and Limits are set too.
+	Network transport.Network
+	Clock   clock.Clock
+	Limits  tuning.Limits
 	// Disk is nil for the real file system.
 	Disk fsys.FS
 	// Alive, if not nil, is asked at each of the rank's steps inside the library.

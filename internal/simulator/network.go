@@ -5,15 +5,14 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/ftrun/ftrun/internal/system"
+	"github.com/ftrun/ftrun/internal/transport"
 )
 
 // A socket is one end of a connection, with the bytes on their way to it.
 type socket struct {
-	number system.Socket
-	owner  *process
-	other  *socket
-	slow   bool
+	owner *process
+	other *socket
+	slow  bool
 	// data[:arrived] can be read, and the rest is under way until lastArrival.
 	data        []byte
 	arrived     int
@@ -21,16 +20,16 @@ type socket struct {
 	hops        int
 	// closed is this end's doing, and reset the other's, once the news is here.
 	closed, reset bool
-	// kept says that the listener has kept a lower rank's connection.
+	// kept says that this is its owner's link, which the poller watches.
 	kept bool
 
-	interest        system.Interest
-	watched, listed bool
+	// watchWrites is the poller's interest, and listed says that it is a candidate there.
+	watchWrites, listed bool
 }
 
 func (p *process) newSocket(slow bool) *socket {
-	k := &socket{number: system.Socket(len(p.sim.sockets)), owner: p, slow: slow}
-	p.sim.sockets, p.owned = append(p.sim.sockets, k), append(p.owned, k)
+	k := &socket{owner: p, slow: slow}
+	p.owned = append(p.owned, k)
 	return k
 }
 
@@ -62,13 +61,13 @@ func (k *socket) close(silently bool) {
 	}
 }
 
-func (k *socket) readiness(i system.Interest) (r system.Readiness, ready bool) {
-	r = system.Readiness{Peer: i.Peer, Read: k.arrived > 0 || k.reset, Write: i.Write && len(k.other.data) < k.owner.sim.bufferBytes}
+func (k *socket) readiness(write bool) (r transport.Readiness, ready bool) {
+	r = transport.Readiness{Peer: k.other.owner.rank, Read: k.arrived > 0 || k.reset, Write: write && len(k.other.data) < k.owner.sim.bufferBytes}
 	return r, (r.Read || r.Write) && !k.closed
 }
 
-func (p *process) Send(number system.Socket, first, second []byte) (int, error) {
-	s, k := p.sim, p.sim.sockets[number]
+func (k *socket) Send(first, second []byte) (int, error) {
+	s, p := k.owner.sim, k.owner
 	size, to := len(first)+len(second), k.other
 	switch p.count(); {
 	case k.closed:
@@ -94,8 +93,8 @@ func (p *process) Send(number system.Socket, first, second []byte) (int, error) 
 	return n, nil
 }
 
-func (p *process) Receive(number system.Socket, into []byte) (int, error) {
-	s, k := p.sim, p.sim.sockets[number]
+func (k *socket) Receive(into []byte) (int, error) {
+	s, p := k.owner.sim, k.owner
 	switch p.count(); {
 	case k.closed:
 		return 0, nil
@@ -110,7 +109,7 @@ func (p *process) Receive(number system.Socket, into []byte) (int, error) {
 	}
 	p.idle, p.hops = 0, max(p.hops, k.hops)
 	s.result.Hops = max(s.result.Hops, p.hops)
-	if k.other.interest.Write {
+	if k.other.watchWrites {
 		k.other.owner.notice(k.other)
 	}
 	if s.Transcript != nil {
@@ -120,24 +119,22 @@ func (p *process) Receive(number system.Socket, into []byte) (int, error) {
 }
 
 // Unanswered holds for an idle link too, which the kernel probes.
-func (p *process) Unanswered(number system.Socket, interval time.Duration) bool {
-	s := p.sim
-	begin, _, silent := s.silence(p, s.sockets[number].other.owner, s.now)
+func (k *socket) Unanswered(interval time.Duration) bool {
+	s := k.owner.sim
+	begin, _, silent := s.silence(k.owner, k.other.owner, s.now)
 	return silent && s.now-begin >= interval
 }
 
-func (p *process) CloseSocket(number system.Socket) { p.sim.sockets[number].close(false) }
+func (k *socket) Close() { k.close(false) }
 
-func (p *process) Listen(_ string, linker system.Linker) (uint16, error) {
-	p.linker = linker
-	return 1, nil
+func (p *process) Close() {}
+
+func (p *process) Listen(_ string, handler transport.Handler) (port uint16, stop func(), err error) {
+	p.handler = handler
+	return 1, func() { p.handler = nil }, nil
 }
 
-func (p *process) StopListening() { p.linker = nil }
-
-func (p *process) Keep(number system.Socket) { p.sim.sockets[number].kept = true }
-
-func (p *process) Dial(peer int, _ system.Endpoint, linker system.Linker) (cancel func()) {
+func (p *process) Dial(peer int, _ transport.Endpoint, handler transport.Handler) (cancel func()) {
 	const retryPause = 200 * time.Millisecond
 	s, target, cancelled := p.sim, p.sim.processes[peer], false
 	soon := func(who *process, f func()) {
@@ -149,12 +146,12 @@ func (p *process) Dial(peer int, _ system.Endpoint, linker system.Linker) (cance
 	}
 	var attempt func()
 	attempt = func() {
-		listener := target.linker
+		listener := target.handler
 		if cancelled || target.dead || listener == nil {
 			return
 		}
 		if _, end, silent := s.silence(p, target, s.now); silent && end == never {
-			s.quietly(s.now+Lease, func() { soon(p, func() { linker.Unreachable(peer, syscall.ETIMEDOUT) }) })
+			s.quietly(s.now+Lease, func() { soon(p, func() { handler.Unreachable(peer, syscall.ETIMEDOUT) }) })
 			return
 		} else if silent {
 			s.quietly(end, func() { soon(p, attempt) })
@@ -166,15 +163,15 @@ func (p *process) Dial(peer int, _ system.Endpoint, linker system.Linker) (cance
 		dialled := func() {
 			s.result.Links++
 			s.log("%d has dialled %d", p.rank, peer)
-			linker.Dialled(peer, ours.number, remote)
+			handler.Dialled(peer, ours, remote)
 		}
 		if p.rank > peer {
-			soon(target, func() { listener.Accepted(p.rank, theirs.number, remote) })
+			soon(target, func() { listener.Accepted(p.rank, theirs, remote) })
 			dialled()
 			return
 		}
 		soon(target, func() {
-			if listener.Accepted(p.rank, theirs.number, remote); theirs.kept {
+			if listener.Accepted(p.rank, theirs, remote); theirs.kept {
 				soon(p, dialled)
 			} else {
 				s.quietly(s.now+retryPause, func() { soon(p, attempt) })

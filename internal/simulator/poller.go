@@ -3,31 +3,33 @@ package simulator
 import (
 	"time"
 
-	"github.com/ftrun/ftrun/internal/system"
+	"github.com/ftrun/ftrun/internal/transport"
 )
 
 // A poller is level-triggered, and returns the ready sockets in any order.
 type poller struct {
 	// candidates holds the watched sockets that may be ready.
 	candidates []*socket
-	ready      []system.Readiness
+	ready      []transport.Readiness
 	woken      bool
 	// sleeper is the goroutine that waits, if any.
 	sleeper *turn
 }
 
-func (p *process) Watch(i system.Interest) error {
-	k := p.sim.sockets[i.Socket]
-	k.interest, k.watched = i, true
-	p.notice(k)
+func (k *socket) Keep() error {
+	k.kept = true
+	return k.WatchWrites(false)
+}
+
+func (k *socket) WatchWrites(watch bool) error {
+	k.watchWrites = watch
+	k.owner.notice(k)
 	return nil
 }
 
-func (p *process) Rewatch(i system.Interest) error { return p.Watch(i) }
-
 // notice takes the news that a socket may have become ready.
 func (p *process) notice(k *socket) {
-	if _, ready := k.readiness(k.interest); !ready || !k.watched {
+	if _, ready := k.readiness(k.watchWrites); !ready || !k.kept {
 		return
 	}
 	if !k.listed {
@@ -49,13 +51,13 @@ func (p *process) rouse() {
 }
 
 // poll calls look until that finds a socket, a Wake comes, or patient says no.
-func (p *process) poll(look func(), patient func() bool) []system.Readiness {
+func (p *process) poll(look func(), patient func() bool) []transport.Readiness {
 	for s := p.sim; ; {
 		p.ready = p.ready[:0]
 		look()
 		s.random.Shuffle(len(p.ready), func(i, j int) { p.ready[i], p.ready[j] = p.ready[j], p.ready[i] })
 		if p.woken {
-			p.woken, p.ready = false, append(p.ready, system.Readiness{Peer: system.Woken})
+			p.woken, p.ready = false, append(p.ready, transport.Readiness{Peer: transport.Woken})
 		}
 		if len(p.ready) > 0 || !patient() {
 			return p.ready
@@ -66,12 +68,12 @@ func (p *process) poll(look func(), patient func() bool) []system.Readiness {
 	}
 }
 
-func (p *process) Ready(block bool) []system.Readiness {
+func (p *process) Poll(block bool) []transport.Readiness {
 	return p.poll(func() {
 		kept := p.candidates[:0]
 		for _, k := range p.candidates {
-			var r system.Readiness
-			if r, k.listed = k.readiness(k.interest); k.listed {
+			var r transport.Readiness
+			if r, k.listed = k.readiness(k.watchWrites); k.listed {
 				kept, p.ready = append(kept, k), append(p.ready, r)
 			}
 		}
@@ -79,7 +81,7 @@ func (p *process) Ready(block bool) []system.Readiness {
 	}, func() bool { return block })
 }
 
-func (p *process) ReadyAmong(sockets []system.Interest, timeout time.Duration) []system.Readiness {
+func (p *process) PollAmong(sockets []transport.Interest, timeout time.Duration) []transport.Readiness {
 	s := p.sim
 	deadline := s.now + timeout
 	if timeout > 0 {
@@ -87,7 +89,7 @@ func (p *process) ReadyAmong(sockets []system.Interest, timeout time.Duration) [
 	}
 	return p.poll(func() {
 		for _, i := range sockets {
-			if r, ready := s.sockets[i.Socket].readiness(i); ready {
+			if r, ready := i.Link.(*socket).readiness(i.Write); ready {
 				p.ready = append(p.ready, r)
 			}
 		}

@@ -109,7 +109,6 @@ type simulation struct {
 	scheduler
 	launcher
 	processes []*process
-	sockets   []*socket
 	result    Result
 	failure   error
 }

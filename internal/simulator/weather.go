@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
-	"github.com/ftrun/ftrun/internal/system"
+	"github.com/ftrun/ftrun/internal/tuning"
 )
 
 // weather is what a seed picks once. Rare orders of events need lopsided delays,
@@ -20,7 +20,7 @@ type weather struct {
 	// fraying is the chance that a read, write or packet moves only a part.
 	fraying     float64
 	bufferBytes int
-	limits      system.Limits
+	limits      tuning.Limits
 }
 
 const (
@@ -39,7 +39,7 @@ func (s *simulation) chance(p float64) bool { return p > 0 && s.random.Float64()
 func (s *simulation) pickWeather() {
 	s.weather = weather{
 		turnPace: leastPace, wirePace: 10 * leastPace, agentPace: 10 * leastPace, dialPace: 10 * leastPace, timerPace: leastPace,
-		bufferBytes: 4 << 20, limits: system.LimitsFor(s.Ranks, 1),
+		bufferBytes: 4 << 20, limits: tuning.LimitsFor(s.Ranks, 1),
 	}
 	if s.Calm {
 		return
@@ -59,7 +59,7 @@ func (s *simulation) pickWeather() {
 	shrink(&s.limits.BatchBytes, 64)
 	shrink(&s.limits.HeldBytes, 256)
 	shrink(&s.limits.Dials, 1)
-	shrink(&s.limits.RideBytes, 4)
+	shrink(&s.limits.PiggybackBytes, 4)
 	shrink(&s.limits.PieceBytes, 256)
 }
 

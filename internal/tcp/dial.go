@@ -14,7 +14,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/ftrun/ftrun/internal/system"
+	"github.com/ftrun/ftrun/internal/transport"
 )
 
 const (
@@ -25,17 +25,17 @@ const (
 
 // A race tries the addresses of one peer side by side.
 type race struct {
-	*System
-	peer   int
-	at     system.Endpoint
-	linker system.Linker
+	*Network
+	peer    int
+	at      transport.Endpoint
+	handler transport.Handler
 	// failed tells that an address has failed once.
 	failed chan struct{}
 	// confirming lets one connection at a time confirm, or the two ends could keep
 	// different ones.
 	confirming chan struct{}
 	end        context.CancelFunc
-	// answered is set once the peer has shown the secret, and reported once the linker
+	// answered is set once the peer has shown the secret, and reported once the handler
 	// has been told of a failure.
 	answered, reported atomic.Bool
 
@@ -47,15 +47,15 @@ type race struct {
 	patient int
 }
 
-// Dial implements system.System.
-func (s *System) Dial(peer int, at system.Endpoint, linker system.Linker) (cancel func()) {
+// Dial implements transport.Network.
+func (s *Network) Dial(peer int, at transport.Endpoint, handler transport.Handler) (cancel func()) {
 	ctx, cancel := context.WithCancel(context.Background())
-	r := &race{System: s, peer: peer, at: at, linker: linker, failed: make(chan struct{}, len(at.Addresses)), confirming: make(chan struct{}, 1), end: cancel}
+	r := &race{Network: s, peer: peer, at: at, handler: handler, failed: make(chan struct{}, len(at.Addresses)), confirming: make(chan struct{}, 1), end: cancel}
 	go r.run(ctx)
 	return cancel
 }
 
-func (s *System) trusts(address string) bool {
+func (s *Network) trusts(address string) bool {
 	_, proven := s.proven.Load(address)
 	return proven || net.ParseIP(address).IsLoopback()
 }
@@ -116,7 +116,7 @@ func (r *race) report() {
 		causes = []string{"its host has no usable address"}
 	}
 	if !slow && !r.reported.Swap(true) {
-		r.linker.Unreachable(r.peer, errors.New(strings.Join(causes, "; ")))
+		r.handler.Unreachable(r.peer, errors.New(strings.Join(causes, "; ")))
 	}
 }
 
@@ -127,9 +127,9 @@ func (r *race) try(ctx context.Context, address string) {
 		if err == nil || ctx.Err() != nil {
 			return
 		}
-		if _, short := errors.AsType[*system.ShortageError](err); short {
+		if _, short := errors.AsType[*transport.ShortageError](err); short {
 			r.reported.Store(true)
-			r.linker.Unreachable(r.peer, err)
+			r.handler.Unreachable(r.peer, err)
 		}
 		r.mu.Lock()
 		if r.causes == nil {
@@ -195,10 +195,10 @@ func (r *race) greet(ctx context.Context, address string) error {
 	}
 	r.proven.Store(address, true)
 	defer r.end()
-	if socket, remote, err := r.takeOver(ctx, conn); err == nil {
-		r.linker.Dialled(r.peer, socket, remote)
+	if l, remote, err := r.takeOver(ctx, conn, r.peer); err == nil {
+		r.handler.Dialled(r.peer, l, remote)
 	} else if ctx.Err() == nil {
-		r.linker.Unreachable(r.peer, err)
+		r.handler.Unreachable(r.peer, err)
 	}
 	return nil
 }

@@ -12,15 +12,15 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/ftrun/ftrun/internal/system"
+	"github.com/ftrun/ftrun/internal/transport"
 )
 
 // spareSockets is how many silent strangers may wait beside the real peers before
 // the oldest connection is closed.
 const spareSockets = 64
 
-// Listen implements system.System.
-func (s *System) Listen(ip string, linker system.Linker) (port uint16, err error) {
+// Listen implements transport.Network.
+func (s *Network) Listen(ip string, handler transport.Handler) (port uint16, stop func(), err error) {
 	config := net.ListenConfig{KeepAlive: -1}
 	config.SetMultipathTCP(false)
 	// A host's ranks start at random places in the range, and so seldom collide.
@@ -32,34 +32,17 @@ func (s *System) Listen(ip string, linker system.Linker) (port uint16, err error
 		}
 	}
 	if errors.Is(err, unix.EADDRINUSE) && low > 0 {
-		return 0, fmt.Errorf("no port from %d to %d is free, and each rank of a host needs one", low, low+count-1)
+		return 0, nil, fmt.Errorf("no port from %d to %d is free, and each rank of a host needs one", low, low+count-1)
 	} else if err != nil {
-		return 0, err
+		return 0, nil, err
 	}
 	_ = s.spare.reserve()
-	var ctx context.Context
-	ctx, s.stopAccepting = context.WithCancel(context.Background())
-	go s.accept(ctx, linker)
-	return uint16(s.listener.Addr().(*net.TCPAddr).Port), nil
+	ctx, cancel := context.WithCancel(context.Background())
+	go s.accept(ctx, handler)
+	return uint16(s.listener.Addr().(*net.TCPAddr).Port), func() { cancel(); _ = s.listener.Close() }, nil
 }
 
-// StopListening implements system.System.
-func (s *System) StopListening() {
-	if s.stopAccepting != nil {
-		s.stopAccepting()
-		_ = s.listener.Close()
-	}
-}
-
-// ExpectAll prepares for a socket to every rank. Linux pauses a threaded process
-// each time its descriptor table doubles, so this grows it once.
-func (s *System) ExpectAll() {
-	if fd, err := unix.FcntlInt(uintptr(s.wakeRead), unix.F_DUPFD_CLOEXEC, s.config.Size+2*s.Limits().Dials); err == nil {
-		_ = unix.Close(fd)
-	}
-}
-
-func (s *System) accept(ctx context.Context, linker system.Linker) {
+func (s *Network) accept(ctx context.Context, handler transport.Handler) {
 	// Each entry closes a recent connection, unless that has shown the secret.
 	var recent []func()
 	shortage := s.newBackoff()
@@ -71,7 +54,7 @@ func (s *System) accept(ctx context.Context, linker system.Linker) {
 			end := s.spare.beginHandshake()
 			go func() {
 				defer end()
-				s.answer(ctx, conn.(*net.TCPConn), linker, func() { settled.Do(func() {}) })
+				s.answer(ctx, conn.(*net.TCPConn), handler, func() { settled.Do(func() {}) })
 			}()
 		}
 		// A shortage lasts until the backlog is empty, since its last peer waits so long.
@@ -81,7 +64,7 @@ func (s *System) accept(ctx context.Context, linker system.Linker) {
 		}
 		if backlog && isShortage(err) {
 			if err := shortage.pause(err); err != nil {
-				linker.Unreachable(s.config.Rank, err)
+				handler.Unreachable(s.config.Rank, err)
 				shortage = s.newBackoff()
 			}
 		} else if err != nil && ctx.Err() == nil {
@@ -97,7 +80,7 @@ func (s *System) accept(ctx context.Context, linker system.Linker) {
 
 // acceptOne spends even the spare if no handshake needs it, to learn who is waiting:
 // a stranger, or a dial that was given up, is no reason to end the rank.
-func (s *System) acceptOne() (net.Conn, error) {
+func (s *Network) acceptOne() (net.Conn, error) {
 	if err := s.spare.reserve(); err != nil {
 		return nil, err
 	}
@@ -110,7 +93,7 @@ func (s *System) acceptOne() (net.Conn, error) {
 
 // hasBacklog reports whether a connection may be waiting. Without a free descriptor,
 // accept fails even if none is.
-func (s *System) hasBacklog() (waiting bool) {
+func (s *Network) hasBacklog() (waiting bool) {
 	if raw, err := s.listener.(*net.TCPListener).SyscallConn(); err == nil {
 		_ = raw.Control(func(fd uintptr) {
 			n, err := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}, 0)
@@ -120,7 +103,7 @@ func (s *System) hasBacklog() (waiting bool) {
 	return waiting
 }
 
-func (s *System) answer(ctx context.Context, conn *net.TCPConn, linker system.Linker, trust func()) {
+func (s *Network) answer(ctx context.Context, conn *net.TCPConn, handler transport.Handler, trust func()) {
 	defer func() { _ = conn.Close() }()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
 	h := handshake{conn: conn, secret: s.config.Secret, self: s.config.Rank, peer: anyPeer}
@@ -135,30 +118,23 @@ func (s *System) answer(ctx context.Context, conn *net.TCPConn, linker system.Li
 	if h.send(response) != nil || h.receive(confirm) != nil {
 		return
 	}
-	if socket, remote, err := s.takeOver(ctx, conn); err == nil {
-		linker.Accepted(h.peer, socket, remote)
+	if l, remote, err := s.takeOver(ctx, conn, h.peer); err == nil {
+		l.awaited = h.peer < h.self
+		handler.Accepted(h.peer, l, remote)
 	} else if ctx.Err() == nil {
-		linker.Unreachable(h.peer, err)
-	}
-}
-
-// Keep implements system.System. A new socket always has room for one byte.
-func (s *System) Keep(socket system.Socket) {
-	if s.retry(context.Background(), func() error { _, err := send(int(socket), []byte{1}); return err }) != nil {
-		// The peer would take the first byte of a frame for this one.
-		_ = unix.Shutdown(int(socket), unix.SHUT_RDWR)
+		handler.Unreachable(h.peer, err)
 	}
 }
 
 // takeOver takes a socket from the net package, whose conn the caller closes. It
 // waits out a shortage, since the peer may have begun to send on the connection.
-func (s *System) takeOver(ctx context.Context, conn *net.TCPConn) (socket system.Socket, remote bool, err error) {
+func (s *Network) takeOver(ctx context.Context, conn *net.TCPConn, peer int) (l *link, remote bool, err error) {
 	// Closing sends a reset. A job closes a link only when nothing on it matters,
 	// and thousands of sockets in TIME_WAIT would use up the next job's ports.
 	_ = conn.SetLinger(0)
 	raw, err := conn.SyscallConn()
 	if err != nil {
-		return system.NoSocket, false, err
+		return nil, false, err
 	}
 	var fd int
 	dup := func() (dupErr error) {
@@ -173,10 +149,10 @@ func (s *System) takeOver(ctx context.Context, conn *net.TCPConn) (socket system
 		return err
 	})
 	if err != nil {
-		return system.NoSocket, false, err
+		return nil, false, err
 	}
 	if remote = !conn.RemoteAddr().(*net.TCPAddr).IP.IsLoopback(); remote {
 		giveUpAfter(fd, s.config.Timeout)
 	}
-	return system.Socket(fd), remote, nil
+	return &link{network: s, fd: fd, peer: peer}, remote, nil
 }

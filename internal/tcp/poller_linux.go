@@ -1,13 +1,12 @@
 package tcp
 
 import (
-	"context"
 	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/ftrun/ftrun/internal/system"
+	"github.com/ftrun/ftrun/internal/transport"
 )
 
 type poller struct {
@@ -21,11 +20,11 @@ type poller struct {
 	waits  int64
 }
 
-func (s *System) openPoller() (err error) {
+func (s *Network) openPoller() (err error) {
 	if s.poller.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
 		return err
 	}
-	return s.Watch(system.Interest{Socket: system.Socket(s.wakeRead), Peer: system.Woken})
+	return s.poller.add(&link{fd: s.wakeRead, peer: transport.Woken})
 }
 
 func (p *poller) close() {
@@ -35,26 +34,20 @@ func (p *poller) close() {
 	_ = unix.Close(p.epoll)
 }
 
-// Watch implements system.System.
-func (s *System) Watch(i system.Interest) error {
-	return s.retry(context.Background(), func() error { return s.poller.control(unix.EPOLL_CTL_ADD, i) })
-}
+func (p *poller) add(l *link) error { return p.control(unix.EPOLL_CTL_ADD, l, false) }
 
-// Rewatch implements system.System.
-func (s *System) Rewatch(i system.Interest) error { return s.poller.control(unix.EPOLL_CTL_MOD, i) }
+func (p *poller) watch(l *link, write bool) error { return p.control(unix.EPOLL_CTL_MOD, l, write) }
 
 // forget comes before a socket is closed, since a child between fork and exec, or
 // the net package, may keep it open a little longer.
-func (p *poller) forget(socket system.Socket) {
-	_ = p.control(unix.EPOLL_CTL_DEL, system.Interest{Socket: socket})
-}
+func (p *poller) forget(l *link) { _ = p.control(unix.EPOLL_CTL_DEL, l, false) }
 
-func (p *poller) control(op int, i system.Interest) error {
-	event := unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(i.Peer)}
-	if i.Write {
+func (p *poller) control(op int, l *link, write bool) error {
+	event := unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(l.peer)}
+	if write {
 		event.Events |= unix.EPOLLOUT
 	}
-	return unix.EpollCtl(p.epoll, op, int(i.Socket), &event)
+	return unix.EpollCtl(p.epoll, op, l.fd, &event)
 }
 
 // waitRaw keeps the goroutine's processor while it waits. The runtime can still
@@ -115,8 +108,8 @@ func (p *poller) park() int {
 	return max(n, 0)
 }
 
-// Ready implements system.System.
-func (s *System) Ready(block bool) []system.Readiness {
+// Poll implements transport.Network.
+func (s *Network) Poll(block bool) []transport.Readiness {
 	var n int
 	if block {
 		n = s.poller.wait(s.spin, s.mayHoldProcessor)

@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/ftrun/ftrun/internal/system"
+	"github.com/ftrun/ftrun/internal/transport"
 )
 
 const (
@@ -28,12 +28,12 @@ type backoff struct{ limit, waited time.Duration }
 
 // newBackoff gives up before a waiting peer does, whose report could get the peer
 // itself fenced.
-func (s *System) newBackoff() backoff { return backoff{limit: s.config.Timeout - s.config.Timeout/10} }
+func (s *Network) newBackoff() backoff { return backoff{limit: s.config.Timeout - s.config.Timeout/10} }
 
-// pause returns a *system.ShortageError if it is time to give up.
+// pause returns a *transport.ShortageError if it is time to give up.
 func (b *backoff) pause(cause error) error {
 	if b.waited >= b.limit {
-		return &system.ShortageError{Waited: b.waited, Err: cause}
+		return &transport.ShortageError{Waited: b.waited, Err: cause}
 	}
 	began := time.Now()
 	time.Sleep(shortagePause)
@@ -42,7 +42,7 @@ func (b *backoff) pause(cause error) error {
 }
 
 // retry repeats a call for as long as a shortage may last.
-func (s *System) retry(ctx context.Context, call func() error) error {
+func (s *Network) retry(ctx context.Context, call func() error) error {
 	for b := s.newBackoff(); ; {
 		err := call()
 		if !isShortage(err) || ctx.Err() != nil {

@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/ftrun/ftrun/internal/system"
+	"github.com/ftrun/ftrun/internal/transport"
 )
 
 func send(fd int, data []byte) (int, error) {
@@ -41,7 +41,7 @@ func wakePipe() (read, write int, err error) {
 }
 
 // Unanswered finds nothing here: after giveUpAfter, the kernel fails the socket.
-func (*System) Unanswered(system.Socket, time.Duration) bool { return false }
+func (*link) Unanswered(time.Duration) bool { return false }
 
 func giveUpAfter(fd int, timeout time.Duration) {
 	seconds := int(timeout.Seconds())
@@ -62,40 +62,38 @@ func failAfter(conn *net.TCPConn, timeout time.Duration) {
 // poller keeps the list that poll(2) takes whole each time.
 type poller struct {
 	mu      sync.Mutex
-	watched map[system.Socket]system.Interest
+	watched map[*link]transport.Interest
 }
 
-func (s *System) openPoller() error {
-	s.poller.watched = map[system.Socket]system.Interest{}
+func (s *Network) openPoller() error {
+	s.poller.watched = map[*link]transport.Interest{}
 	return nil
 }
 
 func (*poller) close() {}
 
-func (p *poller) forget(socket system.Socket) {
+func (p *poller) forget(l *link) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	delete(p.watched, socket)
+	delete(p.watched, l)
 }
 
-// Watch implements system.System.
-func (s *System) Watch(i system.Interest) error {
-	s.poller.mu.Lock()
-	defer s.poller.mu.Unlock()
-	s.poller.watched[i.Socket] = i
+func (p *poller) add(l *link) error { return p.watch(l, false) }
+
+func (p *poller) watch(l *link, write bool) error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.watched[l] = transport.Interest{Link: l, Write: write}
 	return nil
 }
 
-// Rewatch implements system.System.
-func (s *System) Rewatch(i system.Interest) error { return s.Watch(i) }
-
-// Ready implements system.System.
-func (s *System) Ready(block bool) []system.Readiness {
+// Poll implements transport.Network.
+func (s *Network) Poll(block bool) []transport.Readiness {
 	s.poller.mu.Lock()
 	watched := slices.Collect(maps.Values(s.poller.watched))
 	s.poller.mu.Unlock()
 	if block {
-		return s.ReadyAmong(watched, -time.Second)
+		return s.PollAmong(watched, -time.Second)
 	}
-	return s.ReadyAmong(watched, 0)
+	return s.PollAmong(watched, 0)
 }

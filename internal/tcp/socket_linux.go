@@ -6,8 +6,6 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
-
-	"github.com/ftrun/ftrun/internal/system"
 )
 
 // The sockets never block, so these calls skip the Go scheduler's bookkeeping.
@@ -45,8 +43,8 @@ func wakePipe() (read, write int, err error) {
 
 // Unanswered reports whether the kernel is repeating itself to a peer that has
 // acknowledged nothing for the last interval.
-func (*System) Unanswered(socket system.Socket, interval time.Duration) bool {
-	info, err := unix.GetsockoptTCPInfo(int(socket), unix.IPPROTO_TCP, unix.TCP_INFO)
+func (l *link) Unanswered(interval time.Duration) bool {
+	info, err := unix.GetsockoptTCPInfo(l.fd, unix.IPPROTO_TCP, unix.TCP_INFO)
 	if err != nil || time.Duration(info.Last_ack_recv)*time.Millisecond < interval {
 		return false
 	}

@@ -1,12 +1,9 @@
-// Package tcp is the real [system.System]: TCP sockets whose ends have shown each
+// Package tcp is the real [transport.Network]: TCP sockets whose ends have shown each
 // other the job's secret, and the kernel's poller.
 package tcp
 
 import (
 	"cmp"
-	"context"
-	"errors"
-	"io"
 	"net"
 	"runtime"
 	"sync"
@@ -14,7 +11,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/ftrun/ftrun/internal/system"
+	"github.com/ftrun/ftrun/internal/transport"
+	"github.com/ftrun/ftrun/internal/tuning"
 )
 
 // Config describes one rank.
@@ -28,18 +26,16 @@ type Config struct {
 	LocalSize, LocalCores int
 	// Ports bounds the port to listen on. Zeros mean any.
 	Ports [2]uint16
+	// Eager says that there will be a link to every rank.
+	Eager bool
 }
 
-// DefaultTimeout stands in for a Timeout of zero.
-const DefaultTimeout = 10 * time.Second
-
-// A System is the sockets of one rank.
-type System struct {
+// A Network is the sockets of one rank.
+type Network struct {
 	config       Config
 	ranksPerCore int
 
-	listener      net.Listener
-	stopAccepting context.CancelFunc
+	listener net.Listener
 	// proven holds the addresses at which a rank has answered.
 	proven sync.Map
 	spare  spare
@@ -49,16 +45,16 @@ type System struct {
 	wakeRead, wakeWrite int
 	// mayHoldProcessor is false where that would stall other goroutines.
 	spin, mayHoldProcessor bool
-	ready                  []system.Readiness
+	ready                  []transport.Readiness
 	polled                 []unix.PollFd
 }
 
 // New opens the poller.
-func New(config Config) (s *System, err error) {
+func New(config Config) (s *Network, err error) {
 	if config.Timeout <= 0 {
-		config.Timeout = DefaultTimeout
+		config.Timeout = transport.DefaultTimeout
 	}
-	s = &System{config: config, ranksPerCore: (max(config.LocalSize, 1)-1)/cmp.Or(config.LocalCores, runtime.NumCPU()) + 1}
+	s = &Network{config: config, ranksPerCore: (max(config.LocalSize, 1)-1)/cmp.Or(config.LocalCores, runtime.NumCPU()) + 1}
 	s.mayHoldProcessor = config.LocalSize > 0 && runtime.GOMAXPROCS(0) > 1
 	s.spin = s.mayHoldProcessor && s.ranksPerCore == 1
 	if s.wakeRead, s.wakeWrite, err = wakePipe(); err != nil {
@@ -68,65 +64,34 @@ func New(config Config) (s *System, err error) {
 		s.Close()
 		return nil, err
 	}
+	if config.Eager {
+		// Linux pauses a threaded process each time its descriptor table doubles, so this
+		// grows it once.
+		if fd, err := unix.FcntlInt(uintptr(s.wakeRead), unix.F_DUPFD_CLOEXEC, config.Size+2*s.Limits().Dials); err == nil {
+			_ = unix.Close(fd)
+		}
+	}
 	return s, nil
 }
 
-// Close implements system.System.
-func (s *System) Close() {
+// Close implements transport.Network.
+func (s *Network) Close() {
 	s.poller.close()
 	s.spare.close()
 	_ = unix.Close(s.wakeRead)
 	_ = unix.Close(s.wakeWrite)
 }
 
-// Limits implements system.System.
-func (s *System) Limits() system.Limits {
-	return system.LimitsFor(s.config.Size, s.ranksPerCore)
+// Limits returns the limits that suit this job and host.
+func (s *Network) Limits() tuning.Limits {
+	return tuning.LimitsFor(s.config.Size, s.ranksPerCore)
 }
 
-func wouldBlock(err error) bool { return errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.EINTR) }
-
-// Send implements system.System.
-func (*System) Send(socket system.Socket, first, second []byte) (n int, err error) {
-	switch {
-	case len(second) == 0:
-		n, err = send(int(socket), first)
-	case len(first) == 0:
-		n, err = send(int(socket), second)
-	default:
-		n, err = sendBoth(int(socket), first, second)
-	}
-	if err != nil && wouldBlock(err) {
-		return 0, nil
-	}
-	return n, err
-}
-
-// Receive implements system.System.
-func (*System) Receive(socket system.Socket, into []byte) (int, error) {
-	switch n, err := receive(int(socket), into); {
-	case err == nil && n == 0:
-		return 0, io.EOF
-	case err == nil:
-		return n, nil
-	case wouldBlock(err):
-		return 0, nil
-	default:
-		return 0, err
-	}
-}
-
-// CloseSocket implements system.System.
-func (s *System) CloseSocket(socket system.Socket) {
-	s.poller.forget(socket)
-	_ = unix.Close(int(socket))
-}
-
-// ReadyAmong implements system.System. A negative timeout waits for ever.
-func (s *System) ReadyAmong(sockets []system.Interest, timeout time.Duration) []system.Readiness {
+// PollAmong implements transport.Network. A negative timeout waits for ever.
+func (s *Network) PollAmong(sockets []transport.Interest, timeout time.Duration) []transport.Readiness {
 	s.polled = append(s.polled[:0], unix.PollFd{Fd: int32(s.wakeRead), Events: unix.POLLIN})
 	for _, i := range sockets {
-		fd := unix.PollFd{Fd: int32(i.Socket), Events: unix.POLLIN}
+		fd := unix.PollFd{Fd: int32(i.Link.(*link).fd), Events: unix.POLLIN}
 		if i.Write {
 			fd.Events |= unix.POLLOUT
 		}
@@ -136,32 +101,23 @@ func (s *System) ReadyAmong(sockets []system.Interest, timeout time.Duration) []
 	_, _ = unix.Poll(s.polled, max(int(timeout.Milliseconds()), -1))
 	s.ready = s.ready[:0]
 	if s.polled[0].Revents != 0 {
-		s.found(system.Woken, false, false)
+		s.found(transport.Woken, false, false)
 	}
 	for i, fd := range s.polled[1:] {
 		if fd.Revents != 0 {
-			s.found(sockets[i].Peer, fd.Revents&^unix.POLLOUT != 0, fd.Revents&unix.POLLOUT != 0)
+			s.found(sockets[i].Link.(*link).peer, fd.Revents&^unix.POLLOUT != 0, fd.Revents&unix.POLLOUT != 0)
 		}
 	}
 	return s.ready
 }
 
-func (s *System) found(peer int, read, write bool) {
-	if peer == system.Woken {
+func (s *Network) found(peer int, read, write bool) {
+	if peer == transport.Woken {
 		var drained [8]byte
 		_, _ = unix.Read(s.wakeRead, drained[:])
 	}
-	s.ready = append(s.ready, system.Readiness{Peer: peer, Read: read, Write: write})
+	s.ready = append(s.ready, transport.Readiness{Peer: peer, Read: read, Write: write})
 }
 
-// Wake implements system.System.
-func (s *System) Wake() { _, _ = unix.Write(s.wakeWrite, []byte{0}) }
-
-// AfterFunc implements system.System.
-func (*System) AfterFunc(delay time.Duration, f func()) system.Timer { return time.AfterFunc(delay, f) }
-
-// NewCond implements system.System.
-func (*System) NewCond(lock sync.Locker) system.Cond { return sync.NewCond(lock) }
-
-// Pause implements system.System.
-func (*System) Pause() {}
+// Wake implements transport.Network.
+func (s *Network) Wake() { _, _ = unix.Write(s.wakeWrite, []byte{0}) }

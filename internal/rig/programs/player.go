@@ -169,7 +169,7 @@ func (p *player) begin(r round) {
 		return
 	}
 	if _, found := p.job.Laggard(p.self); found {
-		full := p.job.Backlog(p.self) >= control.InProcessFrom(p.ctx).System.Limits().HeldBytes
+		full := p.job.Backlog(p.self) >= control.InProcessFrom(p.ctx).Limits.HeldBytes
 		p.count("a sleeper ahead of others", true)
 		defer func(lost int) {
 			unsettled := p.job.AnyDead() && lost == 0

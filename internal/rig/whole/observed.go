@@ -55,7 +55,7 @@ func (r *observedRank) reach(p point) {
 		case k.delay == 0:
 			victim.Conn.Close()
 		default:
-			victim.System.AfterFunc(k.delay, victim.Conn.Close)
+			victim.Clock.AfterFunc(k.delay, victim.Conn.Close)
 		}
 	}
 }

@@ -8,7 +8,7 @@ package mailbox
 import (
 	"slices"
 
-	"github.com/ftrun/ftrun/comm"
+	"github.com/ftrun/ftrun/internal/mesh"
 )
 
 // Any matches every source, or every tag.
@@ -23,7 +23,7 @@ type Box struct {
 	unfiled *Batch
 	index   map[pattern]list
 	// ahead holds the frames of later epochs.
-	ahead []*comm.Frame
+	ahead []*mesh.Frame
 	// Frames from before epoch oldest are dropped, and so are those of the abandoned
 	// intervals, of which there are a few for each crash.
 	epoch, oldest uint64
@@ -35,11 +35,11 @@ type Box struct {
 // which it was sent.
 type interval struct{ first, end uint64 }
 
-func (i interval) holds(f *comm.Frame) bool { return f.Seq >= i.first && f.Seq < i.end }
+func (i interval) holds(f *mesh.Frame) bool { return f.Seq >= i.first && f.Seq < i.end }
 
 // A Batch is a frame with messages left to receive.
 type Batch struct {
-	*comm.Frame
+	*mesh.Frame
 	filed          bool
 	previous, next [ways]*Batch
 }
@@ -93,7 +93,7 @@ func (l list) without(b *Batch, w way) list {
 }
 
 // Post takes a frame over.
-func (box *Box) Post(f *comm.Frame) {
+func (box *Box) Post(f *mesh.Frame) {
 	switch {
 	case box.unwanted(f):
 		f.Release()
@@ -204,7 +204,7 @@ func (box *Box) DiscardSent(first, end uint64) {
 	box.sweep()
 }
 
-func (box *Box) unwanted(f *comm.Frame) bool {
+func (box *Box) unwanted(f *mesh.Frame) bool {
 	return f.Step < box.oldest || slices.ContainsFunc(box.abandoned, func(i interval) bool { return i.holds(f) })
 }
 

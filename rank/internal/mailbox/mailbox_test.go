@@ -6,19 +6,25 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/ftrun/ftrun/comm"
+	"github.com/ftrun/ftrun/internal/clock"
+	"github.com/ftrun/ftrun/internal/mesh"
+	"github.com/ftrun/ftrun/internal/tcp"
 )
 
 // frames returns a maker of real frames, which a mesh of one rank sends itself.
-func frames(t *testing.T) func(from, tag int, epoch uint64) *comm.Frame {
-	var last *comm.Frame
-	mesh, err := comm.New(comm.Config{Size: 1, Lock: new(sync.Mutex), Deliver: func(f *comm.Frame) { last = f }, Broken: func(int, error) {}})
+func frames(t *testing.T) func(from, tag int, epoch uint64) *mesh.Frame {
+	var last *mesh.Frame
+	network, err := tcp.New(tcp.Config{Size: 1})
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(mesh.Close)
-	return func(from, tag int, epoch uint64) *comm.Frame {
-		mesh.SendNow(0, comm.Label{Kind: 1, Tag: uint64(tag), Step: epoch}, 0, []byte{0}, nil)
+	m := mesh.New(mesh.Config{
+		Size: 1, Lock: new(sync.Mutex), Network: network, Clock: clock.Real{}, Limits: network.Limits(),
+		Deliver: func(f *mesh.Frame) { last = f },
+	})
+	t.Cleanup(m.Close)
+	return func(from, tag int, epoch uint64) *mesh.Frame {
+		m.SendNow(0, mesh.Label{Kind: 1, Tag: uint64(tag), Step: epoch}, 0, []byte{0}, nil)
 		last.From = from
 		return last
 	}
@@ -29,7 +35,7 @@ func TestFindAgreesWithAScan(t *testing.T) {
 	for seed := range uint64(200) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		var box Box
-		var visible, ahead []*comm.Frame
+		var visible, ahead []*mesh.Frame
 		var epoch, oldest uint64
 		for range 300 {
 			switch from, tag, move := random.IntN(5)-1, random.IntN(4)-1, random.IntN(40); {
@@ -43,13 +49,13 @@ func TestFindAgreesWithAScan(t *testing.T) {
 				box.Post(f)
 			case move == 20:
 				epoch++
-				visible, ahead = slices.DeleteFunc(append(visible, ahead...), func(f *comm.Frame) bool { return f.From == from+1 }), nil
+				visible, ahead = slices.DeleteFunc(append(visible, ahead...), func(f *mesh.Frame) bool { return f.From == from+1 }), nil
 				box.Lose([]int{from + 1})
 			case move == 21:
-				oldest, visible = epoch, slices.DeleteFunc(visible, func(f *comm.Frame) bool { return f.Step < epoch })
+				oldest, visible = epoch, slices.DeleteFunc(visible, func(f *mesh.Frame) bool { return f.Step < epoch })
 				box.DiscardStale()
 			default:
-				i := slices.IndexFunc(visible, func(f *comm.Frame) bool {
+				i := slices.IndexFunc(visible, func(f *mesh.Frame) bool {
 					return (from == Any || f.From == from) && (tag == Any || int(f.Tag) == tag)
 				})
 				b := box.Find(from, tag)

@@ -7,8 +7,8 @@ import (
 )
 
 const (
-	landingFile  = "comm/landing.go"
-	waitFile     = "comm/wait.go"
+	landingFile  = "internal/mesh/posted.go"
+	waitFile     = "internal/mesh/wait.go"
 	callFile     = "rank/call.go"
 	eachFile     = "rank/each.go"
 	phaseFile    = "rank/termination.go"
@@ -48,7 +48,7 @@ var mistakes = []knownMistake{
 	shows(shared, "a lone survivor's total is its argument", condition(spreadFile, "!leaf || «x.place == 0»", "false")),
 	shows(shared, "combine gets the caller's argument", condition(spreadFile, "«!leaf» || x.place == 0", "false")),
 	shows(shared, "Allgather returns the caller's long argument", statement(spreadFile, "«x.unpackOwn(own, &values[x.w.rank])»", "values[x.w.rank] = v")),
-	shows("corrupt", "a lent message is not copied when Send returns", statement("comm/send.go", "m.AwaitRoom(to, stop)\n\t«l.copyLent()»", "")),
+	shows("corrupt", "a lent message is not copied when Send returns", statement("internal/mesh/send.go", "m.AwaitRoom(to, stop)\n\t«l.copyLent()»", "")),
 
 	// Phases.
 	shows("said to be quiet", "CutShort is never set", after(callFile, "«w.roster.lose(outcome.Lost)»", "outcome.CutShort = false")),
@@ -79,8 +79,8 @@ var mistakes = []knownMistake{
 	shows("from a lost rank", "a lost rank's messages are kept", condition(mailboxFile, "Any); «b != nil»;", "false")),
 	shows(lost, "no flush in takeOutcome", statement(callFile, "epoch.\n\t\t«w.mesh.Flush()»", "")),
 	shows(lost+"|lost its link", "both ranks keep their own dial",
-		condition("comm/join.go", "if «peer < m.config.Rank» {", "peer < m.config.Rank || l.state == dialling"),
-		statement("comm/join.go", "l.state >= dialling {\n\t\t\t«m.system.CloseSocket(socket)»", "")),
+		condition("internal/mesh/join.go", "if «peer < m.config.Rank && l.state >= dialling» {", "(peer < m.config.Rank || l.state == dialling) && l.state >= dialling"),
+		statement("internal/mesh/join.go", "l.state >= dialling {\n\t\t«conn.Close()»", "")),
 
 	// Collectives.
 	shows(wrongTotal, "combine gets its arguments the wrong way round", statement(spreadFile, "«v = combine(v, other)»", "v = combine(other, v)")),

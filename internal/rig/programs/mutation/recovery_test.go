@@ -74,6 +74,6 @@ var recoveryMistakes = []knownMistake{
 	shows("another job is writing", "a log needs locks", condition(schedulerDir+"journal.go", "«errors.Is(err, syscall.EWOULDBLOCK)»", "err != nil")),
 
 	// Silent links.
-	shows("which lives", "the count of a link's silence never resets", statement("comm/health.go", "«l.silentChecks = 0»", "")),
-	shows(stuck, "a silent link never breaks", condition("comm/health.go", "«l.silentChecks >= healthChecks»", "false")),
+	shows("which lives", "the count of a link's silence never resets", statement("internal/mesh/health.go", "«l.silentChecks = 0»", "")),
+	shows(stuck, "a silent link never breaks", condition("internal/mesh/health.go", "«l.silentChecks >= healthChecks»", "false")),
 }

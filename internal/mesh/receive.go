@@ -1,4 +1,4 @@
-package comm
+package mesh
 
 import (
 	"encoding/binary"
@@ -20,7 +20,7 @@ type inbound struct {
 // read takes one helping from a socket, so that no link starves the others.
 func (m *Mesh) read(l *link) {
 	into, direct := m.target(l)
-	switch n, err := m.system.Receive(l.socket, into); {
+	switch n, err := l.conn.Receive(into); {
 	case errors.Is(err, io.EOF):
 		m.fail(l, errClosedByPeer)
 	case err != nil:

@@ -1,4 +1,4 @@
-package comm
+package mesh
 
 import "fmt"
 
@@ -39,14 +39,14 @@ func (m *Mesh) Extend(to int, label *Label, size int) []byte {
 
 // Send begins a batch whose first message is a copy of head and then tail. The
 // batch leaves when it is full, on Flush, or after a short delay. Send never
-// blocks: follow it with WaitForRoom. It panics on a message of more than
+// blocks: follow it with AwaitRoom. It panics on a message of more than
 // MaxMessageBytes.
 func (m *Mesh) Send(to int, label Label, seq uint64, head, tail []byte) {
 	l := m.link(to)
 	if !m.begin(l, label, seq, head, tail) {
 		return
 	}
-	if l.room == 0 && l.unwritten() >= m.limits.BatchBytes {
+	if l.room == 0 && l.unwritten() >= m.config.Limits.BatchBytes {
 		m.flush(l)
 	}
 	l.copyLent()
@@ -58,8 +58,9 @@ func (m *Mesh) SendNow(to int, label Label, seq uint64, head, tail []byte) {
 	m.lend(to, label, seq, head, tail).copyLent()
 }
 
-// SendAndWait implements system.Mesh.
-func (m extras) SendAndWait(to int, label Label, seq uint64, head, tail []byte, stop func() bool) {
+// SendAndWait is SendNow and then AwaitRoom, but it copies a large tail only if the
+// wait is stopped. Nothing may change tail meanwhile.
+func (m *Mesh) SendAndWait(to int, label Label, seq uint64, head, tail []byte, stop func() bool) {
 	l := m.lend(to, label, seq, head, tail)
 	m.AwaitRoom(to, stop)
 	l.copyLent()
@@ -81,7 +82,7 @@ func (m *Mesh) begin(l *link, label Label, seq uint64, head, tail []byte) bool {
 		panic(fmt.Sprintf("comm: message of %d bytes exceeds MaxMessageBytes", size))
 	}
 	l.seal()
-	if l.unwritten()+maxHeaderBytes+size > m.limits.BatchBytes {
+	if l.unwritten()+maxHeaderBytes+size > m.config.Limits.BatchBytes {
 		m.flush(l)
 		// Delivery to oneself may have opened another batch.
 		l.seal()
@@ -92,7 +93,7 @@ func (m *Mesh) begin(l *link, label Label, seq uint64, head, tail []byte) bool {
 	m.want(l)
 	l.copyLent()
 	// A large message goes from the caller's memory straight to the socket.
-	direct := len(tail) >= m.limits.BatchBytes && l.peer != m.config.Rank
+	direct := len(tail) >= m.config.Limits.BatchBytes && l.peer != m.config.Rank
 	if direct {
 		l.reserve(maxHeaderBytes + len(head))
 	} else {
@@ -109,7 +110,7 @@ func (m *Mesh) begin(l *link, label Label, seq uint64, head, tail []byte) bool {
 	}
 	l.out = append(l.out, tail...)
 	l.label, l.count = label, 1
-	l.room = max(min(cap(l.out), l.written+m.limits.BatchBytes)-len(l.out), 0)
+	l.room = max(min(cap(l.out), l.written+m.config.Limits.BatchBytes)-len(l.out), 0)
 	return true
 }
 
@@ -157,7 +158,7 @@ func (m *Mesh) flush(l *link) {
 		if l.state != up {
 			return
 		}
-		n, err := m.system.Send(l.socket, l.out[l.written:], l.lent)
+		n, err := l.conn.Send(l.out[l.written:], l.lent)
 		if err != nil {
 			m.fail(l, err)
 			return
@@ -170,7 +171,7 @@ func (m *Mesh) flush(l *link) {
 	}
 	out, spent := l.out, l.buffer
 	l.out, l.written, l.buffer, l.lent = nil, 0, nil, nil
-	l.usualBytes = min(max(2*len(out), l.usualBytes/2), m.limits.BatchBytes)
+	l.usualBytes = min(max(2*len(out), l.usualBytes/2), m.config.Limits.BatchBytes)
 	m.setCongested(l, false)
 	if self {
 		m.consume(l, out)
@@ -188,7 +189,7 @@ func (m *Mesh) setCongested(l *link, congested bool) {
 	} else {
 		m.congested--
 	}
-	if err := m.system.Rewatch(l.interest()); err != nil {
+	if err := l.conn.WatchWrites(congested); err != nil {
 		m.fail(l, err)
 	}
 	m.Wake()
@@ -240,10 +241,10 @@ func (m *Mesh) armFlush() {
 	switch {
 	case m.flushArmed || m.closed:
 	case m.flushTimer == nil:
-		m.flushArmed, m.flushTimer = true, m.system.AfterFunc(m.limits.FlushDelay, m.flushOverdue)
+		m.flushArmed, m.flushTimer = true, m.config.Clock.AfterFunc(m.config.Limits.FlushDelay, m.flushOverdue)
 	default:
 		m.flushArmed = true
-		m.flushTimer.Reset(m.limits.FlushDelay)
+		m.flushTimer.Reset(m.config.Limits.FlushDelay)
 	}
 }
 

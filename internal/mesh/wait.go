@@ -1,10 +1,11 @@
-package comm
+package mesh
 
 import (
 	"slices"
 	"time"
 
-	"github.com/ftrun/ftrun/internal/system"
+	"github.com/ftrun/ftrun/internal/clock"
+	"github.com/ftrun/ftrun/internal/transport"
 )
 
 // waiting lets one goroutine at a time read the sockets for all that wait.
@@ -12,40 +13,41 @@ type waiting struct {
 	// reading is set while a goroutine reads, and asleep while it has released the
 	// lock. The others wait for changed.
 	reading, asleep bool
-	changed         system.Cond
+	changed         clock.Cond
 	// woken is set while a Wake is on its way to the reader.
 	woken bool
 	// receivers counts the goroutines in Wait.
 	receivers int
-	chosen    []system.Interest
+	chosen    []transport.Interest
 }
 
 // Poll delivers the frames that have arrived, without waiting.
 func (m *Mesh) Poll() {
 	if !m.reading && !m.closed {
 		m.reading = true
-		m.serve(m.system.Ready(false))
+		m.serve(m.config.Network.Poll(false))
 	}
 }
 
-// PollAside implements system.Mesh.
-func (m extras) PollAside() bool {
+// PollBackground is Poll for a rank that asks for no message: a full mesh reads only
+// its urgent links. It reports whether anything was read.
+func (m *Mesh) PollBackground() bool {
 	if m.reading || m.closed {
 		return false
 	}
 	m.reading = true
-	var ready []system.Readiness
+	var ready []transport.Readiness
 	if m.Full() {
 		ready = m.readyAmong(m.urgent, 0)
 	} else {
-		ready = m.system.Ready(false)
+		ready = m.config.Network.Poll(false)
 	}
-	read := slices.ContainsFunc(ready, func(r system.Readiness) bool { return r.Read })
+	read := slices.ContainsFunc(ready, func(r transport.Readiness) bool { return r.Read })
 	m.serve(ready)
 	return read
 }
 
-func (m *Mesh) urgent(l *link) bool { return m.config.Extras.Urgent(l.peer) }
+func (m *Mesh) urgent(l *link) bool { return m.config.Urgent != nil && m.config.Urgent(l.peer) }
 
 // Wait blocks until frames may have been delivered, or until Wake. Call it in a
 // loop that checks a condition, and Flush first if that depends on an answer.
@@ -69,7 +71,7 @@ func (m *Mesh) wait() {
 	default:
 		m.reading = true
 		m.sleep()
-		ready := m.system.Ready(true)
+		ready := m.config.Network.Poll(true)
 		m.awake()
 		m.serve(ready)
 	}
@@ -79,7 +81,7 @@ func (m *Mesh) wait() {
 func (m *Mesh) Wake() {
 	if m.asleep && !m.woken {
 		m.woken = true
-		m.system.Wake()
+		m.config.Network.Wake()
 	}
 	if !m.reading {
 		m.changed.Broadcast()
@@ -99,9 +101,9 @@ func (m *Mesh) awake() {
 
 // serve reads and writes the sockets that are ready, and ends this goroutine's
 // turn as the reader.
-func (m *Mesh) serve(ready []system.Readiness) {
+func (m *Mesh) serve(ready []transport.Readiness) {
 	for _, r := range ready {
-		if r.Peer == system.Woken {
+		if r.Peer == transport.Woken {
 			m.woken = false
 			continue
 		}
@@ -115,7 +117,7 @@ func (m *Mesh) serve(ready []system.Readiness) {
 	}
 	m.reading, m.throttled = false, false
 	if m.closed {
-		m.system.Close()
+		m.config.Network.Close()
 	} else if m.congested > 0 {
 		m.armFlush()
 	}
@@ -123,16 +125,16 @@ func (m *Mesh) serve(ready []system.Readiness) {
 }
 
 // readyAmong looks at the chosen links alone.
-func (m *Mesh) readyAmong(chosen func(*link) bool, timeout time.Duration) []system.Readiness {
+func (m *Mesh) readyAmong(chosen func(*link) bool, timeout time.Duration) []transport.Readiness {
 	m.chosen = m.chosen[:0]
 	for _, l := range m.used {
 		if l.state == up && chosen(l) {
-			m.chosen = append(m.chosen, l.interest())
+			m.chosen = append(m.chosen, transport.Interest{Link: l.conn, Write: l.congested})
 		}
 	}
 	if timeout > 0 {
 		m.sleep()
 		defer m.awake()
 	}
-	return m.system.ReadyAmong(m.chosen, timeout)
+	return m.config.Network.PollAmong(m.chosen, timeout)
 }

@@ -1,4 +1,4 @@
-package comm
+package mesh
 
 import "fmt"
 
@@ -11,7 +11,7 @@ const healthChecks = 10
 // never blamed.
 func (m *Mesh) watchHealth() {
 	if m.healthTimer == nil {
-		m.healthTimer = m.system.AfterFunc(m.config.Timeout/healthChecks, m.checkHealth)
+		m.healthTimer = m.config.Clock.AfterFunc(m.config.Timeout/healthChecks, m.checkHealth)
 	}
 }
 
@@ -23,7 +23,7 @@ func (m *Mesh) checkHealth() {
 	}
 	interval := m.config.Timeout / healthChecks
 	for _, l := range m.used {
-		if !l.remote || l.state != up || !m.system.Unanswered(l.socket, interval) {
+		if !l.remote || l.state != up || !l.conn.Unanswered(interval) {
 			l.silentChecks = 0
 		} else if l.silentChecks++; l.silentChecks >= healthChecks {
 			m.fail(l, fmt.Errorf("no answer for %v", m.config.Timeout))

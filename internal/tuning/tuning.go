@@ -1,8 +1,9 @@
-package system
+// Package tuning holds the sizes and delays that a simulation varies.
+package tuning
 
 import "time"
 
-// Limits are the sizes at which the library changes its ways. A simulation
+// Limits are the sizes at which the library changes its method. A simulation
 // shrinks them, so that small jobs reach them.
 type Limits struct {
 	// BatchBytes fills a link's batch, and FlushDelay is how long one may wait.
@@ -12,9 +13,9 @@ type Limits struct {
 	HeldBytes int
 	// Dials is how many may be under way at once.
 	Dials int
-	// RideBytes is the most data that travels with votes and verdicts. More goes in
-	// pieces of PieceBytes.
-	RideBytes, PieceBytes int
+	// PiggybackBytes is the most data that travels with votes and verdicts. More goes
+	// in pieces of PieceBytes.
+	PiggybackBytes, PieceBytes int
 	// Patience is how long a busy rank may seem stuck because others have its core.
 	Patience time.Duration
 	// ServePause is the time between a busy rank's looks at its sockets while a crash
@@ -33,13 +34,13 @@ const (
 // LimitsFor returns the real limits in a job of size ranks.
 func LimitsFor(size, ranksPerCore int) Limits {
 	return Limits{
-		BatchBytes: min(max(allBatchBytes/size, minBatchBytes), maxBatchBytes),
-		FlushDelay: min(flushDelay+turnTime*time.Duration(ranksPerCore-1), maxFlushDelay),
-		HeldBytes:  16 << 20,
-		Dials:      16,
-		RideBytes:  32 << 10,
-		PieceBytes: 512 << 10,
-		Patience:   2 * turnTime * time.Duration(ranksPerCore),
-		ServePause: time.Millisecond * time.Duration(max(50, ranksPerCore)),
+		BatchBytes:     min(max(allBatchBytes/size, minBatchBytes), maxBatchBytes),
+		FlushDelay:     min(flushDelay+turnTime*time.Duration(ranksPerCore-1), maxFlushDelay),
+		HeldBytes:      16 << 20,
+		Dials:          16,
+		PiggybackBytes: 32 << 10,
+		PieceBytes:     512 << 10,
+		Patience:       2 * turnTime * time.Duration(ranksPerCore),
+		ServePause:     time.Millisecond * time.Duration(max(50, ranksPerCore)),
 	}
 }

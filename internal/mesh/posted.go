@@ -1,4 +1,4 @@
-package comm
+package mesh
 
 // A landing is memory of the receiver's into which large messages are read.
 type landing struct {
@@ -19,30 +19,30 @@ type landing struct {
 	place  []byte
 }
 
-// Land offers memory for a large message that is expected from a rank, which saves
-// copying it afterwards. If the next frame of that Kind and Tag has that label and
-// one message that fits, all of its Body but the first skip bytes may be read into
-// memory.
-//
-// Call end once, before the Body of any frame is used and before the next Land. It
-// reports whether the message of f, which may be nil, is in memory. If not, memory
-// is as it was. Every other frame is whole again afterwards.
-func (m *Mesh) Land(from int, label Label, skip int, memory []byte) (end func(f *Frame) bool) {
+// PostReceive offers memory for the next message of that Kind and Tag from a rank. If
+// it has that label, is alone in its frame and fits, all but its first skip bytes may be
+// read into memory. EndReceive must follow before the Body of any frame is used.
+func (m *Mesh) PostReceive(from int, label Label, skip int, memory []byte) {
 	m.landing = landing{link: m.link(from), label: label, skip: skip, memory: memory}
-	return func(f *Frame) bool {
-		if b := m.landing.buffer; b != nil && f == &b.frame {
-			m.landing = landing{}
-			return true
-		}
-		m.landing.withdraw()
-		return false
-	}
 }
 
-// Fill implements system.Mesh.
-func (m extras) Fill(from int, label Label, base uint64, memory []byte) (end func()) {
+// PostPieces offers memory for any number of frames from a rank, until EndReceive(nil).
+// A frame with that label belongs at its Seq minus base. If it is read there, its Body
+// is that part of memory.
+func (m *Mesh) PostPieces(from int, label Label, base uint64, memory []byte) {
 	m.landing = landing{link: m.link(from), label: label, memory: memory, run: true, base: base}
-	return m.landing.withdraw
+}
+
+// EndReceive ends the one receive that may be posted at a time, and reports whether the
+// message of f, which may be nil, is in its memory. If not, the memory of a PostReceive
+// is as it was. Every other frame is whole again afterwards.
+func (m *Mesh) EndReceive(f *Frame) bool {
+	if b := m.landing.buffer; b != nil && f == &b.frame {
+		m.landing = landing{}
+		return true
+	}
+	m.landing.withdraw()
+	return false
 }
 
 // withdraw ends the offer, and moves what has landed back into its frame.
@@ -79,7 +79,7 @@ func (m *Mesh) target(l *link) (into []byte, direct bool) {
 	if b == nil && g.link == l {
 		return m.scratch[:min(len(m.scratch), peekBytes)], false
 	}
-	if b == nil || (l.missing < m.limits.BatchBytes && g.buffer != b) {
+	if b == nil || (l.missing < m.config.Limits.BatchBytes && g.buffer != b) {
 		return m.scratch, false
 	}
 	have, whole := len(b.bytes), b.bytes[:len(b.bytes)+l.missing]

@@ -1,4 +1,4 @@
-package comm
+package mesh
 
 import (
 	"context"
@@ -6,55 +6,43 @@ import (
 	"fmt"
 	"net"
 
-	"github.com/ftrun/ftrun/internal/system"
+	"github.com/ftrun/ftrun/internal/transport"
 )
-
-// An Endpoint is where a rank listens.
-type Endpoint struct {
-	// Addresses are IP addresses of its host, best first. They are tried side by
-	// side, so some may be unreachable or belong to another machine.
-	Addresses []string
-	Port      uint16
-}
 
 // joining makes the links. What is sent before a link is up waits in its buffer,
 // and only one socket ever becomes the link, so the order holds.
 type joining struct {
-	listening bool
+	// stopListening is nil until Listen has succeeded.
+	stopListening func()
 	// find is nil while no link is to be dialled.
-	find func(rank int) system.Endpoint
+	find func(rank int) transport.Endpoint
 	// queue holds the links that wait for one of the dials under way to end.
 	queue []*link
 	dials int
 }
 
 // Listen starts accepting peers at an IP address, or on every interface if ip is
-// empty, and returns the port. The port closes when Connect returns.
+// empty, and returns the port.
 func (m *Mesh) Listen(ip string) (port uint16, err error) {
-	if m.listening || m.closed {
+	if m.stopListening != nil || m.closed {
 		return 0, errors.New("comm: Listen called twice, or after Close")
 	}
-	if port, err = m.system.Listen(ip, linker{m}); err != nil {
+	if port, m.stopListening, err = m.config.Network.Listen(ip, handler{m}); err != nil {
 		return 0, fmt.Errorf("comm: %w", err)
 	}
-	m.listening = true
 	return port, nil
 }
 
-// Connect blocks until every other rank is linked or dropped. peers is indexed
-// by rank, and one with port 0 is not dialled. A peer that stays out of reach is
-// reported to Broken, and still waited for.
-func (m *Mesh) Connect(ctx context.Context, peers []Endpoint) error {
-	if len(peers) != len(m.links) {
-		return fmt.Errorf("comm: %d endpoints for %d ranks", len(peers), len(m.links))
-	}
+// ConnectAll blocks until every other rank is linked or dropped, and then closes the
+// port. A rank for which find returns port 0 is not dialled.
+func (m *Mesh) ConnectAll(ctx context.Context, find func(rank int) transport.Endpoint) error {
 	defer m.stopJoining()
-	m.find = func(rank int) system.Endpoint { return system.Endpoint(peers[rank]) }
+	m.find = find
 	// Each rank dials those below it. Going down from one's own spreads the load.
 	for peer := m.config.Rank - 1; peer >= 0; peer-- {
 		m.want(m.link(peer))
 	}
-	all := make([]int, len(peers))
+	all := make([]int, len(m.links))
 	for peer := range all {
 		all[peer] = peer
 	}
@@ -62,7 +50,9 @@ func (m *Mesh) Connect(ctx context.Context, peers []Endpoint) error {
 }
 
 func (m *Mesh) stopJoining() {
-	m.system.StopListening()
+	if m.stopListening != nil {
+		m.stopListening()
+	}
 	m.find, m.queue, m.dials = nil, nil, 0
 	for _, l := range m.used {
 		if l.state == dialling {
@@ -74,8 +64,9 @@ func (m *Mesh) stopJoining() {
 	}
 }
 
-// ConnectLazily implements system.Mesh.
-func (m extras) ConnectLazily(ctx context.Context, find func(rank int) system.Endpoint, first []int) error {
+// Connect blocks until each of the first ranks is linked or dropped. Any other link is
+// made when it is first sent on, so the port stays open.
+func (m *Mesh) Connect(ctx context.Context, find func(rank int) transport.Endpoint, first []int) error {
 	m.find = find
 	for _, l := range m.used {
 		m.want(l)
@@ -88,7 +79,7 @@ func (m extras) ConnectLazily(ctx context.Context, find func(rank int) system.En
 
 func (m *Mesh) awaitLinks(ctx context.Context, peers []int) error {
 	defer context.AfterFunc(ctx, func() {
-		m.system.Pause()
+		m.config.Clock.Pause()
 		m.config.Lock.Lock()
 		defer m.config.Lock.Unlock()
 		m.changed.Broadcast()
@@ -116,11 +107,11 @@ func (m *Mesh) want(l *link) {
 }
 
 func (m *Mesh) dialMore() {
-	for len(m.queue) > 0 && m.dials < m.limits.Dials {
+	for len(m.queue) > 0 && m.dials < m.config.Limits.Dials {
 		l := m.queue[0]
 		if m.queue = m.queue[1:]; l.state == queued {
 			m.dials++
-			l.state, l.cancelDial = dialling, m.system.Dial(l.peer, m.find(l.peer), linker{m})
+			l.state, l.cancelDial = dialling, m.config.Network.Dial(l.peer, m.find(l.peer), handler{m})
 		}
 	}
 }
@@ -136,32 +127,29 @@ func (m *Mesh) settle(l *link, state linkState) {
 	m.Wake()
 }
 
-// linker is the system.Linker of a Mesh.
-type linker struct{ *Mesh }
+// handler is the transport.Handler of a Mesh.
+type handler struct{ *Mesh }
 
 // Accepted turns a lower rank's socket away if this rank has dialled too, since
-// that dial may stand already. If it keeps the socket, it never dials.
-func (m linker) Accepted(peer int, socket system.Socket, remote bool) {
+// that dial may stand already. If it keeps the conn, it never dials.
+func (m handler) Accepted(peer int, conn transport.Link, remote bool) {
 	m.config.Lock.Lock()
 	defer m.config.Lock.Unlock()
 	l := m.link(peer)
-	if peer < m.config.Rank {
-		if l.state >= dialling {
-			m.system.CloseSocket(socket)
-			return
-		}
-		m.system.Keep(socket)
+	if peer < m.config.Rank && l.state >= dialling {
+		conn.Close()
+		return
 	}
-	m.adopt(l, socket, remote)
+	m.adopt(l, conn, remote)
 }
 
-func (m linker) Dialled(peer int, socket system.Socket, remote bool) {
+func (m handler) Dialled(peer int, conn transport.Link, remote bool) {
 	m.config.Lock.Lock()
 	defer m.config.Lock.Unlock()
-	m.adopt(m.link(peer), socket, remote)
+	m.adopt(m.link(peer), conn, remote)
 }
 
-func (m linker) Unreachable(peer int, cause error) {
+func (m handler) Unreachable(peer int, cause error) {
 	m.config.Lock.Lock()
 	defer m.config.Lock.Unlock()
 	if m.link(peer).state < up {
@@ -169,17 +157,17 @@ func (m linker) Unreachable(peer int, cause error) {
 	}
 }
 
-func (m *Mesh) adopt(l *link, socket system.Socket, remote bool) {
+func (m *Mesh) adopt(l *link, conn transport.Link, remote bool) {
 	if l.state >= up {
-		m.system.CloseSocket(socket)
+		conn.Close()
 		return
 	}
-	l.socket, l.remote = socket, remote
+	l.conn, l.remote = conn, remote
 	m.settle(l, up)
 	if remote {
 		m.watchHealth()
 	}
-	if err := m.system.Watch(l.interest()); err != nil {
+	if err := conn.Keep(); err != nil {
 		m.fail(l, err)
 	}
 	m.flush(l)

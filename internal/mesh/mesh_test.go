@@ -1,4 +1,4 @@
-package comm
+package mesh
 
 import (
 	"bytes"
@@ -15,6 +15,10 @@ import (
 	"time"
 
 	"github.com/vmihailenco/msgpack/v5"
+
+	"github.com/ftrun/ftrun/internal/clock"
+	"github.com/ftrun/ftrun/internal/tcp"
+	"github.com/ftrun/ftrun/internal/transport"
 )
 
 const (
@@ -40,17 +44,21 @@ type end struct {
 
 func newEnd(t testing.TB, rank, size int, timeout time.Duration) *end {
 	e := &end{broken: make(chan error, 100)}
-	var err error
-	e.Mesh, err = New(Config{
-		Rank: rank, Size: size, Secret: secret, Lock: e, Timeout: timeout,
-		Deliver: func(f *Frame) { e.frames = append(e.frames, f) },
-		Broken:  func(peer int, cause error) { e.broken <- fmt.Errorf("rank %d: %w", peer, cause) },
-	})
+	network, err := tcp.New(tcp.Config{Rank: rank, Size: size, Secret: secret, Timeout: timeout})
 	if err != nil {
 		t.Fatal(err)
 	}
+	e.Mesh = New(Config{
+		Rank: rank, Size: size, Lock: e, Timeout: timeout, Network: network, Clock: clock.Real{}, Limits: network.Limits(),
+		Deliver: func(f *Frame) { e.frames = append(e.frames, f) },
+		Broken:  func(peer int, cause error) { e.broken <- fmt.Errorf("rank %d: %w", peer, cause) },
+	})
 	t.Cleanup(func() { e.do(e.Close) })
 	return e
+}
+
+func (e *end) connectAll(ctx context.Context, peers []transport.Endpoint) error {
+	return e.ConnectAll(ctx, func(rank int) transport.Endpoint { return peers[rank] })
 }
 
 func (e *end) do(f func()) {
@@ -93,12 +101,12 @@ func together(ends []*end, f func(rank int, e *end)) {
 }
 
 func connect(t *testing.T, ends []*end, addresses ...string) []*end {
-	peers := make([]Endpoint, len(ends))
+	peers := make([]transport.Endpoint, len(ends))
 	for rank, e := range ends {
-		peers[rank] = Endpoint{append(addresses, loopback), e.port}
+		peers[rank] = transport.Endpoint{Addresses: append(addresses, loopback), Port: e.port}
 	}
 	together(ends, func(_ int, e *end) {
-		if err := e.Connect(t.Context(), peers); err != nil {
+		if err := e.connectAll(t.Context(), peers); err != nil {
 			t.Error(err)
 		}
 	})
@@ -117,7 +125,7 @@ func exchange(t *testing.T, ends []*end) {
 					copy(room, data)
 				} else {
 					e.Send(to, label, 9, data[:1], data[1:])
-					e.WaitForRoom(to)
+					e.AwaitRoom(to, nil)
 				}
 			}
 		}
@@ -205,7 +213,7 @@ func impersonate(t *testing.T, e *end) *tap {
 		t.Fatal("handshake failed")
 	}
 	e.do(func() {
-		if err := e.Connect(t.Context(), make([]Endpoint, 2)); err != nil {
+		if err := e.connectAll(t.Context(), make([]transport.Endpoint, 2)); err != nil {
 			t.Fatal(err)
 		}
 	})
@@ -289,7 +297,7 @@ func TestUnreachablePeerIsReportedAndCanBeDropped(t *testing.T) {
 		e.do(func() { e.Drop(0) })
 	}()
 	e.do(func() {
-		if err := e.Connect(context.Background(), []Endpoint{{[]string{loopback}, ends[0].port}, {}}); err != nil {
+		if err := e.connectAll(context.Background(), []transport.Endpoint{{Addresses: []string{loopback}, Port: ends[0].port}, {}}); err != nil {
 			t.Error(err)
 		}
 	})
@@ -309,7 +317,7 @@ func TestBackpressureReachesTheSource(t *testing.T) {
 			}
 			if rank < 2 {
 				e.Send(rank+1, label, 0, nil, data)
-				e.WaitForRoom(rank + 1)
+				e.AwaitRoom(rank+1, nil)
 			} else if i%100 == 0 {
 				time.Sleep(50 * time.Millisecond)
 			}
@@ -362,7 +370,7 @@ func TestLandingThatIsGivenUpLeavesTheFrameWhole(t *testing.T) {
 		e.do(func() {
 			before := bytes.Repeat([]byte{1, 2, 3}, size)[:size]
 			memory := bytes.Clone(before)
-			end := e.Land(1, label, skip, memory)
+			e.PostReceive(1, label, skip, memory)
 			go func() { _, _ = conn.Write(stream[:c.sent]) }()
 			for len(e.frames) == 0 && (c.sent == len(stream) || e.links[1].missing != len(stream)-c.sent) {
 				e.Wait()
@@ -371,12 +379,12 @@ func TestLandingThatIsGivenUpLeavesTheFrameWhole(t *testing.T) {
 				t.Errorf("%+v: nothing landed", c)
 			}
 			if c.use {
-				if !end(e.next()) || !bytes.Equal(memory[:size-skip], body[skip:]) {
+				if !e.EndReceive(e.next()) || !bytes.Equal(memory[:size-skip], body[skip:]) {
 					t.Error("the message is not in the offered memory")
 				}
 				return
 			}
-			if end(nil); !bytes.Equal(memory, before) {
+			if e.EndReceive(nil); !bytes.Equal(memory, before) {
 				t.Errorf("%+v: the memory is not as it was", c)
 			}
 			clear(memory)
@@ -385,23 +393,5 @@ func TestLandingThatIsGivenUpLeavesTheFrameWhole(t *testing.T) {
 				t.Errorf("%+v: the frame is not whole", c)
 			}
 		})
-	}
-}
-
-func TestDeliverMaySendToItsOwnRank(t *testing.T) {
-	var m *Mesh
-	var tags []uint64
-	m, _ = New(Config{Size: 1, Lock: new(sync.Mutex), Broken: func(_ int, err error) { t.Error(err) }, Deliver: func(f *Frame) {
-		if tags = append(tags, f.Tag); f.Tag == 1 {
-			m.Send(0, Label{Kind: 1, Tag: 2}, 0, []byte("reply"), nil)
-		}
-	}})
-	m.config.Lock.Lock()
-	defer m.config.Lock.Unlock()
-	defer m.Close()
-	m.Send(0, Label{Kind: 1, Tag: 1}, 0, []byte("a"), nil)
-	m.Send(0, Label{Kind: 1, Tag: 3}, 0, make([]byte, 1<<20), nil)
-	if m.Flush(); !slices.Equal(tags, []uint64{1, 2, 3}) {
-		t.Errorf("got frames %v", tags)
 	}
 }

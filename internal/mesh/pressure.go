@@ -1,9 +1,9 @@
-package comm
+package mesh
 
 import (
 	"time"
 
-	"github.com/ftrun/ftrun/internal/system"
+	"github.com/ftrun/ftrun/internal/transport"
 )
 
 // A sender that waits for room keeps reading, so that ranks which flood each
@@ -39,22 +39,19 @@ const (
 func (m *Mesh) Full() bool { return m.held >= m.allowance }
 
 func (m *Mesh) release(bytes int) {
-	if m.held -= bytes; m.held < m.limits.HeldBytes/2 {
-		m.allowance = m.limits.HeldBytes
+	if m.held -= bytes; m.held < m.config.Limits.HeldBytes/2 {
+		m.allowance = m.config.Limits.HeldBytes
 	}
 	if m.throttled && !m.Full() {
 		m.Wake()
 	}
 }
 
-// WaitForRoom blocks while more than a batch waits to be written to a rank. It
-// delivers frames meanwhile.
-func (m *Mesh) WaitForRoom(to int) { extras{m}.AwaitRoom(to, nil) }
-
-// AwaitRoom implements system.Mesh.
-func (m extras) AwaitRoom(to int, stop func() bool) {
+// AwaitRoom blocks while more than a batch waits to be written to a rank, and delivers
+// frames meanwhile. It also returns once stop, which may be nil, is true after a Wake.
+func (m *Mesh) AwaitRoom(to int, stop func() bool) {
 	l := m.links[to]
-	if l == nil || l.unwritten() <= m.limits.BatchBytes {
+	if l == nil || l.unwritten() <= m.config.Limits.BatchBytes {
 		return
 	}
 	m.probeDelay, m.probeAt = minProbeDelay, time.Now().Add(minProbeDelay)
@@ -89,7 +86,7 @@ func (m *Mesh) waitThrottled() {
 
 func (m *Mesh) sendProbes() {
 	for _, r := range m.readyAmong(func(l *link) bool { return !l.congested }, 0) {
-		if r.Peer == system.Woken {
+		if r.Peer == transport.Woken {
 			m.woken = false
 			continue
 		}
@@ -104,7 +101,7 @@ func (m *Mesh) probed(from *link, origin, serial uint64) {
 	switch {
 	case !m.throttled || !from.congested || origin >= uint64(len(m.links)):
 	case origin == uint64(m.config.Rank):
-		m.allowance = m.held + m.limits.HeldBytes
+		m.allowance = m.held + m.config.Limits.HeldBytes
 	case serial > m.probes[origin]:
 		m.probes[origin] = serial
 		m.relayed = append(m.relayed, probe{origin, serial})

@@ -1,4 +1,4 @@
-package comm
+package mesh
 
 import (
 	"bytes"
@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ftrun/ftrun/internal/system"
 	"github.com/ftrun/ftrun/internal/tcp"
+	"github.com/ftrun/ftrun/internal/transport"
 )
 
 // The greetings of a handshake, in order.
@@ -50,10 +50,10 @@ func (g *greeter) receive(byte) error {
 
 func connectLazily(t *testing.T, ends []*end) []*end {
 	together(ends, func(_ int, e *end) {
-		find := func(rank int) system.Endpoint {
-			return system.Endpoint{Addresses: []string{loopback}, Port: ends[rank].port}
+		find := func(rank int) transport.Endpoint {
+			return transport.Endpoint{Addresses: []string{loopback}, Port: ends[rank].port}
 		}
-		if err := (extras{e.Mesh}).ConnectLazily(t.Context(), find, nil); err != nil {
+		if err := e.Connect(t.Context(), find, nil); err != nil {
 			t.Error(err)
 		}
 	})
@@ -127,7 +127,7 @@ func TestListeningKeepsToItsPorts(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer sockets.Close()
-	if _, err := sockets.Listen(loopback, nil); err == nil || !strings.Contains(err.Error(), fmt.Sprintf("no port from %d to %d", taken, taken)) {
+	if _, _, err := sockets.Listen(loopback, nil); err == nil || !strings.Contains(err.Error(), fmt.Sprintf("no port from %d to %d", taken, taken)) {
 		t.Errorf("got %v", err)
 	}
 }

@@ -1,4 +1,4 @@
-package comm
+package mesh
 
 import (
 	"encoding/binary"

@@ -1,0 +1,81 @@
+// Package transport declares what the mesh needs of a network: byte streams between
+// ranks that never block, and a way to wait for them. Package tcp provides the real
+// ones, and package simulator seeded ones.
+//
+// The interfaces are as low as the system calls, so that everything above them,
+// batching and backpressure included, runs the same on both. Their methods are called
+// with the mesh's lock held, except for a poll that blocks.
+package transport
+
+import "time"
+
+// DefaultTimeout is how long another machine may leave packets unanswered, unless the
+// job says otherwise.
+const DefaultTimeout = 10 * time.Second
+
+// A Network makes the links of one rank, and polls them.
+type Network interface {
+	// Listen accepts peers until stop is called. An empty ip means every interface.
+	Listen(ip string, h Handler) (port uint16, stop func(), err error)
+	// Dial tries to reach a peer until that works or cancel is called.
+	Dial(peer int, at Endpoint, h Handler) (cancel func())
+	// Poll returns the kept links that are ready. If block is set, it waits for one or
+	// for Wake. One goroutine polls at a time, and the result is valid until the next poll.
+	Poll(block bool) []Readiness
+	// PollAmong is Poll for some of the links, with a limit to the wait.
+	PollAmong(links []Interest, timeout time.Duration) []Readiness
+	// Wake ends the current poll, or else the next.
+	Wake()
+	Close()
+}
+
+// A Link is a connection to a peer that has shown the job's secret.
+type Link interface {
+	// Keep makes this the one link to its peer, and has Poll report when it can be read.
+	Keep() error
+	// WatchWrites sets whether Poll also reports when it can be written.
+	WatchWrites(watch bool) error
+	// Send writes first and then second, as far as the link takes them now.
+	Send(first, second []byte) (int, error)
+	// Receive reads what has arrived, which may be nothing. The stream ends with io.EOF.
+	Receive(into []byte) (int, error)
+	// Unanswered reports whether the other machine has been silent for the interval
+	// although it owes an answer.
+	Unanswered(interval time.Duration) bool
+	Close()
+}
+
+// An Endpoint is where a rank listens.
+type Endpoint struct {
+	Addresses []string
+	Port      uint16
+}
+
+// A Handler takes new links, and keeps or closes each. It is called without the
+// mesh's lock. A remote link leads to another machine.
+//
+// Two ranks may dial each other at once. A dial from the higher rank always
+// succeeds. One from the lower succeeds only if the higher keeps the link, and the
+// Network repeats it otherwise.
+type Handler interface {
+	Accepted(peer int, l Link, remote bool)
+	Dialled(peer int, l Link, remote bool)
+	// Unreachable says that a dial, which goes on, has failed for the time-out, or
+	// passes on a *ShortageError. If that kept the rank from accepting, peer is itself.
+	Unreachable(peer int, cause error)
+}
+
+// An Interest is a link to wait for: to read always, and to write if Write is set.
+type Interest struct {
+	Link  Link
+	Write bool
+}
+
+// Readiness is what the link to a peer can do.
+type Readiness struct {
+	Peer        int
+	Read, Write bool
+}
+
+// Woken is the Peer of a Readiness that stands for a Wake.
+const Woken = -1
