@@ -89,10 +89,10 @@ func Run[B any](w *rank.World, job Job[B], work func(*State[B]) error) error {
 		Name: escape(job.Name), Params: escape(job.Params), Blocks: job.Blocks,
 		Block: disk.Type{Name: c.Name, Fingerprint: c.Fingerprint}, Shared: job.Shared.kind,
 	}
-	if s.keeper, err = newKeeper(w, identity, settings{job.Every, job.Steps, max(job.Copies, 1), job.Dir}, job.Shared, &s.owned); err != nil {
+	if s.manager, err = newManager(w, identity, settings{job.Every, job.Steps, max(job.Copies, 1), job.Dir}, job.Shared, &s.owned); err != nil {
 		return err
 	}
-	return s.keeper.run(func() error { return work(s) })
+	return s.manager.run(func() error { return work(s) })
 }
 
 func (job Job[B]) check(work func(*State[B]) error) error {
@@ -118,8 +118,8 @@ func (job Job[B]) check(work func(*State[B]) error) error {
 // A State is one rank's share of the blocks. It is good until work returns. Its
 // methods may be called from any goroutine, but not during EndStep.
 type State[B any] struct {
-	keeper *keeper
-	owned  owned[B]
+	manager *manager
+	owned   owned[B]
 }
 
 // Blocks yields the blocks of this rank, which are consecutive, in order. A rank
@@ -144,19 +144,19 @@ func (s *State[B]) Block(block int) *B {
 
 // Owner returns the rank that has a block. It panics if there is no such block.
 func (s *State[B]) Owner(block int) int {
-	if blocks := s.keeper.identity.Blocks; block < 0 || block >= blocks {
+	if blocks := s.manager.identity.Blocks; block < 0 || block >= blocks {
 		panic(fmt.Sprintf("checkpoint: block %d is not from 0 to %d", block, blocks-1))
 	}
-	return s.keeper.layout.Holders(block)[0]
+	return s.manager.layout.Holders(block)[0]
 }
 
 // Step returns how many steps the blocks have behind them, in this job and in
 // those that it goes on from.
-func (s *State[B]) Step() int { return s.keeper.step }
+func (s *State[B]) Step() int { return s.manager.step }
 
 // FirstStep returns the step at which this job began: zero, unless it found a save
 // on disk.
-func (s *State[B]) FirstStep() int { return s.keeper.firstStep }
+func (s *State[B]) FirstStep() int { return s.manager.firstStep }
 
 // EndStep counts a step, and saves if it is time to. Every rank calls it equally
 // often. It is a blocking call, which reports a crash as soon as the rank has heard
@@ -164,7 +164,7 @@ func (s *State[B]) FirstStep() int { return s.keeper.firstStep }
 //
 // Messages are not saved. One that is sent before EndStep and received after it
 // must be sent again when work is called again.
-func (s *State[B]) EndStep() error { return s.keeper.endStep() }
+func (s *State[B]) EndStep() error { return s.manager.endStep() }
 
 // escape makes text valid UTF-8, and keeps different texts apart.
 func escape(text string) string {

@@ -23,13 +23,13 @@ func SetTerm(t testing.TB, received func(*rank.World) bool) { replace(t, &termRe
 
 // BeforeWrite runs f on each rank's writer, which fails if f does.
 func BeforeWrite(t testing.TB, f func(ctx context.Context, rank, step int) error) {
-	replace(t, &beforeWrite, func(ctx context.Context, k *keeper, s disk.Save) error { return f(ctx, k.w.Rank(), s.Step) })
+	replace(t, &beforeWrite, func(ctx context.Context, m *manager, s disk.Save) error { return f(ctx, m.w.Rank(), s.Step) })
 }
 
 // DelayWrites slows the saves in one directory. A write that is cancelled meanwhile fails.
 func DelayWrites(t testing.TB, dir string, delay time.Duration) {
-	replace(t, &beforeWrite, func(ctx context.Context, k *keeper, _ disk.Save) error {
-		if k.dir == dir {
+	replace(t, &beforeWrite, func(ctx context.Context, m *manager, _ disk.Save) error {
+		if m.dir == dir {
 			select {
 			case <-time.After(delay):
 			case <-ctx.Done():
@@ -39,11 +39,11 @@ func DelayWrites(t testing.TB, dir string, delay time.Duration) {
 	})
 }
 
-// Overhear shows f each event that a rank sends to the launcher, on the rank's own
+// OnEvent shows f each event that a rank sends to the launcher, on the rank's own
 // goroutine.
-func Overhear(t testing.TB, f func(*rank.World, control.Event)) {
+func OnEvent(t testing.TB, f func(*rank.World, control.Event)) {
 	of := insideOf
-	replace(t, &insideOf, func(w *rank.World) inside.Rank { return overheard{of(w), w, f} })
+	replace(t, &insideOf, func(w *rank.World) inside.Rank { return observed{of(w), w, f} })
 }
 
 // SetDisk gives each rank the file system that pick returns.
@@ -59,10 +59,10 @@ type onDisk struct {
 
 func (o onDisk) Disk() fsys.FS { return o.disk }
 
-type overheard struct {
+type observed struct {
 	inside.Rank
-	w    *rank.World
-	hear func(*rank.World, control.Event)
+	w       *rank.World
+	observe func(*rank.World, control.Event)
 }
 
-func (o overheard) Report(e control.Event) { o.hear(o.w, e) }
+func (o observed) Report(e control.Event) { o.observe(o.w, e) }

@@ -7,47 +7,47 @@ import (
 	"github.com/ftrun/ftrun/internal/inside"
 )
 
-// working holds, for each *rank.World, the innermost keeper whose function is running.
+// working holds, for each *rank.World, the innermost manager whose function is running.
 var working sync.Map
 
 // nesting is what a Run knows of the Runs around it and inside it.
 type nesting struct {
 	// outer is nil unless the function of another Run has called this one.
-	outer *keeper
-	// place tells this call from all others inside the outermost Run, and is the same when a
+	outer *manager
+	// path tells this call from all others inside the outermost Run, and is the same when a
 	// step is done again. For each outer Run it has the step, and the call's number in it.
-	place []int
+	path []int
 	// calls counts the inner Runs of the present step, by their directories.
 	calls map[string]int
 	// abandoned holds the directories of the inner Runs that a crash has ended, with their
-	// places. Runs that are nested have one map in common.
+	// paths. Runs that are nested have one map in common.
 	abandoned map[string][]int
 }
 
 // nest links a Run to the one whose function has called it, if there is one.
-func (k *keeper) nest() {
-	k.calls = map[string]int{}
-	found, nested := working.Load(k.w)
+func (m *manager) nest() {
+	m.calls = map[string]int{}
+	found, nested := working.Load(m.w)
 	if !nested {
-		k.abandoned = map[string][]int{}
+		m.abandoned = map[string][]int{}
 		return
 	}
-	outer := found.(*keeper)
-	outer.calls[k.dir]++
-	k.outer, k.abandoned = outer, outer.abandoned
-	k.place = append(slices.Clone(outer.place), outer.step, outer.calls[k.dir])
+	outer := found.(*manager)
+	outer.calls[m.dir]++
+	m.outer, m.abandoned = outer, outer.abandoned
+	m.path = append(slices.Clone(outer.path), outer.step, outer.calls[m.dir])
 	// A program may use one directory for every call, and empty it after each success.
-	if place, left := k.abandoned[k.dir]; left && !slices.Equal(place, k.place) {
-		k.warn("%s holds the saves of a later call of Run, so it is not used until that call; give each call in a step its own directory", k.dir)
-		k.dir = ""
+	if path, left := m.abandoned[m.dir]; left && !slices.Equal(path, m.path) {
+		m.warn("%s holds the saves of a later call of Run, so it is not used until that call; give each call in a step its own directory", m.dir)
+		m.dir = ""
 	}
 }
 
 // outerUnsaved reports whether stopping now would cost an outer Run with a directory some
 // of its steps. It can save those only when its present step has ended.
-func (k *keeper) outerUnsaved() bool {
-	for o := k.outer; o != nil; o = o.outer {
-		if o.archive != nil && o.step > 0 && (o.saved == nil || o.saved.step < o.step) {
+func (m *manager) outerUnsaved() bool {
+	for o := m.outer; o != nil; o = o.outer {
+		if o.store != nil && o.step > 0 && (o.saved == nil || o.saved.step < o.step) {
 			return true
 		}
 	}
@@ -55,31 +55,31 @@ func (k *keeper) outerUnsaved() bool {
 }
 
 // call runs the program's function.
-func (k *keeper) call(work func() error) error {
-	clear(k.calls)
-	working.Store(k.w, k)
-	if k.outer == nil {
-		defer working.Delete(k.w)
+func (m *manager) call(work func() error) error {
+	clear(m.calls)
+	working.Store(m.w, m)
+	if m.outer == nil {
+		defer working.Delete(m.w)
 	} else {
-		defer working.Store(k.w, k.outer)
+		defer working.Store(m.w, m.outer)
 	}
 	return work()
 }
 
 // outerLostBlocks reports whether the outer Run's step must be done again. The inner function
 // must not go on then: it may read the outer blocks, and would save what it made of the rest.
-func (k *keeper) outerLostBlocks() bool { return k.outer != nil && len(k.w.Lost()) > k.outer.lost }
+func (m *manager) outerLostBlocks() bool { return m.outer != nil && len(m.w.Lost()) > m.outer.lost }
 
 // abandon takes the place of an attempt. It ends in an agreement, so all survivors leave.
-func (k *keeper) abandon() error {
-	if err := k.meet(restoring); err != nil {
+func (m *manager) abandon() error {
+	if err := m.allreduceStatus(restoring); err != nil {
 		return err
 	}
-	if k.archive != nil {
-		if err := k.archive.await(); err != nil {
+	if m.store != nil {
+		if err := m.store.await(); err != nil {
 			return err
 		}
-		k.abandoned[k.dir] = k.place
+		m.abandoned[m.dir] = m.path
 	}
 	return inside.ErrPassOn
 }

@@ -242,7 +242,7 @@ func TestNestedRunsFinishThoughEveryJobGetsTermAndCrashes(t *testing.T) {
 	}
 }
 
-// Ranks meet seldom while steps are short.
+// The status allreduce is rare while steps are short.
 func TestTermInAnInnerRunStopsTheOuterAfterThatStep(t *testing.T) {
 	const shortSteps = 70
 	dir := t.TempDir()

@@ -10,11 +10,11 @@ import (
 const (
 	// keptSaves leaves one to fall back on if the newest is found damaged.
 	keptSaves = 2
-	// mostFailed is how many failed writes are remembered for removal. One that
+	// maxFailed is how many failed writes are remembered for removal. One that
 	// outlasts so many tries goes when a sound save passes it.
-	mostFailed = 16
-	// mostNotes bounds the warnings of things that were not removed.
-	mostNotes = 16
+	maxFailed = 16
+	// maxWarnings bounds the warnings of things that were not removed.
+	maxWarnings = 16
 )
 
 // A retention is what decides which saves stay. All ranks have the same.
@@ -30,9 +30,9 @@ func appendLast(saves []disk.Save, s disk.Save, most int) []disk.Save {
 	return append(slices.Clone(saves[max(len(saves)+1-most, 0):]), s)
 }
 
-// fate is the one rule of removal. It goes by steps alone, so it is safe whoever
+// action is the one rule of removal. It goes by steps alone, so it is safe whoever
 // wrote a save, whenever it arrived, and even if another job is in the directory.
-func (r retention) fate(s disk.Save) disk.Fate {
+func (r retention) action(s disk.Save) disk.Action {
 	passed := len(r.good) > 0 && s.Step < r.good[len(r.good)-1].Step
 	if !slices.Contains(r.good, s) && (passed || slices.Contains(r.failed, s)) {
 		return disk.RemoveSave
@@ -44,67 +44,67 @@ func (r retention) fate(s disk.Save) disk.Fate {
 type pruner struct {
 	// done is closed when the last removal has ended, which the next one waits for.
 	done chan struct{}
-	// told belongs to the removal that is running. Each text goes to notes once.
-	told  []string
-	notes chan string
-	// unheard has the notes that no meeting has yet passed on.
-	unheard []string
+	// seen belongs to the removal that is running. Each text goes to warnings once.
+	seen     []string
+	warnings chan string
+	// pending has the warnings that no status allreduce has yet passed on.
+	pending []string
 }
 
-// pruneAside is left to one rank. What it misses by crashing, the next one takes.
-func (a *archive) pruneAside(r retention) {
-	if !a.joined || a.w.Rank() != a.w.Alive()[0] {
+// startPrune is left to one rank. What it misses by crashing, the next one takes.
+func (d *diskStore) startPrune(r retention) {
+	if !d.joined || d.w.Rank() != d.w.Alive()[0] {
 		return
 	}
-	before, done := a.pruner.done, make(chan struct{})
-	a.pruner.done = done
-	a.aside(func() {
+	before, done := d.pruner.done, make(chan struct{})
+	d.pruner.done = done
+	d.inBackground(func() {
 		defer close(done)
 		if before != nil {
 			<-before
-			a.inside.AwaitTurn()
+			d.inside.AwaitTurn()
 		}
-		a.prune(r.fate)
+		d.prune(r.action)
 	})
 }
 
-func (a *archive) prune(fate func(disk.Save) disk.Fate) (kept []disk.Save) {
-	kept, left := a.store.Prune(fate)
+func (d *diskStore) prune(action func(disk.Save) disk.Action) (kept []disk.Save) {
+	kept, left := d.directory.Prune(action)
 	for _, err := range left {
-		if p, text := &a.pruner, a.troubleOf(err).text; len(p.told) < mostNotes && !slices.Contains(p.told, text) {
-			p.told = append(p.told, text)
-			p.notes <- text
+		if pr, text := &d.pruner, d.problemOf(err).text; len(pr.seen) < maxWarnings && !slices.Contains(pr.seen, text) {
+			pr.seen = append(pr.seen, text)
+			pr.warnings <- text
 		}
 	}
 	return kept
 }
 
-// trouble returns what a meeting should hear of the removals so far.
-func (p *pruner) trouble() trouble {
-	for range len(p.notes) {
-		p.unheard = append(p.unheard, <-p.notes)
+// problem returns what the other ranks should hear of the removals so far.
+func (p *pruner) problem() problem {
+	for range len(p.warnings) {
+		p.pending = append(p.pending, <-p.warnings)
 	}
-	if len(p.unheard) == 0 {
-		return trouble{}
+	if len(p.pending) == 0 {
+		return problem{}
 	}
-	return trouble{untidy, strings.Join(p.unheard, "; ")}
+	return problem{leftover, strings.Join(p.pending, "; ")}
 }
 
-// makeRoom comes before each write on a disk that has been full. It leaves only the
+// freeSpace comes before each write on a disk that has been full. It leaves only the
 // newest sound save, and what that has not passed. No rank may be writing.
-func (a *archive) makeRoom() error {
+func (d *diskStore) freeSpace() error {
 	type result struct{ good, kept []disk.Save }
-	a.awaitBackground()
-	after, _, err := fromLeader(a, func() (result, error) {
-		r, good := retention{failed: a.failed}, a.good
+	d.awaitBackground()
+	after, _, err := fromLeader(d, func() (result, error) {
+		r, good := retention{failed: d.failed}, d.good
 		// It may have been removed since it was written.
-		if n := len(good); n > 0 && a.store.Confirm(good[n-1]) == nil {
+		if n := len(good); n > 0 && d.directory.Confirm(good[n-1]) == nil {
 			r.good, good = good[n-1:], good[n-1:]
 		}
-		return result{good, a.prune(func(s disk.Save) disk.Fate { return max(r.fate(s), disk.RemoveDrafts) })}, nil
+		return result{good, d.prune(func(s disk.Save) disk.Action { return max(r.action(s), disk.RemoveDrafts) })}, nil
 	})
 	if err == nil {
-		a.good, a.listed = after.good, after.kept
+		d.good, d.listed = after.good, after.kept
 	}
 	return err
 }

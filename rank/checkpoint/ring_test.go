@@ -129,7 +129,7 @@ type story struct {
 
 func listen(t *testing.T) *story {
 	s := &story{byRank: map[*rank.World][]string{}}
-	checkpoint.Overhear(t, func(w *rank.World, e control.Event) {
+	checkpoint.OnEvent(t, func(w *rank.World, e control.Event) {
 		s.Lock()
 		defer s.Unlock()
 		if c := e.Checkpoint; c != nil && c.Text != "" {

@@ -41,7 +41,7 @@ func TestSimulatedCrashes(t *testing.T) {
 	var begun, saved map[*rank.World]control.Event
 	cutShort, sources := map[control.EventKind]int{}, map[control.Source]int{}
 	var mu sync.Mutex
-	checkpoint.Overhear(t, func(w *rank.World, e control.Event) {
+	checkpoint.OnEvent(t, func(w *rank.World, e control.Event) {
 		mu.Lock()
 		defer mu.Unlock()
 		switch c := e.Checkpoint; {
@@ -148,7 +148,7 @@ func (s *saga) hook(t *testing.T) {
 		}
 		return nil
 	})
-	checkpoint.Overhear(t, func(_ *rank.World, e control.Event) {
+	checkpoint.OnEvent(t, func(_ *rank.World, e control.Event) {
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		switch c := e.Checkpoint; {

@@ -32,24 +32,26 @@ func catchTerm() (release func()) {
 	}
 }
 
-// Ranks hear of each other's SIGTERM only when they meet. To meet after every step
-// would slow short steps, so they meet about every meetEvery. maxStride bounds the
-// delay when steps suddenly get longer.
+// Ranks hear of each other's SIGTERM only in a status allreduce. One after every step
+// would slow short steps, so there is one about every statusPeriod. maxStatusInterval, in
+// steps, bounds the delay when steps suddenly get longer.
 const (
-	meetEvery = 10 * time.Millisecond
-	maxStride = 32
+	statusPeriod      = 10 * time.Millisecond
+	maxStatusInterval = 32
 )
 
-// A pace says at which step the ranks next meet, if no save comes first.
-type pace struct {
-	stride, last, next int
-	resumed            time.Time
+// A statusSchedule says which step has the next status allreduce, if no save comes first.
+type statusSchedule struct {
+	interval, last, next int
+	resumed              time.Time
 }
 
-// learn takes the time of the steps since the last meeting, on which all agree.
-func (p *pace) learn(step int, worked time.Duration) {
-	fitting := meetEvery * time.Duration(step-p.last) / max(worked, 1)
-	p.stride = int(min(fitting, time.Duration(2*max(p.stride, 1)), maxStride))
+// adapt takes the time of the steps since the last allreduce, on which all ranks agree.
+func (s *statusSchedule) adapt(step int, worked time.Duration) {
+	fitting := statusPeriod * time.Duration(step-s.last) / max(worked, 1)
+	s.interval = int(min(fitting, time.Duration(2*max(s.interval, 1)), maxStatusInterval))
 }
 
-func (p *pace) resume(step int) { p.last, p.next, p.resumed = step, step+max(p.stride, 1), time.Now() }
+func (s *statusSchedule) resume(step int) {
+	s.last, s.next, s.resumed = step, step+max(s.interval, 1), time.Now()
+}

@@ -49,36 +49,36 @@ func (s *stream) advance(move func(peer int, p piece) error) error {
 
 // transfer sends blocks out of held and receives others into it. An agreement must
 // follow, before which nothing counts.
-func (k *keeper) transfer(held map[int][]byte, out, in routes) error {
+func (m *manager) transfer(held map[int][]byte, out, in routes) error {
 	var sending, receiving []stream
 	for _, peer := range slices.Sorted(maps.Keys(out)) {
 		s, lengths := stream{peer: peer}, sizes{}
 		for _, block := range out[peer] {
 			s.buffers, lengths = append(s.buffers, held[block]), append(lengths, len(held[block]))
 		}
-		if err := rank.Send(k.w, peer, tag, lengths); err != nil {
+		if err := rank.Send(m.w, peer, tag, lengths); err != nil {
 			return err
 		}
 		sending = append(sending, s)
 	}
 	for _, peer := range slices.Sorted(maps.Keys(in)) {
-		lengths, _, err := rank.Recv[sizes](context.Background(), k.w, peer, tag)
+		lengths, _, err := rank.Recv[sizes](context.Background(), m.w, peer, tag)
 		if err != nil {
 			return err
 		}
 		s := stream{peer: peer}
 		for i, block := range in[peer] {
-			held[block] = k.spares.sized(block, lengths[i])
+			held[block] = m.buffers.sized(block, lengths[i])
 			s.buffers = append(s.buffers, held[block])
 		}
 		receiving = append(receiving, s)
 	}
 	for len(sending)+len(receiving) > 0 {
 		var err error
-		if sending, err = advanceAll(sending, k.send); err != nil {
+		if sending, err = advanceAll(sending, m.send); err != nil {
 			return err
 		}
-		if receiving, err = advanceAll(receiving, k.receive); err != nil {
+		if receiving, err = advanceAll(receiving, m.receive); err != nil {
 			return err
 		}
 	}
@@ -95,11 +95,11 @@ func advanceAll(streams []stream, move func(peer int, p piece) error) ([]stream,
 	return slices.DeleteFunc(streams, func(s stream) bool { return len(s.buffers) == 0 }), nil
 }
 
-func (k *keeper) send(peer int, p piece) error { return rank.Send(k.w, peer, tag, p) }
+func (m *manager) send(peer int, p piece) error { return rank.Send(m.w, peer, tag, p) }
 
-func (k *keeper) receive(peer int, p piece) error {
+func (m *manager) receive(peer int, p piece) error {
 	got := p
-	if _, err := rank.RecvInto(context.Background(), k.w, peer, tag, &got); err != nil {
+	if _, err := rank.RecvInto(context.Background(), m.w, peer, tag, &got); err != nil {
 		return err
 	}
 	if len(got) != len(p) {

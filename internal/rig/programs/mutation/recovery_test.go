@@ -25,12 +25,12 @@ var recoveryMistakes = []knownMistake{
 	shows("EndStep passed over", "EndStep does not look for crashes", condition(recoverFile, "«!w.steps.doomed()» ||", "true")),
 	shows(twoStories, "a step may try a call again while other ranks restore", condition(recoverFile, "if «!r.crashed()» {", "true")),
 	shows("rank was lost|"+twoStories, "a step may go on after a crash that found all in one call", condition(recoverFile, "ok && «r != nil» {", "r != nil && crash.CutShort")),
-	shows(wrongAnswer, "an inner Run goes on without all outer blocks", condition(checkpointDir+"keeper.go", "«k.outerLostBlocks()»", "false")),
+	shows(wrongAnswer, "an inner Run goes on without all outer blocks", condition(checkpointDir+"manager.go", "«m.outerLostBlocks()»", "false")),
 
 	// Messages of abandoned steps.
 	shows(stuck+"|without sending", "a restore discards messages from before Run", condition(mailboxFile, "«f.Seq >= i.first» &&", "true")),
 	shows(wrongAnswer, "a restore keeps messages sent after the CrashError",
-		statement(checkpointDir+"restore.go", "«k.inside.GoBack()»", "k.w.DiscardStale()")),
+		statement(checkpointDir+"restore.go", "«m.inside.GoBack()»", "m.w.DiscardStale()")),
 
 	// Maps.
 	shows("already serves", "a map with a log cannot be called again", condition(schedulerDir+"resume.go", "«plan.Recoveries == 0»", "true")),
@@ -49,19 +49,19 @@ var recoveryMistakes = []knownMistake{
 		condition(checkpointDir+"prune.go", "«s.Step < r.good[len(r.good)-1].Step»", "s.Serial < r.good[len(r.good)-1].Serial")),
 	shows("passed over", "the save that was written last is taken for the best",
 		statement(diskDir+"disk.go", "«return cmp.Or(b.Step-a.Step, b.Serial-a.Serial)»", "return b.Serial - a.Serial")),
-	shows("save is lost|not on the disk", "a save counts though a lost rank had not written its part", condition(checkpointDir+"settle.go", "case «w.lost != len(a.w.Lost())»:", "false")),
+	shows("save is lost|not on the disk", "a save counts though a lost rank had not written its part", condition(checkpointDir+"resolve.go", "case «w.lost != len(d.w.Lost())»:", "false")),
 	shows("not on the disk", "each attempt takes a serial number, though ranks make unequally many",
-		after(checkpointDir+"restore.go", "«end(false, control.Checkpoint{})»", "if k.archive != nil { k.archive.serial++ }")),
-	shows("is not named", "a save is skipped without a word", statement(checkpointDir+"load.go", `«a.warn("skipping the save of step %d, which stays until a sound one has passed it: %s", name.Step, a.describe(t))»`, "")),
+		after(checkpointDir+"restore.go", "«end(false, control.Checkpoint{})»", "if m.store != nil { m.store.serial++ }")),
+	shows("is not named", "a save is skipped without a word", statement(checkpointDir+"load.go", `«d.warn("skipping the save of step %d, which stays until a sound one has passed it: %s", name.Step, d.describe(p))»`, "")),
 	shows("sound save is lost", "a full disk costs the newest save", statement(checkpointDir+"prune.go", "«r.good, good = good[n-1:], good[n-1:]»", "r.failed = good")),
-	shows("did not say what it needs", "a full disk does not say what it needs", condition(checkpointDir+"settle.go", "case «t.gravity != full»:", "true")),
+	shows("did not say what it needs", "a full disk does not say what it needs", condition(checkpointDir+"resolve.go", "case «p.severity != full»:", "true")),
 	shows("save is lost|not on the disk", "a save's names are not synced", statement(diskDir+"write.go", "«return cmp.Or(d.FS.SyncDir(d.PathOf(s)), d.FS.SyncDir(d.Path))»\n}", "return nil")),
 	shows("a foreign file is removed", "a save goes with all that is in it", condition(diskDir+"remove.go", "if «ours» {", "true")),
 	shows("a foreign file is", "any file passes for a lock", condition(diskDir+"lock.go", "case «!claim.ours()»:", "false")),
 	shows("errno 524", "saves need locks", condition(diskDir+"lock.go", "«fsys.Unsupported(err)»", "errors.Is(err, errors.ErrUnsupported)")),
-	shows("not on the disk", "a removed lock file ends all saving", condition(checkpointDir+"settle.go", "case «t.gravity == lockGone» ||", "false")),
-	shows("must be on a file system", "a lock file that is removed as it is made ends the job", condition(checkpointDir+"join.go", "|| «!gone» ||", "true")),
-	shows("has held the lock", "a restart does not wait out the lease", condition(checkpointDir+"join.go", "«waited >= patience»", "waited >= leastLockPatience")),
+	shows("not on the disk", "a removed lock file ends all saving", condition(checkpointDir+"resolve.go", "case «p.severity == lockGone» ||", "false")),
+	shows("must be on a file system", "a lock file that is removed as it is made ends the job", condition(checkpointDir+"claim.go", "|| «!gone» ||", "true")),
+	shows("has held the lock", "a restart does not wait out the lease", condition(checkpointDir+"claim.go", "«waited >= timeout»", "waited >= minLockTimeout")),
 
 	// Logs.
 	shows("a task runs again", "a map that is called again obeys Restart", after(schedulerDir+"resume.go", "«f.failures = last.failures»", "plan.Restart = f.plan.Restart")),

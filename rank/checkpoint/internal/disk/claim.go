@@ -48,5 +48,5 @@ func (c Claim) ours() bool {
 			return false
 		}
 	}
-	return len(c) < mostClaimBytes
+	return len(c) < maxClaimBytes
 }

@@ -19,8 +19,8 @@ import (
 // where there are no locks, or the file was removed.
 const (
 	lockName = "lock"
-	// mostClaimBytes is how much of the file is read. Every claim is shorter.
-	mostClaimBytes = 512
+	// maxClaimBytes is how much of the file is read. Every claim is shorter.
+	maxClaimBytes = 512
 )
 
 // ErrLockGone means that the job must claim the directory again before it writes.
@@ -159,7 +159,7 @@ func (d *Dir) take(how int) error {
 }
 
 func readClaim(file io.ReaderAt) (Claim, error) {
-	text := make([]byte, mostClaimBytes)
+	text := make([]byte, maxClaimBytes)
 	n, err := file.ReadAt(text, 0)
 	if errors.Is(err, io.EOF) {
 		err = nil

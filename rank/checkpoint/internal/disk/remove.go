@@ -11,22 +11,22 @@ import (
 	"syscall"
 )
 
-// A Fate is what Prune does with a save.
-type Fate uint8
+// An Action is what Prune does with a save.
+type Action uint8
 
 const (
 	// Keep leaves the save as it is.
-	Keep Fate = iota
+	Keep Action = iota
 	// RemoveDrafts takes only unfinished files, from which no job can go on.
 	RemoveDrafts
 	// RemoveSave takes all of it.
 	RemoveSave
 )
 
-// Prune gives each save its fate, and returns those that it was not to remove. It
+// Prune applies to each save the action chosen for it, and returns those that it was not to remove. It
 // removes only what this program could have written, and follows no link. Each
 // thing that it had to leave has an error of its own.
-func (d *Dir) Prune(fate func(Save) Fate) (kept []Save, left []error) {
+func (d *Dir) Prune(action func(Save) Action) (kept []Save, left []error) {
 	err := d.checkStillOurs()
 	var saves []Save
 	if err == nil {
@@ -36,12 +36,12 @@ func (d *Dir) Prune(fate func(Save) Fate) (kept []Save, left []error) {
 		return nil, []error{cannotRemove(err)}
 	}
 	for _, s := range slices.Backward(saves) {
-		f := fate(s)
-		if f != RemoveSave {
+		a := action(s)
+		if a != RemoveSave {
 			kept = append(kept, s)
 		}
-		if f != Keep && d.checkAlive() == nil {
-			left = append(left, d.prune(s, f)...)
+		if a != Keep && d.checkAlive() == nil {
+			left = append(left, d.prune(s, a)...)
 		}
 	}
 	return kept, left
@@ -54,7 +54,7 @@ func foreign(path string) error {
 }
 
 // prune does not try again, since the next Prune takes what it misses.
-func (d *Dir) prune(s Save, fate Fate) (left []error) {
+func (d *Dir) prune(s Save, action Action) (left []error) {
 	dir := d.PathOf(s)
 	link, err := d.isLink(dir)
 	var names []string
@@ -72,7 +72,7 @@ func (d *Dir) prune(s Save, fate Fate) (left []error) {
 	removed := 0
 	for _, name := range names {
 		path := filepath.Join(dir, name)
-		if fate == RemoveDrafts && !strings.HasSuffix(name, draftSuffix) {
+		if action == RemoveDrafts && !strings.HasSuffix(name, draftSuffix) {
 			continue
 		}
 		ours, err := d.wrote(path)
@@ -88,7 +88,7 @@ func (d *Dir) prune(s Save, fate Fate) (left []error) {
 			left = append(left, foreign(path))
 		}
 	}
-	if removed == len(names) && (fate == RemoveSave || removed > 0) {
+	if removed == len(names) && (action == RemoveSave || removed > 0) {
 		// NFS keeps a removed file under another name while it is open.
 		if err := d.FS.Remove(dir); err != nil && !isAny(err, fs.ErrNotExist, syscall.ENOTEMPTY) {
 			return []error{cannotRemove(err)}

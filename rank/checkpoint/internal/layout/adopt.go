@@ -7,7 +7,7 @@ import "slices"
 // then moves less. have returns the ranks of l that hold a block now.
 func (l *Layout) Adopt(have func(block int) []int) *Layout {
 	n := len(l.ranks)
-	a := adoption{Layout: l, chosen: make([][]int, l.blocks), room: make([]int, n), guests: make([][]int, n)}
+	a := adoption{Layout: l, chosen: make([][]int, l.blocks), room: make([]int, n), substituted: make([][]int, n)}
 	for block := range l.blocks {
 		a.chosen[block] = l.places(l.Holders(block))
 		for _, p := range a.chosen[block][1:] {
@@ -39,7 +39,7 @@ func (l *Layout) Adopt(have func(block int) []int) *Layout {
 			a.room[usual]--
 		}
 	}
-	a.relieve()
+	a.undoOverload()
 	adopted := *l
 	adopted.byBlock = a.chosen
 	for _, holders := range a.chosen {
@@ -54,10 +54,10 @@ func (l *Layout) Adopt(have func(block int) []int) *Layout {
 type adoption struct {
 	*Layout
 	chosen [][]int
-	// room is how many more copies each may take, and guests lists the blocks that it
-	// took in another's stead.
-	room   []int
-	guests [][]int
+	// room is how many more copies each may take, and substituted lists the blocks that
+	// it took in place of their usual holder.
+	room        []int
+	substituted [][]int
 }
 
 // take makes p the holder of a block's copy c, if it has room and is as safe.
@@ -73,26 +73,26 @@ func (a *adoption) take(block, c, p int) bool {
 			a.placer.besides(holders[0], p) > a.placer.besides(holders[0], holders[c]) {
 			return false
 		}
-		holders[c], a.guests[p] = p, append(a.guests[p], block)
+		holders[c], a.substituted[p] = p, append(a.substituted[p], block)
 	}
 	a.room[p]--
 	return true
 }
 
-// relieve sends guests back to their usual holders until no rank is over its room,
-// which at the latest is so when all are back.
-func (a *adoption) relieve() {
+// undoOverload returns substituted blocks to their usual holders until no rank is over
+// its room, which at the latest is so when all are back.
+func (a *adoption) undoOverload() {
 	for again := true; again; {
 		again = false
 		for p := range a.room {
 			for ; a.room[p] < 0; again = true {
-				block := a.guests[p][0]
+				block := a.substituted[p][0]
 				usual := a.places(a.Holders(block))
 				for c, holder := range a.chosen[block] {
 					a.room[holder]++
 					a.room[usual[c]]--
 				}
-				a.chosen[block], a.guests[p] = usual, a.guests[p][1:]
+				a.chosen[block], a.substituted[p] = usual, a.substituted[p][1:]
 			}
 		}
 	}

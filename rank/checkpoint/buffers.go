@@ -26,28 +26,31 @@ func (s *save) bytes(first, end int) (total int64) {
 	return total
 }
 
-// spares keeps the memory of one save for the next, so that a save makes no garbage
+// A bufferPool keeps the memory of one save for the next, so that a save makes no garbage
 // and touches no fresh page. A block's buffers go to that block, which they fit.
-type spares struct {
+type bufferPool struct {
 	free map[int][][]byte
-	// lent is what the disk's writer is reading, and owed what of that is otherwise free.
-	lent, owed map[int][]byte
+	// writing holds the buffers that the disk's writer is reading, and deferred those of
+	// them that become free when it ends.
+	writing, deferred map[int][]byte
 }
 
-func newSpares() spares { return spares{free: map[int][][]byte{}, owed: map[int][]byte{}} }
+func newBufferPool() bufferPool {
+	return bufferPool{free: map[int][][]byte{}, deferred: map[int][]byte{}}
+}
 
 // take returns any buffer of the block's, or nil.
-func (s *spares) take(block int) (buffer []byte) {
-	if free := s.free[block]; len(free) > 0 {
+func (p *bufferPool) take(block int) (buffer []byte) {
+	if free := p.free[block]; len(free) > 0 {
 		buffer, free[len(free)-1] = free[len(free)-1], nil
-		s.free[block] = free[:len(free)-1]
+		p.free[block] = free[:len(free)-1]
 	}
 	return buffer
 }
 
 // sized returns a buffer of that length.
-func (s *spares) sized(block, size int) []byte {
-	buffer := s.take(block)
+func (p *bufferPool) sized(block, size int) []byte {
+	buffer := p.take(block)
 	if cap(buffer) == 0 || wasteful(buffer, size) {
 		return make([]byte, size)
 	}
@@ -57,40 +60,40 @@ func (s *spares) sized(block, size int) []byte {
 
 func wasteful(buffer []byte, size int) bool { return cap(buffer) > 2*size+4096 }
 
-// give takes back a buffer that no save needs any more.
-func (s *spares) give(block int, buffer []byte) {
-	switch lent := s.lent[block]; {
+// put takes back a buffer that no save needs any more.
+func (p *bufferPool) put(block int, buffer []byte) {
+	switch writing := p.writing[block]; {
 	case len(buffer) == 0 || wasteful(buffer, len(buffer)):
-	case len(lent) > 0 && &lent[0] == &buffer[0]:
-		s.owed[block] = buffer
+	case len(writing) > 0 && &writing[0] == &buffer[0]:
+		p.deferred[block] = buffer
 	default:
-		s.free[block] = append(s.free[block], buffer)
+		p.free[block] = append(p.free[block], buffer)
 	}
 }
 
-func (s *spares) giveAll(blocks map[int][]byte) {
+func (p *bufferPool) putAll(blocks map[int][]byte) {
 	for block, buffer := range blocks {
-		s.give(block, buffer)
+		p.put(block, buffer)
 	}
 }
 
-func (s *spares) endLoan() {
-	s.lent = nil
-	s.giveAll(s.owed)
-	clear(s.owed)
+func (p *bufferPool) endWrite() {
+	p.writing = nil
+	p.putAll(p.deferred)
+	clear(p.deferred)
 }
 
 // prefer finds a buffer for each of these blocks, which are in order, among those
 // of other blocks.
-func (s *spares) prefer(blocks []int) {
-	others := slices.DeleteFunc(slices.Sorted(maps.Keys(s.free)), func(block int) bool {
+func (p *bufferPool) prefer(blocks []int) {
+	others := slices.DeleteFunc(slices.Sorted(maps.Keys(p.free)), func(block int) bool {
 		_, wanted := slices.BinarySearch(blocks, block)
 		return wanted
 	})
 	for _, block := range blocks {
-		for len(s.free[block]) == 0 && len(others) > 0 {
-			if buffer := s.take(others[0]); buffer != nil {
-				s.free[block] = append(s.free[block], buffer)
+		for len(p.free[block]) == 0 && len(others) > 0 {
+			if buffer := p.take(others[0]); buffer != nil {
+				p.free[block] = append(p.free[block], buffer)
 			} else {
 				others = others[1:]
 			}
@@ -99,11 +102,11 @@ func (s *spares) prefer(blocks []int) {
 }
 
 // keepFor is prefer, and then drops the buffers of all other blocks.
-func (s *spares) keepFor(blocks []int) {
-	s.prefer(blocks)
+func (p *bufferPool) keepFor(blocks []int) {
+	p.prefer(blocks)
 	kept := map[int][][]byte{}
 	for _, block := range blocks {
-		kept[block] = s.free[block]
+		kept[block] = p.free[block]
 	}
-	s.free = kept
+	p.free = kept
 }
