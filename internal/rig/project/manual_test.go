@@ -15,7 +15,8 @@ func pages(t *testing.T) []string {
 	if err != nil || len(docs) == 0 {
 		t.Fatalf("no docs: %v", err)
 	}
-	return append(docs, root+"/README.md")
+	top, _ := filepath.Glob(root + "/*.md")
+	return append(docs, top...)
 }
 
 func read(t *testing.T, path string) string {
@@ -71,6 +72,9 @@ func TestCodeInTheManualRuns(t *testing.T) {
 	}
 	programs := 0
 	for _, page := range pages(t) {
+		if name := filepath.Base(page); name == "tutorial.md" || name == "CONTRIBUTING.md" {
+			continue // TestTutorial runs the first, and the second is not about whole programs.
+		}
 		var files []string
 		for _, l := range listings(t, page) {
 			if l.command == "" {

@@ -27,6 +27,9 @@ func (c checked) Import(path string) (*types.Package, error) {
 // A real build for another system compiles its whole standard library, which takes
 // minutes. Here only this module's function bodies are checked.
 func TestProductTypeChecksForOtherSystems(t *testing.T) {
+	if testing.Short() {
+		t.Skip("type-checks the module and its dependencies twice")
+	}
 	for _, system := range []string{"linux", "darwin"} {
 		listing := json.NewDecoder(strings.NewReader(command(t, root, "env", "CGO_ENABLED=0", "GOARCH=arm64", "GOOS="+system,
 			"go", "list", "-deps", "-json=ImportPath,Dir,GoFiles", "./...")))
