@@ -4,12 +4,13 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"io"
 	"math"
 	"regexp"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/urfave/cli/v2"
 
 	"github.com/ftrun/ftrun/apps/workpool/pool"
 )
@@ -33,26 +34,21 @@ whole, once, when it ends. The exit status is 0 only if every command succeeded.
 
 type options struct {
 	// file is standardInput, or a path.
-	file string
-	job  pool.MapJob[string, struct{}]
+	file   string
+	resume bool
+	job    pool.MapJob[string, struct{}]
 }
 
 // parseOptions returns no options for --help, or for bad usage. Options may follow
 // the file.
 func parseOptions(args []string) (*options, string, error) {
 	o := &options{file: standardInput}
-	flags := flag.NewFlagSet("ftfarm", flag.ContinueOnError)
-	flags.SetOutput(io.Discard)
-	flags.Func("log", "", o.setLog)
-	resume := flags.Bool("resume", false, "")
-	flags.Func("timeout", "", o.setTimeout)
-	flags.Func("retries", "", o.setRetries)
-	flags.BoolVar(&o.job.KeepOrder, "keep-order", false, "")
-	flags.BoolVar(&o.job.KeepOrder, "k", false, "")
 	var files []string
-	err := flags.Parse(args)
-	for ; err == nil && flags.NArg() > 0; err = flags.Parse(flags.Args()[1:]) {
-		files = append(files, flags.Arg(0))
+	var err error
+	for len(args) > 0 && err == nil {
+		if args, err = o.parseFlags(args); len(args) > 0 {
+			files, args = append(files, args[0]), args[1:]
+		}
 	}
 	switch {
 	case errors.Is(err, flag.ErrHelp):
@@ -60,7 +56,7 @@ func parseOptions(args []string) (*options, string, error) {
 	case err != nil:
 	case len(files) > 1:
 		err = fmt.Errorf("give one file of commands, not %q", files)
-	case *resume && o.job.Log == "":
+	case o.resume && o.job.Log == "":
 		err = errors.New("--resume needs --log FILE")
 	case len(files) == 1:
 		o.file = files[0]
@@ -68,9 +64,40 @@ func parseOptions(args []string) (*options, string, error) {
 	if err != nil {
 		return nil, "", fmt.Errorf("%w (see ftfarm --help)", err)
 	}
-	o.job.Restart = !*resume
+	o.job.Restart = !o.resume
 	return o, "", nil
 }
+
+// parseFlags adds the flags at the start of args to o, and returns the rest.
+func (o *options) parseFlags(args []string) (rest []string, err error) {
+	app := &cli.App{
+		Name: "ftfarm",
+		Flags: []cli.Flag{
+			&cli.GenericFlag{Name: "log", Value: setter(o.setLog)},
+			&cli.GenericFlag{Name: "timeout", Value: setter(o.setTimeout)},
+			&cli.GenericFlag{Name: "retries", Value: setter(o.setRetries)},
+			&cli.BoolFlag{Name: "resume", Value: o.resume, Destination: &o.resume},
+			// These are two flags because the library refuses a mix of one flag's names.
+			&cli.BoolFlag{Name: "keep-order", Value: o.job.KeepOrder, Destination: &o.job.KeepOrder},
+			&cli.BoolFlag{Name: "k", Value: o.job.KeepOrder, Destination: &o.job.KeepOrder},
+		},
+		// A file may then be named help, and -h ends the parsing with flag.ErrHelp.
+		HideHelp:     true,
+		OnUsageError: func(_ *cli.Context, err error, _ bool) error { return err },
+		Action: func(c *cli.Context) error {
+			rest = c.Args().Slice()
+			return nil
+		},
+	}
+	err = app.Run(append([]string{app.Name}, args...))
+	return rest, err
+}
+
+// A setter is a flag that checks and stores each value as it is parsed.
+type setter func(text string) error
+
+func (s setter) Set(text string) error { return s(text) }
+func (setter) String() string          { return "" }
 
 func (o *options) setLog(text string) error {
 	if text == "" || strings.HasPrefix(text, "-") {
