@@ -6,10 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
+
+	"github.com/ftrun/ftrun/internal/atomicfile"
 )
 
 // Marshal returns the file as it is stored.
@@ -25,12 +28,11 @@ func (f *File) Save(path string) error {
 	if err != nil {
 		return err
 	}
-	partial := path + ".partial"
-	if err = os.WriteFile(partial, data, 0o666); err == nil {
-		err = os.Rename(partial, path)
-	}
+	err = atomicfile.Write(path, filepath.Base(path)+".partial", func(draft *os.File) error {
+		_, err := draft.Write(data)
+		return err
+	})
 	if err != nil {
-		_ = os.Remove(partial)
 		return fmt.Errorf("saving the results: %w", err)
 	}
 	return nil

@@ -57,7 +57,9 @@ func TestImportsPointDown(t *testing.T) {
 			}
 			// The pool is a library of ours, where the other apps stand for users' programs.
 			library := names[0] == module+"/apps/workpool/pool" && to == "internal"
-			if strings.HasPrefix(imported, module) && (up || (slices.Contains(barred[from], to) && !library) || strings.HasPrefix(imported, rigs)) {
+			// Package atomicfile knows nothing of ftrun, so any program could have its like.
+			general := imported == module+"/internal/atomicfile"
+			if strings.HasPrefix(imported, module) && (up || (slices.Contains(barred[from], to) && !library && !general) || strings.HasPrefix(imported, rigs)) {
 				t.Errorf("%s imports %s", names[0], imported)
 			}
 		}

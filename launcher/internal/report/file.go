@@ -4,17 +4,15 @@ import (
 	"bufio"
 	"cmp"
 	"crypto/rand"
-	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
-	"path/filepath"
 	"strings"
 	"syscall"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/ftrun/ftrun/internal/atomicfile"
 	"github.com/ftrun/ftrun/internal/scheduler"
 )
 
@@ -33,8 +31,7 @@ func Claim(flag, path string) (*File, error) {
 		return nil, nil
 	}
 	f := &File{flag: flag, name: path, path: path}
-	info, err := os.Stat(path)
-	if err == nil {
+	if info, err := os.Stat(path); err == nil {
 		if info.IsDir() {
 			return nil, f.explain(syscall.EISDIR)
 		}
@@ -52,21 +49,12 @@ func Claim(flag, path string) (*File, error) {
 		if isLog(path) {
 			return nil, fmt.Errorf("%s would replace %s, which is the log of a map; name another file", flag, path)
 		}
-	} else if !errors.Is(err, fs.ErrNotExist) {
+	}
+	var err error
+	if f.path, err = atomicfile.Check(path); err != nil {
 		return nil, f.explain(err)
 	}
-	// The chain of links is finite, or Stat would have failed.
-	for target, err := os.Readlink(f.path); err == nil; target, err = os.Readlink(f.path) {
-		if dir, _ := filepath.Split(f.path); !filepath.IsAbs(target) {
-			target = dir + target
-		}
-		f.path = target
-	}
-	probe, err := f.temporary()
-	if err != nil {
-		return nil, f.explain(err)
-	}
-	return f, f.explain(cmp.Or(probe.Close(), os.Remove(probe.Name())))
+	return f, nil
 }
 
 // isProgram looks inside, because some file systems mark every file executable.
@@ -104,47 +92,25 @@ func (f *File) Write(fill func(io.Writer) error) error {
 	if f == nil {
 		return nil
 	}
-	if f.inPlace {
-		// Without O_NONBLOCK, a named pipe that nobody reads would hang ftrun.
-		file, err := os.OpenFile(f.path, os.O_WRONLY|os.O_APPEND|syscall.O_NONBLOCK, 0)
-		if err != nil {
-			return f.explain(err)
-		}
-		return f.explain(fillAndClose(file, fill))
+	fillFile := func(file *os.File) error {
+		buffered := bufio.NewWriter(file)
+		return cmp.Or(fill(buffered), buffered.Flush())
 	}
-	file, err := f.temporary()
-	if err != nil {
-		return f.explain(err)
+	if !f.inPlace {
+		return f.explain(atomicfile.Write(f.path, ".ftrun-"+rand.Text(), fillFile))
 	}
-	if old, err := os.Stat(f.path); err == nil {
-		_ = file.Chmod(old.Mode().Perm())
-	}
-	if err = fillAndClose(file, fill); err == nil {
-		err = os.Rename(file.Name(), f.path)
-	}
-	if err != nil {
-		_ = os.Remove(file.Name())
+	// Without O_NONBLOCK, a named pipe that nobody reads would hang ftrun.
+	file, err := os.OpenFile(f.path, os.O_WRONLY|os.O_APPEND|syscall.O_NONBLOCK, 0)
+	if err == nil {
+		err = cmp.Or(fillFile(file), file.Close())
 	}
 	return f.explain(err)
 }
 
-func fillAndClose(file *os.File, fill func(io.Writer) error) error {
-	buffered := bufio.NewWriter(file)
-	return cmp.Or(fill(buffered), buffered.Flush(), file.Close())
-}
-
-func (f *File) temporary() (*os.File, error) {
-	dir, _ := filepath.Split(f.path)
-	return os.OpenFile(dir+".ftrun-"+rand.Text(), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
-}
-
-// explain names the user's path, and not the temporary one.
+// explain names the user's path, and not the draft's.
 func (f *File) explain(err error) error {
 	if err == nil {
 		return nil
 	}
-	if errno, ok := errors.AsType[syscall.Errno](err); ok {
-		err = errno
-	}
-	return fmt.Errorf("%s: cannot write %s: %w", f.flag, f.name, err)
+	return fmt.Errorf("%s: cannot write %s: %w", f.flag, f.name, atomicfile.Cause(err))
 }

@@ -6,14 +6,15 @@ import (
 	"crypto/rand"
 	"fmt"
 	"math"
+	"os"
 	"slices"
 	"sort"
 	"strconv"
 	"unsafe"
 
-	"github.com/ftrun/ftrun/apps/bfs/internal/atomicfile"
 	"github.com/ftrun/ftrun/apps/bfs/internal/partition"
 	"github.com/ftrun/ftrun/apps/bfs/internal/search"
+	"github.com/ftrun/ftrun/internal/atomicfile"
 	"github.com/ftrun/ftrun/rank"
 )
 
@@ -47,12 +48,13 @@ func (j *job) checkOutput() error {
 	if j.Output == "" || j.w.Rank() != j.writer() {
 		return nil
 	}
-	return j.outputError(atomicfile.Check(j.Output))
+	_, err := atomicfile.Check(j.Output)
+	return j.outputError(err)
 }
 
 func (j *job) outputError(err error) error {
 	if err != nil {
-		return fmt.Errorf("cannot write %s: %w", j.Output, err)
+		return fmt.Errorf("cannot write %s: %w", j.Output, atomicfile.Cause(err))
 	}
 	return nil
 }
@@ -82,14 +84,25 @@ func (j *job) write() (err error) {
 }
 
 func (j *job) writeFile() error {
-	file, err := atomicfile.Create(j.Output, j.draft)
+	target, err := atomicfile.Check(j.Output)
 	if err != nil {
 		return j.outputError(err)
 	}
-	defer file.Discard()
+	// A crash among the ranks is no fault of the file, and is returned as it is.
+	var mergeErr error
+	err = atomicfile.Write(target, ".bfs-"+j.draft+".tmp", func(file *os.File) error {
+		if mergeErr = j.writeLines(file); mergeErr != nil {
+			return mergeErr
+		}
+		return file.Sync()
+	})
+	return cmp.Or(mergeErr, j.outputError(err))
+}
+
+func (j *job) writeLines(file *os.File) error {
 	text := bufio.NewWriterSize(file, 64<<10)
 	var written uint64
-	err = j.merge(func(lines []line) error {
+	return j.merge(func(lines []line) error {
 		for _, l := range lines {
 			b := append(strconv.AppendUint(text.AvailableBuffer(), l.label, 10), ' ')
 			if b = appendDistance(b, l.distance); j.Parents {
@@ -102,10 +115,6 @@ func (j *job) writeFile() error {
 		j.Progress(Writing, written)
 		return j.outputError(err)
 	})
-	if err != nil {
-		return err
-	}
-	return j.outputError(file.Commit())
 }
 
 // merge brings all ranks' lines to the writer in order, a round at a time. A

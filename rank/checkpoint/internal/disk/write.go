@@ -9,6 +9,7 @@ import (
 	"os"
 	"slices"
 
+	"github.com/ftrun/ftrun/internal/atomicfile"
 	"github.com/ftrun/ftrun/internal/fsys"
 )
 
@@ -62,27 +63,26 @@ func (d *Dir) Write(ctx context.Context, p Part) error {
 	if err = writePart(ctx, draft, p.head, p.records); err == nil {
 		err = draft.Sync()
 	}
-	if err = cmp.Or(err, draft.Close(), ctx.Err()); err == nil {
-		err = d.name(path)
-	}
-	if err != nil {
-		_ = d.FS.Remove(path + draftSuffix)
+	if err := atomicfile.Finish(d.FS, draft, path, err, func() error { return d.mayName(ctx, path) }); err != nil {
 		return err
 	}
 	return d.syncNames(p.save)
 }
 
-// name turns a draft into a part. If the claim still holds, the save's directory is
-// older than any later claim, whose job will therefore see it and number its own
-// saves after it. So the parts of two jobs never meet in one save.
-func (d *Dir) name(path string) error {
+// mayName returns nil if a draft may become a part. If the claim still holds, the
+// save's directory is older than any later claim, whose job will therefore see it and
+// number its own saves after it. So the parts of two jobs never meet in one save.
+func (d *Dir) mayName(ctx context.Context, path string) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
 	if err := d.checkStillOurs(); err != nil {
 		return err
 	}
 	if _, err := d.FS.Stat(path); err == nil {
 		return fmt.Errorf("%s was put there by someone else", path)
 	}
-	return d.FS.Rename(path+draftSuffix, path)
+	return nil
 }
 
 func (d *Dir) syncNames(s Save) error {

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/ftrun/ftrun/internal/fsys"
 )
 
 func must(t *testing.T, err error) {
@@ -35,20 +37,21 @@ func TestReplacesInOneStep(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			path := filepath.Join(t.TempDir(), "out")
 			must(t, os.WriteFile(path, []byte("old"), 0o600))
-			begin := func(content string) *File {
-				f, err := create(path, "id", open)
-				must(t, err)
-				_, err = f.Write([]byte(content))
-				must(t, err)
-				expect(t, path, "old", 0)
-				return f
+			draft := beside(path, "draft")
+			replace := func(content string, failure error) error {
+				return write(path, draft, func(file *os.File) error {
+					_, err := file.WriteString(content)
+					must(t, err)
+					expect(t, path, "old", 0)
+					return failure
+				}, open)
 			}
-			begin("discarded").Discard()
+			if err := replace("discarded", syscall.ENOSPC); !errors.Is(err, syscall.ENOSPC) {
+				t.Errorf("a failed write gave %v", err)
+			}
 			expect(t, path, "old", 1)
-			must(t, begin("its writer died").content.Close())
-			f := begin("new")
-			must(t, f.Commit())
-			f.Discard()
+			must(t, os.WriteFile(draft, []byte("its writer died"), 0o600))
+			must(t, replace("new", nil))
 			expect(t, path, "new", 1)
 			if stat, err := os.Stat(path); err != nil || stat.Mode().Perm() != 0o600 {
 				t.Errorf("the mode was not kept: %v, %v", stat, err)
@@ -60,23 +63,37 @@ func TestReplacesInOneStep(t *testing.T) {
 func TestWritesThroughALink(t *testing.T) {
 	dir := t.TempDir()
 	must(t, os.Symlink("real", filepath.Join(dir, "link")))
-	f, err := Create(filepath.Join(dir, "link"), "id")
+	target, err := Check(filepath.Join(dir, "link"))
 	must(t, err)
-	_, err = f.Write([]byte("new"))
-	must(t, err)
-	must(t, f.Commit())
+	must(t, Write(target, "draft", func(file *os.File) error {
+		_, err := file.WriteString("new")
+		return err
+	}))
 	expect(t, filepath.Join(dir, "real"), "new", 2)
+}
+
+func TestADraftThatIsNotApprovedIsRemoved(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "out")
+	must(t, os.WriteFile(path, []byte("old"), 0o600))
+	draft, err := os.Create(beside(path, "draft"))
+	must(t, err)
+	if err := Finish(fsys.OS, draft, path, nil, func() error { return os.ErrExist }); !errors.Is(err, os.ErrExist) {
+		t.Errorf("got %v", err)
+	}
+	expect(t, path, "old", 1)
 }
 
 func TestCheck(t *testing.T) {
 	dir := t.TempDir()
-	must(t, Check(filepath.Join(dir, "out")))
+	_, err := Check(filepath.Join(dir, "out"))
+	must(t, err)
 	if entries, err := os.ReadDir(dir); err != nil || len(entries) > 0 {
 		t.Errorf("left %v, %v", entries, err)
 	}
 	must(t, syscall.Mkfifo(filepath.Join(dir, "pipe"), 0o600))
-	for name, want := range map[string]string{".": "is a directory", "pipe": "a pipe", "missing/out": "no such file"} {
-		if err := Check(filepath.Join(dir, name)); err == nil || !strings.Contains(err.Error(), want) {
+	must(t, os.Symlink("loop", filepath.Join(dir, "loop")))
+	for name, want := range map[string]string{".": "is a directory", "loop": "too many levels", "pipe": "a pipe", "missing/out": "no such file"} {
+		if _, err := Check(filepath.Join(dir, name)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %s", name, err, want)
 		}
 	}

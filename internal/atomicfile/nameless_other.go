@@ -9,4 +9,4 @@ import (
 
 func openNameless(string) (*os.File, error) { return nil, errors.ErrUnsupported }
 
-func giveName(*os.File, string) error { return errors.ErrUnsupported }
+func giveName(*os.File) error { return errors.ErrUnsupported }
