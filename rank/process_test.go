@@ -23,6 +23,14 @@ import (
 
 func scenario(t *testing.T) string { return testjob.Build(t, "rank/testdata/scenario") }
 
+// skipIfShort skips a test that takes seconds of real time. The race run is short too, but keeps it.
+func skipIfShort(t *testing.T) {
+	t.Helper()
+	if testing.Short() && !testjob.Race() {
+		t.Skip("takes seconds of real time")
+	}
+}
+
 func TestCollectivesOnRealProcesses(t *testing.T) {
 	names := slices.Sorted(maps.Keys(exercise.Collectives))
 	for _, name := range testjob.Size(names[:1], names, names) {
@@ -75,6 +83,7 @@ func readReport(t *testing.T, path string) (report jobReport) {
 }
 
 func TestSlowReceiverKeepsMemoryBounded(t *testing.T) {
+	skipIfShort(t)
 	if testjob.Race() {
 		t.Skip("the race detector multiplies memory")
 	}
@@ -94,6 +103,7 @@ func TestSlowReceiverKeepsMemoryBounded(t *testing.T) {
 }
 
 func TestWaitingRanksDoNotSpin(t *testing.T) {
+	skipIfShort(t)
 	if testjob.Race() {
 		t.Skip("the race detector multiplies processor time")
 	}

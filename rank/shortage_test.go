@@ -13,6 +13,7 @@ import (
 
 // In these jobs rank 3 is short of descriptors or memory while its links are made.
 func TestAShortageFencesNobody(t *testing.T) {
+	skipIfShort(t)
 	// The jobs mostly wait, so all run at once, whatever -parallel says.
 	var jobs sync.WaitGroup
 	defer jobs.Wait()

@@ -23,6 +23,7 @@ var (
 // The earliest timed ones land while all pairs of ranks make their links. Each job
 // checks its own counts, and that no handler ran after a phase ended.
 func TestSoak(t *testing.T) {
+	skipIfShort(t)
 	jobs := *soakJobs
 	if testing.Short() {
 		jobs = min(jobs, 3)

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 	"github.com/ftrun/ftrun/rank"
 	"github.com/ftrun/ftrun/rank/ranktest"
 )
@@ -54,7 +55,7 @@ func TestTryRecvAndTimeOut(t *testing.T) {
 }
 
 func TestLargeMessagesCross(t *testing.T) {
-	sent := bytes.Repeat([]byte("0123456789abcde"), 64<<20/15+1)
+	sent := bytes.Repeat([]byte("0123456789abcde"), testjob.Size(24, 64, 64)<<20/15+1)
 	run(t, 2, func(w *rank.World) error {
 		other := 1 - w.Rank()
 		if err := errors.Join(rank.Send(w, other, 0, sent), rank.Send(w, other, 0, sent[:5])); err != nil {

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/ftrun/ftrun/apps/workpool/pool"
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 	"github.com/ftrun/ftrun/rank"
 	"github.com/ftrun/ftrun/rank/checkpoint"
 	"github.com/ftrun/ftrun/rank/ranktest"
@@ -42,7 +43,7 @@ var recoveringCalls = map[string]func(w *rank.World, during func()) error{
 
 func simulate(t *testing.T, ranks int, program func(*rank.World) error) {
 	t.Helper()
-	for seed := range uint64(10) {
+	for seed := range testjob.Size[uint64](3, 10, 10) {
 		if _, err := (ranktest.Simulation{Ranks: ranks, Seed: seed}).Run(t, program); err != nil {
 			t.Fatal(err)
 		}
@@ -235,7 +236,7 @@ func TestASimulationReplaysWhateverTheLengthOfItsPaths(t *testing.T) {
 		}
 		return text.String()
 	}
-	for seed := range uint64(10) {
+	for seed := range testjob.Size[uint64](2, 10, 10) {
 		if transcript(seed, "a") != transcript(seed, strings.Repeat("long", 50)) {
 			t.Errorf("seed %d gave another run with longer paths", seed)
 		}

@@ -86,7 +86,7 @@ func TestEveryDamageFallsBackToTheSaveBefore(t *testing.T) {
 			r.finishes(t, 3, 4)
 			s.tells(t, path+" is damaged", "going on from step 4")
 		}
-		for i := len(sound) - 1; i >= 0; i -= testjob.Size(61, 29, 1) {
+		for i := len(sound) - 1; i >= 0; i -= testjob.Size(149, 29, 1) {
 			flipped := slices.Clone(sound)
 			flipped[i] ^= 1 << (i % 8)
 			try(flipped)
@@ -175,6 +175,9 @@ func TestVersion1StillOpens(t *testing.T) {
 
 // Rank 0 takes the lock, and is dead before the second job comes.
 func TestTwoJobsCannotShareADirectory(t *testing.T) {
+	if testing.Short() && !testjob.Race() {
+		t.Skip("waits three seconds for the lock")
+	}
 	t.Parallel()
 	first := ring{blocks: 4, steps: 6, every: 2, dir: t.TempDir()}
 	second, crash := first, crashAt(2, 2, 0)

@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 	"github.com/ftrun/ftrun/rank"
 	"github.com/ftrun/ftrun/rank/checkpoint"
 	"github.com/ftrun/ftrun/rank/ranktest"
@@ -188,7 +189,7 @@ func TestTheSameJobRunsAgainInItsDirectory(t *testing.T) {
 
 // The outer Run takes each crash, so the inner one is left in the middle of a write.
 func TestAnInnerRunIsCalledAgainAfterACrash(t *testing.T) {
-	for seed := range uint64(8) {
+	for seed := range testjob.Size[uint64](3, 8, 8) {
 		r := ring{blocks: 5, steps: 8, every: 1, dir: t.TempDir()}
 		job := ranktest.Simulation{Ranks: 4, Seed: seed, Crashes: []ranktest.Crash{{Rank: int(seed % 4), At: ranktest.AtStep(40 + 21*int(seed))}}}
 		result, err := job.Run(t, func(w *rank.World) error {

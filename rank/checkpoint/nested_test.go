@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 	"github.com/ftrun/ftrun/rank"
 	"github.com/ftrun/ftrun/rank/checkpoint"
 	"github.com/ftrun/ftrun/rank/ranktest"
@@ -137,7 +138,7 @@ func TestNothingIsMadeOfAStepThatHasLostBlocks(t *testing.T) {
 	}
 	for name, step := range steps {
 		t.Run(name, func(t *testing.T) {
-			for seed := range uint64(30) {
+			for seed := range testjob.Size[uint64](3, 30, 30) {
 				dir := t.TempDir()
 				result, err := ranktest.Simulation{Ranks: 3, Seed: seed, RandomCrashes: 2, Timeout: time.Minute}.Run(t, func(w *rank.World) error {
 					return runOuter(w, checkpoint.Job[int]{Every: 2}, func(s *counters) (int, error) { return step(w, s, dir) })
@@ -226,7 +227,7 @@ func TestTermInAnInnerRunLosesNoStepOfEither(t *testing.T) {
 }
 
 func TestNestedRunsFinishThoughEveryJobGetsTermAndCrashes(t *testing.T) {
-	for seed := range uint64(12) {
+	for seed := range testjob.Size[uint64](3, 12, 12) {
 		job := stoppedJob{dir: t.TempDir(), outerEvery: 1 + int(seed%2)*9, termAt: 1 + int(seed%3), crashes: 1}
 		result, err := ranktest.Result{}, checkpoint.ErrUnfinished
 		// A job that has no crash saves at least one of the six inner steps.

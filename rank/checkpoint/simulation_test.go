@@ -201,7 +201,7 @@ func (s *saga) play(t *testing.T, seed uint64) {
 func TestSimulatedJobsShareTheirWorkThroughTheDisk(t *testing.T) {
 	var s saga
 	s.hook(t)
-	for seed := range testjob.Size[uint64](15, 50, 3000) {
+	for seed := range testjob.Size[uint64](8, 50, 3000) {
 		s.play(t, seed)
 	}
 	if s.stops == 0 {
@@ -226,7 +226,7 @@ func TestASeedReplaysWithARealDirectory(t *testing.T) {
 // Rank 0 may see a save succeed, write its part and die, while the survivors count
 // that save as failed and make it again in other parts.
 func TestAPartThatOnlyALostRankKnowsOfSpoilsNoSave(t *testing.T) {
-	for seed := range uint64(30) {
+	for seed := range testjob.Size[uint64](6, 30, 30) {
 		r := ring{blocks: 6, steps: 5, every: 2, dir: t.TempDir()}
 		r.before = func(w *rank.World, step int) {
 			if step == 4 && w.Rank() == 0 {

@@ -10,6 +10,7 @@ import (
 	"unsafe"
 
 	"github.com/ftrun/ftrun/internal/codec"
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 	"github.com/ftrun/ftrun/rank"
 	"github.com/ftrun/ftrun/rank/exact"
 	"github.com/ftrun/ftrun/rank/ranktest"
@@ -108,7 +109,7 @@ func randomTerms(r *rand.Rand) []float64 {
 }
 
 func TestAgainstBigInAnyOrder(t *testing.T) {
-	for seed := range uint64(2000) {
+	for seed := range testjob.Size[uint64](300, 2000, 2000) {
 		r := rand.New(rand.NewPCG(seed, 0))
 		terms := randomTerms(r)
 		want, inOrder := reference(terms), sum(terms).Float64()
