@@ -38,13 +38,11 @@ type race struct {
 	// answered is set once the peer has shown the secret, and reported once the handler
 	// has been told of a failure.
 	answered, reported atomic.Bool
-
-	mu sync.Mutex
+	// connected counts the connections that the peer's own kernel has accepted. The peer
+	// is then slow or stopped, which is not the network's fault.
+	connected atomic.Int32
 	// causes holds the last failure at each address.
-	causes map[string]error
-	// patient counts the connections that the peer's own kernel has taken. The peer is
-	// then slow or stopped, which is not the network's fault.
-	patient int
+	causes sync.Map
 }
 
 // Dial implements transport.Network.
@@ -55,14 +53,14 @@ func (s *Network) Dial(peer int, at transport.Endpoint, handler transport.Handle
 	return cancel
 }
 
-func (s *Network) trusts(address string) bool {
-	_, proven := s.proven.Load(address)
-	return proven || net.ParseIP(address).IsLoopback()
+func (s *Network) isVerified(address string) bool {
+	_, ok := s.verified.Load(address)
+	return ok
 }
 
 func (r *race) run(ctx context.Context) {
 	addresses := slices.Clone(r.at.Addresses)
-	if i := slices.IndexFunc(addresses, func(a string) bool { _, ok := r.proven.Load(a); return ok }); i > 0 {
+	if i := slices.IndexFunc(addresses, r.isVerified); i > 0 {
 		addresses[0], addresses[i] = addresses[i], addresses[0]
 	}
 	// A ticker drops ticks while this process is stalled, so stalls do not count.
@@ -102,20 +100,17 @@ func (r *race) target(address string) string {
 // report says why the peer is out of reach, unless it is only slow.
 func (r *race) report() {
 	var causes []string
-	r.mu.Lock()
 	for _, address := range r.at.Addresses {
-		if cause := r.causes[address]; cause != nil {
-			causes = append(causes, cause.Error())
+		if cause, failed := r.causes.Load(address); failed {
+			causes = append(causes, fmt.Sprint(cause))
 		} else {
 			causes = append(causes, r.target(address)+" does not answer")
 		}
 	}
-	slow := r.patient > 0
-	r.mu.Unlock()
 	if len(causes) == 0 {
 		causes = []string{"its host has no usable address"}
 	}
-	if !slow && !r.reported.Swap(true) {
+	if r.connected.Load() == 0 && !r.reported.Swap(true) {
 		r.handler.Unreachable(r.peer, errors.New(strings.Join(causes, "; ")))
 	}
 }
@@ -131,12 +126,7 @@ func (r *race) try(ctx context.Context, address string) {
 			r.reported.Store(true)
 			r.handler.Unreachable(r.peer, err)
 		}
-		r.mu.Lock()
-		if r.causes == nil {
-			r.causes = map[string]error{}
-		}
-		r.causes[address] = err
-		r.mu.Unlock()
+		r.causes.Store(address, err)
 		if first {
 			r.failed <- struct{}{}
 		}
@@ -148,16 +138,10 @@ func (r *race) try(ctx context.Context, address string) {
 	}
 }
 
-func (r *race) bePatient(change int) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.patient += change
-}
-
 // connect waits out a shortage.
 func (r *race) connect(ctx context.Context, address string) (*net.TCPConn, error) {
-	// Control has the socket closed again if it took the spare's descriptor.
-	dialer := net.Dialer{KeepAlive: -1, Control: func(string, string, syscall.RawConn) error { return r.spare.reserve() }}
+	// Control has the socket closed again if it took the reserve's descriptor.
+	dialer := net.Dialer{KeepAlive: -1, Control: func(string, string, syscall.RawConn) error { return r.reserve.acquire() }}
 	dialer.SetMultipathTCP(false)
 	var conn net.Conn
 	err := r.retry(ctx, func() (err error) {
@@ -175,31 +159,27 @@ func (r *race) greet(ctx context.Context, address string) error {
 	if err != nil {
 		return err
 	}
-	defer r.spare.beginHandshake()()
+	defer r.reserve.beginHandshake()()
 	defer func() { _ = conn.Close() }()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	if r.trusts(address) {
-		r.bePatient(1)
-		defer r.bePatient(-1)
+	if r.isVerified(address) || net.ParseIP(address).IsLoopback() {
+		r.connected.Add(1)
+		defer r.connected.Add(-1)
 	}
-	local := conn.RemoteAddr().(*net.TCPAddr).IP.IsLoopback()
-	if !local {
+	if isRemote(conn) {
 		// The kernel ends a handshake that the network cuts.
-		failAfter(conn, r.config.Timeout)
+		_ = withDescriptor(conn, func(fd int) { setKeepAlive(fd, r.config.Timeout); setUserTimeout(fd, r.config.Timeout) })
 	}
 	if err := r.shakeHands(ctx, conn); err != nil {
 		return fmt.Errorf("%s: %w", r.target(address), err)
 	}
-	if !local {
-		failAfter(conn, 0)
+	if isRemote(conn) {
+		_ = withDescriptor(conn, func(fd int) { setUserTimeout(fd, 0) })
 	}
-	r.proven.Store(address, true)
+	r.verified.Store(address, true)
 	defer r.end()
-	if l, remote, err := r.takeOver(ctx, conn, r.peer); err == nil {
-		r.handler.Dialled(r.peer, l, remote)
-	} else if ctx.Err() == nil {
-		r.handler.Unreachable(r.peer, err)
-	}
+	l := &link{network: r.Network, peer: r.peer}
+	l.detach(ctx, conn, r.handler, r.handler.Dialled)
 	return nil
 }
 

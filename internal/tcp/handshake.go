@@ -19,8 +19,8 @@ import (
 //
 // Each is magic, version, sender, receiver, a random challenge, and an HMAC of
 // its place in the exchange, the challenge that it answers and all of the above.
-// A stranger gets no reply, and a replayed hello cannot be confirmed. A listener
-// that is the higher rank then sends one byte if it keeps the connection.
+// A dialler without the secret gets no reply, and a replayed hello cannot be confirmed.
+// A listener that is the higher rank then sends one byte if it keeps the connection.
 const (
 	magic          = "ftrun"
 	version        = 2

@@ -4,8 +4,11 @@ import (
 	"context"
 	"errors"
 	"io"
+	"net"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/ftrun/ftrun/internal/transport"
 )
 
 // A link is a [transport.Link] on a socket that the net package does not know of.
@@ -15,6 +18,35 @@ type link struct {
 	// awaited says that the peer is a lower rank that has dialled, and waits for Keep.
 	awaited bool
 }
+
+// detach moves a socket from conn, which the caller closes, to l, and passes l to take.
+// It waits out a shortage, since the peer may have begun to send on the connection.
+func (l *link) detach(ctx context.Context, conn *net.TCPConn, handler transport.Handler, take func(int, transport.Link, bool)) {
+	// Closing sends a reset. A job closes a link only when nothing on it matters,
+	// and thousands of sockets in TIME_WAIT would use up the next job's ports.
+	_ = conn.SetLinger(0)
+	dup := func() (dupErr error) {
+		err := withDescriptor(conn, func(fd int) { l.fd, dupErr = unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, 0) })
+		return errors.Join(err, dupErr)
+	}
+	err := l.network.retry(ctx, func() error {
+		err := dup()
+		if isShortage(err) && l.network.reserve.release() {
+			return dup()
+		}
+		return err
+	})
+	if err == nil {
+		if isRemote(conn) {
+			setKeepAlive(l.fd, l.network.config.Timeout)
+		}
+		take(l.peer, l, isRemote(conn))
+	} else if ctx.Err() == nil {
+		handler.Unreachable(l.peer, err)
+	}
+}
+
+func isRemote(conn *net.TCPConn) bool { return !conn.RemoteAddr().(*net.TCPAddr).IP.IsLoopback() }
 
 func (l *link) Keep() error {
 	// A new socket always has room for one byte.

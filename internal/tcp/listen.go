@@ -15,9 +15,9 @@ import (
 	"github.com/ftrun/ftrun/internal/transport"
 )
 
-// spareSockets is how many silent strangers may wait beside the real peers before
-// the oldest connection is closed.
-const spareSockets = 64
+// maxUnauthenticated is how many silent connections may wait beside the real peers'
+// before the oldest is closed.
+const maxUnauthenticated = 64
 
 // Listen implements transport.Network.
 func (s *Network) Listen(ip string, handler transport.Handler) (port uint16, stop func(), err error) {
@@ -25,8 +25,9 @@ func (s *Network) Listen(ip string, handler transport.Handler) (port uint16, sto
 	config.SetMultipathTCP(false)
 	// A host's ranks start at random places in the range, and so seldom collide.
 	low, count := int(s.config.Ports[0]), max(int(s.config.Ports[1])-int(s.config.Ports[0]), 0)+1
+	var listener net.Listener
 	for tried, start := 0, rand.IntN(count); tried < count; tried++ {
-		s.listener, err = config.Listen(context.Background(), "tcp", net.JoinHostPort(ip, strconv.Itoa(low+(start+tried)%count)))
+		listener, err = config.Listen(context.Background(), "tcp", net.JoinHostPort(ip, strconv.Itoa(low+(start+tried)%count)))
 		if !errors.Is(err, unix.EADDRINUSE) {
 			break
 		}
@@ -36,7 +37,8 @@ func (s *Network) Listen(ip string, handler transport.Handler) (port uint16, sto
 	} else if err != nil {
 		return 0, nil, err
 	}
-	_ = s.spare.reserve()
+	s.listener = listener.(*net.TCPListener)
+	_ = s.reserve.acquire()
 	ctx, cancel := context.WithCancel(context.Background())
 	go s.accept(ctx, handler)
 	return uint16(s.listener.Addr().(*net.TCPAddr).Port), func() { cancel(); _ = s.listener.Close() }, nil
@@ -51,10 +53,10 @@ func (s *Network) accept(ctx context.Context, handler transport.Handler) {
 		if err == nil {
 			var settled sync.Once
 			recent = append(recent, func() { settled.Do(func() { _ = conn.Close() }) })
-			end := s.spare.beginHandshake()
+			end := s.reserve.beginHandshake()
 			go func() {
 				defer end()
-				s.answer(ctx, conn.(*net.TCPConn), handler, func() { settled.Do(func() {}) })
+				s.answer(ctx, conn, handler, func() { settled.Do(func() {}) })
 			}()
 		}
 		// A shortage lasts until the backlog is empty, since its last peer waits so long.
@@ -70,23 +72,23 @@ func (s *Network) accept(ctx context.Context, handler transport.Handler) {
 		} else if err != nil && ctx.Err() == nil {
 			time.Sleep(shortagePause)
 		}
-		// After a failure, descriptors come free as strangers are closed.
-		if len(recent) >= s.config.Size+spareSockets || (err != nil && backlog && len(recent) > 0) {
+		// After a failure, descriptors come free as unauthenticated connections are closed.
+		if len(recent) >= s.config.Size+maxUnauthenticated || (err != nil && backlog && len(recent) > 0) {
 			recent[0]()
 			recent = recent[1:]
 		}
 	}
 }
 
-// acceptOne spends even the spare if no handshake needs it, to learn who is waiting:
-// a stranger, or a dial that was given up, is no reason to end the rank.
-func (s *Network) acceptOne() (net.Conn, error) {
-	if err := s.spare.reserve(); err != nil {
+// acceptOne uses up even the reserve, if no handshake needs it, to learn who is waiting:
+// an outsider, or a dial that was given up, is no reason to end the rank.
+func (s *Network) acceptOne() (*net.TCPConn, error) {
+	if err := s.reserve.acquire(); err != nil {
 		return nil, err
 	}
-	conn, err := s.listener.Accept()
-	if isShortage(err) && s.spare.handshakes.Load() == 0 && s.hasBacklog() && s.spare.release() {
-		return s.listener.Accept()
+	conn, err := s.listener.AcceptTCP()
+	if isShortage(err) && s.reserve.handshakes.Load() == 0 && s.hasBacklog() && s.reserve.release() {
+		return s.listener.AcceptTCP()
 	}
 	return conn, err
 }
@@ -94,12 +96,10 @@ func (s *Network) acceptOne() (net.Conn, error) {
 // hasBacklog reports whether a connection may be waiting. Without a free descriptor,
 // accept fails even if none is.
 func (s *Network) hasBacklog() (waiting bool) {
-	if raw, err := s.listener.(*net.TCPListener).SyscallConn(); err == nil {
-		_ = raw.Control(func(fd uintptr) {
-			n, err := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}, 0)
-			waiting = n > 0 || err != nil
-		})
-	}
+	_ = withDescriptor(s.listener, func(fd int) {
+		n, err := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}, 0)
+		waiting = n > 0 || err != nil
+	})
 	return waiting
 }
 
@@ -115,44 +115,8 @@ func (s *Network) answer(ctx context.Context, conn *net.TCPConn, handler transpo
 	// a stall must not close it.
 	trust()
 	_ = conn.SetDeadline(time.Time{})
-	if h.send(response) != nil || h.receive(confirm) != nil {
-		return
+	if h.send(response) == nil && h.receive(confirm) == nil {
+		l := &link{network: s, peer: h.peer, awaited: h.peer < h.self}
+		l.detach(ctx, conn, handler, handler.Accepted)
 	}
-	if l, remote, err := s.takeOver(ctx, conn, h.peer); err == nil {
-		l.awaited = h.peer < h.self
-		handler.Accepted(h.peer, l, remote)
-	} else if ctx.Err() == nil {
-		handler.Unreachable(h.peer, err)
-	}
-}
-
-// takeOver takes a socket from the net package, whose conn the caller closes. It
-// waits out a shortage, since the peer may have begun to send on the connection.
-func (s *Network) takeOver(ctx context.Context, conn *net.TCPConn, peer int) (l *link, remote bool, err error) {
-	// Closing sends a reset. A job closes a link only when nothing on it matters,
-	// and thousands of sockets in TIME_WAIT would use up the next job's ports.
-	_ = conn.SetLinger(0)
-	raw, err := conn.SyscallConn()
-	if err != nil {
-		return nil, false, err
-	}
-	var fd int
-	dup := func() (dupErr error) {
-		err := raw.Control(func(s uintptr) { fd, dupErr = unix.FcntlInt(s, unix.F_DUPFD_CLOEXEC, 0) })
-		return errors.Join(err, dupErr)
-	}
-	err = s.retry(ctx, func() error {
-		err := dup()
-		if isShortage(err) && s.spare.release() {
-			return dup()
-		}
-		return err
-	})
-	if err != nil {
-		return nil, false, err
-	}
-	if remote = !conn.RemoteAddr().(*net.TCPAddr).IP.IsLoopback(); remote {
-		giveUpAfter(fd, s.config.Timeout)
-	}
-	return &link{network: s, fd: fd, peer: peer}, remote, nil
 }

@@ -1,6 +1,8 @@
 package tcp
 
 import (
+	"os"
+	"syscall"
 	"time"
 	"unsafe"
 
@@ -9,12 +11,13 @@ import (
 	"github.com/ftrun/ftrun/internal/transport"
 )
 
+// A poller is an epoll instance.
 type poller struct {
 	epoll  int
 	events [128]unix.EpollEvent
-	// gate opens at the first long wait. Linux adds sockets to a nested epoll
+	// netpoll opens at the first long wait. Linux adds sockets to a nested epoll
 	// instance under one lock for the whole host, so it must not open earlier.
-	gate *gate
+	netpoll netpoll
 	// parked says that the last wait gave the processor back.
 	parked bool
 	waits  int64
@@ -28,9 +31,7 @@ func (s *Network) openPoller() (err error) {
 }
 
 func (p *poller) close() {
-	if p.gate != nil {
-		p.gate.close()
-	}
+	_ = p.netpoll.file.Close()
 	_ = unix.Close(p.epoll)
 }
 
@@ -82,7 +83,7 @@ func (p *poller) wait(spin, holdProcessor bool) int {
 	if p.waits++; holdProcessor && p.waits > firstWaits {
 		if p.parked {
 			// The thread that woke this goroutine was the one that polled for the runtime.
-			// A new goroutine brings out another, or the agent would go unheard.
+			// A new goroutine starts another, without which the agent's messages would wait.
 			p.parked = false
 			go func() {}()
 		}
@@ -95,15 +96,14 @@ func (p *poller) wait(spin, holdProcessor bool) int {
 
 // park gives the processor back while it waits.
 func (p *poller) park() int {
-	if p.parked = true; p.gate == nil {
-		p.gate, _ = openGate(p)
-	}
-	if p.gate != nil {
-		if n, err := p.gate.wait(); err == nil {
-			return n
+	p.parked = true
+	if n := &p.netpoll; (n.file != nil || n.open(p)) && n.listen(unix.EPOLL_CTL_MOD, p.epoll, unix.EPOLLIN) {
+		err := n.conn.Read(n.poll)
+		if n.listen(unix.EPOLL_CTL_MOD, p.epoll, 0); err == nil {
+			return n.ready
 		}
 	}
-	// A process that is out of descriptors has no gate, and waits the dearer way.
+	// A process that is out of descriptors has no netpoll, and blocks a thread instead.
 	n, _ := unix.EpollWait(p.epoll, p.events[:], -1)
 	return max(n, 0)
 }
@@ -121,4 +121,41 @@ func (s *Network) Poll(block bool) []transport.Readiness {
 		s.found(int(e.Fd), e.Events&^unix.EPOLLOUT != 0, e.Events&unix.EPOLLOUT != 0)
 	}
 	return s.ready
+}
+
+// A netpoll lets a goroutine wait for a poller in the Go runtime's network poller. A
+// blocking system call would instead wake the runtime's monitor thread, which then
+// polls every 20 µs for a while: on a crowded host, more work than the job's own.
+//
+// It is a second epoll instance, which holds the poller's. It listens only during a
+// wait, so that traffic at other times wakes no thread.
+type netpoll struct {
+	fd   int
+	file *os.File
+	conn syscall.RawConn
+	// poll takes the poller's events, counts them in ready, and says if there were any.
+	poll  func(uintptr) bool
+	ready int
+}
+
+func (n *netpoll) open(p *poller) (ok bool) {
+	var err error
+	if n.fd, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
+		return false
+	}
+	// The runtime watches only a file that does not block.
+	_ = unix.SetNonblock(n.fd, true)
+	n.file = os.NewFile(uintptr(n.fd), "epoll")
+	n.poll = func(uintptr) bool {
+		n.ready = p.waitRaw(0)
+		return n.ready > 0
+	}
+	if n.conn, err = n.file.SyscallConn(); err != nil || !n.listen(unix.EPOLL_CTL_ADD, p.epoll, 0) {
+		_, n.file = n.file.Close(), nil
+	}
+	return n.file != nil
+}
+
+func (n *netpoll) listen(op, epoll int, events uint32) (ok bool) {
+	return unix.EpollCtl(n.fd, op, epoll, &unix.EpollEvent{Events: events}) == nil
 }

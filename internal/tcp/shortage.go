@@ -3,6 +3,9 @@ package tcp
 import (
 	"context"
 	"errors"
+	"os"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -26,8 +29,8 @@ func isShortage(err error) bool {
 // A backoff paces the tries of a call during a shortage.
 type backoff struct{ limit, waited time.Duration }
 
-// newBackoff gives up before a waiting peer does, whose report could get the peer
-// itself fenced.
+// newBackoff gives up before a waiting peer does, because the launcher could answer
+// the peer's report by fencing the peer.
 func (s *Network) newBackoff() backoff { return backoff{limit: s.config.Timeout - s.config.Timeout/10} }
 
 // pause returns a *transport.ShortageError if it is time to give up.
@@ -52,4 +55,52 @@ func (s *Network) retry(ctx context.Context, call func() error) error {
 			return err
 		}
 	}
+}
+
+// A reserve is a descriptor kept for detach, which needs a second one for a moment. New
+// connections wait until it is held, or they would take each descriptor that comes free
+// and none of them could become a link.
+type reserve struct {
+	mu sync.Mutex
+	// file is nil while the descriptor is released.
+	file   *os.File
+	closed bool
+	// handshakes counts the connections that may come to need it.
+	handshakes atomic.Int32
+}
+
+// acquire fails if a shortage keeps the descriptor from being held.
+func (r *reserve) acquire() (err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.file == nil && !r.closed {
+		if r.file, err = os.Open(os.DevNull); isShortage(err) {
+			return errors.Unwrap(err)
+		}
+	}
+	return nil
+}
+
+// release frees the descriptor, and reports whether it was held.
+func (r *reserve) release() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	file := r.file
+	r.file = nil
+	return file.Close() == nil
+}
+
+// beginHandshake counts a connection until end is called, which follows its closing.
+func (r *reserve) beginHandshake() (end func()) {
+	r.handshakes.Add(1)
+	return func() {
+		_ = r.acquire()
+		r.handshakes.Add(-1)
+	}
+}
+
+func (r *reserve) close() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	_, r.file, r.closed = r.file.Close(), nil, true
 }

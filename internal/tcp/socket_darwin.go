@@ -3,7 +3,6 @@ package tcp
 import (
 	"errors"
 	"maps"
-	"net"
 	"slices"
 	"sync"
 	"syscall"
@@ -40,10 +39,10 @@ func wakePipe() (read, write int, err error) {
 	return ends[0], ends[1], err
 }
 
-// Unanswered finds nothing here: after giveUpAfter, the kernel fails the socket.
+// Unanswered finds nothing here: after setKeepAlive, the kernel fails the socket.
 func (*link) Unanswered(time.Duration) bool { return false }
 
-func giveUpAfter(fd int, timeout time.Duration) {
+func setKeepAlive(fd int, timeout time.Duration) {
 	seconds := int(timeout.Seconds())
 	_ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_RXT_CONNDROPTIME, seconds+1)
 	_ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_KEEPALIVE, seconds/4+1)
@@ -51,13 +50,8 @@ func giveUpAfter(fd int, timeout time.Duration) {
 	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_KEEPALIVE, 1)
 }
 
-// failAfter has the kernel fail a connection whose other machine is silent for the
-// time-out. That stays so here.
-func failAfter(conn *net.TCPConn, timeout time.Duration) {
-	if raw, err := conn.SyscallConn(); err == nil && timeout > 0 {
-		_ = raw.Control(func(fd uintptr) { giveUpAfter(int(fd), timeout) })
-	}
-}
+// setUserTimeout has nothing to add to setKeepAlive here.
+func setUserTimeout(int, time.Duration) {}
 
 // poller keeps the list that poll(2) takes whole each time.
 type poller struct {

@@ -1,7 +1,6 @@
 package tcp
 
 import (
-	"net"
 	"time"
 	"unsafe"
 
@@ -52,10 +51,10 @@ func (l *link) Unanswered(interval time.Duration) bool {
 	return info.Probes > 1 || (info.Retransmits > 0 && info.Last_ack_recv > info.Last_data_sent)
 }
 
-// giveUpAfter leaves the verdict to Unanswered, and has the kernel probe an idle
+// setKeepAlive leaves the verdict to Unanswered, and has the kernel probe an idle
 // link so that there is something to answer. The launcher then hears of all the
 // links of a partition together, and can fence the smaller side.
-func giveUpAfter(fd int, timeout time.Duration) {
+func setKeepAlive(fd int, timeout time.Duration) {
 	const mostProbes, mostSeconds = 127, 32767
 	seconds := func(d time.Duration) int { return min(max(1, int(d/time.Second)), mostSeconds) }
 	_ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_KEEPIDLE, seconds(timeout/4))
@@ -64,13 +63,8 @@ func giveUpAfter(fd int, timeout time.Duration) {
 	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_KEEPALIVE, 1)
 }
 
-// failAfter has the kernel fail a connection whose other machine is silent for the
+// setUserTimeout has the kernel fail a connection whose other machine is silent for the
 // time-out. Zero undoes that.
-func failAfter(conn *net.TCPConn, timeout time.Duration) {
-	if raw, err := conn.SyscallConn(); err == nil {
-		_ = raw.Control(func(fd uintptr) {
-			giveUpAfter(int(fd), timeout)
-			_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(min(timeout, 24*time.Hour).Milliseconds()))
-		})
-	}
+func setUserTimeout(fd int, timeout time.Duration) {
+	_ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(min(timeout, 24*time.Hour).Milliseconds()))
 }

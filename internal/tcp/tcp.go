@@ -7,6 +7,7 @@ import (
 	"net"
 	"runtime"
 	"sync"
+	"syscall"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -35,10 +36,10 @@ type Network struct {
 	config       Config
 	ranksPerCore int
 
-	listener net.Listener
-	// proven holds the addresses at which a rank has answered.
-	proven sync.Map
-	spare  spare
+	listener *net.TCPListener
+	// verified holds the addresses at which a rank has answered.
+	verified sync.Map
+	reserve  reserve
 
 	poller poller
 	// A byte in the wake pipe ends a wait.
@@ -77,7 +78,7 @@ func New(config Config) (s *Network, err error) {
 // Close implements transport.Network.
 func (s *Network) Close() {
 	s.poller.close()
-	s.spare.close()
+	s.reserve.close()
 	_ = unix.Close(s.wakeRead)
 	_ = unix.Close(s.wakeWrite)
 }
@@ -121,3 +122,12 @@ func (s *Network) found(peer int, read, write bool) {
 
 // Wake implements transport.Network.
 func (s *Network) Wake() { _, _ = unix.Write(s.wakeWrite, []byte{0}) }
+
+// withDescriptor calls f with the descriptor of a socket, unless that is closed.
+func withDescriptor(socket syscall.Conn, f func(fd int)) error {
+	raw, err := socket.SyscallConn()
+	if err != nil {
+		return err
+	}
+	return raw.Control(func(fd uintptr) { f(int(fd)) })
+}
