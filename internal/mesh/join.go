@@ -130,35 +130,14 @@ func (m *Mesh) settle(l *link, state linkState) {
 // handler is the transport.Handler of a Mesh.
 type handler struct{ *Mesh }
 
-// Accepted turns a lower rank's socket away if this rank has dialled too, since
-// that dial may stand already. If it keeps the conn, it never dials.
-func (m handler) Accepted(peer int, conn transport.Link, remote bool) {
+// Linked refuses a lower rank's dial if this rank has dialled too, since that dial may
+// have succeeded already. If it keeps the link, it never dials.
+func (m handler) Linked(peer int, conn transport.Link, accepted, remote bool) {
 	m.config.Lock.Lock()
 	defer m.config.Lock.Unlock()
 	l := m.link(peer)
-	if peer < m.config.Rank && l.state >= dialling {
-		conn.Close()
-		return
-	}
-	m.adopt(l, conn, remote)
-}
-
-func (m handler) Dialled(peer int, conn transport.Link, remote bool) {
-	m.config.Lock.Lock()
-	defer m.config.Lock.Unlock()
-	m.adopt(m.link(peer), conn, remote)
-}
-
-func (m handler) Unreachable(peer int, cause error) {
-	m.config.Lock.Lock()
-	defer m.config.Lock.Unlock()
-	if m.link(peer).state < up {
-		m.config.Broken(peer, cause)
-	}
-}
-
-func (m *Mesh) adopt(l *link, conn transport.Link, remote bool) {
-	if l.state >= up {
+	outranked := accepted && peer < m.config.Rank && l.state == dialling
+	if outranked || l.state >= up {
 		conn.Close()
 		return
 	}
@@ -172,4 +151,12 @@ func (m *Mesh) adopt(l *link, conn transport.Link, remote bool) {
 	}
 	m.flush(l)
 	m.flushLater(l)
+}
+
+func (m handler) Unreachable(peer int, cause error) {
+	m.config.Lock.Lock()
+	defer m.config.Lock.Unlock()
+	if m.link(peer).state < up {
+		m.config.Broken(peer, cause)
+	}
 }

@@ -12,7 +12,7 @@ import (
 func (p *process) resume(t *turn) {
 	const patience, mostPause = 32, 20 * time.Millisecond
 	s := p.sim
-	delay := s.delay(s.turnPace, p.slow)
+	delay := s.delay(s.turnLatency, p.slow)
 	if p.idle++; p.idle > patience && !s.Calm {
 		delay += min(time.Duration(p.idle*p.idle)*20*time.Nanosecond, mostPause)
 	}
@@ -23,7 +23,7 @@ func (p *process) resume(t *turn) {
 func (p *process) Pause() {
 	s := p.sim
 	t := s.newTurn()
-	s.leave(func() { s.arrivals = append(s.arrivals, arrival{p, t}) })
+	s.handOver(func() { s.arrivals = append(s.arrivals, arrival{p, t}) })
 	s.await(t)
 	p.count()
 }
@@ -56,7 +56,7 @@ func (t *timer) Reset(delay time.Duration) bool {
 	s, stopped := t.sim, t.Stop()
 	round := t.round
 	t.pending = true
-	s.at(s.now+delay+s.delay(s.timerPace, false), func() {
+	s.at(s.now+delay+s.delay(s.timerLatency, false), func() {
 		if t.round == round {
 			t.pending = false
 			t.run()
@@ -71,7 +71,7 @@ type cond struct {
 }
 
 func (p *process) NewCond(lock sync.Locker) clock.Cond {
-	p.sim.leave(func() { p.lock = lock })
+	p.sim.handOver(func() { p.lock = lock })
 	return &cond{process: p}
 }
 

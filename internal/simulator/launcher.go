@@ -136,7 +136,7 @@ func (s *simulation) declare(p *process) {
 	}
 	s.tasks.Crashed(taskscheduler.Death{Rank: p.rank, Cause: "crashed in a test", Blameless: p.chosen})
 	if s.news = append(s.news, p.rank); len(s.news) == 1 {
-		s.quietly(s.now+s.delay(s.agentPace, false), func() {
+		s.atPassive(s.now+s.delay(s.agentLatency, false), func() {
 			s.broadcast(control.ToRank{Crashed: s.news})
 			s.news = nil
 		})

@@ -28,7 +28,7 @@ type line struct {
 // report runs f when what the process says now reaches the launcher.
 func (p *process) report(f func()) {
 	s := p.sim
-	p.lastHeard = max(p.lastHeard, s.now+s.delay(s.agentPace, false))
+	p.lastHeard = max(p.lastHeard, s.now+s.delay(s.agentLatency, false))
 	s.at(p.lastHeard, f)
 }
 
@@ -37,7 +37,7 @@ func (p *process) tell(m control.ToRank) {
 		return
 	}
 	s := p.sim
-	p.lastTold = max(p.lastTold, s.now+s.delay(s.agentPace, p.slow))
+	p.lastTold = max(p.lastTold, s.now+s.delay(s.agentLatency, p.slow))
 	s.at(p.lastTold, func() {
 		switch {
 		case p.dead:
@@ -92,7 +92,7 @@ func (l agentLine) Serve(hear func(control.ToRank), ended func(error)) {
 func (l agentLine) Send(m control.FromRank) {
 	p := l.process
 	// A rank may send without its lock, so this one orders what it does here.
-	defer p.sim.leave(func() {})
+	defer p.sim.handOver(func() {})
 	switch {
 	case p.dead:
 	case m.Event != nil:

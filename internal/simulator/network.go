@@ -18,7 +18,7 @@ type socket struct {
 	arrived     int
 	lastArrival time.Duration
 	hops        int
-	// closed is this end's doing, and reset the other's, once the news is here.
+	// closed says that this end has closed, and reset that the other's closing has arrived.
 	closed, reset bool
 	// kept says that this is its owner's link, which the poller watches.
 	kept bool
@@ -36,17 +36,17 @@ func (p *process) newSocket(slow bool) *socket {
 // later runs f when what is sent to the socket now gets there.
 func (k *socket) later(f func()) {
 	s := k.owner.sim
-	k.lastArrival = max(k.lastArrival, s.now+s.delay(s.wirePace, k.slow))
+	k.lastArrival = max(k.lastArrival, s.now+s.delay(s.wireLatency, k.slow))
 	if _, end, silent := s.silence(k.owner, k.other.owner, k.lastArrival); silent {
 		k.lastArrival = end
 	}
-	s.quietly(k.lastArrival, func() {
+	s.atPassive(k.lastArrival, func() {
 		f()
 		k.owner.notice(k)
 	})
 }
 
-// close cuts what the other end has not read at any byte.
+// close may cut what the other end has not read yet, at any byte.
 func (k *socket) close(silently bool) {
 	if k.closed {
 		return
@@ -77,12 +77,12 @@ func (k *socket) Send(first, second []byte) (int, error) {
 	case len(to.data) >= s.bufferBytes:
 		return 0, nil
 	}
-	// A buffer grows under a large write, which bounds the events that one takes.
-	n := s.fray(min(size, max(s.bufferBytes-len(to.data), size/4)))
+	// A large write may exceed the buffer, which bounds the number of events that it takes.
+	n := s.shorten(min(size, max(s.bufferBytes-len(to.data), size/4)))
 	own := min(n, len(first))
 	to.data = append(append(to.data, first[:own]...), second[:n-own]...)
 	for left, hops := n, p.hops+1; left > 0; {
-		packet := s.fray(left)
+		packet := s.shorten(left)
 		left -= packet
 		to.later(func() { to.arrived, to.hops = min(to.arrived+packet, len(to.data)), hops })
 	}
@@ -101,7 +101,7 @@ func (k *socket) Receive(into []byte) (int, error) {
 	case k.arrived == 0 && k.reset:
 		return 0, io.EOF
 	}
-	n := copy(into, k.data[:s.fray(k.arrived)])
+	n := copy(into, k.data[:s.shorten(k.arrived)])
 	if k.arrived -= n; n == len(k.data) {
 		k.data = k.data[:0]
 	} else {
@@ -138,7 +138,7 @@ func (p *process) Dial(peer int, _ transport.Endpoint, handler transport.Handler
 	const retryPause = 200 * time.Millisecond
 	s, target, cancelled := p.sim, p.sim.processes[peer], false
 	soon := func(who *process, f func()) {
-		s.at(s.now+s.delay(s.dialPace, who.slow), func() {
+		s.at(s.now+s.delay(s.dialLatency, who.slow), func() {
 			if who.count(); !who.dead {
 				f()
 			}
@@ -151,10 +151,10 @@ func (p *process) Dial(peer int, _ transport.Endpoint, handler transport.Handler
 			return
 		}
 		if _, end, silent := s.silence(p, target, s.now); silent && end == never {
-			s.quietly(s.now+Lease, func() { soon(p, func() { handler.Unreachable(peer, syscall.ETIMEDOUT) }) })
+			s.atPassive(s.now+Lease, func() { soon(p, func() { handler.Unreachable(peer, syscall.ETIMEDOUT) }) })
 			return
 		} else if silent {
-			s.quietly(end, func() { soon(p, attempt) })
+			s.atPassive(end, func() { soon(p, attempt) })
 			return
 		}
 		slow, remote := s.chance(s.slowness), s.Outages && s.hostOf(p.rank) != s.hostOf(peer)
@@ -163,18 +163,18 @@ func (p *process) Dial(peer int, _ transport.Endpoint, handler transport.Handler
 		dialled := func() {
 			s.result.Links++
 			s.log("%d has dialled %d", p.rank, peer)
-			handler.Dialled(peer, ours, remote)
+			handler.Linked(peer, ours, false, remote)
 		}
 		if p.rank > peer {
-			soon(target, func() { listener.Accepted(p.rank, theirs, remote) })
+			soon(target, func() { listener.Linked(p.rank, theirs, true, remote) })
 			dialled()
 			return
 		}
 		soon(target, func() {
-			if listener.Accepted(p.rank, theirs, remote); theirs.kept {
+			if listener.Linked(p.rank, theirs, true, remote); theirs.kept {
 				soon(p, dialled)
 			} else {
-				s.quietly(s.now+retryPause, func() { soon(p, attempt) })
+				s.atPassive(s.now+retryPause, func() { soon(p, attempt) })
 			}
 		})
 	}

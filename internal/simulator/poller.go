@@ -27,7 +27,7 @@ func (k *socket) WatchWrites(watch bool) error {
 	return nil
 }
 
-// notice takes the news that a socket may have become ready.
+// notice lists a socket as a candidate if it has become ready.
 func (p *process) notice(k *socket) {
 	if _, ready := k.readiness(k.watchWrites); !ready || !k.kept {
 		return
@@ -35,23 +35,23 @@ func (p *process) notice(k *socket) {
 	if !k.listed {
 		k.listed, p.candidates = true, append(p.candidates, k)
 	}
-	p.rouse()
+	p.resumePoll()
 }
 
 func (p *process) Wake() {
 	p.woken = true
-	p.rouse()
+	p.resumePoll()
 }
 
-func (p *process) rouse() {
+func (p *process) resumePoll() {
 	if p.sleeper != nil {
 		p.resume(p.sleeper)
 		p.sleeper = nil
 	}
 }
 
-// poll calls look until that finds a socket, a Wake comes, or patient says no.
-func (p *process) poll(look func(), patient func() bool) []transport.Readiness {
+// poll calls look until that finds a socket, a Wake comes, or keepWaiting says no.
+func (p *process) poll(look func(), keepWaiting func() bool) []transport.Readiness {
 	for s := p.sim; ; {
 		p.ready = p.ready[:0]
 		look()
@@ -59,7 +59,7 @@ func (p *process) poll(look func(), patient func() bool) []transport.Readiness {
 		if p.woken {
 			p.woken, p.ready = false, append(p.ready, transport.Readiness{Peer: transport.Woken})
 		}
-		if len(p.ready) > 0 || !patient() {
+		if len(p.ready) > 0 || !keepWaiting() {
 			return p.ready
 		}
 		p.sleeper = s.newTurn()
@@ -85,7 +85,7 @@ func (p *process) PollAmong(sockets []transport.Interest, timeout time.Duration)
 	s := p.sim
 	deadline := s.now + timeout
 	if timeout > 0 {
-		s.quietly(deadline, p.rouse)
+		s.atPassive(deadline, p.resumePoll)
 	}
 	return p.poll(func() {
 		for _, i := range sockets {

@@ -15,25 +15,25 @@ import (
 type scheduler struct {
 	queue  eventQueue
 	events int
-	// now runs ahead of the bubble's clock by at most maxLag, which spares most events
-	// a sleep.
+	// now runs ahead of the synctest bubble's clock by at most maxLag, so that most
+	// events need no sleep.
 	now, clock time.Duration
 	began      time.Time
 	alarm      *time.Timer
 	idleTurns  []*turn
 
-	// mu guards what goroutines leave here out of turn.
+	// mu guards what goroutines hand over when it is not their turn.
 	mu       sync.Mutex
 	arrivals []arrival
 	posted   []func()
 	sleeping bool
-	bell     chan struct{}
+	wakeup   chan struct{}
 }
 
 const maxLag = 100 * time.Microsecond
 
-// A turn is what a goroutine waits on. It gets true to go on, and false to say who
-// it is.
+// A turn is what a goroutine waits on. The signal true lets it run, and false asks it
+// to record its goroutine number.
 type turn struct {
 	signal    chan bool
 	owner     *process
@@ -49,21 +49,21 @@ type arrival struct {
 type event struct {
 	at     time.Duration
 	serial uint64
-	// An event is a turn, or else run. loud says that run may wake a goroutine.
-	turn *turn
-	run  func()
-	loud bool
+	// An event gives a turn, or else calls run. mayWake says that run may wake a goroutine.
+	turn    *turn
+	run     func()
+	mayWake bool
 }
 
 func (s *scheduler) startClock() {
-	s.began, s.alarm, s.bell = time.Now(), time.NewTimer(time.Hour), make(chan struct{}, 1)
+	s.began, s.alarm, s.wakeup = time.Now(), time.NewTimer(time.Hour), make(chan struct{}, 1)
 	s.alarm.Stop()
 }
 
-// quietly runs f, which wakes no goroutine, at a time.
-func (s *scheduler) quietly(at time.Duration, f func()) { s.queue.push(event{at: at, run: f}) }
+// atPassive is at for an f that wakes no goroutine, so that none need be waited for.
+func (s *scheduler) atPassive(t time.Duration, f func()) { s.queue.push(event{at: t, run: f}) }
 
-func (s *scheduler) at(at time.Duration, f func()) { s.queue.push(event{at: at, run: f, loud: true}) }
+func (s *scheduler) at(t time.Duration, f func()) { s.queue.push(event{at: t, run: f, mayWake: true}) }
 
 func (s *scheduler) newTurn() *turn {
 	s.mu.Lock()
@@ -86,17 +86,17 @@ func (s *scheduler) await(t *turn) {
 	s.idleTurns = append(s.idleTurns, t)
 }
 
-// leave hands something to the scheduler from any goroutine.
-func (s *scheduler) leave(add func()) {
+// handOver lets any goroutine change what mu guards, and wakes the scheduler to see it.
+func (s *scheduler) handOver(add func()) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if add(); s.sleeping {
 		s.sleeping = false
-		s.bell <- struct{}{}
+		s.wakeup <- struct{}{}
 	}
 }
 
-func (s *scheduler) post(f func()) { s.leave(func() { s.posted = append(s.posted, f) }) }
+func (s *scheduler) post(f func()) { s.handOver(func() { s.posted = append(s.posted, f) }) }
 
 // admit waits until all goroutines are blocked, and schedules the arrivals. The
 // order in which they came is the runtime's, and must not count.
@@ -136,7 +136,7 @@ func (s *scheduler) sleepUntil(at time.Duration) {
 	s.alarm.Reset(at - s.clock)
 	select {
 	case <-s.alarm.C:
-	case <-s.bell:
+	case <-s.wakeup:
 		s.alarm.Stop()
 	}
 	s.setSleeping(false)
@@ -148,13 +148,13 @@ func (s *scheduler) sleepUntil(at time.Duration) {
 func (s *scheduler) setSleeping(sleeping bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.sleeping = sleeping; len(s.bell) > 0 {
-		<-s.bell
+	if s.sleeping = sleeping; len(s.wakeup) > 0 {
+		<-s.wakeup
 	}
 }
 
-// give lets a goroutine run until all are blocked again.
-func (s *scheduler) give(t *turn) {
+// runTurn lets a goroutine run until all are blocked again.
+func (s *scheduler) runTurn(t *turn) {
 	owner := t.owner
 	t.signal <- true
 	synctest.Wait()
@@ -186,9 +186,9 @@ func (s *scheduler) runUntil(deadline time.Duration, events int, done func() boo
 		}
 		e := s.queue.pop()
 		if s.now = max(s.now, e.at); e.turn != nil {
-			s.give(e.turn)
+			s.runTurn(e.turn)
 			s.admitBlocked()
-		} else if e.run(); e.loud {
+		} else if e.run(); e.mayWake {
 			s.admit()
 		}
 	}

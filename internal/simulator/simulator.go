@@ -104,7 +104,7 @@ type Result struct {
 type simulation struct {
 	Config
 	random *rand.Rand
-	weather
+	profile
 	outages outages
 	scheduler
 	launcher
@@ -155,7 +155,7 @@ func run(config Config) (result Result, err error) {
 			err = fmt.Errorf("panic in a timer or report of the library: %v\n%s", cause, debug.Stack())
 		}
 	}()
-	s.pickWeather()
+	s.pickProfile()
 	s.startClock()
 	s.launch()
 	if !s.runUntil(s.Timeout, s.MaxEvents, s.over) {

@@ -179,7 +179,7 @@ func (r *race) greet(ctx context.Context, address string) error {
 	r.verified.Store(address, true)
 	defer r.end()
 	l := &link{network: r.Network, peer: r.peer}
-	l.detach(ctx, conn, r.handler, r.handler.Dialled)
+	l.detach(ctx, conn, r.handler)
 	return nil
 }
 

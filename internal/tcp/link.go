@@ -15,13 +15,12 @@ import (
 type link struct {
 	network  *Network
 	fd, peer int
-	// awaited says that the peer is a lower rank that has dialled, and waits for Keep.
-	awaited bool
+	accepted bool
 }
 
-// detach moves a socket from conn, which the caller closes, to l, and passes l to take.
+// detach moves a socket from conn, which the caller closes, to l, and passes l to handler.
 // It waits out a shortage, since the peer may have begun to send on the connection.
-func (l *link) detach(ctx context.Context, conn *net.TCPConn, handler transport.Handler, take func(int, transport.Link, bool)) {
+func (l *link) detach(ctx context.Context, conn *net.TCPConn, handler transport.Handler) {
 	// Closing sends a reset. A job closes a link only when nothing on it matters,
 	// and thousands of sockets in TIME_WAIT would use up the next job's ports.
 	_ = conn.SetLinger(0)
@@ -40,7 +39,7 @@ func (l *link) detach(ctx context.Context, conn *net.TCPConn, handler transport.
 		if isRemote(conn) {
 			setKeepAlive(l.fd, l.network.config.Timeout)
 		}
-		take(l.peer, l, isRemote(conn))
+		handler.Linked(l.peer, l, l.accepted, isRemote(conn))
 	} else if ctx.Err() == nil {
 		handler.Unreachable(l.peer, err)
 	}
@@ -49,8 +48,9 @@ func (l *link) detach(ctx context.Context, conn *net.TCPConn, handler transport.
 func isRemote(conn *net.TCPConn) bool { return !conn.RemoteAddr().(*net.TCPAddr).IP.IsLoopback() }
 
 func (l *link) Keep() error {
-	// A new socket always has room for one byte.
-	if l.awaited && l.network.retry(context.Background(), func() error { _, err := send(l.fd, []byte{1}); return err }) != nil {
+	// A lower rank that has dialled waits for one byte, for which a new socket has room.
+	awaited := l.accepted && l.peer < l.network.config.Rank
+	if awaited && l.network.retry(context.Background(), func() error { _, err := send(l.fd, []byte{1}); return err }) != nil {
 		// The peer would take the first byte of a frame for this one.
 		_ = unix.Shutdown(l.fd, unix.SHUT_RDWR)
 	}

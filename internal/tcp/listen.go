@@ -116,7 +116,7 @@ func (s *Network) answer(ctx context.Context, conn *net.TCPConn, handler transpo
 	trust()
 	_ = conn.SetDeadline(time.Time{})
 	if h.send(response) == nil && h.receive(confirm) == nil {
-		l := &link{network: s, peer: h.peer, awaited: h.peer < h.self}
-		l.detach(ctx, conn, handler, handler.Accepted)
+		l := &link{network: s, peer: h.peer, accepted: true}
+		l.detach(ctx, conn, handler)
 	}
 }

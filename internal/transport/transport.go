@@ -51,15 +51,14 @@ type Endpoint struct {
 	Port      uint16
 }
 
-// A Handler takes new links, and keeps or closes each. It is called without the
-// mesh's lock. A remote link leads to another machine.
+// A Handler takes new links, and keeps or closes each. It is called without the lock.
 //
 // Two ranks may dial each other at once. A dial from the higher rank always
 // succeeds. One from the lower succeeds only if the higher keeps the link, and the
 // Network repeats it otherwise.
 type Handler interface {
-	Accepted(peer int, l Link, remote bool)
-	Dialled(peer int, l Link, remote bool)
+	// Linked takes a link that was accepted or dialled. A remote one leaves the machine.
+	Linked(peer int, l Link, accepted, remote bool)
 	// Unreachable says that a dial, which goes on, has failed for the time-out, or
 	// passes on a *ShortageError. If that kept the rank from accepting, peer is itself.
 	Unreachable(peer int, cause error)

@@ -79,8 +79,8 @@ var mistakes = []knownMistake{
 	shows("from a lost rank", "a lost rank's messages are kept", condition(mailboxFile, "Any); «b != nil»;", "false")),
 	shows(lost, "no flush in takeOutcome", statement(callFile, "epoch.\n\t\t«w.mesh.Flush()»", "")),
 	shows(lost+"|lost its link", "both ranks keep their own dial",
-		condition("internal/mesh/join.go", "if «peer < m.config.Rank && l.state >= dialling» {", "(peer < m.config.Rank || l.state == dialling) && l.state >= dialling"),
-		statement("internal/mesh/join.go", "l.state >= dialling {\n\t\t«conn.Close()»", "")),
+		condition("internal/mesh/join.go", "if «outranked || l.state >= up» {", "(accepted && l.state == dialling) || l.state >= up"),
+		statement("internal/mesh/join.go", "l.state >= up {\n\t\t«conn.Close()»", "if !accepted || (peer > m.config.Rank && l.state >= up) { conn.Close() }")),
 
 	// Collectives.
 	shows(wrongTotal, "combine gets its arguments the wrong way round", statement(spreadFile, "«v = combine(v, other)»", "v = combine(other, v)")),

@@ -10,23 +10,23 @@ import (
 	"github.com/ftrun/ftrun/internal/tuning"
 )
 
-// weather is what a seed picks once. Rare orders of events need lopsided delays,
-// so each kind has a pace of its own, and some ranks and links are slow.
-type weather struct {
-	turnPace, wirePace, agentPace, dialPace, timerPace time.Duration
-	// stall is the chance that a delay is far longer than its pace, and slowness the
+// A profile holds the latencies and fault rates that a seed picks once. Rare orders of
+// events need lopsided delays, so each kind of event has a mean latency of its own.
+type profile struct {
+	turnLatency, wireLatency, agentLatency, dialLatency, timerLatency time.Duration
+	// stall is the chance that a delay is far longer than its mean, and slowness the
 	// share of ranks and of links that are always slow.
 	stall, slowness float64
-	// fraying is the chance that a read, write or packet moves only a part.
-	fraying     float64
+	// shortIO is the chance that a read, write or packet moves only some of its bytes.
+	shortIO     float64
 	bufferBytes int
 	limits      tuning.Limits
 }
 
 const (
-	leastPace = time.Microsecond
-	slowdown  = 30
-	maxDelay  = 100 * time.Millisecond
+	leastLatency = time.Microsecond
+	slowdown     = 30
+	maxDelay     = 100 * time.Millisecond
 )
 
 // between returns a number whose logarithm is evenly spread.
@@ -36,20 +36,20 @@ func (s *simulation) between(low, high float64) float64 {
 
 func (s *simulation) chance(p float64) bool { return p > 0 && s.random.Float64() < p }
 
-func (s *simulation) pickWeather() {
-	s.weather = weather{
-		turnPace: leastPace, wirePace: 10 * leastPace, agentPace: 10 * leastPace, dialPace: 10 * leastPace, timerPace: leastPace,
+func (s *simulation) pickProfile() {
+	s.profile = profile{
+		turnLatency: leastLatency, wireLatency: 10 * leastLatency, agentLatency: 10 * leastLatency, dialLatency: 10 * leastLatency, timerLatency: leastLatency,
 		bufferBytes: 4 << 20, limits: tuning.LimitsFor(s.Ranks, 1),
 	}
 	if s.Calm {
 		return
 	}
-	pace := func(most time.Duration) time.Duration {
-		return time.Duration(s.between(float64(leastPace), float64(most)))
+	latency := func(most time.Duration) time.Duration {
+		return time.Duration(s.between(float64(leastLatency), float64(most)))
 	}
-	s.turnPace, s.wirePace, s.timerPace = pace(200*time.Microsecond), pace(2*time.Millisecond), pace(2*time.Millisecond)
-	s.agentPace, s.dialPace = pace(20*time.Millisecond), pace(5*time.Millisecond)
-	s.stall, s.slowness, s.fraying = s.between(0.001, 0.1), s.between(0.01, 0.5), s.between(0.002, 0.5)
+	s.turnLatency, s.wireLatency, s.timerLatency = latency(200*time.Microsecond), latency(2*time.Millisecond), latency(2*time.Millisecond)
+	s.agentLatency, s.dialLatency = latency(20*time.Millisecond), latency(5*time.Millisecond)
+	s.stall, s.slowness, s.shortIO = s.between(0.001, 0.1), s.between(0.01, 0.5), s.between(0.002, 0.5)
 	shrink := func(limit *int, least float64) {
 		if s.chance(0.7) {
 			*limit = int(s.between(least, float64(*limit)))
@@ -63,28 +63,28 @@ func (s *simulation) pickWeather() {
 	shrink(&s.limits.PieceBytes, 256)
 }
 
-func (s *simulation) delay(pace time.Duration, slow bool) time.Duration {
+func (s *simulation) delay(latency time.Duration, slow bool) time.Duration {
 	if s.Calm {
-		return pace
+		return latency
 	}
 	if slow {
-		pace *= slowdown
+		latency *= slowdown
 	}
 	if s.chance(s.stall) {
-		pace *= slowdown
+		latency *= slowdown
 	}
-	return 1 + time.Duration(s.random.Int64N(int64(min(2*pace, maxDelay))))
+	return 1 + time.Duration(s.random.Int64N(int64(min(2*latency, maxDelay))))
 }
 
-// fray returns how many of n bytes move.
-func (s *simulation) fray(n int) int {
-	if n > 1 && s.chance(s.fraying) {
+// shorten returns how many of n bytes a read, write or packet moves.
+func (s *simulation) shorten(n int) int {
+	if n > 1 && s.chance(s.shortIO) {
 		return 1 + s.random.IntN(n-1)
 	}
 	return n
 }
 
-// planCrashes gives the victims their moments.
+// planCrashes picks the ranks that crash, and when each does.
 func (s *simulation) planCrashes() {
 	var others []*process
 	for _, c := range s.Crashes {
@@ -98,7 +98,7 @@ func (s *simulation) planCrashes() {
 	}
 	span := float64(cmp.Or(s.Span, 500))
 	for victims := 0; victims < s.RandomCrashes && len(others) > max(1-len(s.Spared), 0); victims++ {
-		// The lowest ranks coordinate.
+		// The lowest live rank coordinates, so its crash is the most interesting.
 		i := s.random.IntN(len(others))
 		if s.chance(0.3) {
 			i = 0
