@@ -50,8 +50,8 @@ func Rendezvous(agentPID int) string { return "@ftrun-agent-" + strconv.Itoa(age
 const (
 	// RequestJoin makes the connection the rank's socket.
 	RequestJoin byte = 'j'
-	// RequestLastWords gives it a copy of what the Go runtime prints as it dies.
-	RequestLastWords byte = 'w'
+	// RequestCrashOutput gives it a copy of what the Go runtime prints as it dies.
+	RequestCrashOutput byte = 'w'
 )
 
 // Limits that the launcher and the library share.

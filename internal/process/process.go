@@ -28,16 +28,16 @@ func init() {
 	if inode, found := os.LookupEnv(control.EnvStderr); found {
 		var stderr syscall.Stat_t
 		if syscall.Fstat(syscall.Stderr, &stderr) != nil || strconv.FormatUint(stderr.Ino, 10) != inode {
-			copyLastWords()
+			copyCrashOutput()
 		}
 	}
 }
 
-// copyLastWords is for a process whose standard error may not reach the agent. The
+// copyCrashOutput is for a process whose standard error may not reach the agent. The
 // runtime exits with status 2 after a panic and after kill -SEGV alike, and only
 // what it prints tells the bug from the crash.
-func copyLastWords() {
-	conn, _ := knock(control.RequestLastWords)
+func copyCrashOutput() {
+	conn, _ := askAgent(control.RequestCrashOutput)
 	if conn == nil {
 		return
 	}
@@ -64,11 +64,11 @@ func Connect() (net.Conn, error) {
 		defer func() { _ = file.Close() }()
 		return net.FileConn(file)
 	}
-	conn, answered := knock(control.RequestJoin)
+	conn, answered := askAgent(control.RequestJoin)
 	switch {
 	case conn != nil:
 		if connected.Store(true); !expected {
-			copyLastWords()
+			copyCrashOutput()
 		}
 		return conn, nil
 	case expected && answered:

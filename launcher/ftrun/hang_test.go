@@ -196,7 +196,7 @@ func TestStoppedLauncherCostsLocalRanksNothing(t *testing.T) {
 // In each case the probe itself checks that the lost ranks are dead when it hears of them.
 func TestHostLoss(t *testing.T) {
 	t.Parallel()
-	const agent, keeper, ssh = 1, 2, 3
+	const agent, watchdog, ssh = 1, 2, 3
 	for name, c := range map[string]struct {
 		// rank's ancestors of these generations get the signal.
 		rank        int
@@ -204,14 +204,14 @@ func TestHostLoss(t *testing.T) {
 		signal      syscall.Signal
 		want        string
 	}{
-		"link cut silently":       {2, []int{ssh}, syscall.SIGSTOP, "no word for 3s"},
-		"ssh killed":              {2, []int{ssh}, syscall.SIGKILL, "the connection closed"},
-		"agent killed":            {2, []int{agent}, syscall.SIGKILL, "its agent ended"},
-		"agent frozen":            {2, []int{agent}, syscall.SIGSTOP, ""},
-		"keeper killed":           {2, []int{keeper}, syscall.SIGKILL, "the connection closed"},
-		"local agent killed":      {0, []int{agent}, syscall.SIGKILL, "its agent ended"},
-		"local agent frozen":      {0, []int{agent}, syscall.SIGSTOP, "its agent was stopped"},
-		"local keeper killed too": {0, []int{keeper, agent}, syscall.SIGKILL, "its agent ended"},
+		"link cut silently":         {2, []int{ssh}, syscall.SIGSTOP, "no word for 3s"},
+		"ssh killed":                {2, []int{ssh}, syscall.SIGKILL, "the connection closed"},
+		"agent killed":              {2, []int{agent}, syscall.SIGKILL, "its agent ended"},
+		"agent frozen":              {2, []int{agent}, syscall.SIGSTOP, ""},
+		"watchdog killed":           {2, []int{watchdog}, syscall.SIGKILL, "the connection closed"},
+		"local agent killed":        {0, []int{agent}, syscall.SIGKILL, "its agent ended"},
+		"local agent frozen":        {0, []int{agent}, syscall.SIGSTOP, "its agent was stopped"},
+		"local watchdog killed too": {0, []int{watchdog, agent}, syscall.SIGKILL, "its agent ended"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -232,7 +232,7 @@ func TestHostLoss(t *testing.T) {
 	}
 }
 
-func TestRankEndsItselfWhenAgentAndKeeperFreeze(t *testing.T) {
+func TestRankEndsItselfWhenAgentAndWatchdogFreeze(t *testing.T) {
 	t.Parallel()
 	l := start(t, "--ssh", program(t, "fakessh"), "-H", "localhost,"+hostA, "--hang-timeout", "2s", program(t, "probe"), "until", "go")
 	agent := parent(l.ready(2)[1])

@@ -15,24 +15,24 @@ import (
 	"github.com/ftrun/ftrun/launcher/internal/proc"
 )
 
-// keepers returns the keeper above each of these ranks.
-func keepers(ranks ...int) []int {
+// watchdogs returns the watchdog above each of these ranks.
+func watchdogs(ranks ...int) []int {
 	var found []int
 	for _, pid := range ranks {
-		if keeper := parent(parent(pid)); !slices.Contains(found, keeper) {
-			found = append(found, keeper)
+		if watchdog := parent(parent(pid)); !slices.Contains(found, watchdog) {
+			found = append(found, watchdog)
 		}
 	}
 	return found
 }
 
 // families returns these processes and all below them, parents first. The agents'
-// witnesses lead, so that a stall of the test does not look like a second sender.
+// sentinels lead, so that a stall of the test does not look like a second sender.
 func families(heads ...int) []int {
 	all, tree := slices.Clone(heads), proc.Snapshot()
 	for _, head := range heads {
 		for _, info := range tree.Below(head) {
-			if args, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", info.PID)); strings.Contains(string(args), "witness") {
+			if args, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", info.PID)); strings.Contains(string(args), "sentinel") {
 				all = slices.Insert(all, 0, info.PID)
 			} else {
 				all = append(all, info.PID)
@@ -48,11 +48,11 @@ func TestRanksSaveHoweverTermArrives(t *testing.T) {
 	everywhere(t, func(t *testing.T, with func(...string) []string) {
 		for name, targets := range map[string]func(launcher int, ranks []int) []int{
 			"launcher":      func(launcher int, _ []int) []int { return []int{launcher} },
-			"keepers":       func(_ int, ranks []int) []int { return keepers(ranks...) },
-			"every process": func(launcher int, ranks []int) []int { return append(families(keepers(ranks...)...), launcher) },
-			"every host":    func(_ int, ranks []int) []int { return families(keepers(ranks...)...) },
+			"watchdogs":     func(_ int, ranks []int) []int { return watchdogs(ranks...) },
+			"every process": func(launcher int, ranks []int) []int { return append(families(watchdogs(ranks...)...), launcher) },
+			"every host":    func(_ int, ranks []int) []int { return families(watchdogs(ranks...)...) },
 			"every ftrun": func(launcher int, ranks []int) []int {
-				return append(keepers(ranks...), launcher, parent(ranks[0]), parent(ranks[1]))
+				return append(watchdogs(ranks...), launcher, parent(ranks[0]), parent(ranks[1]))
 			},
 		} {
 			t.Run(name, func(t *testing.T) {
@@ -97,7 +97,7 @@ func TestWrappedScriptsSaveAfterTermToEveryProcess(t *testing.T) {
 func TestRanksThatDieOfTheCancellationHaveNotCrashed(t *testing.T) {
 	everywhere(t, func(t *testing.T, with func(...string) []string) {
 		l := start(t, with("-np", "4", "--grace", "1h", program(t, "probe"), "until", "never")...)
-		signalAll(families(keepers(l.ready(4)...)...), syscall.SIGTERM)
+		signalAll(families(watchdogs(l.ready(4)...)...), syscall.SIGTERM)
 		l.exits(143).says("ending the job on SIGTERM")
 	})
 }
@@ -122,7 +122,7 @@ func TestTermOnOneHostCostsOnlyItsRanks(t *testing.T) {
 		t.Run(mode, func(t *testing.T) {
 			t.Parallel()
 			l := start(t, "--ssh", program(t, "fakessh"), "-H", "localhost,"+hostA, "--grace", "2", program(t, "saver"), mode)
-			signalAll(families(keepers(l.ready(2)[1])...), syscall.SIGTERM)
+			signalAll(families(watchdogs(l.ready(2)[1])...), syscall.SIGTERM)
 			l.awaitStderr("crashed", 1)
 			l.write("finish", "", 0o666)
 			l.exits(0).says("host "+hostA+" got SIGTERM", "rank 1 on .* crashed: its host got SIGTERM; 1 rank goes on")

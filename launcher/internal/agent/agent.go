@@ -2,7 +2,7 @@
 // included. It starts the host's ranks, relays their messages and output, evicts
 // those that hang, and reports a death only once it is a fact.
 //
-// It is two processes. The launcher starts a keeper, the keeper starts the agent,
+// It is two processes. The launcher starts a watchdog, the watchdog starts the agent,
 // and the agent is the parent of the ranks. Each of the two cleans up if the
 // other dies.
 package agent
@@ -39,7 +39,7 @@ const MinHangTimeout = 100 * time.Millisecond
 // returns the status to exit with.
 func Main(args []string) (status int, served bool) {
 	if len(args) == 1 && args[0] == Argument {
-		return keep(), true
+		return runWatchdog(), true
 	}
 	if len(args) == 1 && args[0] == agentArgument {
 		return serve(), true
@@ -75,8 +75,8 @@ type agent struct {
 	// terminated says that the agent got SIGTERM, and alone that the launcher's
 	// connection has closed.
 	terminated, alone bool
-	keeper            int
-	witness           witness
+	watchdog          int
+	sentinel          sentinel
 	// sweepNow is closed by endWait, to end the wait for leftovers.
 	sweepNow chan struct{}
 	endWait  func()
@@ -110,7 +110,7 @@ func serve() int {
 		byPID:     map[int]*rank{},
 		unclaimed: map[int]syscall.WaitStatus{},
 		input:     newInput(),
-		keeper:    os.Getppid(),
+		watchdog:  os.Getppid(),
 		sweepNow:  make(chan struct{}),
 	}
 	a.endWait = sync.OnceFunc(func() { close(a.sweepNow) })
@@ -142,7 +142,7 @@ func (a *agent) run(ends <-chan os.Signal) {
 		case <-a.recheck:
 			a.reap()
 		case <-a.ticks:
-			// The agent first hears what waits, which on a starved host is much.
+			// Waiting heartbeats come first, or a starved agent would blame its ranks.
 			for range len(a.posted) {
 				(<-a.posted)()
 			}
@@ -175,11 +175,11 @@ func (a *agent) listen() {
 			a.posted <- a.launcherLeft
 			return
 		}
-		a.posted <- func() { a.obey(message) }
+		a.posted <- func() { a.handle(message) }
 	}
 }
 
-func (a *agent) obey(m link.ToAgent) {
+func (a *agent) handle(m link.ToAgent) {
 	switch {
 	case m.Survey != nil:
 		if machine, err := remote.Describe(m.Survey.Net); err != nil {
@@ -205,7 +205,7 @@ func (a *agent) obey(m link.ToAgent) {
 		a.inject(m.Kill)
 	case m.Fence != nil:
 		for _, number := range m.Fence {
-			a.byNumber[number].strike(syscall.SIGKILL)
+			a.byNumber[number].forceCrash(syscall.SIGKILL)
 		}
 	case m.Forward != 0:
 		for _, r := range a.ranks {
@@ -238,9 +238,9 @@ func (a *agent) prepare(setup *link.Setup) {
 		a.refuse(refusal)
 		return
 	}
-	a.openDoor()
+	a.openRendezvous()
 	a.forkers = newForkers(len(setup.Ranks))
-	a.unstarted, a.witness = setup.Ranks, startWitness()
+	a.unstarted, a.sentinel = setup.Ranks, startSentinel()
 }
 
 func (a *agent) refuse(refusal *link.Refusal) {

@@ -28,8 +28,8 @@ const (
 
 const (
 	// The agent holds two pipes and a socket for each rank, and a handle on a
-	// program behind a wrapper. Given room, a tripwire takes two more, and a copy of
-	// the last words one.
+	// program behind a wrapper. Given room, proc.KillOnExit takes two more, and a
+	// copy of the crash output one.
 	filesPerRank  = 4
 	optionalFiles = 3
 	spareFiles    = 112
@@ -42,9 +42,9 @@ type command struct {
 	env     []string
 	null    *os.File
 	files   []uintptr
-	// roomy says that the limit on descriptors allows for the optional ones.
-	roomy  bool
-	shares shares
+	// hasOptionalFiles says that the limit on descriptors allows for the optional ones.
+	hasOptionalFiles bool
+	shares           shares
 }
 
 func refusal(status int, cause error) *link.Refusal {
@@ -80,7 +80,7 @@ func newCommand(setup *link.Setup) (*command, *link.Refusal) {
 			"FTRUN_LOCAL_SIZE=" + strconv.Itoa(local),
 			control.EnvDescriptor + "=" + strconv.Itoa(control.Descriptor),
 		}), "FTRUN_RANK", "FTRUN_LOCAL_RANK", control.EnvStderr),
-		roomy: limit >= uint64((filesPerRank+optionalFiles)*local+spareFiles),
+		hasOptionalFiles: limit >= uint64((filesPerRank+optionalFiles)*local+spareFiles),
 	}, nil
 }
 

@@ -20,7 +20,7 @@ const (
 	statusSignal = 128
 )
 
-// death is the way from the end of a rank's first process, or of the program
+// death tracks the time from the end of a rank's first process, or of the program
 // behind it, to a rank that can never act again.
 type death struct {
 	reaped, programGone bool
@@ -32,9 +32,9 @@ type death struct {
 	socketClosed bool
 	// programKnown says that the report holds the wrapped program's own end.
 	programKnown bool
-	// struck says that the agent has sent the program a signal to end it.
-	struck bool
-	ended  bool
+	// crashForced says that the agent has sent the program a signal to end it.
+	crashForced bool
+	ended       bool
 }
 
 func (a *agent) reap() {
@@ -61,8 +61,8 @@ func (a *agent) beginDeath(r *rank) {
 func (a *agent) reaped(pid int, status syscall.WaitStatus) {
 	r := a.byPID[pid]
 	switch {
-	case pid == a.witness.pid:
-		a.witness.reaped(status)
+	case pid == a.sentinel.pid:
+		a.sentinel.reaped(status)
 	case r == nil && a.spawning > 0:
 		a.unclaimed[pid] = status
 	case r != nil:
@@ -93,7 +93,7 @@ func (a *agent) followProgram(r *rank) {
 	}
 }
 
-// reapSoon lets one look serve all the events that wait.
+// reapSoon asks for a call of reap, which then serves all the events that wait.
 func (a *agent) reapSoon() {
 	select {
 	case a.children <- syscall.SIGCHLD:
@@ -132,10 +132,10 @@ func (a *agent) settle(r *rank, groups func() map[int][]int) {
 	switch {
 	case r.ended:
 		return
-	case !r.reaped && !r.programEnded() && !r.struck:
+	case !r.reaped && !r.programEnded() && !r.crashForced:
 		// Only the wrapper's status can tell a crash from a bug.
 		return
-	case r.endedBy(syscall.SIGTERM) && a.stop == 0 && !r.struck && time.Since(r.diedAt) < termSpread:
+	case r.endedBy(syscall.SIGTERM) && a.stop == 0 && !r.crashForced && time.Since(r.diedAt) < termSpread:
 		// The agent's own SIGTERM may be on its way.
 		return
 	}
@@ -155,11 +155,11 @@ func (a *agent) settle(r *rank, groups func() map[int][]int) {
 		}
 		return
 	}
-	if !a.readLastWords(r) {
+	if !a.readCrashOutput(r) {
 		return
 	}
 	if r.groupGone {
-		r.trip()
+		r.killGroup()
 	} else {
 		// What is left may have been stopped along with the program.
 		_ = syscall.Kill(-r.pid, syscall.SIGCONT)
@@ -170,23 +170,23 @@ func (a *agent) settle(r *rank, groups func() map[int][]int) {
 	r.report.Held, r.report.TaskRecord = r.held, a.records.Read(r.number)
 	a.launcher.Send(link.FromAgent{Ended: &r.report})
 	_ = r.socket.file.Close()
-	r.words.close()
+	r.crash.close()
 	if r.program != nil {
 		r.program.Close()
 	}
 }
 
-// readLastWords corrects an end that the Go runtime may have disguised. It reports
-// false while the words may still be on their way.
-func (a *agent) readLastWords(r *rank) bool {
+// readCrashOutput corrects an end that the Go runtime may have disguised. It reports
+// false while the crash output may still be on their way.
+func (a *agent) readCrashOutput(r *rank) bool {
 	hidden := r.report.Wrapped && r.welcomed && !r.released
-	if r.struck || a.stop != 0 || !hidden && r.report.Status != statusRuntime && !r.endedBy(syscall.SIGABRT) {
+	if r.crashForced || a.stop != 0 || !hidden && r.report.Status != statusRuntime && !r.endedBy(syscall.SIGABRT) {
 		return true
 	}
 	if !r.outputs[link.Stderr].idle() && time.Since(r.diedAt) < a.setup.HangTimeout {
 		return false
 	}
-	switch signal, found := r.words.verdict(); {
+	switch signal, found := r.crash.verdict(); {
 	case !found:
 	case signal != 0:
 		r.report.Signal, r.report.Status = signal, 0
@@ -198,10 +198,10 @@ func (a *agent) readLastWords(r *rank) bool {
 
 // clearOwn kills whatever could still act for a rank, and reports whether that is gone.
 func (a *agent) clearOwn(r *rank, groups func() map[int][]int) bool {
-	// Those keep their grace although SIGTERM has ended the wrapper or the parent.
-	patient := a.stop == syscall.SIGTERM && !r.struck && !r.endedBy(syscall.SIGKILL)
+	// These processes keep their grace even if SIGTERM has ended their wrapper or parent.
+	inGrace := a.stop == syscall.SIGTERM && !r.crashForced && !r.endedBy(syscall.SIGKILL)
 	if r.program != nil && !r.programGone {
-		if !patient {
+		if !inGrace {
 			r.program.Signal(syscall.SIGKILL)
 		}
 		return false
@@ -214,7 +214,7 @@ func (a *agent) clearOwn(r *rank, groups func() map[int][]int) bool {
 		members = groups()[r.pid]
 		r.own = slices.DeleteFunc(slices.Clone(members), func(pid int) bool { return !r.isOwn(pid) })
 	}
-	if len(r.own) == 0 || patient {
+	if len(r.own) == 0 || inGrace {
 		return len(r.own) == 0
 	}
 	if r.killedAt.IsZero() {

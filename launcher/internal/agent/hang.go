@@ -19,7 +19,8 @@ type silence struct {
 	// suspect makes an eviction take two verdicts in a row, since threads are
 	// looked at one by one.
 	suspect bool
-	// excusedUntil spaces the looks at a process, which a starved agent pays for.
+	// excusedUntil is the earliest next look at the process. Looks take time that a
+	// starved agent lacks.
 	excusedUntil time.Duration
 	seenStopped  bool
 }
@@ -79,7 +80,7 @@ func (a *agent) nextLook(now time.Duration) time.Duration {
 func (a *agent) judge(r *rank, kind link.Eviction, hung bool) {
 	if hung && r.suspect {
 		r.report.Evicted = kind
-		r.strike(syscall.SIGKILL)
+		r.forceCrash(syscall.SIGKILL)
 	}
 	r.suspect = hung
 }

@@ -39,7 +39,7 @@ func (a *agent) tendLease(now time.Duration) {
 			a.exit(1)
 			return
 		}
-		tellKeeper(left)
+		tellWatchdog(left)
 		a.freezeOrThaw()
 	}
 	// The pings go on during a suspension, so that TCP notices a vanished launcher.
@@ -57,7 +57,7 @@ func (a *agent) renew(ping link.Ping) {
 	a.freezeOrThaw()
 }
 
-// leaseForRanks lets a rank end itself if the agent and its keeper both freeze.
+// leaseForRanks lets a rank end itself if the agent and its watchdog both freeze.
 func (a *agent) leaseForRanks() control.ToRank {
 	return control.ToRank{Lease: max(a.lease.renewed.Watched+a.setup.Lease-a.clock.Now(), 1)}
 }

@@ -56,7 +56,7 @@ func (r *rank) inFilter(pid int, accept func(input os.FileInfo) bool) bool {
 // finish waits for the leftovers, kills what remains, and sends the rest of the output.
 func (a *agent) finish() {
 	a.finishing = true
-	a.witness.dismiss()
+	a.sentinel.end()
 	go func() {
 		if names := awaitLeftovers(a.sweepNow); names != nil {
 			a.launcher.Send(link.FromAgent{Killed: names})

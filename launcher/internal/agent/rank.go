@@ -22,8 +22,9 @@ import (
 type rank struct {
 	number int
 	// pid leads the group. It is the program itself, or a wrapper.
-	pid  int
-	trip func()
+	pid int
+	// killGroup kills what is left of the group, if the agent had descriptors for that.
+	killGroup func()
 	// wrapped says that the program is another process. Then program is that
 	// process, unless its ID belongs to another PID namespace.
 	wrapped bool
@@ -36,9 +37,9 @@ type rank struct {
 	unheard atomic.Int32
 	outbox  *link.Outbox[control.ToRank]
 	outputs [link.Streams]*drainable
-	words   lastWords
-	// cameByDoor says that socket is no longer the one that the rank inherited.
-	cameByDoor bool
+	crash   crashOutput
+	// cameByRendezvous says that socket is no longer the one that the rank inherited.
+	cameByRendezvous bool
 
 	welcomed bool
 	// released is true once the rank has been sent Exit.
@@ -194,13 +195,13 @@ func (r *rank) signalProgram(signal syscall.Signal) {
 	}
 }
 
-// strike crashes a rank. Where the program is known, its wrapper and filters are
+// forceCrash ends a rank with a signal. Where the program is known, its wrapper and filters are
 // left to finish.
-func (r *rank) strike(signal syscall.Signal) {
+func (r *rank) forceCrash(signal syscall.Signal) {
 	if r == nil {
 		return
 	}
-	if r.struck = true; r.welcomed && !r.released && (!r.wrapped || r.program != nil) {
+	if r.crashForced = true; r.welcomed && !r.released && (!r.wrapped || r.program != nil) {
 		r.signalProgram(signal)
 	} else {
 		r.signal(signal)
@@ -230,7 +231,7 @@ func (a *agent) inject(orders []kill.Order) {
 		case syscall.SIGKILL, syscall.SIGHUP, syscall.SIGINT, syscall.SIGTERM, syscall.SIGQUIT, syscall.SIGILL,
 			syscall.SIGTRAP, syscall.SIGABRT, syscall.SIGBUS, syscall.SIGFPE, syscall.SIGSEGV, syscall.SIGSYS, signalOfPlatform:
 			r.report.Injected = order.Signal
-			r.strike(order.Signal)
+			r.forceCrash(order.Signal)
 		case syscall.SIGSTOP, syscall.SIGTSTP, syscall.SIGTTIN, syscall.SIGTTOU, syscall.SIGCONT:
 			r.held = order.Signal != syscall.SIGCONT
 			r.signal(order.Signal)

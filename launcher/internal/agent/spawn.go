@@ -60,7 +60,6 @@ func (a *agent) adopt(number int, started child) {
 	r := &rank{
 		number: number,
 		pid:    started.pid,
-		trip:   func() {},
 		socket: newDrainable(started.socket),
 		outbox: link.NewOutbox[control.ToRank](started.socket),
 		report: link.Ended{Rank: number},
@@ -74,8 +73,9 @@ func (a *agent) adopt(number int, started child) {
 	if steps := niceSteps(a.setup.Welcome.LocalSize, runtime.NumCPU()); steps > 0 {
 		proc.Demote(r.pid, steps)
 	}
-	if a.command.roomy {
-		r.trip = proc.Tripwire(r.pid)
+	r.killGroup = func() {}
+	if a.command.hasOptionalFiles {
+		r.killGroup = proc.KillOnExit(r.pid)
 	}
 	if started.stdin != nil {
 		r.input, _ = started.stdin.Stat()

@@ -14,37 +14,37 @@ import (
 // scheduler or service manager sends to them all.
 const termSpread = 200 * time.Millisecond
 
-// A witness is an idle process that does not bear ftrun's name. If it dies of
-// SIGTERM, the sender addressed every process, so the ranks need no second one,
-// which would interrupt what they do about the first.
-type witness struct {
-	// pid is zero if there is no witness, or no longer.
+// The SIGTERM sentinel is an idle process that does not bear ftrun's name. If it
+// dies of SIGTERM, the sender addressed every process, so the ranks need no second
+// one, which would interrupt what they do about the first.
+type sentinel struct {
+	// pid is zero if there is no sentinel, or no longer.
 	pid      int
 	termedAt time.Time
 }
 
-func startWitness() witness {
+func startSentinel() sentinel {
 	// The write end is never closed, so the shell reads until the agent ends.
 	read, _, err := proc.Pipe()
 	if err != nil {
-		return witness{}
+		return sentinel{}
 	}
 	defer func() { _ = syscall.Close(read) }()
-	pid, _ := syscall.ForkExec("/bin/sh", []string{"sh", "-c", "read witness"}, &syscall.ProcAttr{
+	pid, _ := syscall.ForkExec("/bin/sh", []string{"sh", "-c", "read sentinel"}, &syscall.ProcAttr{
 		Env: os.Environ(), Files: []uintptr{uintptr(read)}, Sys: proc.Dependent(syscall.SIGKILL),
 	})
-	return witness{pid: pid}
+	return sentinel{pid: pid}
 }
 
-func (w *witness) reaped(status syscall.WaitStatus) {
+func (w *sentinel) reaped(status syscall.WaitStatus) {
 	if w.pid = 0; status.Signal() == syscall.SIGTERM {
 		w.termedAt = time.Now()
 	}
 }
 
-// dismiss need not wait for a starved witness to notice SIGTERM: the first fatal
-// signal decides its status.
-func (w *witness) dismiss() {
+// end kills and reaps the sentinel. It need not wait for a starved one to notice
+// SIGTERM, because the first fatal signal decides its status.
+func (w *sentinel) end() {
 	if w.pid != 0 {
 		_ = syscall.Kill(w.pid, syscall.SIGKILL)
 		var status syscall.WaitStatus
@@ -56,7 +56,7 @@ func (w *witness) dismiss() {
 // signalled acts on a signal to the agent itself.
 func (a *agent) signalled(received os.Signal) {
 	switch {
-	case a.setup == nil, os.Getppid() != a.keeper:
+	case a.setup == nil, os.Getppid() != a.watchdog:
 		a.exit(1)
 	case a.terminated:
 		// A service manager may follow its SIGTERM with SIGHUP.
@@ -78,7 +78,8 @@ func (a *agent) launcherLeft() {
 	a.alone = true
 }
 
-// stopRanks takes the fields of a Stop.
+// stopRanks signals the ranks and starts no more. Echo says that this host may have
+// got the same SIGTERM directly, so the ranks get it only if the sentinel has not.
 func (a *agent) stopRanks(signal syscall.Signal, echo bool) {
 	if a.stop == signal || a.stop == syscall.SIGKILL {
 		return
@@ -99,7 +100,7 @@ func (a *agent) stopRanks(signal syscall.Signal, echo bool) {
 
 func (a *agent) passOnTerm() {
 	const recently = 2 * time.Second
-	if a.witness.dismiss(); time.Since(a.witness.termedAt) > recently {
+	if a.sentinel.end(); time.Since(a.sentinel.termedAt) > recently {
 		groups := proc.Groups()
 		for _, r := range a.ranks {
 			r.terminate(groups[r.pid])

@@ -93,7 +93,7 @@ func (a *agent) forward(r *rank, stream link.Stream) {
 			return
 		}
 		if stream == link.Stderr {
-			r.words.scan(chunk[:n])
+			r.crash.scan(chunk[:n])
 		}
 		_ = a.credit[stream].Acquire(context.Background(), int64(n))
 		a.launcher.Send(link.FromAgent{Output: &link.Output{Rank: r.number, Stream: stream, Data: chunk[:n]}})

@@ -14,7 +14,7 @@ var tasks = source{rank: -3}
 // in between, however large it is. The channel says when that is done, and how it went.
 func (c *Console) Block(stream link.Stream, block io.WriterTo) <-chan error {
 	if stream == link.Stdout {
-		c.yieldToRival()
+		c.hideStatusBeforeStdout()
 	}
 	written := make(chan error, 1)
 	c.sinks[stream].enqueue(func(s *sink) {

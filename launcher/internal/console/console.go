@@ -32,9 +32,9 @@ type Console struct {
 	// sinks holds one sink twice if both streams lead to the same place.
 	sinks  [link.Streams]*sink
 	failed chan error
-	// rival says that standard output may reach the terminal by another way, such
+	// mayOverwrite says that standard output may reach the terminal by another way, such
 	// as tee, where the status line could not make room for it.
-	rival bool
+	mayOverwrite bool
 }
 
 // New returns a Console on two files. It creates the files of Options.Dir.
@@ -52,7 +52,7 @@ func New(stdout, stderr *os.File, options Options) (*Console, error) {
 		output := newSink(stdout, options.Tag, c.fail)
 		output.unshared = options.Ranks == 1
 		c.sinks[link.Stdout] = output
-		c.rival = output.terminal || outErr != nil || outInfo.Mode()&(os.ModeNamedPipe|os.ModeSocket) != 0
+		c.mayOverwrite = output.terminal || outErr != nil || outInfo.Mode()&(os.ModeNamedPipe|os.ModeSocket) != 0
 	}
 	return c, nil
 }
@@ -79,7 +79,7 @@ func (c *Console) Output(output link.Output, consumed func()) {
 		return
 	}
 	if output.Stream == link.Stdout {
-		c.yieldToRival()
+		c.hideStatusBeforeStdout()
 	}
 	from := source{output.Rank, output.Stream}
 	c.sinks[output.Stream].enqueue(func(s *sink) {
@@ -135,8 +135,8 @@ func (c *Console) HideStatus() <-chan struct{} {
 	return hidden
 }
 
-func (c *Console) yieldToRival() {
-	if c.rival && c.options.Status {
+func (c *Console) hideStatusBeforeStdout() {
+	if c.mayOverwrite && c.options.Status {
 		hidden := c.HideStatus()
 		c.options.Status = false
 		c.sinks[link.Stdout].enqueue(func(*sink) { <-hidden }, nil)
@@ -146,7 +146,7 @@ func (c *Console) yieldToRival() {
 // Drain gives up the status line and the wait for unfinished lines. It returns a
 // channel that closes when all that came before is written to the stream.
 func (c *Console) Drain(stream link.Stream) <-chan struct{} {
-	c.yieldToRival()
+	c.hideStatusBeforeStdout()
 	c.Status("")
 	c.options.Status = false
 	drained := make(chan struct{})

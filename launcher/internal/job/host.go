@@ -170,7 +170,7 @@ func (j *job) watchHosts(now time.Duration) {
 				continue
 			}
 			h.trouble = fmt.Sprintf("its agent was stopped for %v", localLimit)
-			h.login.Dismiss()
+			h.login.Cancel()
 		default:
 			j.loseIfSwept(h)
 		}
@@ -179,7 +179,7 @@ func (j *job) watchHosts(now time.Duration) {
 
 func (j *job) lose(h *host) {
 	h.state = hostLost
-	h.login.Dismiss()
+	h.login.Cancel()
 	if slices.ContainsFunc(h.ranks, func(r *rank) bool { return r.gone && !r.crashed }) && j.ending.failure == nil {
 		message := fmt.Sprintf("host %s was lost (%s), perhaps with output of ranks that had ended well", h.Name, h.trouble)
 		if j.library.used {
@@ -201,7 +201,7 @@ func (j *job) awaitCommands() {
 	started := slices.DeleteFunc(slices.Clone(j.hosts), func(h *host) bool { return h.login == nil })
 	for _, h := range started {
 		if h.state != hostDone {
-			h.login.Dismiss()
+			h.login.Cancel()
 		}
 	}
 	deadline := time.Now().Add(remote.Patience)

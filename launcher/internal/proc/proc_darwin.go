@@ -18,8 +18,8 @@ func AdoptOrphans() {}
 // signal tells it of this process's death.
 func Dependent(syscall.Signal) *syscall.SysProcAttr { return &syscall.SysProcAttr{Setpgid: true} }
 
-// Tripwire does nothing.
-func Tripwire(int) (trip func()) { return func() {} }
+// KillOnExit does nothing.
+func KillOnExit(int) (killNow func()) { return func() {} }
 
 // Pipe returns a blocking pipe that no child inherits by accident.
 func Pipe() (read, write int, err error) {

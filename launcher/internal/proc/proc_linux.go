@@ -39,10 +39,10 @@ func Dependent(signal syscall.Signal) *syscall.SysProcAttr {
 	return &syscall.SysProcAttr{Setpgid: true, Pdeathsig: signal}
 }
 
-// Tripwire has the kernel kill a whole process group when this process dies,
-// however it dies, or calls trip. It holds both ends of a pipe, each set to send
+// KillOnExit has the kernel kill a whole process group when this process dies,
+// however it dies, or calls killNow. It holds both ends of a pipe, each set to send
 // SIGKILL in place of SIGIO, so whichever closes first fires the other.
-func Tripwire(group int) (trip func()) {
+func KillOnExit(group int) (killNow func()) {
 	read, write, err := Pipe()
 	if err != nil {
 		return func() {}

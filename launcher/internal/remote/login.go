@@ -18,8 +18,8 @@ const (
 	// wideLogins bounds the logins in progress, and narrowLogins those through a
 	// bastion: by default, sshd drops connections once 10 have yet to log in.
 	wideLogins, narrowLogins = 64, 8
-	// turn is how long a login holds its place, so that hung ones hold up no others.
-	turn = 3 * time.Second
+	// placeLimit is how long a login holds its place, so that hung ones hold up no others.
+	placeLimit = 3 * time.Second
 	// A dropped connection is tried again after pauses that double.
 	mostAttempts             = 8
 	firstPause, longestPause = 250 * time.Millisecond, 4 * time.Second
@@ -30,10 +30,10 @@ const (
 )
 
 var (
-	// dropped is how ssh tells of a server that hung up before the login, and hopeless
+	// dropped is how ssh tells of a server that hung up before the login, and permanent
 	// of what no new attempt mends. A bastion's refusal ends in both.
-	dropped  = regexp.MustCompile(`_exchange_identification|Connection (closed|reset) by \S+ port`)
-	hopeless = regexp.MustCompile(`open failed|Permission denied|Host key verification|Could not resolve|connect to host`)
+	dropped   = regexp.MustCompile(`_exchange_identification|Connection (closed|reset) by \S+ port`)
+	permanent = regexp.MustCompile(`open failed|Permission denied|Host key verification|Could not resolve|connect to host`)
 	// unknownOption is how an old ssh refuses noRemoteCommand.
 	unknownOption = regexp.MustCompile(`(?i)bad configuration option: remotecommand`)
 )
@@ -75,12 +75,12 @@ func (s Starter) Start(h hosts.Host, limit time.Duration, ftrun string, args ...
 	return l
 }
 
-// Dismiss ends the login or its session, without a word to the agent.
-func (l *Login) Dismiss() {
+// Cancel ends the login or its session, without a word to the agent.
+func (l *Login) Cancel() {
 	l.cancel()
 	go func() {
 		if <-l.Done; l.Session != nil {
-			l.Session.dismiss()
+			l.Session.terminate()
 		}
 	}()
 }
@@ -134,7 +134,7 @@ func (l *Login) run(ctx context.Context, s Starter, limit time.Duration, args []
 		switch said := l.current.Load().stderr.String(); {
 		case !fallback && p.outdated != nil && p.outdated.MatchString(said):
 			fallback = true
-		case failure.refused && dropped.MatchString(said) && !hopeless.MatchString(said):
+		case failure.refused && dropped.MatchString(said) && !permanent.MatchString(said):
 			// Whatever dropped this connection is shared with other hosts.
 			p.proxied = true
 			pause := min(firstPause<<(attempt-1), longestPause)
@@ -149,12 +149,12 @@ func (l *Login) run(ctx context.Context, s Starter, limit time.Duration, args []
 	}
 }
 
-// enter waits for a place, which is kept until leave is called or the turn is over.
+// enter waits for a place, which is kept until leave is called or placeLimit has passed.
 func enter(ctx context.Context, places chan struct{}) (leave func()) {
 	select {
 	case places <- struct{}{}:
 		leave = sync.OnceFunc(func() { <-places })
-		time.AfterFunc(turn, leave)
+		time.AfterFunc(placeLimit, leave)
 		return leave
 	case <-ctx.Done():
 		return func() {}

@@ -68,6 +68,6 @@ func startLogin(t *testing.T, limit time.Duration) *Login {
 		t.Fatal(err)
 	}
 	login := starter.Start(hostB, limit, "/ftrun")
-	t.Cleanup(login.Dismiss)
+	t.Cleanup(login.Cancel)
 	return login
 }

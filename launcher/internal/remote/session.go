@@ -29,7 +29,7 @@ type Session struct {
 
 	command *exec.Cmd
 	stop    syscall.Signal
-	output  *outlet
+	output  *outputPipe
 	greeted atomic.Bool
 	// noise is what came on standard output before the greeting.
 	stderr, noise Tail
@@ -53,7 +53,7 @@ func startSession(p plan, fallback bool, say func(Line)) (*Session, error) {
 		_, _, _ = writes[0].Close(), reads[1].Close(), reads[2].Close()
 		return nil, err
 	}
-	stdout, stderr := newOutlet(reads[1]), newOutlet(reads[2])
+	stdout, stderr := newOutputPipe(reads[1]), newOutputPipe(reads[2])
 	s := &Session{Stdin: writes[0], Ended: make(chan struct{}), Heard: make(chan struct{}), command: command, stop: p.stop, output: stdout}
 	go func() {
 		s.relay(bufio.NewReader(io.TeeReader(stderr, &s.stderr)), say)
@@ -115,8 +115,8 @@ func (s *Session) Signal(signal syscall.Signal) {
 	}
 }
 
-// dismiss makes a local keeper kill all that is under it.
-func (s *Session) dismiss() {
+// terminate makes a local watchdog kill all that is under it.
+func (s *Session) terminate() {
 	_ = s.Stdin.Close()
 	s.Signal(s.stop)
 	s.Signal(syscall.SIGCONT)
@@ -124,7 +124,7 @@ func (s *Session) dismiss() {
 
 // discard leaves nothing of a session whose agent never greeted.
 func (s *Session) discard() {
-	s.dismiss()
+	s.terminate()
 	select {
 	case <-s.Ended:
 	case <-time.After(Patience / 2):

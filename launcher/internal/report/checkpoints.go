@@ -33,19 +33,19 @@ type Restore struct {
 	TookSeconds float64 `json:"took_seconds"`
 }
 
-// A CheckpointLog merges the ranks' accounts. Every survivor tells the same story,
-// so each entry counts when the first rank gets to it.
+// A CheckpointLog merges the ranks' reports. Every survivor reports the same entries
+// in the same order, so each counts when the first rank reports it.
 type CheckpointLog struct {
 	summary *Checkpoints
 	saving  time.Duration
 	hasDir  bool
 	// told counts each rank's entries since its last crash. known is the most of any
 	// rank, by the number lost, so that a lost rank's last entries hide no later ones.
-	told  map[int]chapter
+	told  map[int]position
 	known map[int]int
 }
 
-type chapter struct{ lost, entries int }
+type position struct{ lost, entries int }
 
 // Add takes a rank's next entry, at a time since the start of ftrun, and reports
 // whether it is new.
@@ -54,11 +54,11 @@ func (l *CheckpointLog) Add(rank int, c control.Checkpoint, at time.Duration) bo
 		return false
 	}
 	if l.summary == nil {
-		l.summary, l.told, l.known = &Checkpoints{Restores: []Restore{}, Problems: []string{}}, map[int]chapter{}, map[int]int{}
+		l.summary, l.told, l.known = &Checkpoints{Restores: []Restore{}, Problems: []string{}}, map[int]position{}, map[int]int{}
 	}
 	told := l.told[rank]
 	if told.lost != c.Lost {
-		told = chapter{lost: c.Lost}
+		told = position{lost: c.Lost}
 	}
 	told.entries++
 	if l.told[rank] = told; told.entries <= l.known[c.Lost] {

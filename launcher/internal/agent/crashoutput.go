@@ -16,8 +16,8 @@ const (
 	// statusRuntime is what the Go runtime exits with, after a panic and after
 	// SIGSEGV, SIGQUIT and their like from another process.
 	statusRuntime = 2
-	// wordsLast keeps what some child printed long ago from explaining a rank's end.
-	wordsLast = 5 * time.Second
+	// crashOutputAge keeps what some child printed long ago from explaining a rank's end.
+	crashOutputAge = 5 * time.Second
 	// headingBytes covers the two lines that the runtime begins with.
 	headingBytes = 160
 )
@@ -30,8 +30,8 @@ var heading = sync.OnceValue(func() *regexp.Regexp {
 // another, and so has the C library's abort.
 var sentByKill = []string{"0", "18446744073709551615", "65537"}
 
-// lastWords finds out from a rank's standard error why the Go runtime ended it.
-type lastWords struct {
+// crashOutput finds out from a rank's standard error why the Go runtime ended it.
+type crashOutput struct {
 	// copied is the program's crash output, if a wrapper has redirected standard error.
 	copied *drainable
 
@@ -42,24 +42,24 @@ type lastWords struct {
 	at     time.Time
 }
 
-func (w *lastWords) copyFrom(file *os.File) {
-	w.close()
-	w.copied = newDrainable(file)
-	w.copied.cutShort()
+func (c *crashOutput) copyFrom(file *os.File) {
+	c.close()
+	c.copied = newDrainable(file)
+	c.copied.cutShort()
 }
 
-func (w *lastWords) close() {
-	if w.copied != nil {
-		_ = w.copied.file.Close()
+func (c *crashOutput) close() {
+	if c.copied != nil {
+		_ = c.copied.file.Close()
 	}
 }
 
 // scan takes the next piece of the stream.
-func (w *lastWords) scan(data []byte) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	seen, text := len(w.tail), append(w.tail, data...) //nolint:gocritic // The tail is replaced below.
-	w.tail = bytes.Clone(text[max(0, len(text)-headingBytes):])
+func (c *crashOutput) scan(data []byte) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	seen, text := len(c.tail), append(c.tail, data...) //nolint:gocritic // The tail is replaced below.
+	c.tail = bytes.Clone(text[max(0, len(text)-headingBytes):])
 	if !bytes.Contains(text, []byte("sigcode=")) && !bytes.Contains(text, []byte("panic: ")) {
 		return
 	}
@@ -72,20 +72,20 @@ func (w *lastWords) scan(data []byte) {
 			signal = unix.SignalNum(string(text[match[2]:match[3]]))
 		}
 		// Under GOTRACEBACK=crash, a dying runtime sends itself SIGQUIT.
-		if signal != syscall.SIGQUIT || time.Since(w.at) > wordsLast {
-			w.signal, w.at = signal, time.Now()
+		if signal != syscall.SIGQUIT || time.Since(c.at) > crashOutputAge {
+			c.signal, c.at = signal, time.Now()
 		}
 	}
 }
 
 // verdict returns the signal that ended the program, or zero for a bug.
-func (w *lastWords) verdict() (signal syscall.Signal, found bool) {
-	if w.copied != nil {
+func (c *crashOutput) verdict() (signal syscall.Signal, found bool) {
+	if c.copied != nil {
 		var start [4 * headingBytes]byte
-		n, _ := w.copied.Read(start[:])
-		w.scan(start[:n])
+		n, _ := c.copied.Read(start[:])
+		c.scan(start[:n])
 	}
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return w.signal, time.Since(w.at) <= wordsLast
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.signal, time.Since(c.at) <= crashOutputAge
 }

@@ -8,13 +8,13 @@ import (
 	"time"
 )
 
-func openOutlet(t *testing.T) (*outlet, *os.File) {
+func openOutputPipe(t *testing.T) (*outputPipe, *os.File) {
 	t.Helper()
 	read, write, err := os.Pipe()
 	if err != nil {
 		t.Fatal(err)
 	}
-	o := newOutlet(read)
+	o := newOutputPipe(read)
 	t.Cleanup(func() {
 		o.close()
 		_ = write.Close()
@@ -25,8 +25,8 @@ func openOutlet(t *testing.T) (*outlet, *os.File) {
 func TestALateReaderHearsAllThatACommandWrote(t *testing.T) {
 	for name, held := range map[string]bool{"closed": false, "held open by another process": true} {
 		t.Run(name, func(t *testing.T) {
-			o, write := openOutlet(t)
-			want := strings.Repeat("last words ", 300)
+			o, write := openOutputPipe(t)
+			want := strings.Repeat("output ", 300)
 			if _, err := write.WriteString(want); err != nil {
 				t.Fatal(err)
 			}
@@ -36,8 +36,8 @@ func TestALateReaderHearsAllThatACommandWrote(t *testing.T) {
 			o.commandEnded()
 			select {
 			case <-o.heard:
-				t.Fatal("the outlet counts as heard, but nothing was read")
-			case <-time.After(2 * lastWords):
+				t.Fatal("the pipe counts as heard, but nothing was read")
+			case <-time.After(2 * drainLimit):
 			}
 			var got Tail
 			go func() { _, _ = io.CopyBuffer(&got, o, make([]byte, 7)) }()
@@ -48,10 +48,10 @@ func TestALateReaderHearsAllThatACommandWrote(t *testing.T) {
 	}
 }
 
-func TestAnOutletIsHeardThoughAnotherProcessKeepsWriting(t *testing.T) {
-	o, write := openOutlet(t)
+func TestAPipeIsHeardThoughAnotherProcessKeepsWriting(t *testing.T) {
+	o, write := openOutputPipe(t)
 	o.commandEnded()
-	time.Sleep(2 * lastWords)
+	time.Sleep(2 * drainLimit)
 	chunk := make([]byte, 512)
 	for total := 0; total <= pipeBytes; total += len(chunk) {
 		if _, err := write.Write(chunk); err != nil {
@@ -64,6 +64,6 @@ func TestAnOutletIsHeardThoughAnotherProcessKeepsWriting(t *testing.T) {
 	select {
 	case <-o.heard:
 	default:
-		t.Error("more than a pipe holds was read, and the outlet does not count as heard")
+		t.Error("more than a pipe holds was read, and the pipe does not count as heard")
 	}
 }

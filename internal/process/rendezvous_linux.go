@@ -12,15 +12,15 @@ import (
 	"github.com/ftrun/ftrun/internal/control"
 )
 
-// knock takes an errand to the nearest agent above this process. It returns no
+// askAgent sends a request to the nearest agent above this process. It returns no
 // connection if there is no such agent, or if that answers with a refusal.
-func knock(errand byte) (conn *net.UnixConn, answered bool) {
+func askAgent(request byte) (conn *net.UnixConn, answered bool) {
 	const deepest = 64
 	for pid, depth := os.Getppid(), 0; pid > 1 && depth < deepest; pid, depth = parent(pid), depth+1 {
 		if conn = dial(pid); conn == nil {
 			continue
 		}
-		message := []byte{errand}
+		message := []byte{request}
 		_, _ = conn.Write(message)
 		if n, _ := conn.Read(message); n == 0 {
 			_ = conn.Close()

@@ -15,7 +15,7 @@ import (
 	"github.com/ftrun/ftrun/launcher/internal/watch"
 )
 
-// leaseDescriptor is the agent's end of the pipe on which it tells its keeper how
+// leaseDescriptor is the agent's end of the pipe on which it tells its watchdog how
 // much of the lease is left. A high number gives the agent and its ranks large
 // descriptor tables from birth: each later doubling stalls a Go program for 10 ms.
 var leaseDescriptor = sync.OnceValue(func() int {
@@ -27,10 +27,10 @@ var leaseDescriptor = sync.OnceValue(func() int {
 // sweepLimit bounds the wait for processes that SIGKILL does not end.
 const sweepLimit = 10 * time.Second
 
-// keep runs the agent as a child, and kills whatever is left if the agent dies,
+// runWatchdog runs the agent as a child, and kills whatever is left if the agent dies,
 // or freezes while its lease runs out. Ranks' orphans would otherwise outlive a
 // killed agent, and ranks would act after a frozen agent's lease.
-func keep() int {
+func runWatchdog() int {
 	proc.AdoptOrphans()
 	signals := make(chan os.Signal, 8)
 	signal.Notify(signals, syscall.SIGCHLD, syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP)
@@ -60,7 +60,7 @@ func keep() int {
 				return sweep(link.StatusSwept)
 			}
 		case received := <-signals:
-			// The launcher closes the agent's input before it dismisses a host.
+			// The launcher closes the agent's input before it gives up a host.
 			switch {
 			case received == syscall.SIGCHLD:
 			case proc.HungUp(0), received != syscall.SIGTERM && !terminated:
@@ -114,8 +114,8 @@ func readLeases(pipe io.Reader, leases chan<- time.Duration) {
 	}
 }
 
-// tellKeeper never waits: a keeper that does not read is not counting either.
-func tellKeeper(left time.Duration) {
+// tellWatchdog never waits: a watchdog that does not read is not counting either.
+func tellWatchdog(left time.Duration) {
 	_, _ = syscall.Write(leaseDescriptor(), binary.BigEndian.AppendUint64(nil, uint64(left)))
 }
 

@@ -10,36 +10,36 @@ import (
 )
 
 const (
-	// lastWords is how long the output of a command that has ended may stay open. A
+	// drainLimit is how long the output of a command that has ended may stay open. A
 	// connection-sharing ssh never closes it.
-	lastWords = 250 * time.Millisecond
+	drainLimit = 250 * time.Millisecond
 	// pipeBytes is the most that a pipe holds.
 	pipeBytes = 1 << 20
 )
 
-// An outlet reads a command's standard output or error, and tells when its one reader
+// An outputPipe reads a command's standard output or error, and tells when its one reader
 // has had all that the command wrote, however late that reader gets to run.
-type outlet struct {
+type outputPipe struct {
 	file *os.File
 	// heard closes when the command has ended or closed the pipe, and the reader has
 	// come back for more than it wrote. What others write later can still be read.
 	heard  chan struct{}
 	finish func()
-	// Once lastWords are over, the outlet is late, and owed bounds what the command may
+	// Once drainLimit has passed, late is set, and owed bounds what the command may
 	// have left in the pipe.
 	late bool
 	owed int
 }
 
-func newOutlet(file *os.File) *outlet {
-	o := &outlet{file: file, heard: make(chan struct{})}
+func newOutputPipe(file *os.File) *outputPipe {
+	o := &outputPipe{file: file, heard: make(chan struct{})}
 	o.finish = sync.OnceFunc(func() { close(o.heard) })
 	return o
 }
 
-func (o *outlet) commandEnded() { _ = o.file.SetReadDeadline(time.Now().Add(lastWords)) }
+func (o *outputPipe) commandEnded() { _ = o.file.SetReadDeadline(time.Now().Add(drainLimit)) }
 
-func (o *outlet) Read(buffer []byte) (int, error) {
+func (o *outputPipe) Read(buffer []byte) (int, error) {
 	if o.late && (o.owed <= 0 || !o.readable()) {
 		o.late = false
 		o.finish()
@@ -57,14 +57,14 @@ func (o *outlet) Read(buffer []byte) (int, error) {
 	return n, err
 }
 
-func (o *outlet) readable() (readable bool) {
+func (o *outputPipe) readable() (readable bool) {
 	if raw, err := o.file.SyscallConn(); err == nil {
 		_ = raw.Control(func(fd uintptr) { readable = proc.Readable(fd) })
 	}
 	return readable
 }
 
-func (o *outlet) close() {
+func (o *outputPipe) close() {
 	_ = o.file.Close()
 	o.finish()
 }

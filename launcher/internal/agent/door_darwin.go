@@ -1,4 +1,0 @@
-package agent
-
-// openDoor does nothing: only Linux has abstract addresses.
-func (*agent) openDoor() {}

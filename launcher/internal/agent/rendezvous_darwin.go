@@ -1,0 +1,4 @@
+package agent
+
+// openRendezvous does nothing: only Linux has abstract addresses.
+func (*agent) openRendezvous() {}
