@@ -24,7 +24,7 @@ func TestFrozenRankIsKilledBeforeItIsDeclared(t *testing.T) {
 		frozen := l.ready(3)[2]
 		l.signal(frozen, syscall.SIGSTOP)
 		l.awaitStderr("crashed", 1)
-		if err := syscall.Kill(frozen, syscall.SIGCONT); err == nil {
+		if err := guardedKill(frozen, syscall.SIGCONT); err == nil {
 			l.fatalf("the evicted rank is still there to be woken")
 		}
 		l.release().exits(0).prints("lost [2]\n").says("rank 2.* crashed: evicted after 2s of silence; 2 ranks go on")
@@ -220,8 +220,10 @@ func TestHostLoss(t *testing.T) {
 			for range ssh {
 				line = append(line, parent(line[len(line)-1]))
 			}
-			for _, generation := range c.generations {
-				_ = syscall.Kill(line[generation], c.signal)
+			l.signal(line[c.generations[0]], c.signal)
+			for _, generation := range c.generations[1:] {
+				// The first signal may have ended this process too.
+				_ = guardedKill(line[generation], c.signal)
 			}
 			l.awaitStderr("knows that . is dead", 4)
 			l.release().exits(0).prints(fmt.Sprintf("lost [%d %d]\n", c.rank, c.rank+1))

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"crypto/rand"
 	"encoding/json"
+	"errors"
 	"flag"
 	"fmt"
 	"os"
@@ -220,18 +221,25 @@ func (l *launch) processes() []int {
 	return marked
 }
 
+// guardedKill refuses the ID that a failed look-up gives, which would address the
+// test's own process group, and that of init, which adopts orphans.
+func guardedKill(pid int, signal syscall.Signal) error {
+	if pid <= 1 {
+		return errors.New("no process to signal")
+	}
+	return syscall.Kill(pid, signal)
+}
+
+// signalAll is for processes that may have ended already.
 func signalAll(pids []int, signal syscall.Signal) {
 	for _, pid := range pids {
-		_ = syscall.Kill(pid, signal)
+		_ = guardedKill(pid, signal)
 	}
 }
 
 func (l *launch) signal(pid int, signal syscall.Signal) {
 	l.t.Helper()
-	if pid <= 1 {
-		l.fatalf("no process to signal")
-	}
-	if err := syscall.Kill(pid, signal); err != nil {
+	if err := guardedKill(pid, signal); err != nil {
 		l.fatalf("signalling %d: %v", pid, err)
 	}
 }
