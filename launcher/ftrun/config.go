@@ -10,12 +10,12 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/launcher/internal/agent"
 	"github.com/ftrun/ftrun/launcher/internal/console"
 	"github.com/ftrun/ftrun/launcher/internal/hosts"
@@ -84,7 +84,7 @@ func readTimes(c *cli.Context, config *job.Config) (err error) {
 	}
 	if c.String("hang-timeout") == "off" {
 		// Hosts and links keep their time-outs.
-		config.HangTimeout, config.Habits.NoEviction = defaultHangTimeout, true
+		config.HangTimeout, config.Options.NoEviction = defaultHangTimeout, true
 		return nil
 	}
 	if config.HangTimeout, err = duration(c, "hang-timeout"); err != nil {
@@ -101,27 +101,27 @@ func readTimes(c *cli.Context, config *job.Config) (err error) {
 func readGrace(c *cli.Context, config *job.Config) error {
 	if c.IsSet("grace") {
 		grace, err := duration(c, "grace")
-		config.Grace = job.Grace{Term: func() time.Duration { return grace }, Saving: grace, Usual: grace, Leftovers: grace}
+		config.Grace = coordinator.Grace{Term: grace, Saving: grace, Usual: grace, Leftovers: grace}
 		return err
 	}
-	config.Grace = job.Grace{Saving: 30 * time.Second, Usual: 1500 * time.Millisecond, Leftovers: 10 * time.Second}
+	config.Grace = coordinator.Grace{Term: coordinator.AskDriver, Saving: 30 * time.Second, Usual: 1500 * time.Millisecond, Leftovers: 10 * time.Second}
 	usual := config.Grace.Usual
-	config.Grace.Term = sync.OnceValue(func() time.Duration {
+	config.TermGrace = func() time.Duration {
 		if grace, found := hosts.SchedulerGrace(context.Background()); found {
 			return grace
 		}
 		return usual
-	})
+	}
 	return nil
 }
 
 func readStreams(c *cli.Context, config *job.Config) error {
 	stdin := c.String("stdin")
-	if config.Habits.NoInput = stdin == "none"; !config.Habits.NoInput && stdin != "0" {
+	if config.Options.NoInput = stdin == "none"; !config.Options.NoInput && stdin != "0" {
 		return fmt.Errorf("--stdin takes 0 or none, not %q", stdin)
 	}
 	if config.OutputDir == "" {
-		config.Habits.Rows, config.Habits.Columns = console.Size(os.Stdout)
+		config.Options.Rows, config.Options.Columns = console.Size(os.Stdout)
 	}
 	return nil
 }

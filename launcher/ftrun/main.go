@@ -19,6 +19,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/launcher/internal/agent"
 	"github.com/ftrun/ftrun/launcher/internal/console"
 	"github.com/ftrun/ftrun/launcher/internal/job"
@@ -67,8 +68,8 @@ func run(args []string) (status int) {
 	if err == nil {
 		return status
 	}
-	if status = job.StatusUsage; errors.Is(err, context.DeadlineExceeded) {
-		status = job.StatusTimeout
+	if status = coordinator.StatusUsage; errors.Is(err, context.DeadlineExceeded) {
+		status = coordinator.StatusTimeout
 	}
 	log := console.NewLogger(os.Stderr, jsonLog, false)
 	log.Error().Int("status", status).Msg(err.Error())

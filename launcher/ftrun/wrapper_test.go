@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/internal/rig/testjob"
 	"github.com/ftrun/ftrun/launcher/internal/proc"
 )
@@ -101,7 +102,7 @@ func TestFatalSignalsFromOutsideCostWorkpoolNothing(t *testing.T) {
 	}
 	for rank, signal := range signals {
 		l.signal(pids[rank], signal)
-		l.awaitStderr(fmt.Sprintf("rank %d crashed: killed by %s;", rank, proc.SignalName(signal)), 1)
+		l.awaitStderr(fmt.Sprintf("rank %d crashed: killed by %s;", rank, coordinator.SignalName(signal)), 1)
 	}
 	l.await("the last rank to stop", func() bool { return stopped(pids[6]) })
 	l.signal(pids[6], syscall.SIGCONT)
@@ -138,7 +139,7 @@ func TestFatalSignalFromOutsideIsACrash(t *testing.T) {
 			}
 			for rank, signal := range signals {
 				l.signal(pids[rank], signal)
-				l.awaitStderr(fmt.Sprintf("rank %d crashed: killed by %s;", rank, proc.SignalName(signal)), 1)
+				l.awaitStderr(fmt.Sprintf("rank %d crashed: killed by %s;", rank, coordinator.SignalName(signal)), 1)
 			}
 			l.release().exits(0)
 		})

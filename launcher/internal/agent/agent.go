@@ -18,6 +18,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/internal/taskrecord"
 	"github.com/ftrun/ftrun/internal/wire"
 	"github.com/ftrun/ftrun/launcher/internal/link"
@@ -147,7 +148,7 @@ func (a *agent) run(ends <-chan os.Signal) {
 				(<-a.posted)()
 			}
 			now := a.clock.Tick()
-			a.tendLease(now)
+			a.tendLease()
 			a.watchRanks(now)
 		case received := <-ends:
 			a.signalled(received)
@@ -231,8 +232,8 @@ func (a *agent) handle(m link.ToAgent) {
 func (a *agent) prepare(setup *link.Setup) {
 	interval := watch.Interval(setup.HangTimeout)
 	a.setup, a.clock, a.ticks = setup, watch.NewClock(interval), time.Tick(interval)
-	a.lease.renewed.Uptime = proc.Uptime()
-	a.tendLease(0)
+	a.lease.Length, a.lease.Renewed.Uptime = setup.Lease, proc.Uptime()
+	a.tendLease()
 	var refusal *link.Refusal
 	if a.command, refusal = newCommand(setup); refusal != nil {
 		a.refuse(refusal)
@@ -242,6 +243,8 @@ func (a *agent) prepare(setup *link.Setup) {
 	a.forkers = newForkers(len(setup.Ranks))
 	a.unstarted, a.sentinel = setup.Ranks, startSentinel()
 }
+
+func (a *agent) report(m coordinator.Report) { a.launcher.Send(link.FromAgent{Report: m}) }
 
 func (a *agent) refuse(refusal *link.Refusal) {
 	a.unstarted = nil

@@ -189,7 +189,7 @@ type child struct {
 func (c *command) openStdout() (ours, theirs int, err error) {
 	// All users of a host share a few thousand terminals.
 	const mostTerminals = 512
-	if habits := c.setup.Habits; habits.Columns > 0 && len(c.setup.Ranks) <= mostTerminals {
+	if habits := c.setup.Options; habits.Columns > 0 && len(c.setup.Ranks) <= mostTerminals {
 		if ours, theirs, err = proc.Terminal(habits.Rows, habits.Columns); err == nil {
 			return ours, theirs, nil
 		}
@@ -219,7 +219,7 @@ func (c *command) start(number, local int, forker *proc.Forker) (started child, 
 			_ = syscall.Close(their)
 		}
 	}()
-	if number == 0 && !c.setup.Habits.NoInput {
+	if number == 0 && !c.setup.Options.NoInput {
 		started.stdin = connect(0, func() (int, int, error) {
 			read, write, err := proc.Pipe()
 			return write, read, err

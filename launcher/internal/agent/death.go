@@ -7,6 +7,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/launcher/internal/link"
 	"github.com/ftrun/ftrun/launcher/internal/proc"
 )
@@ -168,7 +169,7 @@ func (a *agent) settle(r *rank, groups func() map[int][]int) {
 	a.running--
 	a.relayHeartbeat(r)
 	r.report.Held, r.report.TaskRecord = r.held, a.records.Read(r.number)
-	a.launcher.Send(link.FromAgent{Ended: &r.report})
+	a.report(coordinator.Report{Ended: &r.report})
 	_ = r.socket.file.Close()
 	r.crash.close()
 	if r.program != nil {

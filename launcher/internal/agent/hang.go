@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
-	"github.com/ftrun/ftrun/launcher/internal/link"
+	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/launcher/internal/proc"
 )
 
@@ -49,9 +49,9 @@ func (a *agent) watchRanks(now time.Duration) {
 			r.outbox.Send(control.ToRank{Resume: true})
 		}
 		switch {
-		case a.setup.Habits.NoEviction && !r.programGone, now < r.excusedUntil:
+		case a.setup.Options.NoEviction && !r.programGone, now < r.excusedUntil:
 		case r.welcomed && !r.released:
-			a.judge(r, link.Silent, r.hung(now, a.setup.HangTimeout))
+			a.judge(r, coordinator.Silent, r.hung(now, a.setup.HangTimeout))
 		default:
 			if a.library.used && !r.welcomed && tree == nil {
 				tree = proc.Snapshot()
@@ -67,7 +67,7 @@ func (a *agent) watchStop(r *rank, tree proc.Tree, now time.Duration) {
 	if stopped := r.stopped(tree); !stopped || !r.seenStopped {
 		r.silence = silence{since: now, seenStopped: stopped, excusedUntil: a.nextLook(now)}
 	} else {
-		a.judge(r, link.Stopped, now-r.since >= a.setup.HangTimeout)
+		a.judge(r, coordinator.Stopped, now-r.since >= a.setup.HangTimeout)
 	}
 }
 
@@ -77,7 +77,7 @@ func (a *agent) nextLook(now time.Duration) time.Duration {
 	return now.Truncate(period) + period
 }
 
-func (a *agent) judge(r *rank, kind link.Eviction, hung bool) {
+func (a *agent) judge(r *rank, kind coordinator.Eviction, hung bool) {
 	if hung && r.suspect {
 		r.report.Evicted = kind
 		r.forceCrash(syscall.SIGKILL)

@@ -10,7 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/ftrun/ftrun/internal/control"
-	"github.com/ftrun/ftrun/launcher/internal/link"
+	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/launcher/internal/proc"
 )
 
@@ -59,7 +59,7 @@ func (a *agent) finish() {
 	a.sentinel.end()
 	go func() {
 		if names := awaitLeftovers(a.sweepNow); names != nil {
-			a.launcher.Send(link.FromAgent{Killed: names})
+			a.report(coordinator.Report{Killed: names})
 		}
 		if !proc.Sweep(sweepLimit) {
 			fmt.Fprintln(os.Stderr, "some processes of the job did not end on SIGKILL")
@@ -72,7 +72,7 @@ func (a *agent) finish() {
 		a.outputs.Wait()
 		// The agent stays until the launcher closes its input. Slurm resets a
 		// connection with unread input, and drops the output in it.
-		a.launcher.Send(link.FromAgent{Done: true})
+		a.report(coordinator.Report{Done: true})
 	}()
 }
 

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/launcher/internal/link"
 )
 
@@ -30,7 +31,7 @@ func (a *agent) lookForLibrary(now time.Duration) {
 	a.library.looked = true
 	go func() {
 		linked := namesLibrary(a.setup)
-		a.launcher.Send(link.FromAgent{Linked: linked, Unlinked: !linked})
+		a.report(coordinator.Report{Linked: linked, Unlinked: !linked})
 	}()
 }
 

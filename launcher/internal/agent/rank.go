@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/internal/wire"
 	"github.com/ftrun/ftrun/launcher/internal/kill"
 	"github.com/ftrun/ftrun/launcher/internal/link"
@@ -44,7 +45,7 @@ type rank struct {
 	welcomed bool
 	// released is true once the rank has been sent Exit.
 	released  bool
-	heartbeat *link.Relayed
+	heartbeat *coordinator.Relayed
 	silence
 
 	// held is true while a signal from --kill keeps the rank stopped.
@@ -53,7 +54,7 @@ type rank struct {
 	resumeAt time.Duration
 
 	death
-	report link.Ended
+	report coordinator.Ended
 }
 
 func (a *agent) listenTo(r *rank, socket *drainable) {
@@ -83,10 +84,10 @@ func (a *agent) hear(r *rank, m control.FromRank) {
 	if r.welcomed {
 		r.heard(a.clock.Now())
 	}
-	relayed := link.Relayed{Rank: r.number, Message: m}
+	relayed := coordinator.Relayed{Rank: r.number, Message: m}
 	switch {
 	case m.Hello != nil:
-		a.launcher.Send(link.FromAgent{Rank: &relayed})
+		a.report(coordinator.Report{Rank: &relayed})
 		a.welcome(r, m.Hello)
 	case m.AtPoint != "":
 		a.atPoint(r, m.AtPoint)
@@ -100,7 +101,7 @@ func (a *agent) hear(r *rank, m control.FromRank) {
 		if m.Returned != nil {
 			r.heartbeat = nil
 		}
-		a.launcher.Send(link.FromAgent{Rank: &relayed})
+		a.report(coordinator.Report{Rank: &relayed})
 	}
 }
 
@@ -156,7 +157,7 @@ func (a *agent) relayHeartbeats() {
 
 func (a *agent) relayHeartbeat(r *rank) {
 	if r.heartbeat != nil {
-		a.launcher.Send(link.FromAgent{Rank: r.heartbeat})
+		a.report(coordinator.Report{Rank: r.heartbeat})
 		r.heartbeat = nil
 	}
 }

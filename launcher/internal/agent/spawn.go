@@ -6,6 +6,7 @@ import (
 	"syscall"
 
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/launcher/internal/kill"
 	"github.com/ftrun/ftrun/launcher/internal/link"
 	"github.com/ftrun/ftrun/launcher/internal/proc"
@@ -62,14 +63,14 @@ func (a *agent) adopt(number int, started child) {
 		pid:    started.pid,
 		socket: newDrainable(started.socket),
 		outbox: link.NewOutbox[control.ToRank](started.socket),
-		report: link.Ended{Rank: number},
+		report: coordinator.Ended{Rank: number},
 	}
 	a.ranks, a.byNumber[number], a.byPID[r.pid] = append(a.ranks, r), r, r
 	a.running++
 	r.heard(a.clock.Now())
 	// Most ranks say Hello before anyone looks at them.
 	r.excusedUntil = a.nextLook(r.since + a.setup.HangTimeout/10)
-	a.launcher.Send(link.FromAgent{Spawned: &link.Spawned{Rank: number, PID: r.pid}})
+	a.report(coordinator.Report{Spawned: &coordinator.Process{Rank: number, PID: r.pid}})
 	if steps := niceSteps(a.setup.Welcome.LocalSize, runtime.NumCPU()); steps > 0 {
 		proc.Demote(r.pid, steps)
 	}

@@ -6,7 +6,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/ftrun/ftrun/launcher/internal/link"
+	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/launcher/internal/proc"
 )
 
@@ -62,7 +62,7 @@ func (a *agent) signalled(received os.Signal) {
 		// A service manager may follow its SIGTERM with SIGHUP.
 	case received == syscall.SIGTERM:
 		a.terminated = true
-		a.launcher.Send(link.FromAgent{Terminated: true})
+		a.report(coordinator.Report{Terminated: true})
 		a.stopRanks(syscall.SIGTERM, true)
 	default:
 		a.exit(1)
@@ -85,7 +85,7 @@ func (a *agent) stopRanks(signal syscall.Signal, echo bool) {
 		return
 	}
 	for _, number := range a.unstarted {
-		a.launcher.Send(link.FromAgent{Ended: &link.Ended{Rank: number, Signal: signal}})
+		a.report(coordinator.Report{Ended: &coordinator.Ended{Rank: number, Signal: signal}})
 	}
 	a.unstarted, a.stop = nil, signal
 	switch {

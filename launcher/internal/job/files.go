@@ -8,27 +8,34 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/launcher/internal/remote"
 	"github.com/ftrun/ftrun/launcher/internal/report"
 	"github.com/ftrun/ftrun/launcher/internal/trace"
 )
 
-// files are those that the flags ask for. Each is nil if its flag is absent.
+// files are those that the flags ask for, and what is gathered for them.
 type files struct {
+	config      *Config
+	coordinator *coordinator.Coordinator
+	// Each of these is nil if its flag is absent.
 	pids, report, trace *report.File
 	timeline            *trace.Writer
-	checkpoints         report.CheckpointLog
+
+	checkpoints          report.CheckpointLog
+	spawnedAt, startedAt time.Time
 }
 
-func claimFiles(config Config) (f files, err error) {
+func claimFiles(config *Config, c *coordinator.Coordinator) (f *files, err error) {
+	f = &files{config: config, coordinator: c}
 	if f.pids, err = report.Claim("--pid-file", config.PIDFile); err != nil {
-		return files{}, err
+		return nil, err
 	}
 	if f.report, err = report.Claim("--report", config.ReportFile); err != nil {
-		return files{}, err
+		return nil, err
 	}
 	if f.trace, err = report.Claim("--trace", config.TraceFile); err != nil {
-		return files{}, err
+		return nil, err
 	}
 	if f.trace != nil {
 		f.timeline = trace.New()
@@ -37,89 +44,88 @@ func claimFiles(config Config) (f files, err error) {
 }
 
 // layOutTrace returns how many events each rank may send.
-func (j *job) layOutTrace() int {
-	if j.files.timeline == nil {
+func (f *files) layOutTrace(agents []*host) int {
+	if f.timeline == nil {
 		return 0
 	}
 	// An unknown machine shares no clock, which costs only some precision.
 	here, _ := remote.Describe("")
-	layout := make([]trace.Host, len(j.hosts))
-	for i, h := range j.hosts {
-		layout[i] = trace.Host{Name: h.Name, SharesClock: here.SameKernel(h.machine)}
+	layout := make([]trace.Host, len(agents))
+	for i, h := range agents {
+		layout[i] = trace.Host{Name: h.Name, SharesClock: here.SameKernel(*h.machine)}
 	}
-	j.files.timeline.Layout(layout, j.Placement.HostOf)
-	return trace.Allowance(len(j.ranks))
+	f.timeline.Layout(layout, f.config.Placement.HostOf)
+	return trace.Allowance(len(f.config.Placement.HostOf))
 }
 
-func (j *job) recordEvent(r *rank, e control.Event) {
+func (f *files) recordEvent(rank int, e control.Event, log zerolog.Logger) {
 	now := time.Now()
-	j.files.timeline.Event(r.number, e, now)
-	if c := e.Checkpoint; c != nil && j.files.checkpoints.Add(r.number, *c, now.Sub(j.Began)) && c.Text != "" {
-		entry := j.log.Warn
-		if c.Kind != control.CheckpointProblem {
-			entry = func() *zerolog.Event { return j.log.Info().Int("step", c.Step) }
-		}
-		entry().Msg("checkpoint: " + c.Text)
+	f.timeline.Event(rank, e, now)
+	c := e.Checkpoint
+	switch {
+	case c == nil || !f.checkpoints.Add(rank, *c, now.Sub(f.config.Began)) || c.Text == "":
+	case c.Kind == control.CheckpointProblem:
+		log.Warn().Msg("checkpoint: " + c.Text)
+	default:
+		log.Info().Int("step", c.Step).Msg("checkpoint: " + c.Text)
 	}
 }
 
-func (j *job) writePIDs() {
-	j.checkWritten(j.files.pids.Write(func(out io.Writer) error {
-		for _, r := range j.ranks {
-			if r.pid != 0 {
-				fmt.Fprintln(out, r.number, r.host.Name, r.pid)
+func (f *files) warnOfUnsavedSteps(log zerolog.Logger) {
+	if failure := f.coordinator.Failure(); failure != nil && !failure.Quiet && f.checkpoints.SavesOnTerm() && !f.checkpoints.Summary().Unfinished {
+		step := f.checkpoints.Summary().DiskStep
+		log.Warn().Int("step", step).Msgf("checkpoint: the job ended without saving; the newest step known to be on disk is %d", step)
+	}
+}
+
+func (f *files) writePIDs() error {
+	return f.pids.Write(func(out io.Writer) error {
+		for _, r := range f.coordinator.Job.Ranks {
+			if r.PID != 0 {
+				fmt.Fprintln(out, r.Number, r.Host.Name, r.PID)
 			}
 		}
 		return nil
-	}))
+	})
 }
 
-func (j *job) writeFiles() {
-	if log := &j.files.checkpoints; j.ending.failure != nil && !j.ending.failure.quiet && log.SavesOnTerm() && !log.Summary().Unfinished {
-		step := log.Summary().DiskStep
-		j.log.Warn().Int("step", step).Msgf("checkpoint: the job ended without saving; the newest step known to be on disk is %d", step)
-	}
-	now := time.Now()
-	j.checkWritten(j.files.trace.Write(func(out io.Writer) error { return j.files.timeline.Write(out, now) }))
-	j.checkWritten(j.files.report.Write(func(out io.Writer) error { return j.report(now).Write(out) }))
+func (f *files) writeTrace(end time.Time) error {
+	return f.trace.Write(func(out io.Writer) error { return f.timeline.Write(out, end) })
 }
 
-func (j *job) checkWritten(err error) {
-	if err != nil && j.ending.failure != nil {
-		j.log.Error().Msg(err.Error())
-	} else if err != nil {
-		j.fail(failure{status: StatusFailed, message: err.Error()})
-	}
+func (f *files) writeReport(m *monitor, end time.Time) error {
+	return f.report.Write(func(out io.Writer) error { return f.newReport(m, end).Write(out) })
 }
 
-func (j *job) report(now time.Time) *report.Report {
-	seconds := func(at time.Time) float64 { return float64(at.Sub(j.Began).Microseconds()) / 1e6 }
+func (f *files) newReport(m *monitor, end time.Time) *report.Report {
+	seconds := func(d time.Duration) float64 { return float64(d.Microseconds()) / 1e6 }
+	job := f.coordinator.Job
 	out := &report.Report{
 		Version:     report.Version,
-		Ranks:       len(j.ranks),
-		Detector:    string(j.Detector),
-		Seed:        j.Seed,
-		Seconds:     seconds(now),
-		Status:      j.ending.status(),
+		Ranks:       len(job.Ranks),
+		Detector:    string(job.Detector),
+		Seed:        f.config.Seed,
+		Seconds:     seconds(end.Sub(f.config.Began)),
+		Status:      f.coordinator.Status(),
 		Crashes:     []report.Crash{},
-		Checkpoints: j.files.checkpoints.Summary(),
+		Checkpoints: f.checkpoints.Summary(),
 	}
-	if !j.startedAt.IsZero() {
-		out.StartSeconds = seconds(j.startedAt)
+	if !f.startedAt.IsZero() {
+		out.StartSeconds = seconds(f.startedAt.Sub(f.config.Began))
 	}
-	if j.ending.failure != nil {
-		out.Error = j.ending.failure.message
+	if failure := f.coordinator.Failure(); failure != nil {
+		out.Error = failure.Message
 	}
-	for _, c := range j.deaths.crashes {
-		out.Crashes = append(out.Crashes, report.Crash{Rank: c.rank.number, Host: c.rank.host.Name, Cause: c.cause, Seconds: seconds(c.at)})
+	for _, c := range job.Crashes {
+		out.Crashes = append(out.Crashes, report.Crash{Rank: c.Rank.Number, Host: c.Rank.Host.Name, Cause: c.Cause, Seconds: seconds(c.At)})
 	}
-	for _, r := range j.ranks {
+	for _, r := range m.ranks {
 		s := r.status
-		figures := report.Rank{Rank: r.number, Host: r.host.Name, Crashed: r.crashed, Received: s.Received, Counters: report.Counters{
+		figures := report.Rank{Rank: r.Number, Host: r.Host.Name, Crashed: r.Crashed, Received: s.Received, Counters: report.Counters{
 			Phases: s.Phases, Messages: s.Sent, TokenHops: s.TokenHops, BackupTokens: s.BackupTokens, TokenBytes: s.TokenBytes,
 		}}
-		if r.outcome != nil {
-			figures.PeakBytes = r.outcome.PeakBytes
+		if r.Outcome != nil {
+			figures.PeakBytes = r.Outcome.PeakBytes
 		}
 		out.Add(figures)
 	}

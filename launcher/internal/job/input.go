@@ -15,12 +15,20 @@ import (
 // foregroundPoll is how soon after fg a job reads the terminal again.
 const foregroundPoll = 200 * time.Millisecond
 
-// forwardInput sends standard input to rank 0's host. Each chunk takes a place in
-// j.input until the rank's pipe has taken the chunk.
-func (j *job) forwardInput(h *host) {
-	if j.Habits.NoInput {
-		return
+// An input carries standard input to rank 0. Each chunk takes a place in the channel
+// until the rank's pipe has taken the chunk.
+type input chan struct{}
+
+func newInput() input { return make(input, link.WindowBytes/link.ChunkBytes) }
+
+func (in input) credit() {
+	select {
+	case <-in:
+	default:
 	}
+}
+
+func (in input) forward(to *link.Outbox[link.ToAgent]) {
 	// A job in the background must not be stopped for a read that it may not need.
 	signal.Ignore(syscall.SIGTTIN)
 	chunk := make([]byte, link.ChunkBytes)
@@ -29,14 +37,14 @@ func (j *job) forwardInput(h *host) {
 		n, err := os.Stdin.Read(chunk)
 		switch {
 		case n > 0:
-			j.input <- struct{}{}
-			h.outbox.Send(link.ToAgent{Input: chunk[:n]})
+			in <- struct{}{}
+			to.Send(link.ToAgent{Input: chunk[:n]})
 		case errors.Is(err, syscall.EAGAIN):
 			proc.AwaitReadable(uintptr(syscall.Stdin))
 		case err != nil && (wasInBackground || console.InBackground(os.Stdin)):
 			time.Sleep(foregroundPoll)
 		case err != nil:
-			h.outbox.Send(link.ToAgent{InputEnd: true})
+			to.Send(link.ToAgent{InputEnd: true})
 			return
 		}
 	}

@@ -1,237 +1,300 @@
-// Package job is the launcher proper. It starts an agent on each host, leads the
-// ranks through start and end, decides what each death means, and tells the user.
-// It never sees a token or a program's message.
+// Package job is the launcher's shell around package coordinator. It starts an agent
+// on each host, turns their messages and the launcher's signals into the
+// coordinator's events, and carries out its effects on processes, the console and
+// files. It never sees a token or a program's message.
 package job
 
 import (
-	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
 	"os"
+	"syscall"
 	"time"
 
 	"github.com/rs/zerolog"
 
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/internal/scheduler"
 	"github.com/ftrun/ftrun/launcher/internal/console"
-	"github.com/ftrun/ftrun/launcher/internal/hosts"
-	"github.com/ftrun/ftrun/launcher/internal/kill"
 	"github.com/ftrun/ftrun/launcher/internal/link"
-	"github.com/ftrun/ftrun/launcher/internal/remote"
 	"github.com/ftrun/ftrun/launcher/internal/watch"
 )
 
-// The exit statuses that are ftrun's own.
-const (
-	StatusFailed  = 1
-	StatusUsage   = 2
-	StatusTimeout = 124
-	// statusSignal plus a signal's number stands for death by that signal.
-	statusSignal = 128
-)
-
-// Config is a command line that has been checked.
-type Config struct {
-	// Began is when ftrun started. Timeout and the report count from it.
-	Began time.Time
-	// Args, Env, Path, Dir and LaunchDir are those of [link.Setup].
-	Args, Env            []string
-	Path, Dir, LaunchDir string
-
-	Placement hosts.Placement
-	Starter   remote.Starter
-	Net       string
-	Cluster
-
-	Detector control.Detector
-	Kills    []kill.Spec
-	Seed     uint64
-	// ShowSeed is set when the user chose no seed and the job needs one.
-	ShowSeed bool
-	// A zero Timeout is none.
-	HangTimeout, Timeout time.Duration
-	Grace                Grace
-	Habits               link.Habits
-
-	PIDFile, ReportFile, TraceFile string
-	OutputDir                      string
-	TagOutput, StatusLine          bool
-	JSONLog, Verbose               bool
-	// Warnings are about the command line.
-	Warnings []string
-}
-
-// A job's state belongs to the goroutine in run. Others post functions to it.
+// A job joins the coordinator to the parts that act for it.
 type job struct {
-	Config
-	console *console.Console
-	log     zerolog.Logger
-	files   files
-	posted  chan func()
-	clock   *watch.Clock
+	config      *Config
+	loop        *loop
+	coordinator *coordinator.Coordinator
+	console     *console.Console
+	log         zerolog.Logger
 
-	hosts  []*host
-	routes *remote.Routes
-	input  chan struct{}
+	agents     *agents
+	input      input
+	injector   *injector
+	monitor    *monitor
+	files      *files
+	scheduler  *scheduler.Scheduler
+	suspension *suspension
 
-	ranks []*rank
-	// stage is what every live rank has reached, and behind counts those that
-	// have yet to reach each stage.
-	stage     stage
-	behind    [stages]int
-	startedAt time.Time
-	// results lets ranks with the same result share one copy.
-	results map[string]string
-	// queries counts the Query messages sent.
-	queries uint64
-
-	scheduler *scheduler.Scheduler
-	library   library
-	deaths    deaths
-	kills     kills
-	links     links
-	dump      *dump
-	suspend   *suspension
-	ending    ending
-
-	terminations terminations
+	// The end goes from the coordinator's conclusion, through the rest of the output
+	// and the files, to over. Once abandoned, it waits for no reader.
+	concluded, abandoned, filesWritten, over bool
 }
 
 // Run runs a job to its end and returns the status to exit with. An error is a
 // file that cannot be written, found before anything has started.
-func Run(config Config) (int, error) {
-	size := len(config.Placement.HostOf)
-	j := &job{
-		Config:  config,
-		posted:  make(chan func(), 1024),
-		clock:   watch.NewClock(watch.Interval(config.HangTimeout)),
-		input:   make(chan struct{}, link.WindowBytes/link.ChunkBytes),
-		results: map[string]string{},
-		deaths:  deaths{alive: size},
-		kills:   newKills(config.Kills, size, config.Seed),
-		links:   links{broken: map[brokenLink]linkReport{}},
-	}
-	j.terminations = terminations{hosts: map[*host]bool{}, postponed: map[*host][]func(){}}
-	j.scheduler = j.newScheduler()
-	var err error
-	if j.files, err = claimFiles(config); err != nil {
+func Run(config Config) (status int, err error) {
+	j := &job{config: &config, coordinator: config.newCoordinator(), input: newInput()}
+	j.loop = &loop{posted: make(chan func(), 1024), began: config.Began, clock: watch.NewClock(watch.Interval(config.HangTimeout))}
+	if j.files, err = claimFiles(j.config, j.coordinator); err != nil {
 		return 0, err
 	}
 	j.console, err = console.New(os.Stdout, os.Stderr, console.Options{
-		Ranks: size, Tag: config.TagOutput, Dir: config.OutputDir, Status: config.StatusLine,
+		Ranks: len(config.Placement.HostOf), Tag: config.TagOutput, Dir: config.OutputDir, Status: config.StatusLine,
 	})
 	if err != nil {
 		return 0, err
 	}
 	j.log = console.NewLogger(j.console, config.JSONLog, config.Verbose)
-	for _, h := range config.Placement.Hosts {
-		j.hosts = append(j.hosts, &host{Host: h, index: len(j.hosts)})
-	}
-	for number, index := range config.Placement.HostOf {
-		r := &rank{number: number, host: j.hosts[index]}
-		j.ranks, r.host.ranks = append(j.ranks, r), append(r.host.ranks, r)
-	}
-	for s := range j.behind {
-		j.behind[s] = size
-	}
-	return j.run(), nil
+	j.agents = newAgents(j.config, j.coordinator, j.loop, j.log, j.handle, j.hear)
+	j.injector = newInjector(j.config, j.coordinator, j.loop, j.agents)
+	j.monitor = newMonitor(j.config, j.coordinator.Job, j.agents, j.log)
+	j.scheduler = newScheduler(j.config, schedulerEffects{j.loop, j.agents, j.console, j.log, j.checkOutput})
+	j.run()
+	j.agents.awaitCommands()
+	return j.coordinator.Status(), nil
 }
 
-func (j *job) run() int {
-	j.catchSignals()
-	for _, warning := range j.Warnings {
+func (j *job) run() {
+	catchSignals(j.loop, j.handle)
+	for _, warning := range j.config.Warnings {
 		j.log.Warn().Msg(warning)
 	}
-	if j.ShowSeed {
-		j.log.Info().Uint64("seed", j.Seed).Msgf("random choices follow --seed %d", j.Seed)
-	}
-	if j.Timeout > 0 {
-		j.after(time.Until(j.Began.Add(j.Timeout)), j.timeOut)
+	if j.config.ShowSeed {
+		j.log.Info().Uint64("seed", j.config.Seed).Msgf("random choices follow --seed %d", j.config.Seed)
 	}
 	j.files.pids.Remove()
-	j.startHosts()
-	ticks := time.Tick(watch.Interval(j.HangTimeout))
-	for j.progress(); !j.ending.over; j.progress() {
+	j.agents.logIn()
+	ticks, alarm := time.Tick(watch.Interval(j.config.HangTimeout)), time.NewTimer(0)
+	for !j.over {
 		select {
-		case do := <-j.posted:
+		case do := <-j.loop.posted:
 			do()
-			// Taking all that waits turns a burst of crashes into one message.
-			for range len(j.posted) {
-				(<-j.posted)()
+			for range len(j.loop.posted) {
+				(<-j.loop.posted)()
 			}
 		case err := <-j.console.Failed():
 			j.outputFailed(err)
 		case <-ticks:
-			now := j.clock.Tick()
-			j.watchHosts(now)
-			j.watchLinks(now)
+			j.agents.watch(j.loop.clock.Tick())
 			j.showStatus()
+		case <-alarm.C:
 		}
-	}
-	j.awaitCommands()
-	return j.ending.status()
-}
-
-// progress takes the steps that the latest events allow.
-func (j *job) progress() {
-	j.publishCrashes()
-	if j.suspend != nil {
-		j.stopWhenSuspended()
-		return
-	}
-	if j.ending.failure == nil {
-		j.setUpHosts()
-		j.judgeDeaths()
-	}
-	for j.mayAdvance() && j.routes != nil && j.stage < returned && j.behind[j.stage+1] == 0 {
-		// Ranks hear of every crash that let the job enter a stage before they hear of that.
-		j.publishNow()
-		j.stage++
-		j.enter(j.stage)
-	}
-	j.fenceWhenConfirmed()
-	j.dumpWhenAnswered()
-	j.concludeWhenDone()
-}
-
-// mayAdvance lets ranks that catch SIGTERM finish, but starts no job that has failed.
-func (j *job) mayAdvance() bool {
-	return j.ending.failure == nil || j.deaths.gone < len(j.ranks) && (j.ending.cancelled || j.stage == joined)
-}
-
-// after runs do in the job's goroutine, once the delay has passed.
-func (j *job) after(delay time.Duration, do func()) {
-	time.AfterFunc(delay, func() { j.posted <- do })
-}
-
-// when runs do in the job's goroutine, once the channels have closed.
-func (j *job) when(do func(), channels ...<-chan struct{}) {
-	go func() {
-		for _, channel := range channels {
-			<-channel
+		if j.suspension != nil {
+			j.suspension.stopWhenReady(j.agents)
+		} else if j.agents.mayBeSetUp() {
+			j.setUp()
 		}
-		j.posted <- do
-	}()
+		alarm.Reset(j.advance() - time.Since(j.config.Began))
+	}
 }
 
-// broadcast sends a message to every agent that has had its Setup.
-func (j *job) broadcast(m link.ToAgent) {
-	encoded := link.Encode(m)
-	for _, h := range j.hosts {
-		if h.state == hostRunning {
-			h.outbox.SendEncoded(encoded)
+func (j *job) setUp() {
+	j.agents.setUp(j.files.layOutTrace(j.agents.list), j.injector.orders)
+	j.handle(coordinator.Started{})
+	j.showStatus()
+	if !j.config.Options.NoInput {
+		go j.input.forward(j.agents.of(0).outbox)
+	}
+}
+
+func (j *job) handle(event coordinator.Event) {
+	for _, effect := range j.coordinator.Handle(j.loop.now(), event) {
+		j.apply(effect)
+	}
+}
+
+// advance repeats itself because an effect may lead to an event.
+func (j *job) advance() (wake time.Duration) {
+	for {
+		effects, wake := j.coordinator.Advance(j.loop.now())
+		if effects == nil {
+			return wake
+		}
+		for _, effect := range effects {
+			j.apply(effect)
 		}
 	}
 }
 
-// query asks every rank for a Status that answers with the number returned.
-func (j *job) query() uint64 {
-	j.queries++
-	j.broadcast(link.ToAgent{Ranks: &control.ToRank{Query: j.queries}})
-	return j.queries
+// hear takes the parts of a running agent's message that are not for the coordinator.
+func (j *job) hear(h *host, m link.FromAgent) {
+	switch {
+	case m.Rank != nil:
+		j.hearRank(h, m.Rank)
+	case m.Fired != nil:
+		j.injector.markFired(m.Fired)
+	case m.Output != nil:
+		credit := link.Credit{Stream: m.Output.Stream, Bytes: len(m.Output.Data)}
+		j.console.Output(*m.Output, func() { h.outbox.Send(link.ToAgent{Credit: &credit}) })
+	case m.InputCredit > 0:
+		j.input.credit()
+	}
 }
 
-// lease is long enough for a round trip through ssh on a busy host.
-func (j *job) lease() time.Duration { return max(j.HangTimeout, 2*time.Second) }
+func (j *job) hearRank(h *host, relayed *coordinator.Relayed) {
+	j.monitor.hear(relayed)
+	switch m := relayed.Message; {
+	case m.Event != nil:
+		j.files.recordEvent(relayed.Rank, *m.Event, j.log)
+		if m.Event.Checkpoint != nil {
+			j.handle(coordinator.SavesOnTerm(j.files.checkpoints.SavesOnTerm()))
+		}
+	case m.Service != nil:
+		if err := j.scheduler.Receive(relayed.Rank, m.Service); err != nil {
+			abort := &coordinator.Relayed{Rank: relayed.Rank, Message: control.FromRank{Abort: &control.Abort{Cause: err.Error()}}}
+			j.handle(coordinator.Heard{Host: h.view.Index, Report: coordinator.Report{Rank: abort}})
+		}
+	}
+}
 
-// failureStatus keeps a failure from looking like success to a shell.
-func failureStatus(status int) int { return cmp.Or(status&0xff, StatusFailed) }
+func (j *job) apply(effect coordinator.Effect) {
+	switch e := effect.(type) {
+	case coordinator.Send:
+		j.agents.send(e.Hosts, e.Order)
+		if e.Order.Suspend {
+			j.suspension = suspend(j.loop, j.console)
+		} else if e.Order.Continue {
+			j.suspension = nil
+		}
+	case coordinator.Log:
+		writeLog(j.log, e)
+	case coordinator.Entered:
+		j.entered(e.Stage)
+	case coordinator.Plain:
+		j.injector.arm(j.files.spawnedAt)
+	case coordinator.Died:
+		if e.Crash {
+			j.files.timeline.Crash(e.Rank, time.Now(), e.Cause)
+		}
+		j.scheduler.Crashed(scheduler.Death{Rank: e.Rank, Cause: e.Cause, Blameless: e.Blameless, TaskRecord: e.TaskRecord})
+	case coordinator.Disconnect:
+		j.agents.list[e.Host].login.Cancel()
+	case coordinator.Dump:
+		j.monitor.dump(e.Query, j.concluded && !j.filesWritten)
+	case coordinator.AskTermGrace:
+		go func() {
+			grace := j.config.TermGrace()
+			j.loop.posted <- func() { j.handle(coordinator.TermGrace(grace)) }
+		}()
+	case coordinator.Failed:
+		j.console.Status("")
+	case coordinator.Concluded:
+		j.conclude(e.Cancelled)
+	case coordinator.Abandoned:
+		if j.abandoned = true; j.concluded {
+			j.finish()
+		}
+	}
+}
+
+func (j *job) entered(stage coordinator.Stage) {
+	switch stage { //nolint:exhaustive // the others need nothing of the shell
+	case coordinator.Spawned:
+		j.files.spawnedAt = time.Now()
+		j.checkWritten(j.files.writePIDs())
+	case coordinator.Listening:
+		j.agents.sendDirectories()
+	case coordinator.Joined:
+		j.files.startedAt = time.Now()
+		j.files.timeline.Start(j.files.startedAt)
+		j.injector.arm(j.files.startedAt)
+	}
+}
+
+func (j *job) showStatus() {
+	if j.console.ShowsStatus() && j.suspension == nil && j.coordinator.Failure() == nil {
+		j.console.Status(j.monitor.statusLine(j.scheduler.Status()))
+	}
+}
+
+func (j *job) conclude(cancelled bool) {
+	if j.concluded = true; cancelled {
+		j.agents.logPendingLogins()
+	}
+	closeScheduler(j.scheduler, j.coordinator.Failure())
+	j.console.Drain(link.Stderr)
+	j.console.Drain(link.Stdout)
+	if j.coordinator.Failure() == nil {
+		j.injector.logUnfired(j.log)
+		text, _ := j.coordinator.Job.Result()
+		j.console.Result(text)
+	}
+	// The coordinator's last lines are among the effects that follow this one.
+	j.loop.after(0, func() {
+		if j.abandoned {
+			j.finish()
+		} else {
+			j.loop.when(j.finish, j.console.Drain(link.Stdout), j.console.Drain(link.Stderr))
+		}
+	})
+}
+
+// finish comes after the output, whose fate is part of the status in the report.
+func (j *job) finish() {
+	// An abandoned job gives its reader this long for the last lines.
+	const lastLines = 250 * time.Millisecond
+	if !j.filesWritten {
+		j.filesWritten = true
+		j.checkOutput()
+		j.files.warnOfUnsavedSteps(j.log)
+		end := time.Now()
+		j.checkWritten(j.files.writeTrace(end))
+		j.checkWritten(j.files.writeReport(j.monitor, end))
+		j.advance()
+		j.loop.when(func() { j.over = true }, j.console.Drain(link.Stderr))
+	}
+	if j.abandoned {
+		j.loop.after(lastLines, func() { j.over = true })
+	}
+}
+
+func (j *job) checkWritten(err error) {
+	if err != nil && j.coordinator.Failure() != nil {
+		j.log.Error().Msg(err.Error())
+	} else if err != nil {
+		j.handle(coordinator.Failure{Status: coordinator.StatusFailed, Message: err.Error()})
+	}
+}
+
+func (j *job) checkOutput() {
+	select {
+	case err := <-j.console.Failed():
+		j.outputFailed(err)
+	default:
+	}
+}
+
+// outputFailed treats a reader that has left as a shell does: no message, and
+// the status of SIGPIPE.
+func (j *job) outputFailed(err error) {
+	f := coordinator.Failure{Status: coordinator.StatusFailed, Message: fmt.Sprintf("cannot write the job's output: %v", err)}
+	if errors.Is(err, syscall.EPIPE) {
+		f.Status, f.Quiet = coordinator.StatusSignal+int(syscall.SIGPIPE), true
+	}
+	j.handle(f)
+}
+
+var levels = map[slog.Level]zerolog.Level{
+	slog.LevelDebug: zerolog.DebugLevel, slog.LevelWarn: zerolog.WarnLevel, slog.LevelError: zerolog.ErrorLevel,
+}
+
+func writeLog(log zerolog.Logger, line coordinator.Log) {
+	entry := log.WithLevel(levels[line.Level])
+	for _, attr := range line.Attrs {
+		entry.Fields([]any{attr.Key, attr.Value.Any()})
+	}
+	entry.Msg(line.Message)
+}

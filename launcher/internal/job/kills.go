@@ -5,13 +5,22 @@ import (
 	"slices"
 	"time"
 
+	"github.com/rs/zerolog"
+
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/launcher/internal/kill"
 	"github.com/ftrun/ftrun/launcher/internal/link"
 )
 
-// kills is the state of --kill. Agents carry out the orders that have a point.
-type kills struct {
+// An injector carries out --kill, but for the orders that have a point, which it
+// leaves to the agents.
+type injector struct {
+	coordinator *coordinator.Coordinator
+	loop        *loop
+	agents      *agents
+
+	specs  []kill.Spec
 	orders []kill.Order
 	fired  []bool
 	// timed holds the orders that wait for their time, earliest first.
@@ -20,15 +29,15 @@ type kills struct {
 	origin time.Time
 }
 
-func newKills(specs []kill.Spec, size int, seed uint64) kills {
-	k := kills{orders: kill.Plan(specs, size, seed)}
+func newInjector(config *Config, c *coordinator.Coordinator, l *loop, all *agents) *injector {
+	k := &injector{coordinator: c, loop: l, agents: all, specs: config.Kills, orders: kill.Plan(config.Kills, len(c.Job.Ranks), config.Seed)}
 	k.fired = make([]bool, len(k.orders))
 	k.timed = slices.DeleteFunc(slices.Clone(k.orders), func(order kill.Order) bool { return order.Point != "" })
 	slices.SortStableFunc(k.timed, func(a, b kill.Order) int { return cmp.Compare(a.After, b.After) })
 	return k
 }
 
-func (k *kills) markFired(ids []int) {
+func (k *injector) markFired(ids []int) {
 	for _, id := range ids {
 		if id >= 0 && id < len(k.fired) {
 			k.fired[id] = true
@@ -36,36 +45,37 @@ func (k *kills) markFired(ids []int) {
 	}
 }
 
-func (j *job) armKills(origin time.Time) {
-	if !j.kills.origin.Equal(origin) {
-		j.kills.origin = origin
-		j.fireKills()
+func (k *injector) arm(origin time.Time) {
+	k.origin = origin
+	k.fireLater()
+}
+
+func (k *injector) fireLater() {
+	if len(k.timed) > 0 {
+		k.loop.after(k.timed[0].After-time.Since(k.origin), k.fire)
 	}
 }
 
-func (j *job) fireKills() {
-	k := &j.kills
-	if j.ending.failure != nil || j.stage == returned {
+func (k *injector) fire() {
+	if k.coordinator.Failure() != nil || k.coordinator.Job.Stage == coordinator.Returned {
 		return
 	}
 	due := map[*host][]kill.Order{}
 	for elapsed := time.Since(k.origin); len(k.timed) > 0 && k.timed[0].After <= elapsed; k.timed = k.timed[1:] {
-		h := j.ranks[k.timed[0].Rank].host
+		h := k.agents.of(k.timed[0].Rank)
 		due[h] = append(due[h], k.timed[0])
 	}
 	for h, orders := range due {
 		h.outbox.Send(link.ToAgent{Kill: orders})
 	}
-	if len(k.timed) > 0 {
-		j.after(k.timed[0].After-time.Since(k.origin), j.fireKills)
-	}
+	k.fireLater()
 }
 
-// logUnfiredKills keeps a test from passing because its crash never happened.
-func (j *job) logUnfiredKills() {
-	missed, points := make([][]int, len(j.Kills)), make([]control.Point, len(j.Kills))
-	for _, order := range j.kills.orders {
-		if !j.kills.fired[order.ID] {
+// logUnfired keeps a test from passing because its crash never happened.
+func (k *injector) logUnfired(log zerolog.Logger) {
+	missed, points := make([][]int, len(k.specs)), make([]control.Point, len(k.specs))
+	for _, order := range k.orders {
+		if !k.fired[order.ID] {
 			missed[order.Spec], points[order.Spec] = append(missed[order.Spec], order.Rank), order.Point
 		}
 	}
@@ -79,8 +89,8 @@ func (j *job) logUnfiredKills() {
 			case control.PointAnnounce:
 				reason = "never announced"
 			}
-			j.log.Warn().Str("kill", j.Kills[i].Text).Ints("ranks", ranks).
-				Msgf("--kill %s never fired for %s, which %s", j.Kills[i].Text, rankList(ranks), reason)
+			log.Warn().Str("kill", k.specs[i].Text).Ints("ranks", ranks).
+				Msgf("--kill %s never fired for %s, which %s", k.specs[i].Text, coordinator.RankList(ranks), reason)
 		}
 	}
 }

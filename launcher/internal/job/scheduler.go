@@ -6,71 +6,76 @@ import (
 	"regexp"
 	"time"
 
+	"github.com/rs/zerolog"
+
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/internal/fsys"
 	"github.com/ftrun/ftrun/internal/scheduler"
+	"github.com/ftrun/ftrun/launcher/internal/console"
 	"github.com/ftrun/ftrun/launcher/internal/hosts"
 	"github.com/ftrun/ftrun/launcher/internal/link"
 )
 
-func (j *job) newScheduler() *scheduler.Scheduler {
-	config := scheduler.Config{Dir: j.Dir, Disk: fsys.OS, Outputs: j.outputs}
-	for _, index := range j.Placement.HostOf {
-		h := j.Placement.Hosts[index]
+func newScheduler(c *Config, effects schedulerEffects) *scheduler.Scheduler {
+	config := scheduler.Config{Dir: c.Dir, Disk: fsys.OS, Outputs: c.outputs}
+	for _, index := range c.Placement.HostOf {
+		h := c.Placement.Hosts[index]
 		config.Hosts = append(config.Hosts, scheduler.Host{Name: h.Name, Near: h.Via == hosts.Direct})
 	}
-	return scheduler.New(config, schedulerEffects{j})
+	return scheduler.New(config, effects)
 }
 
 // schedulerEffects is the scheduler.Effects of a job.
-type schedulerEffects struct{ *job }
-
-func (o schedulerEffects) Send(number int, message []byte) {
-	if r := o.ranks[number]; !r.gone && r.host.state == hostRunning {
-		r.host.outbox.Send(link.ToAgent{Rank: &link.Addressed{Rank: number, Message: control.ToRank{Service: message}}})
-	}
+type schedulerEffects struct {
+	loop    *loop
+	agents  *agents
+	console *console.Console
+	log     zerolog.Logger
+	// checkOutput fails the job if the console has failed.
+	checkOutput func()
 }
 
-func (o schedulerEffects) Warn(text string) { o.log.Warn().Msg(text) }
+func (e schedulerEffects) Send(number int, message []byte) {
+	e.agents.sendToRank(number, control.ToRank{Service: message})
+}
 
-func (o schedulerEffects) Print(stderr bool, block io.WriterTo) <-chan error {
+func (e schedulerEffects) Warn(text string) { e.log.Warn().Msg(text) }
+
+func (e schedulerEffects) Print(stderr bool, block io.WriterTo) <-chan error {
 	if stderr {
-		return o.console.Block(link.Stderr, block)
+		return e.console.Block(link.Stderr, block)
 	}
-	return o.console.Block(link.Stdout, block)
+	return e.console.Block(link.Stdout, block)
 }
 
-func (o schedulerEffects) Go(work func() error, done func(error)) {
+func (e schedulerEffects) Go(work func() error, done func(error)) {
 	go func() {
 		err := work()
-		o.posted <- func() {
+		e.loop.posted <- func() {
 			// A console that failed has the first word: a reader that left is no error.
-			select {
-			case cause := <-o.console.Failed():
-				o.outputFailed(cause)
-			default:
-			}
+			e.checkOutput()
 			done(err)
 		}
 	}()
 }
 
-func (o schedulerEffects) After(delay time.Duration, f func()) {
-	time.AfterFunc(delay, func() { o.posted <- f })
+func (e schedulerEffects) After(delay time.Duration, f func()) {
+	e.loop.after(delay, f)
 }
 
-func (j *job) outputs(path string) []scheduler.Output {
+func (c *Config) outputs(path string) []scheduler.Output {
 	outputs := []scheduler.Output{{Use: "standard output", Path: "/dev/stdout"}, {Use: "standard error", Path: "/dev/stderr"}}
 	add := func(use, path string) {
 		if path != "" {
 			outputs = append(outputs, scheduler.Output{Use: use, Path: path})
 		}
 	}
-	add("--pid-file", j.PIDFile)
-	add("--report", j.ReportFile)
-	add("--trace", j.TraceFile)
-	if name := filepath.Base(path); j.OutputDir != "" && rankOutput.MatchString(name) {
-		add("output in --output-dir", filepath.Join(j.OutputDir, name))
+	add("--pid-file", c.PIDFile)
+	add("--report", c.ReportFile)
+	add("--trace", c.TraceFile)
+	if name := filepath.Base(path); c.OutputDir != "" && rankOutput.MatchString(name) {
+		add("output in --output-dir", filepath.Join(c.OutputDir, name))
 	}
 	return outputs
 }
@@ -82,25 +87,17 @@ const logPatience = 2 * time.Second
 
 // closeScheduler lets the log of a map that was cut short catch up with its output. The
 // hosts are done, so no lease suffers from the wait.
-func (j *job) closeScheduler() {
-	if f := j.ending.failure; f != nil && !f.quiet {
-		if f.rank != nil {
-			j.scheduler.Blame(f.rank.number)
+func closeScheduler(s *scheduler.Scheduler, f *coordinator.Failure) {
+	if f != nil && !f.Quiet {
+		if f.Rank != nil {
+			s.Blame(f.Rank.Number)
 		}
-		j.scheduler.Unfinished()
+		s.Unfinished()
 	}
-	logged, report := j.scheduler.Close()
+	logged, report := s.Close()
 	select {
 	case <-logged:
 		report()
 	case <-time.After(logPatience):
 	}
-}
-
-// schedulerStatus is the scheduler's part of the status line.
-func (j *job) schedulerStatus() string {
-	if status := j.scheduler.Status(); status != "" {
-		return " | " + status
-	}
-	return ""
 }

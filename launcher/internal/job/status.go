@@ -3,49 +3,83 @@ package job
 import (
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
-	"unicode"
+
+	"github.com/rs/zerolog"
+
+	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/coordinator"
 )
 
-const (
-	// statusDelay keeps the status line out of short jobs.
-	statusDelay = time.Second
-	// dumpLimit bounds the wait for the ranks' answers.
-	dumpLimit = time.Second
-)
+// statusDelay keeps the status line out of short jobs.
+const statusDelay = time.Second
 
-func (j *job) showStatus() {
-	// A program without the library has nothing to show, and may own the screen.
-	expected := j.library.used || j.library.linked || j.routes == nil
-	if !j.console.ShowsStatus() || j.suspend != nil || j.ending.failure != nil {
-		return
+// A monitor keeps what the ranks say of their work, and shows it in the status line
+// and the status dump.
+type monitor struct {
+	began  time.Time
+	job    *coordinator.Job
+	agents *agents
+	log    zerolog.Logger
+	ranks  []*rank
+}
+
+type rank struct {
+	*coordinator.Rank
+	status control.Status
+	// statusAt is on the agent's clock, and heardAt on the launcher's.
+	statusAt time.Duration
+	heardAt  time.Time
+	// rate is messages sent a second, between the last two statuses.
+	rate float64
+}
+
+func newMonitor(config *Config, job *coordinator.Job, all *agents, log zerolog.Logger) *monitor {
+	m := &monitor{began: config.Began, job: job, agents: all, log: log}
+	for _, r := range job.Ranks {
+		m.ranks = append(m.ranks, &rank{Rank: r})
 	}
-	if elapsed := time.Since(j.Began); expected && elapsed >= statusDelay {
-		j.console.Status(j.statusLine(elapsed))
-	} else {
-		j.console.Status("")
+	return m
+}
+
+func (m *monitor) hear(relayed *coordinator.Relayed) {
+	r, at := m.ranks[relayed.Rank], relayed.Uptime
+	r.heardAt = time.Now()
+	if returned := relayed.Message.Returned; returned != nil {
+		r.status, r.rate = returned.Status, 0
+	}
+	if status := relayed.Message.Status; status != nil && r.Outcome == nil {
+		if r.statusAt != 0 && at > r.statusAt && status.Sent >= r.status.Sent {
+			r.rate = float64(status.Sent-r.status.Sent) / (at - r.statusAt).Seconds()
+		}
+		r.status, r.statusAt = *status, at
 	}
 }
 
-func (j *job) statusLine(elapsed time.Duration) string {
+// statusLine ends with the task scheduler's counts. It is empty for a program without
+// the library, which has nothing to show and may own the screen.
+func (m *monitor) statusLine(tasks string) string {
+	elapsed := time.Since(m.began)
+	if elapsed < statusDelay || m.job.Started && !m.job.LibraryUsed && !m.job.LibraryLinked {
+		return ""
+	}
 	line := fmt.Sprintf("ftrun: %v", elapsed.Truncate(time.Second))
-	if j.routes == nil {
+	if !m.job.Started {
 		return line + " | starting the hosts' agents"
 	}
-	line += fmt.Sprintf(" | %d/%d alive", j.deaths.alive, len(j.ranks))
-	if j.stage < joined {
-		return line + fmt.Sprintf(", %d yet to join", j.behind[joined])
+	line += fmt.Sprintf(" | %d/%d alive", m.job.Alive(), len(m.ranks))
+	if m.job.Stage < coordinator.Joined {
+		return line + fmt.Sprintf(", %d yet to join", m.job.Behind[coordinator.Joined])
 	}
 	var active int
 	var rate, progress float64
 	var unit string
-	for _, r := range j.ranks {
-		if r.gone {
+	for _, r := range m.ranks {
+		if r.Gone {
 			continue
 		}
-		if r.outcome == nil && (r.status.Active || r.statusAt == 0) {
+		if r.Outcome == nil && (r.status.Active || r.statusAt == 0) {
 			active++
 		}
 		rate += r.rate
@@ -56,120 +90,95 @@ func (j *job) statusLine(elapsed time.Duration) string {
 	}
 	line += fmt.Sprintf(", %d active | %s msg/s", active, shortNumber(rate))
 	if progress != 0 || unit != "" {
-		line += strings.TrimRight(fmt.Sprintf(" | %s %s", shortNumber(progress), printable(unit)), " ")
+		line += strings.TrimRight(fmt.Sprintf(" | %s %s", shortNumber(progress), coordinator.Printable(unit)), " ")
 	}
-	return line + j.schedulerStatus()
+	if tasks != "" {
+		line += " | " + tasks
+	}
+	return line
 }
 
-// A dump answers "why has my job not ended?".
-type dump struct {
-	query   uint64
-	overdue bool
-	// then, if set, runs after the dump is printed.
-	then func()
-}
-
-func (j *job) startDump(then func()) {
-	if j.dump != nil && then == nil {
-		return
-	}
-	d := &dump{query: j.query(), then: then}
-	j.dump = d
-	j.after(dumpLimit, func() { d.overdue = true })
-}
-
-func (j *job) dumpWhenAnswered() {
-	d := j.dump
-	if d == nil || !d.overdue && slices.ContainsFunc(j.ranks, func(r *rank) bool { return j.owesAnswer(r, d) }) {
-		return
-	}
-	j.dump = nil
+// dump answers "why has my job not ended?", from the ranks' answers to a query.
+func (m *monitor) dump(query uint64, awaitsReader bool) {
 	var states []string
 	var holders []int
 	ranksIn := map[string][]int{}
-	for _, r := range j.ranks {
-		state := j.describe(r, d)
+	for _, r := range m.ranks {
+		state := m.describe(r, query)
 		if ranksIn[state] == nil {
 			states = append(states, state)
 		}
-		ranksIn[state] = append(ranksIn[state], r.number)
+		ranksIn[state] = append(ranksIn[state], r.Number)
 		if r.working() && r.status.HoldsToken {
-			holders = append(holders, r.number)
+			holders = append(holders, r.Number)
 		}
 	}
-	j.log.Info().Msgf("after %v, %d of %d ranks are alive", time.Since(j.Began).Round(100*time.Millisecond), j.deaths.alive, len(j.ranks))
+	m.log.Info().Msgf("after %v, %d of %d ranks are alive", time.Since(m.began).Round(100*time.Millisecond), m.job.Alive(), len(m.ranks))
 	for _, state := range states {
-		j.log.Info().Ints("ranks", ranksIn[state]).Str("state", state).Msgf("  %s: %s", rankList(ranksIn[state]), state)
+		m.log.Info().Ints("ranks", ranksIn[state]).Str("state", state).Msgf("  %s: %s", coordinator.RankList(ranksIn[state]), state)
 	}
-	j.logLaggards()
+	m.logLaggards()
 	if holders != nil {
-		j.log.Info().Ints("token", holders).Msgf("  the token is held by %s", rankList(holders))
-	} else if slices.ContainsFunc(j.ranks, (*rank).inPhase) {
-		j.log.Info().Ints("token", nil).Msg("  the token is on its way between two ranks")
+		m.log.Info().Ints("token", holders).Msgf("  the token is held by %s", coordinator.RankList(holders))
+	} else if slices.ContainsFunc(m.ranks, (*rank).inPhase) {
+		m.log.Info().Ints("token", nil).Msg("  the token is on its way between two ranks")
 	}
-	if j.looksDeadlocked(d) {
-		j.log.Info().Msg("  every rank waits for another: unless a message is on its way, this is a deadlock")
+	if m.looksDeadlocked(query) {
+		m.log.Info().Msg("  every rank waits for another: unless a message is on its way, this is a deadlock")
 	}
-	if j.ending.concluded && !j.ending.filesWritten {
-		j.log.Info().Msg("  the job's output is waiting for its reader")
-	}
-	if d.then != nil {
-		d.then()
+	if awaitsReader {
+		m.log.Info().Msg("  the job's output is waiting for its reader")
 	}
 }
 
-func (r *rank) working() bool { return !r.gone && r.outcome == nil }
+func (r *rank) working() bool { return !r.Gone && r.Outcome == nil }
 
 func (r *rank) inPhase() bool { return r.working() && strings.HasPrefix(r.status.Call, "Phase") }
 
 // looksDeadlocked leaves out a job whose ranks all wait in a phase, since that ends it.
-func (j *job) looksDeadlocked(d *dump) bool {
-	mayGoOn := func(r *rank) bool { return r.working() && (r.status.Active || j.owesAnswer(r, d)) }
+func (m *monitor) looksDeadlocked(query uint64) bool {
+	mayGoOn := func(r *rank) bool { return r.working() && (r.status.Active || r.OwesAnswer(query)) }
 	outsidePhase := func(r *rank) bool { return r.working() && !r.inPhase() }
-	return j.stage == joined && !slices.ContainsFunc(j.ranks, mayGoOn) && slices.ContainsFunc(j.ranks, outsidePhase)
+	return m.job.Stage == coordinator.Joined && !slices.ContainsFunc(m.ranks, mayGoOn) && slices.ContainsFunc(m.ranks, outsidePhase)
 }
 
 // logLaggards names the ranks at which a token may wait without their knowing it.
-func (j *job) logLaggards() {
+func (m *monitor) logLaggards() {
 	var latest uint64
-	for _, r := range j.ranks {
+	for _, r := range m.ranks {
 		latest = max(latest, r.status.Phases)
 	}
 	var laggards []int
-	for _, r := range j.ranks {
+	for _, r := range m.ranks {
 		if r.working() && r.status.Phases < latest {
-			laggards = append(laggards, r.number)
+			laggards = append(laggards, r.Number)
 		}
 	}
 	if laggards != nil {
-		j.log.Info().Ints("ranks", laggards).Uint64("phase", latest).Msgf("  phase %d has yet to begin on %s", latest, rankList(laggards))
+		m.log.Info().Ints("ranks", laggards).Uint64("phase", latest).Msgf("  phase %d has yet to begin on %s", latest, coordinator.RankList(laggards))
 	}
 }
 
-func (j *job) owesAnswer(r *rank, d *dump) bool {
-	return !r.gone && r.stage >= greeted && r.answered < d.query
-}
-
-func (j *job) describe(r *rank, d *dump) string {
+func (m *monitor) describe(r *rank, query uint64) string {
 	var state string
-	switch call := printable(r.status.Call); {
-	case r.crashed:
+	switch call := coordinator.Printable(r.status.Call); {
+	case r.Crashed:
 		return "crashed"
-	case r.gone:
+	case r.Gone:
 		return "exited"
-	case r.host.state < hostSurveyed:
-		return fmt.Sprintf("not started, because host %s has not answered", r.host.Name)
-	case r.stage == unborn:
+	case m.agents.of(r.Number).machine == nil:
+		return fmt.Sprintf("not started, because host %s has not answered", r.Host.Name)
+	case r.Stage == coordinator.Unstarted:
 		return "not started yet"
-	case r.stage == spawned:
+	case r.Stage == coordinator.Spawned:
 		return "running, without having called rank.Main"
-	case j.stage == returned:
+	case m.job.Stage == coordinator.Returned:
 		return "returned, but not yet exited"
-	case r.stage == returned:
+	case r.Stage == coordinator.Returned:
 		state = "returned, and waiting for the others"
-	case j.stage == listening && r.stage < joined:
+	case m.job.Stage == coordinator.Listening && r.Stage < coordinator.Joined:
 		state = "connecting to the other ranks"
-	case j.stage < joined:
+	case m.job.Stage < coordinator.Joined:
 		state = "waiting for the others to start"
 	case call == "":
 		state = "active in the program's own code"
@@ -178,30 +187,10 @@ func (j *job) describe(r *rank, d *dump) string {
 	default:
 		state = "waiting in " + call
 	}
-	if j.owesAnswer(r, d) {
+	if r.OwesAnswer(query) {
 		return fmt.Sprintf("not answering for %v, last seen %s", time.Since(r.heardAt).Round(time.Second), state)
 	}
 	return state
-}
-
-// rankList writes ascending ranks as --kill takes them, such as "ranks 0,5-9".
-func rankList(ranks []int) string {
-	if len(ranks) == 1 {
-		return fmt.Sprintf("rank %d", ranks[0])
-	}
-	var runs []string
-	for first := 0; first < len(ranks); {
-		last := first
-		for last+1 < len(ranks) && ranks[last+1] == ranks[last]+1 {
-			last++
-		}
-		run := strconv.Itoa(ranks[first])
-		if last > first {
-			run += "-" + strconv.Itoa(ranks[last])
-		}
-		runs, first = append(runs, run), last+1
-	}
-	return "ranks " + strings.Join(runs, ",")
 }
 
 // shortNumber writes 1234567 as 1.2M.
@@ -215,14 +204,4 @@ func shortNumber(n float64) string {
 		i++
 	}
 	return fmt.Sprintf("%.1f%c", n, prefixes[i])
-}
-
-// printable keeps a program's text from moving the cursor.
-func printable(text string) string {
-	return strings.Map(func(c rune) rune {
-		if unicode.IsPrint(c) {
-			return c
-		}
-		return ' '
-	}, text)
 }

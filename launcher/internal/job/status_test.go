@@ -9,9 +9,3 @@ func TestShortNumber(t *testing.T) {
 		}
 	}
 }
-
-func TestProgramTextCannotMoveTheCursor(t *testing.T) {
-	if got := printable("tâches\r\n\x1b[2J"); got != "tâches   [2J" {
-		t.Errorf("got %q", got)
-	}
-}

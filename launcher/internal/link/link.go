@@ -19,10 +19,10 @@
 package link
 
 import (
-	"syscall"
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/launcher/internal/kill"
 	"github.com/ftrun/ftrun/launcher/internal/remote"
 )
@@ -44,62 +44,30 @@ const StatusSwept = 75
 
 // ToAgent is a message to an agent. One field is set.
 type ToAgent struct {
+	coordinator.Order
 	Survey *Survey
 	Setup  *Setup
-	// Renew echoes a Ping.
-	Renew *Ping
-	// Ranks goes to every rank that has had its Welcome.
-	Ranks *control.ToRank
-	// Rank goes to one of them.
-	Rank *Addressed
-	// Library says that some rank of the job uses the library.
-	Library bool
 	// Kill holds timed orders that are due.
-	Kill []kill.Order
-	// Fence names ranks to kill.
-	Fence []int
-	// Forward is a signal for every rank's program.
-	Forward syscall.Signal
-	// Stop ends the job with SIGTERM or SIGKILL, and starts no more ranks.
-	Stop syscall.Signal
-	// Echo comes with Stop. It says that the launcher passes on a SIGTERM, which the
-	// ranks may be getting from the same sender.
-	Echo bool
-	// Sweep ends the wait for what the ranks left running.
-	Sweep bool
-	// Suspend stops the ranks, and with them the need for a lease, until Continue.
-	Suspend, Continue bool
-	Input             []byte
-	InputEnd          bool
-	Credit            *Credit
+	Kill     []kill.Order
+	Input    []byte
+	InputEnd bool
+	Credit   *Credit
 }
 
 // FromAgent is a message to the launcher. One field is set.
 type FromAgent struct {
+	coordinator.Report
 	// Version is the first message, in every version.
 	Version int
 	Machine *remote.Machine
 	// PID is the agent's own, and comes with Machine.
 	PID     int
 	Refusal *Refusal
-	Ping    *Ping
-	Spawned *Spawned
-	// Linked and Unlinked say whether the command line names a program that holds
-	// the library. One of them is sent if no rank says Hello soon.
-	Linked, Unlinked bool
-	Rank             *Relayed
 	// Fired holds the IDs of kill orders that were carried out.
 	Fired       []int
-	Ended       *Ended
 	Output      *Output
 	InputCredit int
 	Suspended   bool
-	// Terminated says that the agent got SIGTERM. Its ranks run on until Stop
-	// brings SIGKILL, or the lease ends.
-	Terminated bool
-	// Killed names what the ranks left running, and the agent had to kill.
-	Killed []string
-	Done   bool
 }
 
 // Survey asks for the agent's Machine.
@@ -125,13 +93,13 @@ type Setup struct {
 	// Lease is zero for an agent whose input ends for certain with the launcher.
 	Lease time.Duration
 	// Kills holds the orders that have a point.
-	Kills  []kill.Order
-	Share  Share
-	Habits Habits
+	Kills   []kill.Order
+	Share   Share
+	Options RankOptions `msgpack:"Habits"`
 }
 
-// Habits are the user's choices of how ranks are attended.
-type Habits struct {
+// RankOptions are the user's choices for the ranks' streams and hangs.
+type RankOptions struct {
 	// NoInput gives rank 0 the null device, like the others.
 	NoInput bool
 	// NoEviction spares the ranks that hang.
@@ -141,67 +109,12 @@ type Habits struct {
 	Rows, Columns uint16
 }
 
-// A Ping asks for a lease, which runs from when the Ping was sent, however long
-// the answer takes. Both times are the agent's own.
-type Ping struct {
-	// Watched leaves out the agent's stalls, and Uptime does not.
-	Watched, Uptime time.Duration
-}
-
 // A Refusal says why the agent cannot run its ranks.
 type Refusal struct {
 	// Status is what ftrun should exit with.
 	Status int
 	Cause  string
 }
-
-// Spawned reports a rank's first process, which leads its process group.
-type Spawned struct{ Rank, PID int }
-
-// Relayed is a rank's message. Of its heartbeats, only the latest before each
-// Renew is relayed.
-type Relayed struct {
-	Rank    int
-	Message control.FromRank
-	// Uptime is when the agent received a Status.
-	Uptime time.Duration
-}
-
-// Addressed is a message for one rank.
-type Addressed struct {
-	Rank    int
-	Message control.ToRank
-}
-
-// Ended says that a rank can never act again. It follows all of the rank's
-// Relayed messages, but maybe not all of its Output.
-type Ended struct {
-	Rank int
-	// Signal is what the rank died of. If that is zero, it exited with Status.
-	Signal syscall.Signal
-	Status int
-	// Wrapped says that Status may be a wrapper's and not the program's.
-	Wrapped bool
-	// Injected is the last signal from --kill that ends a Go program, if any.
-	Injected syscall.Signal
-	// Held says that a signal from --kill kept the rank stopped.
-	Held bool
-	// Evicted says why the agent killed the rank, if it did so for a hang.
-	Evicted Eviction
-	// Killed names the rank's own processes, which the agent killed after it.
-	Killed []string
-	// TaskRecord is the rank's last current-task record.
-	TaskRecord []byte `msgpack:"Slate"`
-}
-
-// An Eviction is a kind of hang.
-type Eviction uint8
-
-// The kinds of hang.
-const (
-	Silent Eviction = iota + 1
-	Stopped
-)
 
 // A Stream is one of a rank's two outputs.
 type Stream uint8
@@ -224,4 +137,12 @@ type Output struct {
 type Credit struct {
 	Stream Stream
 	Bytes  int
+}
+
+// A Share says how a host's CPUs and GPUs are divided among its ranks.
+type Share struct {
+	// Bind keeps each rank on its own CPUs.
+	Bind bool
+	// SplitGPUs shows each rank only its own GPUs.
+	SplitGPUs bool
 }

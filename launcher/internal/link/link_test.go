@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/internal/wire"
 	"github.com/ftrun/ftrun/launcher/internal/kill"
 	"github.com/ftrun/ftrun/launcher/internal/remote"
@@ -36,22 +37,22 @@ var (
 	// Several of these are all zeros inside, which the encoding must not drop.
 	fromAgent = []FromAgent{
 		{Machine: &remote.Machine{}},
-		{Ping: &Ping{}},
-		{Spawned: &Spawned{}},
-		{Rank: &Relayed{Rank: 2, Message: control.FromRank{Status: &control.Status{}}}},
-		{Rank: &Relayed{Message: control.FromRank{Returned: &control.Returned{Result: "\xff", Lost: []int{1}}}}},
+		{Report: coordinator.Report{Ping: &coordinator.Ping{}}},
+		{Report: coordinator.Report{Spawned: &coordinator.Process{}}},
+		{Report: coordinator.Report{Rank: &coordinator.Relayed{Rank: 2, Message: control.FromRank{Status: &control.Status{}}}}},
+		{Report: coordinator.Report{Rank: &coordinator.Relayed{Message: control.FromRank{Returned: &control.Returned{Result: "\xff", Lost: []int{1}}}}}},
 		{Fired: []int{0}},
-		{Ended: &Ended{}},
+		{Report: coordinator.Report{Ended: &coordinator.Ended{}}},
 		{Output: &Output{}},
 		{Output: &Output{Rank: 2, Stream: Stderr, Data: []byte{0, 1}}},
-		{Done: true},
+		{Report: coordinator.Report{Done: true}},
 	}
 	toAgent = []ToAgent{
 		{Survey: &Survey{}},
 		{Setup: &Setup{Args: []string{"a", ""}, Ranks: []int{0}, Lease: time.Second, Kills: []kill.Order{{}}}},
-		{Renew: &Ping{}},
-		{Ranks: &control.ToRank{Crashed: []int{0}}},
-		{Fence: []int{0}},
+		{Order: coordinator.Order{Renew: &coordinator.Ping{}}},
+		{Order: coordinator.Order{Ranks: &control.ToRank{Crashed: []int{0}}}},
+		{Order: coordinator.Order{Fence: []int{0}}},
 		{Credit: &Credit{}},
 	}
 )
@@ -74,6 +75,19 @@ func TestMessagesSurviveTheStream(t *testing.T) {
 	}
 }
 
+// A launcher and an agent with one Version may come from different releases.
+func TestTheCoordinatorsMessagesAreNotNestedOnTheWire(t *testing.T) {
+	var flat struct{ Sweep, Done bool }
+	for _, data := range [][]byte{encode(ToAgent{Order: coordinator.Order{Sweep: true}}), encode(FromAgent{Report: coordinator.Report{Done: true}})} {
+		if err := wire.Unmarshal(data[4:], &flat); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if !flat.Sweep || !flat.Done {
+		t.Errorf("decoded %+v", flat)
+	}
+}
+
 func TestOtherVersionIsRefused(t *testing.T) {
 	_, err := accept(encode(FromAgent{Version: Version + 1}))
 	if mismatch, ok := errors.AsType[*VersionError](err); !ok || mismatch.Theirs != Version+1 {
@@ -83,9 +97,9 @@ func TestOtherVersionIsRefused(t *testing.T) {
 
 func TestUnsoundMessagesAreRefused(t *testing.T) {
 	for _, m := range []FromAgent{
-		{Spawned: &Spawned{Rank: 1}},
-		{Rank: &Relayed{Rank: -1}},
-		{Ended: &Ended{Rank: 4}},
+		{Report: coordinator.Report{Spawned: &coordinator.Process{Rank: 1}}},
+		{Report: coordinator.Report{Rank: &coordinator.Relayed{Rank: -1}}},
+		{Report: coordinator.Report{Ended: &coordinator.Ended{Rank: 4}}},
 		{Output: &Output{Rank: 3}},
 		{Output: &Output{Stream: Streams}},
 		{Output: &Output{Data: make([]byte, ChunkBytes+1)}},

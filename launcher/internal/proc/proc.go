@@ -9,8 +9,6 @@ import (
 	"runtime"
 	"syscall"
 	"time"
-
-	"golang.org/x/sys/unix"
 )
 
 // Info is a process at one moment.
@@ -151,12 +149,4 @@ func Demote(group, steps int) {
 	if err == nil {
 		_ = syscall.Setpriority(syscall.PRIO_PGRP, group, nice+steps)
 	}
-}
-
-// SignalName returns a name such as SIGKILL.
-func SignalName(signal syscall.Signal) string {
-	if name := unix.SignalName(signal); name != "" {
-		return name
-	}
-	return fmt.Sprintf("signal %d", int(signal))
 }
