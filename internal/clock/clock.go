@@ -32,6 +32,11 @@ type Cond interface {
 // Real is the Clock of the Go runtime.
 type Real struct{}
 
+// AfterFunc implements Clock.
 func (Real) AfterFunc(delay time.Duration, f func()) Timer { return time.AfterFunc(delay, f) }
-func (Real) NewCond(lock sync.Locker) Cond                 { return sync.NewCond(lock) }
-func (Real) Pause()                                        {}
+
+// NewCond implements Clock.
+func (Real) NewCond(lock sync.Locker) Cond { return sync.NewCond(lock) }
+
+// Pause implements Clock.
+func (Real) Pause() {}

@@ -13,21 +13,17 @@ import (
 // MaxMessageBytes bounds one message.
 const MaxMessageBytes = 256 << 20
 
-// A Label says what the messages of a frame are. The mesh only compares labels.
+// A Label says what the messages of a frame are. Kind 0 is the mesh's own.
 type Label struct {
-	// Kind must not be zero, which the mesh keeps for itself.
 	Kind            uint8
 	Step, Tag, Type uint64
 }
 
-// A Frame is a batch of messages from one rank.
+// A Frame is a batch of Count messages from one rank, one after another in Body.
 type Frame struct {
 	Label
-	From int
-	// Seq is the sequence number that the sender gave the batch.
-	Seq uint64
-	// Body holds Count messages, one after another. The owner of the frame may
-	// change both as it consumes them.
+	From  int
+	Seq   uint64
 	Count int
 	Body  []byte
 
@@ -37,10 +33,12 @@ type Frame struct {
 
 // Release gives up the frame and its Body. Call it once, with the lock held.
 func (f *Frame) Release() {
-	if f.mesh.landing.buffer == f.buffer {
-		f.mesh.landing.withdraw()
+	if f.mesh.posted.buffer == f.buffer {
+		f.mesh.posted.withdraw()
 	}
-	f.mesh.release(cap(f.buffer.bytes))
+	if f.mesh.backpressure.release(cap(f.buffer.bytes)) {
+		f.mesh.Wake()
+	}
 	f.buffer.recycle()
 }
 

@@ -6,15 +6,8 @@ import "fmt"
 // checks and not time leaves out this process's own stalls.
 const healthChecks = 10
 
-// watchHealth starts looking for links to other machines that were cut without a
-// word. It asks the kernel whether packets go unanswered, so a slow reader is
-// never blamed.
-func (m *Mesh) watchHealth() {
-	if m.healthTimer == nil {
-		m.healthTimer = m.config.Clock.AfterFunc(m.config.Timeout/healthChecks, m.checkHealth)
-	}
-}
-
+// checkHealth looks for links to other machines that were cut silently. It asks the
+// kernel whether packets go unanswered, so a slow reader is never blamed.
 func (m *Mesh) checkHealth() {
 	m.config.Lock.Lock()
 	defer m.config.Lock.Unlock()

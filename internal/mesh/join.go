@@ -9,20 +9,47 @@ import (
 	"github.com/ftrun/ftrun/internal/transport"
 )
 
-// joining makes the links. What is sent before a link is up waits in its buffer,
-// and only one socket ever becomes the link, so the order holds.
-type joining struct {
-	// stopListening is nil until Listen has succeeded.
-	stopListening func()
-	// find is nil while no link is to be dialled.
+// A dialer makes a rank's own dials, a limited number at a time. What is sent before a
+// link is up waits in its buffer, and only one connection is ever kept, so the order holds.
+type dialer struct {
+	network             transport.Network
+	handler             transport.Handler
+	self, limit, active int
+	// find is nil while no link is to be dialled. A rank with port 0 never is.
 	find func(rank int) transport.Endpoint
-	// queue holds the links that wait for one of the dials under way to end.
+	// queue holds the links that wait for an active dial to end.
 	queue []*link
-	dials int
 }
 
-// Listen starts accepting peers at an IP address, or on every interface if ip is
-// empty, and returns the port.
+// want has a link dialled, if it needs that.
+func (d *dialer) want(l *link) {
+	if l.state == unmade && d.find != nil && l.peer != d.self && d.find(l.peer).Port != 0 {
+		l.state, d.queue = queued, append(d.queue, l)
+		d.dialMore()
+	}
+}
+
+func (d *dialer) dialMore() {
+	for len(d.queue) > 0 && d.active < d.limit {
+		l := d.queue[0]
+		if d.queue = d.queue[1:]; l.state == queued {
+			d.active++
+			l.state, l.cancelDial = dialling, d.network.Dial(l.peer, d.find(l.peer), d.handler)
+		}
+	}
+}
+
+// finish gives a link its new state, and cancels its dial.
+func (d *dialer) finish(l *link, state linkState) {
+	if l.state == dialling {
+		d.active--
+		l.cancelDial()
+	}
+	l.state, l.cancelDial = state, nil
+	d.dialMore()
+}
+
+// Listen starts accepting peers, and returns the port.
 func (m *Mesh) Listen(ip string) (port uint16, err error) {
 	if m.stopListening != nil || m.closed {
 		return 0, errors.New("comm: Listen called twice, or after Close")
@@ -33,14 +60,13 @@ func (m *Mesh) Listen(ip string) (port uint16, err error) {
 	return port, nil
 }
 
-// ConnectAll blocks until every other rank is linked or dropped, and then closes the
-// port. A rank for which find returns port 0 is not dialled.
+// ConnectAll blocks until every other rank is linked or dropped, and then stops listening.
 func (m *Mesh) ConnectAll(ctx context.Context, find func(rank int) transport.Endpoint) error {
 	defer m.stopJoining()
-	m.find = find
+	m.dialer.find = find
 	// Each rank dials those below it. Going down from one's own spreads the load.
 	for peer := m.config.Rank - 1; peer >= 0; peer-- {
-		m.want(m.link(peer))
+		m.dialer.want(m.link(peer))
 	}
 	all := make([]int, len(m.links))
 	for peer := range all {
@@ -53,13 +79,10 @@ func (m *Mesh) stopJoining() {
 	if m.stopListening != nil {
 		m.stopListening()
 	}
-	m.find, m.queue, m.dials = nil, nil, 0
+	m.dialer.find, m.dialer.queue = nil, nil
 	for _, l := range m.used {
-		if l.state == dialling {
-			l.cancelDial()
-		}
 		if l.state < up {
-			l.state, l.cancelDial = unmade, nil
+			m.dialer.finish(l, unmade)
 		}
 	}
 }
@@ -67,12 +90,12 @@ func (m *Mesh) stopJoining() {
 // Connect blocks until each of the first ranks is linked or dropped. Any other link is
 // made when it is first sent on, so the port stays open.
 func (m *Mesh) Connect(ctx context.Context, find func(rank int) transport.Endpoint, first []int) error {
-	m.find = find
+	m.dialer.find = find
 	for _, l := range m.used {
-		m.want(l)
+		m.dialer.want(l)
 	}
 	for _, peer := range first {
-		m.want(m.link(peer))
+		m.dialer.want(m.link(peer))
 	}
 	return m.awaitLinks(ctx, first)
 }
@@ -82,49 +105,20 @@ func (m *Mesh) awaitLinks(ctx context.Context, peers []int) error {
 		m.config.Clock.Pause()
 		m.config.Lock.Lock()
 		defer m.config.Lock.Unlock()
-		m.changed.Broadcast()
+		m.reader.changed.Broadcast()
 	})()
 	for _, peer := range peers {
 		for peer != m.config.Rank && m.link(peer).state < up {
 			if ctx.Err() != nil {
 				return context.Cause(ctx)
 			}
-			m.changed.Wait()
+			m.reader.changed.Wait()
 		}
 	}
 	if m.closed {
 		return net.ErrClosed
 	}
 	return nil
-}
-
-// want has a link dialled, if it needs that.
-func (m *Mesh) want(l *link) {
-	if l.state == unmade && m.find != nil && l.peer != m.config.Rank && m.find(l.peer).Port != 0 {
-		l.state, m.queue = queued, append(m.queue, l)
-		m.dialMore()
-	}
-}
-
-func (m *Mesh) dialMore() {
-	for len(m.queue) > 0 && m.dials < m.config.Limits.Dials {
-		l := m.queue[0]
-		if m.queue = m.queue[1:]; l.state == queued {
-			m.dials++
-			l.state, l.cancelDial = dialling, m.config.Network.Dial(l.peer, m.find(l.peer), handler{m})
-		}
-	}
-}
-
-// settle ends the making of a link.
-func (m *Mesh) settle(l *link, state linkState) {
-	if l.state == dialling {
-		m.dials--
-		l.cancelDial()
-	}
-	l.state, l.cancelDial = state, nil
-	m.dialMore()
-	m.Wake()
 }
 
 // handler is the transport.Handler of a Mesh.
@@ -142,15 +136,16 @@ func (m handler) Linked(peer int, conn transport.Link, accepted, remote bool) {
 		return
 	}
 	l.conn, l.remote = conn, remote
-	m.settle(l, up)
-	if remote {
-		m.watchHealth()
+	m.dialer.finish(l, up)
+	m.Wake()
+	if remote && m.healthTimer == nil {
+		m.healthTimer = m.config.Clock.AfterFunc(m.config.Timeout/healthChecks, m.checkHealth)
 	}
 	if err := conn.Keep(); err != nil {
 		m.fail(l, err)
 	}
 	m.flush(l)
-	m.flushLater(l)
+	m.flusher.schedule(l)
 }
 
 func (m handler) Unreachable(peer int, cause error) {

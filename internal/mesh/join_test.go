@@ -71,7 +71,7 @@ func TestALinkIsMadeOnlyWhenUsedAndWithoutTheReceiversHelp(t *testing.T) {
 	junk := dial(t, ends[2].address())
 	_, _ = junk.Write(bytes.Repeat([]byte(rand.Text()), 10))
 	if reply, _ := io.ReadAll(junk); len(reply) > 0 {
-		t.Errorf("a stranger was answered with %q", reply)
+		t.Errorf("an outsider was answered with %q", reply)
 	}
 	// The wait ends once the link is up and its socket has taken the message.
 	ends[0].do(func() {

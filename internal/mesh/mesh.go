@@ -1,10 +1,9 @@
-// Package mesh links the ranks of a job, and carries batches of messages between
-// them in frames. Package comm is its public face, and documents the contract of the
-// methods that it exposes. Package rank uses it directly.
+// Package mesh links the ranks of a job, and carries batches of messages between them.
+// Package rank runs on it. Package comm is its public face, and documents each method
+// that it exposes.
 //
-// Frames between two ranks arrive in order. No goroutine reads in the background:
-// whoever waits for a frame reads the links itself. Every method is called with
-// Config.Lock held, those that block release it meanwhile, and callbacks run under it.
+// No goroutine reads in the background: whoever waits for a frame reads the links. Every
+// method is called with Config.Lock held, and those that block release it meanwhile.
 package mesh
 
 import (
@@ -41,20 +40,15 @@ type Mesh struct {
 	// used lists the others.
 	links, used []*link
 	closed      bool
-	joining
-	waiting
-	pressure
 
-	// dirty lists the links that may have unwritten bytes, and congested counts
-	// those whose socket is full.
-	dirty      []*link
-	congested  int
-	flushTimer clock.Timer
-	flushArmed bool
-
-	scratch     []byte
-	landing     landing
-	healthTimer clock.Timer
+	dialer       dialer
+	reader       reader
+	flusher      flusher
+	backpressure backpressure
+	posted       postedReceive
+	// stopListening is nil until Listen has succeeded.
+	stopListening func()
+	healthTimer   clock.Timer
 }
 
 // A link is the connection to one peer.
@@ -67,7 +61,7 @@ type link struct {
 	conn transport.Link
 	// cancelDial is set while the link is dialling.
 	cancelDial func()
-	// remote links are checked for silence, and silentChecks counts it.
+	// silentChecks counts the checks in a row that found a remote link silent.
 	remote       bool
 	silentChecks int
 }
@@ -89,8 +83,11 @@ func New(config Config) *Mesh {
 	if config.Timeout <= 0 {
 		config.Timeout = transport.DefaultTimeout
 	}
-	m := &Mesh{config: config, links: make([]*link, config.Size), scratch: make([]byte, 2*config.Limits.BatchBytes)}
-	m.allowance, m.changed = config.Limits.HeldBytes, config.Clock.NewCond(config.Lock)
+	m, limits := &Mesh{config: config, links: make([]*link, config.Size)}, config.Limits
+	m.dialer = dialer{self: config.Rank, limit: limits.Dials, network: config.Network, handler: handler{m}}
+	m.reader = reader{changed: config.Clock.NewCond(config.Lock), scratch: make([]byte, 2*limits.BatchBytes)}
+	m.flusher = flusher{clock: config.Clock, delay: limits.FlushDelay, overdue: m.flushOverdue}
+	m.backpressure = backpressure{self: uint64(config.Rank), size: uint64(config.Size), limit: limits.HeldBytes, allowance: limits.HeldBytes}
 	return m
 }
 
@@ -108,19 +105,18 @@ func (m *Mesh) link(peer int) *link {
 // Drop closes the link to a peer that has crashed, or stops waiting for it.
 func (m *Mesh) Drop(peer int) {
 	l := m.link(peer)
-	switch l.state {
-	case gone:
+	if l.state == gone {
 		return
-	case up:
+	}
+	if l.state == up {
 		l.conn.Close()
-		l.conn = nil
-	case unmade, queued, dialling:
 	}
 	if l.congested {
-		m.congested--
+		m.flusher.congested--
 	}
-	l.outbound, l.inbound = outbound{dirty: l.dirty}, inbound{}
-	m.settle(l, gone)
+	l.conn, l.outbound, l.inbound = nil, outbound{dirty: l.dirty}, inbound{}
+	m.dialer.finish(l, gone)
+	m.Wake()
 }
 
 func (m *Mesh) fail(l *link, cause error) {
@@ -130,25 +126,22 @@ func (m *Mesh) fail(l *link, cause error) {
 	}
 }
 
-// Close drops every link at once, with whatever is still on its way. Close only
-// when the peers have said that they need nothing more.
+// Close drops every link at once, with whatever is still on its way.
 func (m *Mesh) Close() {
 	if m.closed {
 		return
 	}
-	m.closed, m.queue = true, nil
-	if m.stopListening != nil {
-		m.stopListening()
-	}
+	m.closed = true
+	m.stopJoining()
 	for _, l := range m.used {
 		m.Drop(l.peer)
 	}
-	for _, timer := range []clock.Timer{m.flushTimer, m.healthTimer} {
+	for _, timer := range []clock.Timer{m.flusher.timer, m.healthTimer} {
 		if timer != nil {
 			timer.Stop()
 		}
 	}
-	if m.Wake(); !m.reading {
+	if m.Wake(); !m.reader.reading {
 		m.config.Network.Close()
 	}
 }

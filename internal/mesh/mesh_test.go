@@ -165,7 +165,7 @@ func dial(t *testing.T, address string) net.Conn {
 	return conn
 }
 
-func TestStrangersNeitherJoinNorDelay(t *testing.T) {
+func TestOutsidersNeitherJoinNorDelay(t *testing.T) {
 	ends := listen(t, 3, patience)
 	for _, e := range ends[:2] {
 		for range 128 {
@@ -180,7 +180,7 @@ func TestStrangersNeitherJoinNorDelay(t *testing.T) {
 		}
 		for _, conn := range []net.Conn{junk, impostor} {
 			if reply, _ := io.ReadAll(conn); len(reply) > 0 {
-				t.Errorf("a stranger was answered with %q", reply)
+				t.Errorf("an outsider was answered with %q", reply)
 			}
 		}
 	}
@@ -306,7 +306,10 @@ func TestUnreachablePeerIsReportedAndCanBeDropped(t *testing.T) {
 // Rank 0 floods rank 1, which passes everything on to a slow rank 2. Rank 1 spends
 // its time waiting for room, and must not soak up the flood meanwhile.
 func TestBackpressureReachesTheSource(t *testing.T) {
-	const messages = 6 * heldBytes / maxBatchBytes
+	messages := 6 * heldBytes / maxBatchBytes
+	if testing.Short() {
+		messages /= 2
+	}
 	ends := connect(t, listen(t, 3, patience))
 	peak := 0
 	together(ends, func(rank int, e *end) {
@@ -322,7 +325,7 @@ func TestBackpressureReachesTheSource(t *testing.T) {
 				time.Sleep(50 * time.Millisecond)
 			}
 			if rank == 1 {
-				peak = max(peak, e.held)
+				peak = max(peak, e.backpressure.held)
 			}
 		}
 	})
@@ -354,7 +357,7 @@ func FuzzStream(f *testing.F) {
 	})
 }
 
-func TestLandingThatIsGivenUpLeavesTheFrameWhole(t *testing.T) {
+func TestPostedReceiveThatIsGivenUpLeavesTheFrameWhole(t *testing.T) {
 	const skip, size = 5, 1 << 20
 	body := bytes.Repeat([]byte(rand.Text()), size)[:size]
 	header := appendHeader(nil, label, 0)
@@ -376,7 +379,7 @@ func TestLandingThatIsGivenUpLeavesTheFrameWhole(t *testing.T) {
 				e.Wait()
 			}
 			if !bytes.Equal(memory[:1000], body[skip:][:1000]) {
-				t.Errorf("%+v: nothing landed", c)
+				t.Errorf("%+v: nothing was read in place", c)
 			}
 			if c.use {
 				if !e.EndReceive(e.next()) || !bytes.Equal(memory[:size-skip], body[skip:]) {

@@ -17,9 +17,9 @@ type inbound struct {
 	missing    int
 }
 
-// read takes one helping from a socket, so that no link starves the others.
+// read reads once from a link, so that no link starves the others.
 func (m *Mesh) read(l *link) {
-	into, direct := m.target(l)
+	into, direct := m.posted.target(l, m.reader.scratch, m.config.Limits.BatchBytes)
 	switch n, err := l.conn.Receive(into); {
 	case errors.Is(err, io.EOF):
 		m.fail(l, errClosedByPeer)
@@ -70,12 +70,14 @@ func (m *Mesh) arrived(l *link, n int) {
 		return
 	}
 	if f.Kind == kindProbe {
-		m.probed(l, f.Tag, f.Seq)
+		if l.congested {
+			m.backpressure.probed(probe{origin: f.Tag, serial: f.Seq})
+		}
 		b.recycle()
 		return
 	}
 	f.From, f.mesh, f.buffer = l.peer, m, b
-	m.landing.delivered(f)
-	m.held += cap(b.bytes)
+	m.posted.delivered(f)
+	m.backpressure.held += cap(b.bytes)
 	m.config.Deliver(f)
 }

@@ -2,14 +2,15 @@ package mesh
 
 import (
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/ftrun/ftrun/internal/clock"
 	"github.com/ftrun/ftrun/internal/transport"
 )
 
-// waiting lets one goroutine at a time read the sockets for all that wait.
-type waiting struct {
+// A reader lets one goroutine at a time read the links for all that wait.
+type reader struct {
 	// reading is set while a goroutine reads, and asleep while it has released the
 	// lock. The others wait for changed.
 	reading, asleep bool
@@ -18,13 +19,26 @@ type waiting struct {
 	woken bool
 	// receivers counts the goroutines in Wait.
 	receivers int
-	chosen    []transport.Interest
+	// chosen and scratch are reused by each poll and read.
+	chosen  []transport.Interest
+	scratch []byte
+}
+
+// sleep releases the lock for a poll that blocks.
+func (r *reader) sleep(lock sync.Locker) {
+	r.asleep = true
+	lock.Unlock()
+}
+
+func (r *reader) awake(lock sync.Locker) {
+	lock.Lock()
+	r.asleep = false
 }
 
 // Poll delivers the frames that have arrived, without waiting.
 func (m *Mesh) Poll() {
-	if !m.reading && !m.closed {
-		m.reading = true
+	if !m.reader.reading && !m.closed {
+		m.reader.reading = true
 		m.serve(m.config.Network.Poll(false))
 	}
 }
@@ -32,10 +46,10 @@ func (m *Mesh) Poll() {
 // PollBackground is Poll for a rank that asks for no message: a full mesh reads only
 // its urgent links. It reports whether anything was read.
 func (m *Mesh) PollBackground() bool {
-	if m.reading || m.closed {
+	if m.reader.reading || m.closed {
 		return false
 	}
-	m.reading = true
+	m.reader.reading = true
 	var ready []transport.Readiness
 	if m.Full() {
 		ready = m.readyAmong(m.urgent, 0)
@@ -49,62 +63,50 @@ func (m *Mesh) PollBackground() bool {
 
 func (m *Mesh) urgent(l *link) bool { return m.config.Urgent != nil && m.config.Urgent(l.peer) }
 
-// Wait blocks until frames may have been delivered, or until Wake. Call it in a
-// loop that checks a condition, and Flush first if that depends on an answer.
+// Wait blocks until frames may have been delivered, or until Wake.
 func (m *Mesh) Wait() {
-	if m.throttled {
+	if m.backpressure.throttled {
 		m.Wake()
 	}
-	m.receivers++
+	m.reader.receivers++
 	m.wait()
-	m.receivers--
+	m.reader.receivers--
 }
 
 func (m *Mesh) wait() {
 	switch {
 	case m.closed:
-	case m.reading:
-		m.changed.Wait()
-	case m.receivers == 0 && m.Full():
-		m.reading = true
+	case m.reader.reading:
+		m.reader.changed.Wait()
+	case m.reader.receivers == 0 && m.Full():
+		m.reader.reading = true
 		m.waitThrottled()
 	default:
-		m.reading = true
-		m.sleep()
+		m.reader.reading = true
+		m.reader.sleep(m.config.Lock)
 		ready := m.config.Network.Poll(true)
-		m.awake()
+		m.reader.awake(m.config.Lock)
 		m.serve(ready)
 	}
 }
 
 // Wake makes every Wait return, for a change that no frame caused.
 func (m *Mesh) Wake() {
-	if m.asleep && !m.woken {
-		m.woken = true
+	if m.reader.asleep && !m.reader.woken {
+		m.reader.woken = true
 		m.config.Network.Wake()
 	}
-	if !m.reading {
-		m.changed.Broadcast()
+	if !m.reader.reading {
+		m.reader.changed.Broadcast()
 	}
 }
 
-// sleep releases the lock for a call that blocks on the sockets.
-func (m *Mesh) sleep() {
-	m.asleep = true
-	m.config.Lock.Unlock()
-}
-
-func (m *Mesh) awake() {
-	m.config.Lock.Lock()
-	m.asleep = false
-}
-
-// serve reads and writes the sockets that are ready, and ends this goroutine's
+// serve reads and writes the links that are ready, and ends this goroutine's
 // turn as the reader.
 func (m *Mesh) serve(ready []transport.Readiness) {
 	for _, r := range ready {
 		if r.Peer == transport.Woken {
-			m.woken = false
+			m.reader.woken = false
 			continue
 		}
 		l := m.links[r.Peer]
@@ -115,26 +117,26 @@ func (m *Mesh) serve(ready []transport.Readiness) {
 			m.flush(l)
 		}
 	}
-	m.reading, m.throttled = false, false
+	m.reader.reading, m.backpressure.throttled = false, false
 	if m.closed {
 		m.config.Network.Close()
-	} else if m.congested > 0 {
-		m.armFlush()
+	} else if m.flusher.congested > 0 {
+		m.flusher.arm()
 	}
-	m.changed.Broadcast()
+	m.reader.changed.Broadcast()
 }
 
 // readyAmong looks at the chosen links alone.
 func (m *Mesh) readyAmong(chosen func(*link) bool, timeout time.Duration) []transport.Readiness {
-	m.chosen = m.chosen[:0]
+	m.reader.chosen = m.reader.chosen[:0]
 	for _, l := range m.used {
 		if l.state == up && chosen(l) {
-			m.chosen = append(m.chosen, transport.Interest{Link: l.conn, Write: l.congested})
+			m.reader.chosen = append(m.reader.chosen, transport.Interest{Link: l.conn, Write: l.congested})
 		}
 	}
 	if timeout > 0 {
-		m.sleep()
-		defer m.awake()
+		m.reader.sleep(m.config.Lock)
+		defer m.reader.awake(m.config.Lock)
 	}
-	return m.config.Network.PollAmong(m.chosen, timeout)
+	return m.config.Network.PollAmong(m.reader.chosen, timeout)
 }

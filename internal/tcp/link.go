@@ -50,7 +50,7 @@ func isRemote(conn *net.TCPConn) bool { return !conn.RemoteAddr().(*net.TCPAddr)
 func (l *link) Keep() error {
 	// A lower rank that has dialled waits for one byte, for which a new socket has room.
 	awaited := l.accepted && l.peer < l.network.config.Rank
-	if awaited && l.network.retry(context.Background(), func() error { _, err := send(l.fd, []byte{1}); return err }) != nil {
+	if awaited && l.network.retry(context.Background(), func() error { _, err := send(l.fd, []byte{1}, nil); return err }) != nil {
 		// The peer would take the first byte of a frame for this one.
 		_ = unix.Shutdown(l.fd, unix.SHUT_RDWR)
 	}
@@ -61,15 +61,8 @@ func (l *link) WatchWrites(watch bool) error { return l.network.poller.watch(l, 
 
 func wouldBlock(err error) bool { return errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.EINTR) }
 
-func (l *link) Send(first, second []byte) (n int, err error) {
-	switch {
-	case len(second) == 0:
-		n, err = send(l.fd, first)
-	case len(first) == 0:
-		n, err = send(l.fd, second)
-	default:
-		n, err = sendBoth(l.fd, first, second)
-	}
+func (l *link) Send(first, second []byte) (int, error) {
+	n, err := send(l.fd, first, second)
 	if err != nil && wouldBlock(err) {
 		return 0, nil
 	}
@@ -77,16 +70,13 @@ func (l *link) Send(first, second []byte) (n int, err error) {
 }
 
 func (l *link) Receive(into []byte) (int, error) {
-	switch n, err := receive(l.fd, into); {
-	case err == nil && n == 0:
+	n, err := receive(l.fd, into)
+	if err == nil && n == 0 {
 		return 0, io.EOF
-	case err == nil:
-		return n, nil
-	case wouldBlock(err):
+	} else if err != nil && wouldBlock(err) {
 		return 0, nil
-	default:
-		return 0, err
 	}
+	return max(n, 0), err
 }
 
 func (l *link) Close() {

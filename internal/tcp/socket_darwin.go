@@ -2,8 +2,6 @@ package tcp
 
 import (
 	"errors"
-	"maps"
-	"slices"
 	"sync"
 	"syscall"
 	"time"
@@ -13,12 +11,7 @@ import (
 	"github.com/ftrun/ftrun/internal/transport"
 )
 
-func send(fd int, data []byte) (int, error) {
-	n, err := unix.Write(fd, data)
-	return max(n, 0), err
-}
-
-func sendBoth(fd int, first, second []byte) (int, error) {
+func send(fd int, first, second []byte) (int, error) {
 	n, err := unix.Writev(fd, [][]byte{first, second})
 	return max(n, 0), err
 }
@@ -54,38 +47,27 @@ func setKeepAlive(fd int, timeout time.Duration) {
 func setUserTimeout(int, time.Duration) {}
 
 // poller keeps the list that poll(2) takes whole each time.
-type poller struct {
-	mu      sync.Mutex
-	watched map[*link]transport.Interest
-}
+type poller struct{ watched sync.Map }
 
-func (s *Network) openPoller() error {
-	s.poller.watched = map[*link]transport.Interest{}
-	return nil
-}
+func (*Network) openPoller() error { return nil }
 
 func (*poller) close() {}
-
-func (p *poller) forget(l *link) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	delete(p.watched, l)
-}
 
 func (p *poller) add(l *link) error { return p.watch(l, false) }
 
 func (p *poller) watch(l *link, write bool) error {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.watched[l] = transport.Interest{Link: l, Write: write}
+	p.watched.Store(l, write)
 	return nil
 }
 
+func (p *poller) forget(l *link) { p.watched.Delete(l) }
+
 // Poll implements transport.Network.
 func (s *Network) Poll(block bool) []transport.Readiness {
-	s.poller.mu.Lock()
-	watched := slices.Collect(maps.Values(s.poller.watched))
-	s.poller.mu.Unlock()
+	var watched []transport.Interest
+	for l, write := range s.poller.watched.Range {
+		watched = append(watched, transport.Interest{Link: l.(*link), Write: write.(bool)})
+	}
 	if block {
 		return s.PollAmong(watched, -time.Second)
 	}

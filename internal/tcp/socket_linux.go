@@ -9,12 +9,14 @@ import (
 
 // The sockets never block, so these calls skip the Go scheduler's bookkeeping.
 
-func send(fd int, data []byte) (int, error) {
-	return result(unix.RawSyscall6(unix.SYS_SENDTO, uintptr(fd),
-		uintptr(unsafe.Pointer(unsafe.SliceData(data))), uintptr(len(data)), unix.MSG_NOSIGNAL, 0, 0))
-}
-
-func sendBoth(fd int, first, second []byte) (int, error) {
+func send(fd int, first, second []byte) (int, error) {
+	if len(first) == 0 {
+		first, second = second, nil
+	}
+	if len(second) == 0 {
+		return result(unix.RawSyscall6(unix.SYS_SENDTO, uintptr(fd),
+			uintptr(unsafe.Pointer(unsafe.SliceData(first))), uintptr(len(first)), unix.MSG_NOSIGNAL, 0, 0))
+	}
 	parts := [2]unix.Iovec{{Base: &first[0]}, {Base: &second[0]}}
 	parts[0].SetLen(len(first))
 	parts[1].SetLen(len(second))

@@ -7,7 +7,7 @@ import (
 )
 
 const (
-	landingFile  = "internal/mesh/posted.go"
+	postedFile   = "internal/mesh/posted.go"
 	waitFile     = "internal/mesh/wait.go"
 	callFile     = "rank/call.go"
 	eachFile     = "rank/each.go"
@@ -44,7 +44,7 @@ var statement, condition, after = plant.Statement, plant.Condition, plant.After
 
 var mistakes = []knownMistake{
 	// The program's memory.
-	shows(overwritten, "a landing is not undone", statement(landingFile, "«swap(b.bytes[g.at:], g.place)»", "copy(b.bytes[g.at:], g.place)")),
+	shows(overwritten, "a posted receive is not undone", statement(postedFile, "«swap(b.bytes[p.at:], p.place)»", "copy(b.bytes[p.at:], p.place)")),
 	shows(shared, "a lone survivor's total is its argument", condition(spreadFile, "!leaf || «x.place == 0»", "false")),
 	shows(shared, "combine gets the caller's argument", condition(spreadFile, "«!leaf» || x.place == 0", "false")),
 	shows(shared, "Allgather returns the caller's long argument", statement(spreadFile, "«x.unpackOwn(own, &values[x.w.rank])»", "values[x.w.rank] = v")),
