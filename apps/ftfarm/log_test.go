@@ -6,6 +6,8 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
 func (y yard) copyStored(stored, name string) {
@@ -67,6 +69,7 @@ func TestALogMayBeADeviceOrAPipe(t *testing.T) {
 }
 
 func TestTheCureForADeadHostsLockWorks(t *testing.T) {
+	testjob.SkipSlow(t)
 	y := newYard(t, "echo a")
 	const name = "it's a log"
 	const farm = `ftrun -np 1 ftfarm --log "` + name + `" --resume commands`

@@ -216,6 +216,9 @@ func TestChildrenDieWithTheirCommand(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
+			if c.options != "" {
+				testjob.SkipSlow(t)
+			}
 			y, ranks := newYard(t, c.command, check), 1
 			if strings.Contains(c.command, "PPID") {
 				ranks = 2

@@ -83,6 +83,7 @@ func (j *job) whileHeld(fault func()) {
 }
 
 func TestAppsAreExact(t *testing.T) {
+	testjob.SkipSlow(t)
 	t.Parallel()
 	for _, scenario := range []struct {
 		name, hosts string

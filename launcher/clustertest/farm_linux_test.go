@@ -11,6 +11,7 @@ import (
 )
 
 func TestAFarmLosesAHostAndThenItsLauncher(t *testing.T) {
+	testjob.SkipSlow(t)
 	for name, lose := range map[string]func(*cluster){
 		"killed":  func(c *cluster) { c.gamma.killAll() },
 		"cut off": func(c *cluster) { c.cut(c.gamma) },

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
 func TestHostLists(t *testing.T) {
@@ -77,6 +79,7 @@ func TestStandardInputReachesARemoteRankZero(t *testing.T) {
 }
 
 func TestLinesOfHostsDoNotMix(t *testing.T) {
+	testjob.SkipSlow(t)
 	c := newSSHCluster(t, 3)
 	const lines, width = 20, 100_000
 	script := fmt.Sprintf(`for i in $(seq %d); do printf %%0%dd 0; echo; done | tr 0 $FTRUN_RANK`, lines, width)

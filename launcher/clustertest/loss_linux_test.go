@@ -8,6 +8,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
 const threeHosts = "alpha:2,beta:2,gamma:2"
@@ -21,6 +23,7 @@ func (h *host) runs(name string) bool { return slices.ContainsFunc(h.processes()
 // The launcher's host is the smaller side here, so fencing by numbers alone would
 // kill the only ranks that can finish.
 func TestACutOffHostIsDeadFirstAndCannotComeBack(t *testing.T) {
+	testjob.SkipSlow(t)
 	c := newSSHCluster(t, 2)
 	j := c.startRelay(4, "-H", "alpha:1,beta:3")
 	c.cut(c.beta)
@@ -105,6 +108,7 @@ func TestKillReachesRemoteRanks(t *testing.T) {
 }
 
 func TestNothingOutlivesAKilledLauncher(t *testing.T) {
+	testjob.SkipSlow(t)
 	c := newSSHCluster(t, 3)
 	j := c.start("-H", threeHosts, "sh", "-c", `trap '' HUP TERM; setsid sleep 600 & echo started; wait`)
 	j.await("all ranks have started", func() bool { return strings.Count(j.stdout.String(), "started") == 6 })
@@ -139,6 +143,7 @@ func TestAHostIsCutOffDuringCtrlZ(t *testing.T) {
 }
 
 func TestCtrlZEvictsNobody(t *testing.T) {
+	testjob.SkipSlow(t)
 	c := newSSHCluster(t, 3)
 	terminal := c.openTerminal()
 	terminal.run(c.ftrun(append([]string{"-H", threeHosts}, c.relay()...)...))

@@ -4,6 +4,8 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
 // meshOn counts the connections of gamma's ranks to other hosts on a network.
@@ -29,6 +31,7 @@ func TestNetChoosesTheNetwork(t *testing.T) {
 }
 
 func TestASecondNetworkStandsInForOneThatDropsPackets(t *testing.T) {
+	testjob.SkipSlow(t)
 	c := newSSHCluster(t, 3)
 	c.connect(fast)
 	c.separate(lan, c.beta, c.gamma)

@@ -95,6 +95,7 @@ func TestOtherWaysToCancel(t *testing.T) {
 }
 
 func TestBindToCore(t *testing.T) {
+	testjob.SkipSlow(t)
 	c := newSlurmCluster(t)
 	show := []string{"sh", "-c", `echo $FTRUN_RANK $FTRUN_CPUS $(taskset -cp $$ | sed 's/.* //') $GOMAXPROCS $SLURM_CPUS_PER_TASK`}
 	run := func(flags ...string) string {

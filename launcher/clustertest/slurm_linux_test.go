@@ -31,6 +31,7 @@ func TestSlurmNeedsNoFlags(t *testing.T) {
 // The first job loses gamma while it runs. The second starts before Slurm has
 // noticed, and the third after.
 func TestSlurmGoesOnWithTheNodesThatAreLeft(t *testing.T) {
+	testjob.SkipSlow(t)
 	forEachSlurm(t, func(t *testing.T, c *cluster) {
 		again := quoted(c.ftrun("sh", "-c", `echo $0 $(uname -n) $CUDA_VISIBLE_DEVICES`))
 		j := c.sbatch(fmt.Sprintf("set -e; %s\n%s unnoticed\nuntil [ -e down ]; do sleep 0.1; done\n%[2]s down", quoted(c.ftrun(c.relay()...)), again),

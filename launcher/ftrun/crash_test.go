@@ -8,6 +8,8 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
 func TestQuietJobPrintsItsResultOnce(t *testing.T) {
@@ -205,6 +207,7 @@ func TestBrokenLinksFenceTheFewestRanks(t *testing.T) {
 }
 
 func TestFencingPrefersTheLaunchersHost(t *testing.T) {
+	testjob.SkipSlow(t)
 	t.Parallel()
 	start(t, "--ssh", program(t, "fakessh"), "-H", hostA+",localhost,"+hostB, "--hang-timeout", "2s", program(t, "puppet"), "run", "1", "0-1").
 		exits(0).prints("lost [0]\n")

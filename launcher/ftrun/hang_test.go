@@ -32,6 +32,7 @@ func TestFrozenRankIsKilledBeforeItIsDeclared(t *testing.T) {
 }
 
 func TestStoppedRankIsEvictedAtAnyPoint(t *testing.T) {
+	testjob.SkipSlow(t)
 	t.Parallel()
 	probe := program(t, "probe")
 	for name, args := range map[string][]string{
@@ -52,6 +53,7 @@ func TestRankThatClosesItsSocketIsEvicted(t *testing.T) {
 }
 
 func TestNobodyIsEvicted(t *testing.T) {
+	testjob.SkipSlow(t)
 	t.Parallel()
 	probe := program(t, "probe")
 	for name, args := range map[string][]string{
@@ -68,6 +70,7 @@ func TestNobodyIsEvicted(t *testing.T) {
 }
 
 func TestEarlyCrashWaitsForSlowStarters(t *testing.T) {
+	testjob.SkipSlow(t)
 	t.Parallel()
 	l := prepare(t, "-np", "2", "--kill", "0@start", "./wrapper")
 	l.write("wrapper", fmt.Sprintf("#!/bin/sh\nsleep 4.5\nexec '%s' ring\n", program(t, "probe")), 0o777)
@@ -75,6 +78,7 @@ func TestEarlyCrashWaitsForSlowStarters(t *testing.T) {
 }
 
 func TestEarlyCrashWaitsForASlowFileSystem(t *testing.T) {
+	testjob.SkipSlow(t)
 	t.Parallel()
 	l := prepare(t, "-np", "2", "--kill", "0@start", "--pid-file", "pids", "sh", "-c", "exec ./slow ring")
 	probe, err := os.ReadFile(program(t, "probe"))
@@ -105,6 +109,7 @@ func TestEarlyCrashWaitsForASlowFileSystem(t *testing.T) {
 }
 
 func TestStopShorterThanTheTimeoutBeforeHelloEvictsNobody(t *testing.T) {
+	testjob.SkipSlow(t)
 	t.Parallel()
 	l := start(t, "-np", "1", "--hang-timeout", "4s", "sh", "-c", `echo ready 0 $$ >&2; sleep 1.9; kill -STOP $$; exec "$0" ring`, program(t, "probe"))
 	pid := l.ready(1)[0]
@@ -121,6 +126,7 @@ func TestShortStopEvictsNobody(t *testing.T) {
 
 // This test and the next would starve the parallel ones.
 func TestCrowdedHostEvictsNobody(t *testing.T) {
+	testjob.SkipSlow(t)
 	ranks := testjob.Size("48", "48", "256")
 	if testjob.Race() {
 		ranks = "12"
@@ -157,6 +163,7 @@ func TestOnlyACrowdOfRanksRunsAtALowerPriority(t *testing.T) {
 }
 
 func TestWholeJobStoppedAndResumed(t *testing.T) {
+	testjob.SkipSlow(t)
 	everywhere(t, func(t *testing.T, with func(...string) []string) {
 		l := start(t, with("-np", "4", "--hang-timeout", "2s", program(t, "probe"), "until", "go")...)
 		l.ready(4)
@@ -171,6 +178,7 @@ func TestWholeJobStoppedAndResumed(t *testing.T) {
 }
 
 func TestSuspendAndContinue(t *testing.T) {
+	testjob.SkipSlow(t)
 	everywhere(t, func(t *testing.T, with func(...string) []string) {
 		l := start(t, with("-np", "4", "--hang-timeout", "2s", program(t, "probe"), "until", "go")...)
 		pids := append(l.ready(4), l.Process.Pid)
@@ -184,6 +192,7 @@ func TestSuspendAndContinue(t *testing.T) {
 }
 
 func TestStoppedLauncherCostsLocalRanksNothing(t *testing.T) {
+	testjob.SkipSlow(t)
 	t.Parallel()
 	l := start(t, "-np", "2", "--hang-timeout", "1s", program(t, "probe"), "until", "go")
 	l.ready(2)
@@ -214,6 +223,9 @@ func TestHostLoss(t *testing.T) {
 		"local watchdog killed too": {0, []int{watchdog, agent}, syscall.SIGKILL, "its agent ended"},
 	} {
 		t.Run(name, func(t *testing.T) {
+			if name != "link cut silently" && name != "agent killed" {
+				testjob.SkipSlow(t)
+			}
 			t.Parallel()
 			l := start(t, "--ssh", program(t, "fakessh"), "-H", "localhost:2,"+hostA+":2", "--hang-timeout", "2s", program(t, "probe"), "until", "go")
 			line := []int{l.ready(4)[c.rank]}
@@ -235,6 +247,7 @@ func TestHostLoss(t *testing.T) {
 }
 
 func TestRankEndsItselfWhenAgentAndWatchdogFreeze(t *testing.T) {
+	testjob.SkipSlow(t)
 	t.Parallel()
 	l := start(t, "--ssh", program(t, "fakessh"), "-H", "localhost,"+hostA, "--hang-timeout", "2s", program(t, "probe"), "until", "go")
 	agent := parent(l.ready(2)[1])

@@ -17,6 +17,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
 func TestLinesNeverMix(t *testing.T) {
@@ -136,6 +138,7 @@ func TestFullDiskFailsTheJob(t *testing.T) {
 }
 
 func TestSlowReaderIsBackpressure(t *testing.T) {
+	testjob.SkipSlow(t)
 	everywhere(t, func(t *testing.T, with func(...string) []string) {
 		l, stdout := piped(t, with("-np", "3", "--hang-timeout", "2s", program(t, "probe"), "flood", "go")...)
 		pids := l.ready(3)
@@ -171,6 +174,7 @@ func TestOutputLostWithItsHostFailsTheJob(t *testing.T) {
 }
 
 func TestBlockedReaderCannotHoldUpTheEnd(t *testing.T) {
+	testjob.SkipSlow(t)
 	t.Parallel()
 	l, _ := piped(t, "-np", "2", "--timeout", "1", "--report", "report.json", "yes")
 	<-l.ended

@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 	"github.com/ftrun/ftrun/launcher/internal/proc"
 )
 
@@ -103,6 +104,7 @@ func TestRanksThatDieOfTheCancellationHaveNotCrashed(t *testing.T) {
 }
 
 func TestFirstRankToStopCutsNobodyShort(t *testing.T) {
+	testjob.SkipSlow(t)
 	t.Parallel()
 	l := prepare(t, "-np", "2", program(t, "saver"), "save")
 	l.write("hold", "", 0o666)

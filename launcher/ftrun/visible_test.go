@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"github.com/creack/pty"
+
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
 func TestReport(t *testing.T) {
@@ -157,6 +159,7 @@ func screen(output string) []string {
 }
 
 func TestStatusLineNeverGarblesOutput(t *testing.T) {
+	testjob.SkipSlow(t)
 	t.Parallel()
 	// Rank 0 is absent because its unfinished lines would take the status line's place.
 	for _, flags := range [][]string{{"--kill", "0@start"}, {}} {
@@ -195,6 +198,7 @@ func TestStatusLineFitsAndCtrlCEndsTheJob(t *testing.T) {
 }
 
 func TestNoStatusLineWhenUnwanted(t *testing.T) {
+	testjob.SkipSlow(t)
 	t.Parallel()
 	args := []string{"-np", "2", program(t, "probe"), "until", "go"}
 	redirected, declined := start(t, args...), prepare(t, append([]string{"--no-status"}, args...)...)
@@ -222,6 +226,7 @@ func TestPromptIsShownBeforeItsAnswer(t *testing.T) {
 }
 
 func TestBackgroundJobIsNotStoppedByItsTerminal(t *testing.T) {
+	testjob.SkipSlow(t)
 	t.Parallel()
 	l := prepare(t, "-np", "2", program(t, "probe"), "compute", "2s")
 	l.Args, l.Path = append([]string{"sh", "-mc", `"$@" & wait $!`, "sh"}, l.Args...), "/bin/sh"

@@ -53,6 +53,7 @@ func TestFilterFinishesAfterItsRank(t *testing.T) {
 }
 
 func TestWrapperFinishesAfterItsCrashIsReported(t *testing.T) {
+	testjob.SkipSlow(t)
 	t.Parallel()
 	const script = `"$0" until go; status=$?; until [ -e go ]; do sleep 0.05; done; sleep 1; touch copied.$FTRUN_RANK; exit $status`
 	for name, c := range map[string]struct {
@@ -76,6 +77,7 @@ func TestWrapperFinishesAfterItsCrashIsReported(t *testing.T) {
 }
 
 func TestRanksOwnProcessesDieBeforeItIsDeclared(t *testing.T) {
+	testjob.SkipSlow(t)
 	t.Parallel()
 	l := start(t, "-np", "2", "--grace", "1h", "bash", "-c", slowFilter+`sleep 600 & echo $! > child.$FTRUN_RANK; exec "$0" until go`, program(t, "probe"))
 	pids := l.ready(2)
@@ -90,6 +92,7 @@ func TestRanksOwnProcessesDieBeforeItIsDeclared(t *testing.T) {
 }
 
 func TestFatalSignalsFromOutsideCostWorkpoolNothing(t *testing.T) {
+	testjob.SkipSlow(t)
 	t.Parallel()
 	signals := []syscall.Signal{syscall.SIGSEGV, syscall.SIGABRT, syscall.SIGQUIT, syscall.SIGBUS, syscall.SIGILL}
 	// The last rank stops when it first holds the token, so the count cannot end early.
@@ -206,6 +209,7 @@ func TestOtherStartersGetAWarning(t *testing.T) {
 }
 
 func TestDebuggerHoldsARank(t *testing.T) {
+	testjob.SkipSlow(t)
 	t.Parallel()
 	need(t, "gdb")
 	l := start(t, "-np", "1", "--hang-timeout", "1s", "gdb", "-q", "-batch", "-ex", "handle SIGURG nostop noprint", "-ex", "catch syscall listen",
@@ -227,6 +231,7 @@ func TestStdinNone(t *testing.T) {
 }
 
 func TestUnfinishedLinesReachAPipeWhileLive(t *testing.T) {
+	testjob.SkipSlow(t)
 	t.Parallel()
 	for _, text := range []string{"\r1 of 6", "Name? "} {
 		l := start(t, "-np", "2", "sh", "-c", `[ $FTRUN_RANK = 1 ] || printf "$0"; until [ -e go ]; do sleep 0.05; done; echo " $FTRUN_RANK"`, text)

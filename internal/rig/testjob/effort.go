@@ -18,3 +18,12 @@ func Size[T any](short, usual, long T) T {
 	}
 	return usual
 }
+
+// SkipSlow leaves out a test that takes seconds under -short. It stays in a run with
+// the race detector, which uses -short only for its smaller sizes.
+func SkipSlow(t *testing.T) {
+	t.Helper()
+	if testing.Short() && !Race() {
+		t.Skip("takes seconds")
+	}
+}

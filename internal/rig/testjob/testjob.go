@@ -12,6 +12,7 @@ import (
 	"os/signal"
 	"path"
 	"path/filepath"
+	"slices"
 	"sync"
 	"syscall"
 	"testing"
@@ -60,6 +61,12 @@ func Race() bool { return os.Getenv(envRace) == "1" }
 // "apps/workpool", once for each test binary, and returns the executable.
 func Build(t testing.TB, pkg string) string {
 	t.Helper()
+	return build(t, pkg, ".", fmt.Sprintf("-race=%t", Race()), module+pkg)
+}
+
+// build returns the executable of pkg, which args name to the go command in dir.
+func build(t testing.TB, pkg, dir string, args ...string) string {
+	t.Helper()
 	programs.Lock()
 	defer programs.Unlock()
 	if programs.dir == "" {
@@ -69,8 +76,10 @@ func Build(t testing.TB, pkg string) string {
 		return built
 	}
 	built := filepath.Join(programs.dir, path.Base(pkg))
-	build := exec.Command("go", "build", "-ldflags=-w", fmt.Sprintf("-race=%t", Race()), "-o", built, module+pkg)
-	if out, err := build.CombinedOutput(); err != nil {
+	// Unlike go build, go run keeps the executable in the build cache, so the many test
+	// binaries that need it link it once between them. Here it runs "cp EXECUTABLE built".
+	command := exec.Command("go", slices.Concat([]string{"run", "-C", dir, "-exec", "cp"}, args, []string{built})...)
+	if out, err := command.CombinedOutput(); err != nil {
 		t.Fatalf("building %s: %v\n%s", pkg, err, out)
 	}
 	programs.paths[pkg] = built

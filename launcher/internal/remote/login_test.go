@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
 const greet = `printf '\001ftrun agent\n'; exec cat`
@@ -51,6 +53,7 @@ func TestLogins(t *testing.T) {
 }
 
 func TestALoginThatHangsShowsWhatItPrinted(t *testing.T) {
+	testjob.SkipSlow(t)
 	installSSH(t, `echo 'Your quota is full' >&2; printf 'Accept the new terms? '; exec sleep 600`)
 	login := startLogin(t, 3*time.Second)
 	<-login.Done
