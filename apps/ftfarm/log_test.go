@@ -10,71 +10,71 @@ import (
 	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
-func (y yard) copyStored(stored, name string) {
-	y.t.Helper()
+func (d workDir) copyStored(stored, name string) {
+	d.t.Helper()
 	data, err := os.ReadFile(filepath.Join("testdata", stored))
 	if err != nil {
-		y.t.Fatal(err)
+		d.t.Fatal(err)
 	}
-	y.write(name, string(data))
+	d.write(name, string(data))
 }
 
 func TestAStoredLogResumes(t *testing.T) {
-	y := newYard(t, "echo a", "echo b", "echo c")
-	y.copyStored("v1.log", "log")
-	y.wantStdout(y.run("ftrun -np 2 ftfarm --log log --resume commands", 0, "torn record"), "c\n")
+	d := newWorkDir(t, "echo a", "echo b", "echo c")
+	d.copyStored("v1.log", "log")
+	d.wantStdout(d.run("ftrun -np 2 ftfarm --log log --resume commands", 0, "torn record"), "c\n")
 }
 
 func TestStoredHeldTasksResume(t *testing.T) {
 	for _, stored := range []string{"ordered-v1.log", "ordered-v2.log"} {
 		t.Run(stored, func(t *testing.T) {
-			y := newYard(t, "echo a", until("test -e go")+"echo b", "test -e go || echo c; echo aside >&2")
-			y.copyStored(stored, "log")
-			y.copyStored(stored+".held", "log.held")
-			y.write("go", "")
+			d := newWorkDir(t, "echo a", until("test -e go")+"echo b", "test -e go || echo c; echo aside >&2")
+			d.copyStored(stored, "log")
+			d.copyStored(stored+".held", "log.held")
+			d.write("go", "")
 			const farm = "ftrun -np 2 ftfarm -k --log log --resume commands"
-			y.wantStdout(y.run(farm, 0, "resuming with 2 of 3 done", "aside\n"), "b\nc\n")
-			y.wantStdout(y.run(farm, 0, "resuming with 3 of 3 done"), "")
+			d.wantStdout(d.run(farm, 0, "resuming with 2 of 3 done", "aside\n"), "b\nc\n")
+			d.wantStdout(d.run(farm, 0, "resuming with 3 of 3 done"), "")
 		})
 	}
 }
 
 func TestALogIsNoOtherOutput(t *testing.T) {
-	y := newYard(t, "echo a")
-	y.run("ftrun -np 1 ftfarm --log log commands", 0)
-	logged := y.read("log")
+	d := newWorkDir(t, "echo a")
+	d.run("ftrun -np 1 ftfarm --log log commands", 0)
+	logged := d.read("log")
 	for _, flag := range []string{"--report", "--trace", "--pid-file"} {
-		y.run("ftrun -np 1 "+flag+" log ftfarm --log log --resume commands", usageStatus, flag+" would replace log")
-		y.run("rm -f new; ftrun -np 1 "+flag+" new ftfarm --log ./new commands", 1, "also the job's "+flag)
+		d.run("ftrun -np 1 "+flag+" log ftfarm --log log --resume commands", usageStatus, flag+" would replace log")
+		d.run("rm -f new; ftrun -np 1 "+flag+" new ftfarm --log ./new commands", 1, "also the job's "+flag)
 	}
-	y.run("ftrun -np 1 --output-dir . ftfarm --log rank-0.stderr commands", 1, "--output-dir")
-	y.run("ftrun -np 1 ftfarm --log log --resume commands >>log", 1, "standard output")
-	y.run("ftfarm -k --log out commands >out.held", 1, "standard output")
-	if y.read("log") != logged {
-		t.Errorf("the log became %q", y.read("log"))
+	d.run("ftrun -np 1 --output-dir . ftfarm --log rank-0.stderr commands", 1, "--output-dir")
+	d.run("ftrun -np 1 ftfarm --log log --resume commands >>log", 1, "standard output")
+	d.run("ftfarm -k --log out commands >out.held", 1, "standard output")
+	if d.read("log") != logged {
+		t.Errorf("the log became %q", d.read("log"))
 	}
 }
 
 func TestALogMayBeADeviceOrAPipe(t *testing.T) {
-	y := newYard(t, "true")
-	y.run("ftrun -np 2 ftfarm -k --log /dev/null commands", 0)
+	d := newWorkDir(t, "true")
+	d.run("ftrun -np 2 ftfarm -k --log /dev/null commands", 0)
 	for _, line := range []string{
 		"ftrun -np 2 ftfarm -k --log /dev/stdout commands | cat >log",
 		"mkfifo pipe; cat pipe >log & ftrun -np 2 ftfarm --log pipe --resume commands && wait",
 	} {
-		if y.run(line, 0); len(y.log()) != 1 {
-			t.Errorf("%s logged %q", line, y.read("log"))
+		if d.run(line, 0); len(d.log()) != 1 {
+			t.Errorf("%s logged %q", line, d.read("log"))
 		}
 	}
 }
 
 func TestTheCureForADeadHostsLockWorks(t *testing.T) {
 	testjob.SkipSlow(t)
-	y := newYard(t, "echo a")
+	d := newWorkDir(t, "echo a")
 	const name = "it's a log"
 	const farm = `ftrun -np 1 ftfarm --log "` + name + `" --resume commands`
-	y.run(farm, 0)
-	file, err := os.Open(filepath.Join(y.dir, name))
+	d.run(farm, 0)
+	file, err := os.Open(filepath.Join(d.dir, name))
 	if err == nil {
 		defer func() { _ = file.Close() }()
 		err = syscall.Flock(int(file.Fd()), syscall.LOCK_EX)
@@ -82,14 +82,14 @@ func TestTheCureForADeadHostsLockWorks(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	_, cure, _ := strings.Cut(y.run(farm, 1, "a host that died").Stderr, "start again: ")
-	y.wantStdout(y.run(cure+farm, 0, "resuming with 1 of 1"), "")
+	_, cure, _ := strings.Cut(d.run(farm, 1, "a host that died").Stderr, "start again: ")
+	d.wantStdout(d.run(cure+farm, 0, "resuming with 1 of 1"), "")
 }
 
 // The second command ends only when the launcher has written the log again.
 func TestARemovedLogComesBack(t *testing.T) {
-	y := newYard(t, "true", until("test -s log")+"rm log; "+until("test -s log")+"true")
-	if y.run("ftrun -np 1 ftfarm --log log commands", 0, "written again"); len(y.log()) != 2 {
-		t.Error(y.read("log"))
+	d := newWorkDir(t, "true", until("test -s log")+"rm log; "+until("test -s log")+"true")
+	if d.run("ftrun -np 1 ftfarm --log log commands", 0, "written again"); len(d.log()) != 2 {
+		t.Error(d.read("log"))
 	}
 }

@@ -15,53 +15,53 @@ import (
 
 func TestMain(m *testing.M) { testjob.Main(m) }
 
-// A yard is a directory with a file of commands, named "commands".
-type yard struct {
+// A workDir is a directory with a file of commands, named "commands".
+type workDir struct {
 	t   *testing.T
 	dir string
 }
 
-func newYard(t *testing.T, commands ...string) yard {
+func newWorkDir(t *testing.T, commands ...string) workDir {
 	t.Parallel()
-	y := yard{t, t.TempDir()}
-	y.write("commands", strings.Join(commands, "\n")+"\n")
-	return y
+	d := workDir{t, t.TempDir()}
+	d.write("commands", strings.Join(commands, "\n")+"\n")
+	return d
 }
 
-func (y yard) write(name, text string) {
-	y.t.Helper()
-	if err := os.WriteFile(filepath.Join(y.dir, name), []byte(text), 0o600); err != nil {
-		y.t.Fatal(err)
+func (d workDir) write(name, text string) {
+	d.t.Helper()
+	if err := os.WriteFile(filepath.Join(d.dir, name), []byte(text), 0o600); err != nil {
+		d.t.Fatal(err)
 	}
 }
 
-func (y yard) read(name string) string {
-	y.t.Helper()
-	data, err := os.ReadFile(filepath.Join(y.dir, name))
+func (d workDir) read(name string) string {
+	d.t.Helper()
+	data, err := os.ReadFile(filepath.Join(d.dir, name))
 	if err != nil {
-		y.t.Fatal(err)
+		d.t.Fatal(err)
 	}
 	return string(data)
 }
 
 // run runs a line of shell there, which must end with status and say all of parts.
-func (y yard) run(line string, status int, parts ...string) testjob.Result {
-	y.t.Helper()
-	testjob.Build(y.t, "launcher/ftrun")
-	programs := filepath.Dir(testjob.Build(y.t, "apps/ftfarm"))
+func (d workDir) run(line string, status int, parts ...string) testjob.Result {
+	d.t.Helper()
+	testjob.Build(d.t, "launcher/ftrun")
+	programs := filepath.Dir(testjob.Build(d.t, "apps/ftfarm"))
 	// The test's own deadline ends only the shell, and would leave a hung job behind.
 	line = strings.ReplaceAll(line, "ftrun -np", fmt.Sprintf("ftrun --timeout %v -np", testjob.Deadline))
-	result := testjob.Run(y.t, shellPath, "-c", `cd "$1"; PATH=$2:$PATH; `+line, "sh", y.dir, programs)
+	result := testjob.Run(d.t, shellPath, "-c", `cd "$1"; PATH=$2:$PATH; `+line, "sh", d.dir, programs)
 	if result.Status != status || slices.ContainsFunc(parts, func(part string) bool { return !strings.Contains(result.Stderr, part) }) {
-		y.t.Fatalf("%s: want status %d and %q, got %.3000v", line, status, parts, result)
+		d.t.Fatalf("%s: want status %d and %q, got %.3000v", line, status, parts, result)
 	}
 	return result
 }
 
-func (y yard) wantStdout(result testjob.Result, want string) {
-	y.t.Helper()
+func (d workDir) wantStdout(result testjob.Result, want string) {
+	d.t.Helper()
 	if result.Stdout != want {
-		y.t.Errorf("got %.300q, want %.300q", result.Stdout, want)
+		d.t.Errorf("got %.300q, want %.300q", result.Stdout, want)
 	}
 }
 
@@ -71,12 +71,12 @@ type logged struct {
 	Seconds                         float64
 }
 
-func (y yard) log() (records []logged) {
-	y.t.Helper()
-	for line := range strings.Lines(y.read("log")) {
+func (d workDir) log() (records []logged) {
+	d.t.Helper()
+	for line := range strings.Lines(d.read("log")) {
 		var r logged
 		if err := json.Unmarshal([]byte(line), &r); err != nil || r.Version != 2 || r.Host == "" || r.Seconds <= 0 {
-			y.t.Fatalf("%v: %s", err, line)
+			d.t.Fatalf("%v: %s", err, line)
 		}
 		records = append(records, r)
 	}
@@ -93,38 +93,38 @@ func numbered(n int, format string) (lines []string) {
 func until(condition string) string { return "until " + condition + "; do sleep 0.02; done; " }
 
 func TestFailuresAreNamedLoggedAndResumed(t *testing.T) {
-	y := newYard(t,
+	d := newWorkDir(t,
 		"# a comment",
 		"echo one; echo aside >&2",
 		"echo try; test -e mended || exit 3",
 		"echo >>tries; test $(wc -l <tries) -eq 2",
 		"test -e mended || kill 0",
 		"test -e mended || kill -9 $PPID; echo alive")
-	y.wantStdout(y.run("ftrun -np 5 ftfarm -k --retries 2 --log log --resume commands", 1, "aside\n",
+	d.wantStdout(d.run("ftrun -np 5 ftfarm -k --retries 2 --log log --resume commands", 1, "aside\n",
 		"line 3 (echo try; test -e mended || exit 3) failed 2 times: exit status 3", "kill 0) failed 2 times: killed by SIGTERM", "echo alive) failed: it crashed 3 ranks",
 	), "one\ntry\n")
 	var got string
-	for _, r := range y.log() {
-		if got += fmt.Sprintln(r.Line, r.Outcome, r.Status); r.Text != strings.Split(y.read("commands"), "\n")[r.Line-1] {
+	for _, r := range d.log() {
+		if got += fmt.Sprintln(r.Line, r.Outcome, r.Status); r.Text != strings.Split(d.read("commands"), "\n")[r.Line-1] {
 			t.Errorf("logged %+v", r)
 		}
 	}
-	if want := "2 ok 0\n3 failed 3\n4 ok 0\n5 failed 143\n6 crashed -1\n"; got != want || y.log()[2].Attempts != 2 || y.log()[4].Attempts != 3 {
-		t.Errorf("logged %+v", y.log())
+	if want := "2 ok 0\n3 failed 3\n4 ok 0\n5 failed 143\n6 crashed -1\n"; got != want || d.log()[2].Attempts != 2 || d.log()[4].Attempts != 3 {
+		t.Errorf("logged %+v", d.log())
 	}
 
-	y.write("mended", "")
-	y.write("commands", "# comments may change\n"+y.read("commands"))
-	y.wantStdout(y.run("cd /; ftrun -np 2 --wdir $1 ftfarm -k --log log --resume commands", 0), "try\nalive\n")
-	y.wantStdout(y.run("ftfarm --log log --resume <commands", 0), "")
-	y.run("echo true | ftrun -np 2 ftfarm --log log --resume", 1, "other inputs")
-	y.run("ftrun -np 2 ftfarm --log commands commands", 1, "not a log")
+	d.write("mended", "")
+	d.write("commands", "# comments may change\n"+d.read("commands"))
+	d.wantStdout(d.run("cd /; ftrun -np 2 --wdir $1 ftfarm -k --log log --resume commands", 0), "try\nalive\n")
+	d.wantStdout(d.run("ftfarm --log log --resume <commands", 0), "")
+	d.run("echo true | ftrun -np 2 ftfarm --log log --resume", 1, "other inputs")
+	d.run("ftrun -np 2 ftfarm --log commands commands", 1, "not a log")
 }
 
 func TestOutputIsWholeAndUnchanged(t *testing.T) {
 	const size = 20_000_000
-	y := newYard(t, numbered(3, fmt.Sprintf(`printf '\377%%[1]d'; head -c %d /dev/zero; printf %%[1]d`, size))...)
-	rest := y.run("ftrun -np 3 --tag-output ftfarm commands", 0).Stdout
+	d := newWorkDir(t, numbered(3, fmt.Sprintf(`printf '\377%%[1]d'; head -c %d /dev/zero; printf %%[1]d`, size))...)
+	rest := d.run("ftrun -np 3 --tag-output ftfarm commands", 0).Stdout
 	for i := range 3 {
 		before, after, _ := strings.Cut(rest, fmt.Sprint("\xff", i, strings.Repeat("\x00", size), i))
 		rest = before + after
@@ -135,9 +135,9 @@ func TestOutputIsWholeAndUnchanged(t *testing.T) {
 }
 
 func TestAReaderThatLeavesEndsTheJobQuietly(t *testing.T) {
-	y := newYard(t, numbered(20, "seq %d 100000")...)
-	if result := y.run("(ftrun -np 2 ftfarm --log log commands; echo $? >&2) | true", 0); result.Stderr != "141\n" || y.read("log") != "" {
-		t.Errorf("%v\nlogged %s", result, y.read("log"))
+	d := newWorkDir(t, numbered(20, "seq %d 100000")...)
+	if result := d.run("(ftrun -np 2 ftfarm --log log commands; echo $? >&2) | true", 0); result.Stderr != "141\n" || d.read("log") != "" {
+		t.Errorf("%v\nlogged %s", result, d.read("log"))
 	}
 }
 
@@ -149,12 +149,12 @@ func TestCrashesRepeatLittleAndPrintOnce(t *testing.T) {
 			commands := numbered(tasks, "echo %[1]d >>runs; echo %[1]d")
 			commands[tasks/2] = "touch half; " + commands[tasks/2]
 			commands[tasks-1] = until("test -e killed") + commands[tasks-1]
-			y := newYard(t, commands...)
+			d := newWorkDir(t, commands...)
 			pattern := strings.ReplaceAll(fmt.Sprint(victims), " ", "")
-			result := y.run("ftrun -np 5 --pid-file pids ftfarm -k commands & "+until("test -e half")+
+			result := d.run("ftrun -np 5 --pid-file pids ftfarm -k commands & "+until("test -e half")+
 				fmt.Sprintf(`victims=$(awk '$1 ~ /%s/ {print $3}' pids); kill -STOP $victims; kill -9 $victims; touch killed; wait $!`, pattern), 0, "rank 0 crashed")
-			y.wantStdout(result, strings.Join(numbered(tasks, "%d\n"), ""))
-			if repeats := strings.Count(y.read("runs"), "\n") - tasks; repeats > 2*len(victims) {
+			d.wantStdout(result, strings.Join(numbered(tasks, "%d\n"), ""))
+			if repeats := strings.Count(d.read("runs"), "\n") - tasks; repeats > 2*len(victims) {
 				t.Errorf("%d repeats", repeats)
 			}
 		})
@@ -164,37 +164,37 @@ func TestCrashesRepeatLittleAndPrintOnce(t *testing.T) {
 func TestResumingAfterTheLauncherWasKilled(t *testing.T) {
 	commands := numbered(20, "echo %d")
 	commands[10] = until("test -e go") + commands[10]
-	y := newYard(t, commands...)
-	y.write("log", "")
-	first := y.run("ftrun -np 3 ftfarm --log log commands & "+until("test $(wc -l <log) -eq 19")+"kill -9 $!; wait", 0)
+	d := newWorkDir(t, commands...)
+	d.write("log", "")
+	first := d.run("ftrun -np 3 ftfarm --log log commands & "+until("test $(wc -l <log) -eq 19")+"kill -9 $!; wait", 0)
 	if strings.Count(first.Stdout, "\n") != 19 {
 		t.Error(first)
 	}
-	y.write("go", "")
-	y.wantStdout(y.run("ftrun -np 2 ftfarm --log log --resume commands", 0), "10\n")
+	d.write("go", "")
+	d.wantStdout(d.run("ftrun -np 2 ftfarm --log log --resume commands", 0), "10\n")
 }
 
 func TestKeepingOrderLosesNoWorkToAStop(t *testing.T) {
-	y := newYard(t, append([]string{until("test -e go") + "echo slow"}, numbered(6, "echo >>runs; echo %d")...)...)
+	d := newWorkDir(t, append([]string{until("test -e go") + "echo slow"}, numbered(6, "echo >>runs; echo %d")...)...)
 	const farm = "ftrun -np 3 ftfarm -k --log log --resume commands"
-	y.write("log.held", "")
-	first := y.run(farm+" & "+until("test $(wc -l <log.held) -eq 6")+"kill $!; wait $!", 143, "6 done, 0 failed, 1 left; resume")
-	y.write("go", "")
-	second := y.run(farm, 0, "resuming with 6 of 7 done")
-	if first.Stdout != "" || second.Stdout != "slow\n0\n1\n2\n3\n4\n5\n" || len(y.read("runs")) != 6 || len(y.log()) != 7 {
+	d.write("log.held", "")
+	first := d.run(farm+" & "+until("test $(wc -l <log.held) -eq 6")+"kill $!; wait $!", 143, "6 done, 0 failed, 1 left; resume")
+	d.write("go", "")
+	second := d.run(farm, 0, "resuming with 6 of 7 done")
+	if first.Stdout != "" || second.Stdout != "slow\n0\n1\n2\n3\n4\n5\n" || len(d.read("runs")) != 6 || len(d.log()) != 7 {
 		t.Errorf("%v\n%v", first, second)
 	}
 }
 
 func TestCommandsAreNeverLostWithRankZero(t *testing.T) {
-	y := newYard(t, "echo a")
+	d := newWorkDir(t, "echo a")
 	for _, source := range []string{"", "/dev/stdin"} {
-		y.wantStdout(y.run("cat commands | ftrun -np 3 ftfarm "+source, 0), "a\n")
-		y.run("cat commands | ftrun -np 3 --kill 0@start ftfarm "+source, 1, "rank 0 died", "none has run")
+		d.wantStdout(d.run("cat commands | ftrun -np 3 ftfarm "+source, 0), "a\n")
+		d.run("cat commands | ftrun -np 3 --kill 0@start ftfarm "+source, 1, "rank 0 died", "none has run")
 	}
-	y.wantStdout(y.run("ftrun -np 3 --kill 0@start ftfarm commands", 0), "a\n")
-	y.run("ftrun -np 2 ftfarm </dev/null", 0, "standard input holds no commands")
-	y.run("ftrun -np 2 ftfarm absent", usageStatus, "absent: no such file")
+	d.wantStdout(d.run("ftrun -np 3 --kill 0@start ftfarm commands", 0), "a\n")
+	d.run("ftrun -np 2 ftfarm </dev/null", 0, "standard input holds no commands")
+	d.run("ftrun -np 2 ftfarm absent", usageStatus, "absent: no such file")
 }
 
 // The job's end would hide a survivor, so the next command waits for each to be gone.
@@ -219,21 +219,21 @@ func TestChildrenDieWithTheirCommand(t *testing.T) {
 			if c.options != "" {
 				testjob.SkipSlow(t)
 			}
-			y, ranks := newYard(t, c.command, check), 1
+			d, ranks := newWorkDir(t, c.command, check), 1
 			if strings.Contains(c.command, "PPID") {
 				ranks = 2
 			}
-			y.wantStdout(y.run(fmt.Sprintf("ftrun -np %d ftfarm %s commands", ranks, c.options), c.status, c.says), "gone\n")
+			d.wantStdout(d.run(fmt.Sprintf("ftrun -np %d ftfarm %s commands", ranks, c.options), c.status, c.says), "gone\n")
 		})
 	}
 }
 
 func TestAStragglerPassesItsShareOfTheMedian(t *testing.T) {
-	y := newYard(t, "sleep 999", "true", "true", "true")
-	y.run("ftrun -np 2 ftfarm --timeout 300% commands", 1, "line 1 (sleep 999) failed: timed out")
+	d := newWorkDir(t, "sleep 999", "true", "true", "true")
+	d.run("ftrun -np 2 ftfarm --timeout 300% commands", 1, "line 1 (sleep 999) failed: timed out")
 }
 
 func TestACommandIsNoRank(t *testing.T) {
-	y := newYard(t, `echo "echo inner$FTRUN_RANK$FTRUN_SIZE$FTRUN_CONTROL_FD" | ftfarm`, "cat", "echo 'echo nested' | ftrun -np 2 ftfarm")
-	y.wantStdout(y.run("ftrun -np 2 ftfarm -k commands <commands", 0), "inner\nnested\n")
+	d := newWorkDir(t, `echo "echo inner$FTRUN_RANK$FTRUN_SIZE$FTRUN_CONTROL_FD" | ftfarm`, "cat", "echo 'echo nested' | ftrun -np 2 ftfarm")
+	d.wantStdout(d.run("ftrun -np 2 ftfarm -k commands <commands", 0), "inner\nnested\n")
 }

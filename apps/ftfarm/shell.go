@@ -33,11 +33,11 @@ const (
 // goroutine on one, since a trivial command costs little more than those.
 type shell struct {
 	// mu keeps to one command at a time, even after one that SIGKILL did not end.
-	mu     sync.Mutex
-	brood  *brood
-	env    []string
-	null   *os.File
-	buffer []byte
+	mu        sync.Mutex
+	processes *processSet
+	env       []string
+	null      *os.File
+	buffer    []byte
 }
 
 func newShell() (*shell, error) {
@@ -50,11 +50,11 @@ func newShell() (*shell, error) {
 		name, _, _ := strings.Cut(pair, "=")
 		return slices.Contains([]string{"FTRUN_RANK", "FTRUN_SIZE", "FTRUN_LOCAL_RANK", "FTRUN_LOCAL_SIZE"}, name)
 	})
-	b, err := newBrood()
+	processes, err := newProcessSet()
 	if err != nil {
 		return nil, fmt.Errorf("cannot start the guard of the commands: %w", err)
 	}
-	return &shell{brood: b, env: append(env, b.mark), null: null, buffer: make([]byte, 64<<10)}, nil
+	return &shell{processes: processes, env: append(env, processes.mark), null: null, buffer: make([]byte, 64<<10)}, nil
 }
 
 // run returns when the command has ended, and all that it started.
@@ -64,8 +64,8 @@ func (s *shell) run(ctx context.Context, command string, stdout, stderr io.Write
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	s.brood.note(0)
-	defer s.brood.forget()
+	s.processes.note(0)
+	defer s.processes.forget()
 	pid, outputs, err := s.start(command)
 	if errors.Is(err, syscall.E2BIG) {
 		err = fmt.Errorf("the command has %d bytes, more than the system allows; put it in a script", len(command))
@@ -73,27 +73,27 @@ func (s *shell) run(ctx context.Context, command string, stdout, stderr io.Write
 	if err != nil {
 		return rank.WithExitCode(fmt.Errorf("cannot run %s: %w", shellPath, err), statusCannotRun)
 	}
-	s.brood.note(pid)
+	s.processes.note(pid)
 	outputs[0].to, outputs[1].to = stdout, stderr
 	ended, stopped := make(chan struct{}), make(chan struct{})
 	stop := context.AfterFunc(ctx, func() {
 		defer close(stopped)
-		s.brood.signal(pid, syscall.SIGTERM)
+		s.processes.signal(pid, syscall.SIGTERM)
 		select {
 		case <-ended:
 		case <-time.After(termGrace):
-			s.brood.signal(pid, syscall.SIGKILL)
+			s.processes.signal(pid, syscall.SIGKILL)
 		}
 	})
 	status, err := s.follow(pid, outputs)
 	interrupted := !stop()
 	if interrupted {
 		// The shell's children may still be cleaning up.
-		s.brood.await(pid, termGrace)
+		s.processes.await(pid, termGrace)
 		close(ended)
 		<-stopped
 	}
-	left := s.brood.end(pid)
+	left := s.processes.end(pid)
 	s.drain(outputs)
 	if left && !interrupted {
 		fmt.Fprintf(stderr, "ftfarm: killed what this command left running; end it with \"wait\" to keep that: %.200s\n", command)

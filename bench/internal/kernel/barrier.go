@@ -16,15 +16,15 @@ type Collectives struct {
 	AllreduceMicros float64 `json:"allreduce_us,omitempty"`
 }
 
-// A passage is when one rank entered and left each of the untimed barriers.
-type passage struct {
+// barrierTimes says when one rank entered and left each of the untimed barriers.
+type barrierTimes struct {
 	clock         string
 	entered, left [warmUpCalls]int64
 }
 
 // Barrier reports the mean time of back-to-back barriers, and of 8-byte allreduces.
 func Barrier(w *rank.World, iterations int, clock Clock) (Result, error) {
-	mine := passage{clock: clock.ID}
+	mine := barrierTimes{clock: clock.ID}
 	for i := range warmUpCalls {
 		mine.entered[i] = clock.now()
 		if err := w.Barrier(); err != nil {
@@ -52,11 +52,11 @@ func Barrier(w *rank.World, iterations int, clock Clock) (Result, error) {
 		return Result{}, err
 	}
 
-	passages, err := rank.Gather(w, 0, mine)
+	times, err := rank.Gather(w, 0, mine)
 	if err != nil {
 		return Result{}, err
 	}
-	if err := checkPassages(passages); err != nil {
+	if err := checkBarriers(times); err != nil {
 		return Result{}, err
 	}
 	micros := 1e6 / float64(iterations)
@@ -76,18 +76,18 @@ func repeat(times int, call func() error) (seconds float64, err error) {
 	return time.Since(start).Seconds(), nil
 }
 
-// checkPassages checks that no rank left a barrier before a rank on the same clock
+// checkBarriers checks that no rank left a barrier before a rank on the same clock
 // had entered it.
-func checkPassages(passages []passage) error {
+func checkBarriers(times []barrierTimes) error {
 	for i := range warmUpCalls {
 		lastIn := map[string]int{}
-		for r, p := range passages {
-			if last, ok := lastIn[p.clock]; !ok || p.entered[i] > passages[last].entered[i] {
+		for r, p := range times {
+			if last, ok := lastIn[p.clock]; !ok || p.entered[i] > times[last].entered[i] {
 				lastIn[p.clock] = r
 			}
 		}
-		for r, p := range passages {
-			if last := lastIn[p.clock]; p.left[i] < passages[last].entered[i] {
+		for r, p := range times {
+			if last := lastIn[p.clock]; p.left[i] < times[last].entered[i] {
 				return fmt.Errorf("rank %d left a barrier before rank %d entered it", r, last)
 			}
 		}

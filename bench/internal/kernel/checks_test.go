@@ -37,22 +37,22 @@ func TestWrongSumsAreCaught(t *testing.T) {
 }
 
 func TestALeakyBarrierIsCaught(t *testing.T) {
-	passages := []passage{
+	times := []barrierTimes{
 		{"a", [...]int64{1, 11, 21}, [...]int64{5, 15, 25}},
 		{"a", [...]int64{4, 15, 24}, [...]int64{6, 16, 26}},
 		{"b", [...]int64{901, 911, 921}, [...]int64{905, 915, 925}},
 	}
-	if err := checkPassages(passages); err != nil {
+	if err := checkBarriers(times); err != nil {
 		t.Error(err)
 	}
-	passages[0].left[2] = 23
-	wantError(t, checkPassages(passages), "rank 0 left a barrier before rank 1 entered it")
+	times[0].left[2] = 23
+	wantError(t, checkBarriers(times), "rank 0 left a barrier before rank 1 entered it")
 }
 
 func TestDelayRunsFromTheLastPassiveRankOnACommonClock(t *testing.T) {
 	// Rank 1's clock is a second ahead, and gains 1000 ns in a million of its own.
 	const ahead = 1e9
-	conversions := []conversion{{}, {fix{ahead, ahead, 100}, fix{ahead + 1e6, ahead + 1000, 250}}}
+	conversions := []conversion{{}, {offsetSample{ahead, ahead, 100}, offsetSample{ahead + 1e6, ahead + 1000, 250}}}
 	endings := func() [][]ending {
 		return [][]ending{
 			{{passive: 1000, hops: 1, bytes: 9}, {passive: 1000, announcer: true, announced: 503_500}, {passive: 900_000, hops: 2}},

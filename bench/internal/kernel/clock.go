@@ -30,19 +30,19 @@ func SystemClock() Clock {
 
 func (c Clock) now() int64 { return c.Read(time.Now()) }
 
-// A fix says that when a clock read at, it was offset ahead of rank 0's, give or
-// take margin.
-type fix struct{ at, offset, margin int64 }
+// An offsetSample says that when a clock read at, it was offset ahead of rank 0's,
+// give or take margin.
+type offsetSample struct{ at, offset, margin int64 }
 
-// compareClocks returns, on rank 0, a fix for each clock but its own. ids is
+// compareClocks returns, on rank 0, an offset for each clock but its own. ids is
 // indexed by rank, and the lowest rank on a clock answers for it.
-func compareClocks(w *rank.World, clock Clock, ids []string) (map[string]fix, error) {
-	fixes := map[string]fix{}
+func compareClocks(w *rank.World, clock Clock, ids []string) (map[string]offsetSample, error) {
+	samples := map[string]offsetSample{}
 	for r, id := range ids {
-		if _, done := fixes[id]; done || id == ids[0] {
+		if _, done := samples[id]; done || id == ids[0] {
 			continue
 		}
-		var f fix
+		var f offsetSample
 		var err error
 		switch w.Rank() {
 		case 0:
@@ -53,26 +53,26 @@ func compareClocks(w *rank.World, clock Clock, ids []string) (map[string]fix, er
 		if err != nil {
 			return nil, err
 		}
-		fixes[id] = f
+		samples[id] = f
 	}
-	return fixes, nil
+	return samples, nil
 }
 
 // probe is Cristian's method: the peer read its clock within the round trip, so
 // the shortest one bounds the offset best.
-func probe(w *rank.World, clock Clock, peer int) (fix, error) {
-	best := fix{margin: math.MaxInt64}
+func probe(w *rank.World, clock Clock, peer int) (offsetSample, error) {
+	best := offsetSample{margin: math.MaxInt64}
 	for range probes {
 		sent := clock.now()
 		if err := rank.Send(w, peer, tagClock, int64(0)); err != nil {
-			return fix{}, err
+			return offsetSample{}, err
 		}
 		theirs, _, err := rank.Recv[int64](context.Background(), w, peer, tagClock)
 		if err != nil {
-			return fix{}, err
+			return offsetSample{}, err
 		}
 		if half := (clock.now() - sent + 1) / 2; half >= 0 && half < best.margin {
-			best = fix{at: theirs, offset: theirs - (sent + half), margin: half}
+			best = offsetSample{at: theirs, offset: theirs - (sent + half), margin: half}
 		}
 	}
 	return best, nil
@@ -90,9 +90,9 @@ func answerProbes(w *rank.World, clock Clock) error {
 	return nil
 }
 
-// A conversion turns readings of one clock into those of rank 0's, by a fix from
+// A conversion turns readings of one clock into those of rank 0's, by an offset from
 // before them and one from after. The zero conversion changes nothing.
-type conversion struct{ before, after fix }
+type conversion struct{ before, after offsetSample }
 
 // apply takes the clocks to drift apart at a steady rate.
 func (c conversion) apply(reading int64) int64 {

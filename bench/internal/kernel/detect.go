@@ -46,7 +46,7 @@ func Detect(w *rank.World, phases int, clock Clock) (Result, error) {
 		if i == warmUpCalls {
 			start = time.Now()
 		}
-		if mine[i], err = rollCall(w, clock); err != nil {
+		if mine[i], err = fanIn(w, clock); err != nil {
 			return Result{}, err
 		}
 	}
@@ -73,10 +73,10 @@ func Detect(w *rank.World, phases int, clock Clock) (Result, error) {
 	return share(w, r)
 }
 
-// rollCall runs a phase in which every rank sends one message to rank 0, which
+// fanIn runs a phase in which every rank sends one message to rank 0, which
 // stays active, and so keeps the token, until it has them all. The token then
 // makes exactly one lap of a quiet ring, and none of its counters is zero.
-func rollCall(w *rank.World, clock Clock) (ending, error) {
+func fanIn(w *rank.World, clock Clock) (ending, error) {
 	phase := rank.NewPhase[int32](w)
 	missing, release := 0, func() {}
 	if w.Rank() != 0 {

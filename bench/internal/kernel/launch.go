@@ -14,15 +14,15 @@ import (
 // be work that the baseline does not do.
 func Launch(w *rank.World) (Result, error) {
 	start := time.Now()
-	if err := meetAll(w); err != nil {
+	if err := connectAll(w); err != nil {
 		return Result{}, err
 	}
 	seconds := time.Since(start).Seconds()
 	return Result{Benchmark: "launch", Value: seconds * 1e6, Unit: "us", Ranks: w.Size(), Seconds: seconds}, nil
 }
 
-// meetAll makes every link, by using it, and ends with a barrier.
-func meetAll(w *rank.World) error {
+// connectAll makes every link, by using it, and ends with a barrier.
+func connectAll(w *rank.World) error {
 	me, size := w.Rank(), w.Size()
 	for d := 1; d < size; d++ {
 		if err := rank.Send(w, (me+d)%size, tagData, int32(me)); err != nil {

@@ -32,16 +32,16 @@ func Recover(w *rank.World, victim int, clock Clock) (Result, error) {
 	}
 	victimsClock := ids[victim]
 	ids[victim] = ""
-	witness := slices.Index(ids, victimsClock)
-	if witness < 0 {
+	observer := slices.Index(ids, victimsClock)
+	if observer < 0 {
 		return Result{}, fmt.Errorf("recover needs another rank on the machine of rank %d, to learn when it died", victim)
 	}
-	note, err := shareFile(w, witness, victim)
+	note, err := shareFile(w, observer, victim)
 	if err != nil {
 		return Result{}, err
 	}
 	defer func() { _ = note.Close() }()
-	if err := meetAll(w); err != nil {
+	if err := connectAll(w); err != nil {
 		return Result{}, err
 	}
 	crashed, err := sumThroughKill(w, victim, func() error {
@@ -58,7 +58,7 @@ func Recover(w *rank.World, victim int, clock Clock) (Result, error) {
 	if clock.ID == victimsClock {
 		mine.Recovered = clock.now()
 	}
-	if w.Rank() == witness {
+	if w.Rank() == observer {
 		if err := binary.Read(note, binary.LittleEndian, &mine.Killed); err != nil {
 			return Result{}, fmt.Errorf("reading when rank %d died: %w", victim, err)
 		}

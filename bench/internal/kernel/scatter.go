@@ -36,7 +36,7 @@ type scatterer struct {
 // Scatter runs a tree of tasks in one phase, each on the rank that its ID picks.
 // Every remote task is one Send. The links are made first, as the baseline's are.
 func Scatter(w *rank.World, tasks int) (Result, error) {
-	if err := meetAll(w); err != nil {
+	if err := connectAll(w); err != nil {
 		return Result{}, err
 	}
 	start := time.Now()

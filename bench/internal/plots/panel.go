@@ -79,7 +79,7 @@ func (p panel) empty() bool {
 func (p panel) plot() (*plot.Plot, error) {
 	out := plot.New()
 	out.Title.Text, out.X.Label.Text, out.Y.Label.Text = p.title, p.xLabel, p.yLabel
-	dress(out)
+	applyStyle(out)
 	grid := plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color = nil, color.Gray{0xd0}
 	out.Add(grid)
@@ -259,7 +259,7 @@ func (s series) columns() ([]plot.Plotter, error) {
 	return columns, nil
 }
 
-func dress(out *plot.Plot) {
+func applyStyle(out *plot.Plot) {
 	out.Title.TextStyle.Font, out.Title.Padding = sans(11.5), vg.Points(6)
 	for _, axis := range []*plot.Axis{&out.X, &out.Y} {
 		axis.Label.TextStyle.Font, axis.Tick.Label.Font = sans(10), sans(9.5)

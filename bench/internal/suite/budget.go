@@ -26,7 +26,7 @@ type block struct {
 func (s Step) block() block {
 	b := block{s.Measure, s.Ranks, s.Round, s.quota}
 	if s.Variant == results.Serial {
-		b.ranks = ladders[s.Measure][0].ranks
+		b.ranks = sweeps[s.Measure][0].ranks
 	}
 	return b
 }

@@ -42,25 +42,25 @@ var (
 	never = quota{}
 )
 
-// A rung is one rank count of a measure, and how often each variant runs there.
+// A point is one rank count in a measure's sweep, and how often each variant runs there.
 // peer stands for the measure's peers, and shared for them over shared memory.
-type rung struct {
+type point struct {
 	ranks                int
 	ft, fs, peer, shared quota
 }
 
 var (
-	pairLadder   = []rung{{2, key, side, key, side}}
-	bulkLadder   = []rung{{2, key, never, key, side}, {8, key, never, key, side}, {16, key, never, key, side}}
-	memoryLadder = []rung{{8, side, never, never, never}}
-	graphLadder  = []rung{{2, key, side, never, never}, {16, key, side, never, never}, {64, key, key, never, never}}
+	pairSweep   = []point{{2, key, side, key, side}}
+	bulkSweep   = []point{{2, key, never, key, side}, {8, key, never, key, side}, {16, key, never, key, side}}
+	memorySweep = []point{{8, side, never, never, never}}
+	graphSweep  = []point{{2, key, side, never, never}, {16, key, side, never, never}, {64, key, key, never, never}}
 )
 
-var ladders = map[results.Measure][]rung{
-	results.Latency: pairLadder, results.Bandwidth: pairLadder, results.Msgrate: pairLadder,
-	results.Allreduce: bulkLadder, results.Broadcast: bulkLadder,
-	results.AllreduceMemory: memoryLadder, results.BroadcastMemory: memoryLadder, results.AllgatherMemory: memoryLadder,
-	results.BFS: graphLadder, results.Weighted: graphLadder,
+var sweeps = map[results.Measure][]point{
+	results.Latency: pairSweep, results.Bandwidth: pairSweep, results.Msgrate: pairSweep,
+	results.Allreduce: bulkSweep, results.Broadcast: bulkSweep,
+	results.AllreduceMemory: memorySweep, results.BroadcastMemory: memorySweep, results.AllgatherMemory: memorySweep,
+	results.BFS: graphSweep, results.Weighted: graphSweep,
 
 	results.Barrier:  {{2, key, side, key, side}, {16, key, side, key, side}, {64, key, side, key, side}},
 	results.Recover:  {{8, key, never, key, side}, {32, key, never, key, side}},
@@ -71,18 +71,18 @@ var ladders = map[results.Measure][]rung{
 	results.Workpool: {{2, key, side, never, never}, {16, side, side, never, never}, {64, key, key, never, never}, {512, once, never, never, never}},
 }
 
-// peers returns what ft is set beside on a rung.
-func (r rung) peers(m results.Measure) []entry {
-	of := func(v results.Variant, q quota) entry { return entry{results.Of(m, v, r.ranks), q} }
+// peers returns what ft is compared with at a point.
+func (p point) peers(m results.Measure) []entry {
+	of := func(v results.Variant, q quota) entry { return entry{results.Of(m, v, p.ranks), q} }
 	switch m {
 	case results.Start:
-		return []entry{of(results.Empty, r.peer)}
+		return []entry{of(results.Empty, p.peer)}
 	case results.Recover:
-		return []entry{of(results.ULFM, r.peer), of(results.SharedULFM, r.shared)}
+		return []entry{of(results.ULFM, p.peer), of(results.SharedULFM, p.shared)}
 	case results.Barrier:
-		return []entry{of(results.ULFM, r.peer), of(results.MPI, r.peer), of(results.SharedMPI, r.shared), of(results.SharedULFM, r.shared)}
+		return []entry{of(results.ULFM, p.peer), of(results.MPI, p.peer), of(results.SharedMPI, p.shared), of(results.SharedULFM, p.shared)}
 	default:
-		return []entry{of(results.MPI, r.peer), of(results.SharedMPI, r.shared)}
+		return []entry{of(results.MPI, p.peer), of(results.SharedMPI, p.shared)}
 	}
 }
 
@@ -140,18 +140,18 @@ func Plan(s Selection) []Step {
 // rank count. In a group, ft stands between fs and its peers, and the cases with
 // kills come last.
 func (s Selection) groups(m results.Measure) [][]entry {
-	plain, crashing := s.ladder(m), s.crashSizes(m)
+	plain, crashing := s.sweep(m), s.crashSizes(m)
 	sizes := slices.Clone(crashing)
-	for _, r := range plain {
-		sizes = append(sizes, r.ranks)
+	for _, p := range plain {
+		sizes = append(sizes, p.ranks)
 	}
 	slices.Sort(sizes)
 
 	var groups [][]entry
 	for _, ranks := range slices.Compact(sizes) {
-		var r rung
-		if i := slices.IndexFunc(plain, func(r rung) bool { return r.ranks == ranks }); i >= 0 {
-			r = plain[i]
+		var p point
+		if i := slices.IndexFunc(plain, func(p point) bool { return p.ranks == ranks }); i >= 0 {
+			p = plain[i]
 		}
 		ft := results.Of(m, results.FT, ranks)
 		var kills []entry
@@ -159,12 +159,12 @@ func (s Selection) groups(m results.Measure) [][]entry {
 			for _, k := range killCounts(ranks) {
 				q := crashQuota(m, k)
 				kills = append(kills, entry{ft.Killing(k), q})
-				if q.most > r.ft.most {
-					r.ft = q
+				if q.most > p.ft.most {
+					p.ft = q
 				}
 			}
 		}
-		group := s.keep(slices.Concat([]entry{{results.Of(m, results.FS, ranks), r.fs}, {ft, r.ft}}, r.peers(m), kills))
+		group := s.keep(slices.Concat([]entry{{results.Of(m, results.FS, ranks), p.fs}, {ft, p.ft}}, p.peers(m), kills))
 		if len(group) > 0 {
 			groups = append(groups, group)
 		}
@@ -179,7 +179,7 @@ func (s Selection) serial(m results.Measure, measured, needed bool) []entry {
 		return nil
 	}
 	c := results.Of(m, results.Serial, 1)
-	if kept := s.keep([]entry{{c, ladders[m][0].ft}}); measured && len(kept) > 0 {
+	if kept := s.keep([]entry{{c, sweeps[m][0].ft}}); measured && len(kept) > 0 {
 		return kept
 	}
 	if m.SearchesGraph() && needed {
@@ -209,28 +209,28 @@ func (s Selection) wants(name string) bool {
 	return len(s.Only) == 0 || slices.Contains(s.Only, name)
 }
 
-// ladder returns the rungs of a measure. A chosen rank count is repeated as often
-// as the nearest rung below it that is repeated at all.
-func (s Selection) ladder(m results.Measure) []rung {
+// sweep returns the points of a measure. A chosen rank count is repeated as often
+// as the nearest point below it that is repeated at all.
+func (s Selection) sweep(m results.Measure) []point {
 	if !s.wants(string(m)) && (m.Collective() == "" || !s.wants(Memory)) {
 		return nil
 	}
-	standard, sizes := ladders[m], s.Ranks
+	standard, sizes := sweeps[m], s.Ranks
 	if len(sizes) == 0 && s.Quick {
 		sizes = quickRanks
 	}
-	if len(sizes) == 0 || slices.Equal(standard, pairLadder) {
+	if len(sizes) == 0 || slices.Equal(standard, pairSweep) {
 		return standard
 	}
-	var chosen []rung
+	var chosen []point
 	for _, ranks := range sizes {
 		if ranks == 1 && (m == results.Detect || m == results.Recover) {
 			continue // one rank has no ring, and none to lose
 		}
 		like := standard[0]
-		for _, r := range standard {
-			if r.ranks <= ranks && r.ft != once {
-				like = r
+		for _, p := range standard {
+			if p.ranks <= ranks && p.ft != once {
+				like = p
 			}
 		}
 		if like.ranks = ranks; s.Quick && len(chosen) > 0 {

@@ -18,26 +18,26 @@ const (
 	headlineRanks  = 64
 )
 
-// A contest is a case of ft that is compared with its twin under fs.
-type contest struct {
+// A comparison is a case of ft that is compared with its twin under fs.
+type comparison struct {
 	ft    results.Case
 	pairs int
 	spent time.Duration
 }
 
-func (c *contest) fs() results.Case { return results.Of(c.ft.Measure, results.FS, c.ft.Ranks) }
+func (c *comparison) fs() results.Case { return results.Of(c.ft.Measure, results.FS, c.ft.Ranks) }
 
-func (c *contest) share() time.Duration {
+func (c *comparison) share() time.Duration {
 	if c.ft.Measure == results.Detect && c.ft.Ranks >= headlineRanks {
 		return c.spent / headlineWeight
 	}
 	return c.spent
 }
 
-// contests returns the ratios of ft over fs among steps.
-func contests(steps []Step) (all []*contest) {
+// comparisons returns the ratios of ft over fs among steps.
+func comparisons(steps []Step) (all []*comparison) {
 	for _, s := range steps {
-		c := &contest{ft: s.Case}
+		c := &comparison{ft: s.Case}
 		twinned := func(other Step) bool { return other.Case == c.fs() }
 		if s.Round == 1 && s.Variant == results.FT && s.Kills == 0 &&
 			slices.Contains(results.OverheadMeasures, s.Measure) && slices.ContainsFunc(steps, twinned) {
@@ -49,18 +49,18 @@ func contests(steps []Step) (all []*contest) {
 
 // nextPair returns two more runs, in random order, for the unsettled ratio that
 // will then have had the least time. It returns none if no such pair fits in left.
-func nextPair(all []*contest, f *results.File, took map[results.Case]time.Duration, left time.Duration) []Step {
-	cost := func(c *contest) time.Duration { return took[c.ft] + took[c.fs()] }
+func nextPair(all []*comparison, f *results.File, took map[results.Case]time.Duration, left time.Duration) []Step {
+	cost := func(c *comparison) time.Duration { return took[c.ft] + took[c.fs()] }
 	failed := f.Failed()
-	open := slices.DeleteFunc(slices.Clone(all), func(c *contest) bool {
+	open := slices.DeleteFunc(slices.Clone(all), func(c *comparison) bool {
 		broken := slices.ContainsFunc(failed, func(r results.Run) bool { return r.Case == c.ft || r.Case == c.fs() })
 		return broken || cost(c) > left || c.pairs == mostPairs || results.Settled(f.Overhead(c.ft.Measure, c.ft.Ranks))
 	})
 	if len(open) == 0 {
 		return nil
 	}
-	after := func(c *contest) time.Duration { return (&contest{ft: c.ft, spent: c.spent + cost(c)}).share() }
-	c := slices.MinFunc(open, func(a, b *contest) int { return cmp.Compare(after(a), after(b)) })
+	after := func(c *comparison) time.Duration { return (&comparison{ft: c.ft, spent: c.spent + cost(c)}).share() }
+	c := slices.MinFunc(open, func(a, b *comparison) int { return cmp.Compare(after(a), after(b)) })
 	c.pairs, c.spent = c.pairs+1, c.spent+cost(c)
 	round := key.most + c.pairs
 	pair := []Step{{Case: c.ft, Round: round}, {Case: c.fs(), Round: round}}

@@ -84,9 +84,9 @@ func (r *runner) left() time.Duration { return r.Budget - time.Since(r.shown.sta
 // runAll makes the planned rounds, and then spends what is left of the budget on
 // the ratios of ft over fs.
 func (r *runner) runAll(ctx context.Context) error {
-	var open []*contest
+	var open []*comparison
 	if r.Repeats == 0 && !r.Quick {
-		open = contests(r.steps)
+		open = comparisons(r.steps)
 	}
 	planned := len(r.steps)
 	var reserve time.Duration
@@ -118,7 +118,7 @@ func (r *runner) runAll(ctx context.Context) error {
 		}
 	}
 	all := len(open)
-	open = slices.DeleteFunc(open, func(c *contest) bool { return results.Settled(r.file.Overhead(c.ft.Measure, c.ft.Ranks)) })
+	open = slices.DeleteFunc(open, func(c *comparison) bool { return results.Settled(r.file.Overhead(c.ft.Measure, c.ft.Ranks)) })
 	if len(open) > 0 {
 		r.note("%d of %d ratios of ft over fs could not be settled to %g%% within the --budget of %v", len(open), all, 100*results.Precision, r.Budget)
 	}

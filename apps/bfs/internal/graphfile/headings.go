@@ -28,8 +28,8 @@ type table struct {
 	header    row
 	commented bool
 	names     []string
-	// rivals says that other columns have names that would do as well.
-	rivals bool
+	// ambiguous says that other columns have names that would do as well.
+	ambiguous bool
 	// separator is the delimiter of the first row.
 	separator byte
 }
@@ -113,7 +113,7 @@ func (h *head) tableUnder(header, first row) table {
 	case len(pairs) > 0 && t.separator == anyBlanks && len(t.names) > len(fields) && pairs[0].to > 1:
 		// These are the words of a title, such as "Links from page to page".
 	case len(pairs) > 0:
-		t.from, t.to, t.basis, t.rivals = pairs[0].from, pairs[0].to, byLikelyNames, len(pairs) > 1 && pairs[1].sure
+		t.from, t.to, t.basis, t.ambiguous = pairs[0].from, pairs[0].to, byLikelyNames, len(pairs) > 1 && pairs[1].sure
 		if pairs[0].sure || t.leading() && isHeader(header) {
 			t.basis = byKnownNames
 		}

@@ -84,7 +84,7 @@ func (h *head) noteColumns() {
 				h.notef(comment.line, "took columns 1 and 2, but %s could be a header that names others; pass --columns", quote(comment.text))
 			}
 		}
-	case t.basis == byOption, t.basis == byKnownNames && !t.rivals, t.commented && t.leading():
+	case t.basis == byOption, t.basis == byKnownNames && !t.ambiguous, t.commented && t.leading():
 	default:
 		h.notef(t.header.line, "took %s for a heading, and %s and %s for the vertices; --columns chooses others",
 			quote(t.header.text), t.describe(t.from), t.describe(t.to))

@@ -86,9 +86,9 @@ type job struct {
 	part   *partition.Part
 	search *search.Search
 	// These are set by the first reading of the whole input.
-	census *census
-	edges  uint64
-	notes  []string
+	summary *edgeSummary
+	edges   uint64
+	notes   []string
 	// reached counts this rank's vertices that have a distance, once the search is over.
 	reached uint64
 	// parents is indexed by slot, and set by validate.
@@ -187,17 +187,17 @@ func (j *job) source() uint64 {
 	switch {
 	case j.Source != nil:
 		return *j.Source
-	case j.census.LowestTail <= graph.MaxLabel:
-		return j.census.LowestTail
+	case j.summary.LowestTail <= graph.MaxLabel:
+		return j.summary.LowestTail
 	case j.info.Declared > 0:
 		return j.info.First
 	}
-	return j.census.LowestLabel
+	return j.summary.LowestLabel
 }
 
 func (j *job) unknownSource() error {
 	return fmt.Errorf("%s: has no vertex %d to start from: no edge names it (the lowest vertex is %d)",
-		j.info.Name, j.source(), j.census.LowestLabel)
+		j.info.Name, j.source(), j.summary.LowestLabel)
 }
 
 // owns reports whether a slot's vertex is this rank's, once the part is linked.

@@ -130,7 +130,7 @@ func TestKillsInEveryStage(t *testing.T) {
 	}
 }
 
-// The baton is lost with its holder, on its way, or with the rank where it rests.
+// The frontier token is lost with its holder, on its way, or with the rank where it rests.
 func TestKillsInADeepSearch(t *testing.T) {
 	batch := graphtest.Weigh(graphtest.Shuffle(graphtest.Grid(8, 300)), 0, 1, 2.5, 4)
 	counted := graphtest.Solve(batch.Edges, true, 0)

@@ -9,8 +9,8 @@ import (
 // arrivals, which would otherwise pile up.
 const pollSlots = 8 << 10
 
-// An enquiry asks a vertex's owner for its slot there, and comes back answered.
-type enquiry struct {
+// A slotQuery asks a vertex's owner for its slot there, and comes back answered.
+type slotQuery struct {
 	// subject is the vertex's label on the way out, and its slot on the way back.
 	subject  uint64
 	asker    partition.Slot
@@ -25,8 +25,8 @@ func (j *job) link() error {
 	if owner, _ := j.owners.Of(j.source()); owner == self && j.info.Declares(j.source()) {
 		part.Add(j.source()) // A declared vertex may be in no edge.
 	}
-	phase := rank.NewPhase[enquiry](j.w)
-	handle := func(from int, e enquiry) error {
+	phase := rank.NewPhase[slotQuery](j.w)
+	handle := func(from int, e slotQuery) error {
 		if e.answered {
 			part.Homes[e.asker] = partition.Home{Rank: int32(from), Slot: partition.Slot(e.subject)}
 			return nil
@@ -36,7 +36,7 @@ func (j *job) link() error {
 		if err := j.watchGrowth(); err != nil {
 			return err
 		}
-		return phase.Send(from, enquiry{uint64(slot), e.asker, true})
+		return phase.Send(from, slotQuery{uint64(slot), e.asker, true})
 	}
 	for slot := range partition.Slot(part.Len()) {
 		if slot%pollSlots == 0 {
@@ -50,7 +50,7 @@ func (j *job) link() error {
 		case self:
 			part.Homes[slot] = partition.Home{Rank: int32(self), Slot: slot}
 		default:
-			if err := phase.Send(owner, enquiry{subject: part.Label(slot), asker: slot}); err != nil {
+			if err := phase.Send(owner, slotQuery{subject: part.Label(slot), asker: slot}); err != nil {
 				return err
 			}
 		}

@@ -32,30 +32,30 @@ func (j *job) load() error {
 	return nil
 }
 
-// parcelArcs is how many arcs travel together. Staging them at once also lets
+// batchArcs is how many arcs travel together. Staging them at once also lets
 // their cache misses overlap.
-const parcelArcs = 512
+const batchArcs = 512
 
 func (j *job) exchangeArcs(stage Stage) (reading, error) {
-	phase, parcels := rank.NewPhase[graph.Batch](j.w), make([]graph.Batch, j.w.Size())
+	phase, batches := rank.NewPhase[graph.Batch](j.w), make([]graph.Batch, j.w.Size())
 	keep := func(_ int, arcs graph.Batch) error {
 		j.part.Stage(arcs)
 		return j.watchGrowth()
 	}
 	send := func(owner int) error {
-		defer parcels[owner].Clear()
+		defer batches[owner].Clear()
 		switch {
-		case parcels[owner].Len() == 0:
+		case batches[owner].Len() == 0:
 			return nil
 		case owner == j.w.Rank():
-			return keep(owner, parcels[owner])
+			return keep(owner, batches[owner])
 		}
-		return phase.Send(owner, parcels[owner])
+		return phase.Send(owner, batches[owner])
 	}
 	own, err := j.readShare(stage, phase.Doomed, func(arcs graph.Batch) error {
 		for _, label := range arcs.Lone {
 			if owner, loaded := j.owners.Of(label); !loaded {
-				parcels[owner].Lone = append(parcels[owner].Lone, label)
+				batches[owner].Lone = append(batches[owner].Lone, label)
 			}
 		}
 		for i, arc := range arcs.Edges {
@@ -63,7 +63,7 @@ func (j *job) exchangeArcs(stage Stage) (reading, error) {
 			if loaded {
 				continue
 			}
-			if parcels[owner].Add(arc, arcs.Weight(i), j.info.Weighted); len(parcels[owner].Edges) == parcelArcs {
+			if batches[owner].Add(arc, arcs.Weight(i), j.info.Weighted); len(batches[owner].Edges) == batchArcs {
 				if err := send(owner); err != nil {
 					return err
 				}
@@ -71,7 +71,7 @@ func (j *job) exchangeArcs(stage Stage) (reading, error) {
 		}
 		return phase.Poll(keep)
 	})
-	for owner := 0; owner < len(parcels) && err == nil; owner++ {
+	for owner := 0; owner < len(batches) && err == nil; owner++ {
 		err = send(owner)
 	}
 	if err != nil {

@@ -10,20 +10,20 @@ import (
 	"github.com/ftrun/ftrun/rank"
 )
 
-// A census sums up a set of edges, in a way that does not depend on their order.
-type census struct {
+// An edgeSummary describes a set of edges, in a way that does not depend on their order.
+type edgeSummary struct {
 	Edges, Checksum uint64
 	// LowestTail is the lowest vertex with an arc to another.
 	LowestLabel, LowestTail uint64
 }
 
-var noEdges = census{LowestLabel: math.MaxUint64, LowestTail: math.MaxUint64}
+var noEdges = edgeSummary{LowestLabel: math.MaxUint64, LowestTail: math.MaxUint64}
 
-func (c census) plus(d census) census {
-	return census{c.Edges + d.Edges, c.Checksum + d.Checksum, min(c.LowestLabel, d.LowestLabel), min(c.LowestTail, d.LowestTail)}
+func (c edgeSummary) plus(d edgeSummary) edgeSummary {
+	return edgeSummary{c.Edges + d.Edges, c.Checksum + d.Checksum, min(c.LowestLabel, d.LowestLabel), min(c.LowestTail, d.LowestTail)}
 }
 
-func censusOf(batch graph.Batch, undirected bool) census {
+func summaryOf(batch graph.Batch, undirected bool) edgeSummary {
 	c := noEdges
 	c.Edges = uint64(len(batch.Edges))
 	for _, label := range batch.Lone {
@@ -48,8 +48,8 @@ func censusOf(batch graph.Batch, undirected bool) census {
 
 // A reading is what one rank found in its share of the input.
 type reading struct {
-	tally  graph.Tally
-	census census
+	tally   graph.Tally
+	summary edgeSummary
 }
 
 // readShare emits this rank's share of the input as arcs: an undirected edge
@@ -57,14 +57,14 @@ type reading struct {
 // early if the phase that carries the arcs is doomed, since that is done again.
 func (j *job) readShare(stage Stage, doomed func() bool, emit func(arcs graph.Batch) error) (r reading, err error) {
 	alive := j.w.Alive()
-	r.census = noEdges
+	r.summary = noEdges
 	j.Progress(stage, 0)
 	var arcs graph.Batch
 	r.tally, err = j.Input.Read(slices.Index(alive, j.w.Rank()), len(alive), func(batch graph.Batch, done float64) error {
 		if j.Reading != nil {
 			j.Reading(stage, done)
 		}
-		r.census = r.census.plus(censusOf(batch, j.Undirected))
+		r.summary = r.summary.plus(summaryOf(batch, j.Undirected))
 		arcs = graph.Batch{Edges: append(arcs.Edges[:0], batch.Edges...), Weights: append(arcs.Weights[:0], batch.Weights...), Lone: batch.Lone}
 		if j.Undirected {
 			for _, e := range batch.Edges {
@@ -73,7 +73,7 @@ func (j *job) readShare(stage Stage, doomed func() bool, emit func(arcs graph.Ba
 			arcs.Weights = append(arcs.Weights, batch.Weights...)
 		}
 		err := emit(arcs)
-		j.Progress(stage, r.census.Edges)
+		j.Progress(stage, r.summary.Edges)
 		if err == nil && doomed() {
 			return errDoomed
 		}
@@ -97,13 +97,13 @@ func (j *job) checkReadings(own reading) error {
 	whole, listed := noEdges, uint64(0)
 	var tallies []graph.Tally
 	for _, r := range j.w.Alive() {
-		whole, tallies = whole.plus(readings[r].census), append(tallies, readings[r].tally)
+		whole, tallies = whole.plus(readings[r].summary), append(tallies, readings[r].tally)
 		listed += readings[r].tally.Edges
 	}
-	if j.census != nil && *j.census != whole {
+	if j.summary != nil && *j.summary != whole {
 		return fmt.Errorf("%s: changed, or could not be read again, while the job was running", j.info.Name)
 	}
-	j.census, j.edges = &whole, listed
+	j.summary, j.edges = &whole, listed
 	j.notes, err = j.Input.Check(tallies)
 	return err
 }

@@ -10,11 +10,11 @@ import (
 	"github.com/ftrun/ftrun/rank"
 )
 
-// A leg is a part of a probe's way.
-type leg uint8
+// A hop is a part of a probe's route.
+type hop uint8
 
 const (
-	toTail leg = iota
+	toTail hop = iota
 	toHead
 	// backToTail is for a flat arc: one that joins two vertices at one distance, and
 	// adds nothing to it.
@@ -26,7 +26,7 @@ const (
 type probe struct {
 	arc                  graph.Edge
 	weight, tailDistance search.Distance
-	leg                  leg
+	hop                  hop
 }
 
 // A validator checks this rank's distances. They are exact if the source's is
@@ -88,10 +88,10 @@ func (v *validator) send(label uint64, p probe) error {
 }
 
 func (v *validator) handle(_ int, p probe) error {
-	switch p.leg {
+	switch p.hop {
 	case toTail:
 		if _, p.tailDistance = v.lookUp(p.arc.From); p.tailDistance != search.Unreached {
-			p.leg = toHead
+			p.hop = toHead
 			return v.send(p.arc.To, p)
 		}
 	case toHead:
@@ -114,7 +114,7 @@ func (v *validator) checkArc(p probe) error {
 	case distance > p.tailDistance:
 		v.tree.propose(slot, p.arc.From, 1)
 	default:
-		p.leg = backToTail
+		p.hop = backToTail
 		return v.send(p.arc.From, p)
 	}
 	return nil

@@ -49,7 +49,7 @@ func (c *counts) expand(part *partition.Part, l *level) (improved []partition.Sl
 }
 
 // offerCounts passes vertices at one distance to their owners, directly or for the
-// baton to carry.
+// frontier token to carry.
 func (s *Search) offerCounts(slots []partition.Slot, homes []partition.Home, carry bool, distance Distance) {
 	l := s.queue.levelOf(distance)
 	for i, slot := range slots {
@@ -59,8 +59,8 @@ func (s *Search) offerCounts(slots []partition.Slot, homes []partition.Home, car
 			continue
 		}
 		if s.Sent++; carry {
-			h := s.baton.handFor(home.Rank, distance)
-			h.visits = append(h.visits, home.Slot, uint32(distance))
+			work := s.frontier.workloadFor(home.Rank, distance)
+			work.visits = append(work.visits, home.Slot, uint32(distance))
 		} else {
 			s.outbox.putCounted(home, distance)
 		}

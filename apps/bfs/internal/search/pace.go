@@ -1,7 +1,7 @@
 package search
 
 // pace curbs a search that keeps running ahead of itself. Where ranks share
-// cores, the front of a deep search can go round a rank that waits for one, and
+// cores, the frontier of a deep search can go round a rank that waits for one, and
 // the correction then trails it to the end of the graph.
 type pace struct {
 	// accepted counts the visits that shortened a distance, and corrected those
@@ -18,7 +18,7 @@ func (p *pace) count(corrected bool) {
 }
 
 // beforeExpanding offers the core to other ranks if this one is about to extend
-// the front while over an eighth of its visits are corrections. It waits for
+// the frontier while over an eighth of its visits are corrections. It waits for
 // nothing: with a core to itself, the rank goes straight on.
 func (p *pace) beforeExpanding(level float64) {
 	if level > p.farthest {

@@ -14,12 +14,12 @@ const (
 	counted kind = iota
 	// direct holds visits for the receiver.
 	direct
-	// carried is a part of the baton: visits for the packet's rank, where nothing
-	// waits nearer than its distance. The baton ends with handed.
+	// carried is a part of the frontier token: visits for the packet's rank, where
+	// nothing waits nearer than its distance. The token ends with tokenEnd.
 	carried
-	handed
-	// call asks the baton's home to send it to the packet's rank.
-	call
+	tokenEnd
+	// tokenRequest asks the frontier token's home to send it to the packet's rank.
+	tokenRequest
 )
 
 // packetWords is a whole number of visits of either size.

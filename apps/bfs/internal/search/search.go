@@ -38,10 +38,10 @@ type Search struct {
 	counts counts
 	sums   sums
 
-	queue  queue
-	outbox outbox
-	pace   pace
-	baton  baton
+	queue    queue
+	outbox   outbox
+	pace     pace
+	frontier frontierToken
 	// homes is the memory that turn reuses.
 	homes []partition.Home
 }
@@ -98,8 +98,8 @@ func (s *Search) Run(w *rank.World, scattered bool, progress func(scanned uint64
 	s.cover()
 	width, step := widths(s.part)
 	s.outbox, s.queue = newOutbox(w), queue{width: width}
-	s.baton = newBaton(w, s.outbox.phase, width, step, scattered)
-	defer s.baton.rest()
+	s.frontier = newFrontierToken(w, s.outbox.phase, width, step, scattered)
+	defer s.frontier.rest()
 	for slot := range partition.Slot(s.part.Len()) {
 		switch distance := s.Distance(slot); {
 		case distance == Unreached:
@@ -117,7 +117,7 @@ func (s *Search) Run(w *rank.World, scattered bool, progress func(scanned uint64
 		for i := range batch {
 			s.accept(&batch[i])
 		}
-		if l := s.queue.nearest(); l != nil && !s.baton.governs(l, s.queue.start(l)) {
+		if l := s.queue.nearest(); l != nil && !s.frontier.governs(l, s.queue.start(l)) {
 			s.pace.beforeExpanding(l.number)
 		}
 		return s.work(w, progress)
@@ -126,18 +126,18 @@ func (s *Search) Run(w *rank.World, scattered bool, progress func(scanned uint64
 
 // work expands vertices until none may be, and leaves nothing unsent. It takes in
 // what has arrived before each turn, since that may be nearer than anything here.
-// The baton has brought all that is, so its short turns need no such look.
+// The frontier token brings all such work with it, so its short turns need no look.
 func (s *Search) work(w *rank.World, progress func(uint64)) error {
 	waiting := Unreached
 	for l, polled := s.queue.nearest(), s.Scanned; l != nil; l = s.queue.nearest() {
-		if !s.baton.governs(l, s.queue.start(l)) || s.Scanned-polled >= turnArcs {
+		if !s.frontier.governs(l, s.queue.start(l)) || s.Scanned-polled >= turnArcs {
 			if err := s.outbox.phase.Poll(func(_ int, p packet) error { s.accept(&p); return nil }); err != nil {
 				return err
 			}
 			l, polled = s.queue.nearest(), s.Scanned
 		}
-		governed := s.baton.governs(l, s.queue.start(l))
-		if governed && !s.baton.allows(s.queue.start(l)) {
+		governed := s.frontier.governs(l, s.queue.start(l))
+		if governed && !s.frontier.allows(s.queue.start(l)) {
 			waiting = s.queue.start(l)
 			break
 		}
@@ -148,7 +148,7 @@ func (s *Search) work(w *rank.World, progress func(uint64)) error {
 		progress(s.Scanned)
 	}
 	s.outbox.sendAll()
-	s.baton.pass(waiting)
+	s.frontier.pass(waiting)
 	return nil
 }
 
@@ -162,7 +162,7 @@ func (s *Search) turn(l *level, governed bool) {
 		improved, scanned = s.counts.expand(s.part, l)
 	}
 	s.Scanned += uint64(scanned)
-	s.baton.scanned += scanned
+	s.frontier.scanned += scanned
 	// Finding all the homes first lets the cache misses overlap.
 	homes := s.homes[:0]
 	for _, slot := range improved {
@@ -180,11 +180,11 @@ func (s *Search) accept(p *packet) {
 	switch words := p.words[:p.length]; {
 	case p.kind == counted:
 		s.acceptLevel(words, p.distance)
-	case p.kind == handed:
-		s.baton.held, s.baton.called, s.baton.scanned = true, Unreached, 0
+	case p.kind == tokenEnd:
+		s.frontier.held, s.frontier.requested, s.frontier.scanned = true, Unreached, 0
 	case p.kind != direct && p.rank != s.self:
-		h := s.baton.handFor(p.rank, p.distance)
-		h.visits = append(h.visits, words...)
+		work := s.frontier.workloadFor(p.rank, p.distance)
+		work.visits = append(work.visits, words...)
 	case s.part.Weighted:
 		s.acceptSums(words)
 	default:

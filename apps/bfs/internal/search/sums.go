@@ -59,8 +59,8 @@ func (s *sums) expand(part *partition.Part, l *level) (heads []partition.Slot, s
 	return heads, scanned
 }
 
-// offerSums passes vertices' distances to their owners, directly or for the baton
-// to carry.
+// offerSums passes vertices' distances to their owners, directly or for the frontier
+// token to carry.
 func (s *Search) offerSums(slots []partition.Slot, homes []partition.Home, carry bool) {
 	for i, slot := range slots {
 		home, distance := homes[i], s.sums.distances[slot]
@@ -69,8 +69,8 @@ func (s *Search) offerSums(slots []partition.Slot, homes []partition.Home, carry
 			continue
 		}
 		if s.Sent++; carry {
-			h := s.baton.handFor(home.Rank, distance)
-			h.visits = appendSum(h.visits, home.Slot, distance)
+			work := s.frontier.workloadFor(home.Rank, distance)
+			work.visits = appendSum(work.visits, home.Slot, distance)
 		} else {
 			s.outbox.putSum(home, distance)
 		}

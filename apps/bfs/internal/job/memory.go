@@ -13,7 +13,7 @@ import (
 // growthStep is how much a part may grow between two looks at the memory left.
 const growthStep = 8 << 20
 
-func (j *job) checkRoom(own, onHost int64) error {
+func (j *job) checkMemory(own, onHost int64) error {
 	if err := memory.Check(own, onHost); err != nil {
 		return fmt.Errorf("%s %w", j.info.Name, err)
 	}
@@ -33,7 +33,7 @@ func (j *job) checkKnownSize() error {
 	if own < growthStep {
 		return nil
 	}
-	return j.checkRoom(own, own*int64(local))
+	return j.checkMemory(own, own*int64(local))
 }
 
 // watchGrowth is called often while the part grows.
@@ -44,7 +44,7 @@ func (j *job) watchGrowth() error {
 	}
 	j.watched = size
 	need := j.part.RegrowBytes() + growthStep
-	return j.checkRoom(need, need)
+	return j.checkMemory(need, need)
 }
 
 // reserve checks that every rank can take the bytes that it is about to. The ranks
@@ -70,7 +70,7 @@ func (j *job) reserve(bytes int64) error {
 			onHost += c.bytes
 		}
 	}
-	if err := j.checkRoom(bytes, onHost); err != nil {
+	if err := j.checkMemory(bytes, onHost); err != nil {
 		return err
 	}
 	// No rank may take its bytes while another still counts them as to come.

@@ -18,21 +18,21 @@ const lifelineDescriptor, groupDescriptor = 3, 4
 // noteBytes is the size of a group's number in the pipe.
 const noteBytes = 4
 
-// A brood is the processes of a rank's present command: its process group, and any
-// that have left that, as timeout and setsid do, but still bear the mark.
+// A processSet is the processes of a rank's present command: its process group, and
+// any that have left that, as timeout and setsid do, but still bear the mark.
 //
 // The death of a rank takes only the rank's own group with it. So each rank has a
-// guard, a process that sleeps until the rank is gone and then kills the brood.
-type brood struct {
+// guard, a process that sleeps until the rank is gone and then kills the set.
+type processSet struct {
 	// mark is a variable in the environment of every command of this rank.
 	mark string
 	// group is a pipe that holds the number of the command's group while it runs.
-	group      *os.File
-	groupInlet int
+	group       *os.File
+	groupWriter int
 }
 
-func newBrood() (*brood, error) {
-	b := &brood{mark: "FTFARM_" + rand.Text() + "=1"}
+func newProcessSet() (*processSet, error) {
+	p := &processSet{mark: "FTFARM_" + rand.Text() + "=1"}
 	self, err := os.Executable()
 	if err != nil {
 		return nil, err
@@ -41,7 +41,7 @@ func newBrood() (*brood, error) {
 	if err != nil {
 		return nil, err
 	}
-	b.group, b.groupInlet = os.NewFile(uintptr(group[0]), "group"), group[1]
+	p.group, p.groupWriter = os.NewFile(uintptr(group[0]), "group"), group[1]
 	// This process holds the lifeline's other end for as long as it lives.
 	lifeline, err := pipe()
 	if err != nil {
@@ -51,9 +51,9 @@ func newBrood() (*brood, error) {
 	defer func() { _ = watched.Close() }()
 	// The guard starts by way of a shell that leaves at once. It is thus no child of
 	// the rank, and a rank without children knows that a command has left nothing.
-	starter, err := os.StartProcess(shellPath, []string{"sh", "-c", `"$@" &`, "sh", self, guardArgument, b.mark}, &os.ProcAttr{
+	starter, err := os.StartProcess(shellPath, []string{"sh", "-c", `"$@" &`, "sh", self, guardArgument, p.mark}, &os.ProcAttr{
 		Env:   []string{"GOMAXPROCS=1"},
-		Files: []*os.File{lifelineDescriptor: watched, groupDescriptor: b.group},
+		Files: []*os.File{lifelineDescriptor: watched, groupDescriptor: p.group},
 		Sys:   &syscall.SysProcAttr{Setpgid: true},
 	})
 	if err != nil {
@@ -61,10 +61,10 @@ func newBrood() (*brood, error) {
 	}
 	_, err = starter.Wait()
 	adoptOrphans()
-	return b, err
+	return p, err
 }
 
-// guard is the whole life of a guard.
+// guard waits for the rank to end, and kills the command that was running, if any.
 func guard(mark string) {
 	_, _ = io.Copy(io.Discard, os.NewFile(lifelineDescriptor, "lifeline"))
 	notes, _ := io.ReadAll(os.NewFile(groupDescriptor, "group"))
@@ -72,42 +72,42 @@ func guard(mark string) {
 		return
 	}
 	group := binary.NativeEndian.Uint32(notes[len(notes)-noteBytes:])
-	b := brood{mark: mark}
+	p := processSet{mark: mark}
 	// A process that is starting a program hides its mark for a moment.
-	b.kill(int(group))
+	p.kill(int(group))
 	time.Sleep(10 * killPause)
-	b.kill(0)
+	p.kill(0)
 }
 
 // note tells the guard the command's group, or zero for one that is about to start.
-func (b *brood) note(group int) {
-	_, _ = syscall.Write(b.groupInlet, binary.NativeEndian.AppendUint32(nil, uint32(group)))
+func (p *processSet) note(group int) {
+	_, _ = syscall.Write(p.groupWriter, binary.NativeEndian.AppendUint32(nil, uint32(group)))
 }
 
-// forget takes back the notes, of which there must be some.
-func (b *brood) forget() {
+// forget empties the pipe once the command has ended. It would block without a note.
+func (p *processSet) forget() {
 	var notes [2 * noteBytes]byte
-	_, _ = b.group.Read(notes[:])
+	_, _ = p.group.Read(notes[:])
 }
 
 // end kills what a command has left, and reports whether there was any.
-func (b *brood) end(group int) (left bool) {
-	left = !b.await(group, 0) && !b.await(group, lastWords)
+func (p *processSet) end(group int) (left bool) {
+	left = !p.await(group, 0) && !p.await(group, exitGrace)
 	if left {
-		b.kill(group)
+		p.kill(group)
 	}
 	return left
 }
 
 const (
 	killPause = 2 * time.Millisecond
-	// lastWords lets a process end that is about to, such as the reader of a pipe.
-	lastWords = 50 * time.Millisecond
+	// exitGrace lets a process end that is about to, such as the reader of a pipe.
+	exitGrace = 50 * time.Millisecond
 )
 
-// await reports whether the brood of a shell that has ended is gone in time.
-func (b *brood) await(group int, limit time.Duration) bool {
-	for deadline := time.Now().Add(limit); reapOrphans() && b.signal(group, 0); time.Sleep(killPause) {
+// await reports whether the processes of a shell that has ended are gone in time.
+func (p *processSet) await(group int, limit time.Duration) bool {
+	for deadline := time.Now().Add(limit); reapOrphans() && p.signal(group, 0); time.Sleep(killPause) {
 		if !time.Now().Before(deadline) {
 			return false
 		}
@@ -116,18 +116,18 @@ func (b *brood) await(group int, limit time.Duration) bool {
 }
 
 // kill goes on until nothing is left, since a process may fork as it is found.
-func (b *brood) kill(group int) {
+func (p *processSet) kill(group int) {
 	const rounds = 500
-	for round := 0; round < rounds && b.signal(group, syscall.SIGKILL); round++ {
+	for round := 0; round < rounds && p.signal(group, syscall.SIGKILL); round++ {
 		time.Sleep(killPause)
 		reapOrphans()
 	}
 }
 
-// signal reaches the brood, and reports whether it has any member. A group of zero is none.
-func (b *brood) signal(group int, signal syscall.Signal) (found bool) {
+// signal reaches the set, and reports whether it has any member. A group of zero is none.
+func (p *processSet) signal(group int, signal syscall.Signal) (found bool) {
 	found = group != 0 && syscall.Kill(-group, signal) == nil
-	for _, pid := range marked(b.mark) {
+	for _, pid := range marked(p.mark) {
 		if its, err := syscall.Getpgid(pid); err == nil && its != group && syscall.Kill(pid, signal) == nil {
 			found = true
 		}
