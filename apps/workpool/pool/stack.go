@@ -30,18 +30,14 @@ func (g *gate) height() int { return int(g.top.Load()) }
 // lower claims slots[to:from] for the worker, where from is the height. It fails if
 // they are not there or the stack is frozen.
 func (g *gate) lower(from, to int) bool {
-	if publish(&g.top, to); to >= g.floor && !g.frozen.Load() {
+	if g.top.Store(int64(to)); to >= g.floor && !g.frozen.Load() {
 		return true
 	}
-	publish(&g.top, from)
+	g.top.Store(int64(from))
 	return false
 }
 
-func (g *gate) freeze() {
-	if !g.frozen.Swap(true) {
-		fence()
-	}
-}
+func (g *gate) freeze() { g.frozen.Store(true) }
 
 func (s *stack[T]) len() int { return max(s.height()-s.bottom, 0) }
 
@@ -54,7 +50,7 @@ func (s *stack[T]) reserve(n int) {
 	}
 	waiting := s.slots[s.bottom:s.height()]
 	s.slots = make([]item[T], len(waiting)+max(len(waiting), n, 64))
-	publish(&s.top, copy(s.slots, waiting))
+	s.top.Store(int64(copy(s.slots, waiting)))
 	s.bottom, s.floor = 0, 0
 }
 
@@ -62,7 +58,7 @@ func (s *stack[T]) reserve(n int) {
 func (s *stack[T]) push(at id, task T) {
 	height := s.height()
 	s.slots[height].id, s.slots[height].task = at, task
-	publish(&s.top, height+1)
+	s.top.Store(int64(height+1))
 }
 
 func (s *stack[T]) thaw() {
@@ -77,7 +73,7 @@ func (s *stack[T]) tryReverse(n int) bool {
 		return false
 	}
 	slices.Reverse(s.slots[height-n : height])
-	publish(&s.top, height)
+	s.top.Store(int64(height))
 	return true
 }
 

@@ -41,7 +41,7 @@ func (t *tree[T, R]) runTasks(limit int) (done int, err error) {
 		height := t.stack.height()
 		slot := &t.stack.slots[height]
 		slot.id, slot.task = child, task
-		publish(&t.stack.top, height+1)
+		t.stack.top.Store(int64(height+1))
 	}
 	run, suspects := t.job.Run, t.suspects.all()
 	for ; done < limit && err == nil && t.failure == nil; done++ {
