@@ -2,7 +2,6 @@ package kernel
 
 import (
 	"fmt"
-	"time"
 
 	"github.com/ftrun/ftrun/rank"
 )
@@ -32,22 +31,18 @@ func Barrier(w *rank.World, iterations int, clock Clock) (Result, error) {
 		}
 		mine.left[i] = clock.now()
 	}
-	barriers, err := repeat(iterations, w.Barrier)
+	barriers, err := repeat(0, iterations, func(int) error { return w.Barrier() })
 	if err != nil {
 		return Result{}, err
 	}
 
-	countRanks := func() error {
+	allreduces, err := repeat(warmUpCalls, iterations, func(int) error {
 		sum, err := rank.Allreduce(w, int64(1), func(a, b int64) int64 { return a + b })
 		if err == nil && sum != int64(w.Size()) {
 			return fmt.Errorf("an allreduce counted %d of %d ranks", sum, w.Size())
 		}
 		return err
-	}
-	if _, err := repeat(warmUpCalls, countRanks); err != nil {
-		return Result{}, err
-	}
-	allreduces, err := repeat(iterations, countRanks)
+	})
 	if err != nil {
 		return Result{}, err
 	}
@@ -64,16 +59,6 @@ func Barrier(w *rank.World, iterations int, clock Clock) (Result, error) {
 		Benchmark: "barrier", Value: barriers * micros, Unit: "us", Seconds: barriers,
 		Collectives: &Collectives{iterations, allreduces * micros},
 	})
-}
-
-func repeat(times int, call func() error) (seconds float64, err error) {
-	start := time.Now()
-	for range times {
-		if err := call(); err != nil {
-			return 0, err
-		}
-	}
-	return time.Since(start).Seconds(), nil
 }
 
 // checkBarriers checks that no rank left a barrier before a rank on the same clock

@@ -40,17 +40,14 @@ func Detect(w *rank.World, phases int, clock Clock) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	var start time.Time
 	mine := make([]ending, warmUpCalls+phases)
-	for i := range mine {
-		if i == warmUpCalls {
-			start = time.Now()
-		}
-		if mine[i], err = fanIn(w, clock); err != nil {
-			return Result{}, err
-		}
+	seconds, err := repeat(warmUpCalls, phases, func(n int) (err error) {
+		mine[n], err = fanIn(w, clock)
+		return err
+	})
+	if err != nil {
+		return Result{}, err
 	}
-	seconds := time.Since(start).Seconds()
 	after, err := compareClocks(w, clock, ids)
 	if err != nil {
 		return Result{}, err

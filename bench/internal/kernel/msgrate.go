@@ -2,7 +2,6 @@ package kernel
 
 import (
 	"context"
-	"time"
 
 	"github.com/ftrun/ftrun/rank"
 )
@@ -25,21 +24,11 @@ func Msgrate(w *rank.World, size, windows int) (Result, error) {
 	if w.Rank() > 1 {
 		return share(w, Result{})
 	}
-	payload := make([]byte, size)
-	if w.Rank() == 0 {
-		payload = newPayload(size)
+	payload := firstPayload(w, size)
+	seconds, err := repeat(windows/10, windows, func(n int) error { return moveWindow(w, &payload, n*Window) })
+	if err != nil {
+		return Result{}, err
 	}
-	var start time.Time
-	warmUp := windows / 10
-	for i := range warmUp + windows {
-		if i == warmUp {
-			start = time.Now()
-		}
-		if err := moveWindow(w, &payload, i*Window); err != nil {
-			return Result{}, err
-		}
-	}
-	seconds := time.Since(start).Seconds()
 	w.Flush()
 	if err := checkBody(payload); err != nil {
 		return Result{}, err

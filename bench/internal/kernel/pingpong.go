@@ -2,7 +2,6 @@ package kernel
 
 import (
 	"context"
-	"time"
 
 	"github.com/ftrun/ftrun/rank"
 )
@@ -19,44 +18,38 @@ func Pingpong(w *rank.World, size, trips int) (Result, error) {
 	if w.Rank() > 1 {
 		return share(w, Result{})
 	}
-	elapsed, err := bounce(w, size, trips)
+	ctx, me, peer := context.Background(), w.Rank(), 1-w.Rank()
+	payload := firstPayload(w, size)
+	seconds, err := repeat(2*(trips/10), 2*trips, func(n int) error {
+		if n%2 == me {
+			stamp(payload, n)
+			return rank.Send(w, peer, 0, payload)
+		}
+		if _, err := rank.RecvInto(ctx, w, peer, 0, &payload); err != nil {
+			return err
+		}
+		return checkStamp(payload, size, n)
+	})
 	if err != nil {
 		return Result{}, err
 	}
-	half := elapsed.Seconds() / float64(2*trips)
-	r := Result{Benchmark: "pingpong", Value: half * 1e6, Unit: "us", Seconds: elapsed.Seconds(), Payload: &Payload{size, 2 * trips}}
+	// Rank 0's clock runs until the last message is there.
+	w.Flush()
+	if err := checkBody(payload); err != nil {
+		return Result{}, err
+	}
+	half := seconds / float64(2*trips)
+	r := Result{Benchmark: "pingpong", Value: half * 1e6, Unit: "us", Seconds: seconds, Payload: &Payload{size, 2 * trips}}
 	if size >= bandwidthBytes {
 		r.Value, r.Unit = float64(size)/half/1e6, "MB/s"
 	}
 	return share(w, r)
 }
 
-func bounce(w *rank.World, size, trips int) (time.Duration, error) {
-	ctx, me, peer := context.Background(), w.Rank(), 1-w.Rank()
-	// Rank 1 starts with zeros, so the pattern can only come back by travelling.
-	payload := make([]byte, size)
-	if me == 0 {
-		payload = newPayload(size)
+// firstPayload gives rank 1 zeros, so that it can get the pattern only from a message.
+func firstPayload(w *rank.World, size int) []byte {
+	if w.Rank() == 0 {
+		return newPayload(size)
 	}
-	var start time.Time
-	warmUp := trips / 10
-	for n := range 2 * (warmUp + trips) {
-		if n == 2*warmUp {
-			start = time.Now()
-		}
-		var err error
-		if n%2 == me {
-			stamp(payload, n)
-			err = rank.Send(w, peer, 0, payload)
-		} else if _, err = rank.RecvInto(ctx, w, peer, 0, &payload); err == nil {
-			err = checkStamp(payload, size, n)
-		}
-		if err != nil {
-			return 0, err
-		}
-	}
-	elapsed := time.Since(start)
-	// Rank 0's clock runs until the last message is there.
-	w.Flush()
-	return elapsed, checkBody(payload)
+	return make([]byte, size)
 }

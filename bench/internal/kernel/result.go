@@ -5,6 +5,7 @@ package kernel
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/ftrun/ftrun/rank"
 )
@@ -37,6 +38,19 @@ type Payload struct {
 func share(w *rank.World, r Result) (Result, error) {
 	r.Ranks = w.Size()
 	return rank.Broadcast(w, 0, r)
+}
+
+// repeat makes warmUp calls and then timed ones, all numbered from zero, and returns
+// how long the timed ones took.
+func repeat(warmUp, timed int, call func(n int) error) (seconds float64, err error) {
+	var start time.Time
+	for n := 0; n < warmUp+timed && err == nil; n++ {
+		if n == warmUp {
+			start = time.Now()
+		}
+		err = call(n)
+	}
+	return time.Since(start).Seconds(), err
 }
 
 func needPair(w *rank.World, benchmark string) error {

@@ -68,7 +68,8 @@ func writeSetting(out *strings.Builder, f *results.File) {
 	if f.Quick {
 		item("**A quick suite checks results. Its times mean nothing.**")
 	}
-	if oversubscribed(f) {
+	oversubscribed := func(run results.Run) bool { return run.Variant.UsesMPI() && run.Ranks > m.Cores }
+	if !m.Cluster && slices.ContainsFunc(f.Runs, oversubscribed) {
 		item("Jobs of more than %d ranks share cores. Open MPI polls while it waits, so its figures there also reflect that.", m.Cores)
 	}
 	for i, note := range f.Notes {
@@ -79,15 +80,6 @@ func writeSetting(out *strings.Builder, f *results.File) {
 	out.WriteString("\nft and fs are the fault-tolerant and the failure-sensitive detector. A figure is a median\n" +
 		"with the (range) of its runs. A ratio is the median over rounds, with its [interval].\n" +
 		"The peers run over TCP, as ftrun does, except in the column of shared memory.\n")
-}
-
-func oversubscribed(f *results.File) bool {
-	for _, run := range f.Runs {
-		if run.Variant.UsesMPI() && run.Ranks > f.Machine.Cores && !f.Machine.Cluster {
-			return true
-		}
-	}
-	return false
 }
 
 var plainWord = regexp.MustCompile(`^[\w@%+=:,./-]+$`)

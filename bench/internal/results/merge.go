@@ -23,7 +23,10 @@ func (f *File) Merge(other *File) error {
 	case f.Workload != other.Workload || f.Quick != other.Quick:
 		return fmt.Errorf("the workloads differ: %+v and %+v, or only one suite was quick", f.Workload, other.Workload)
 	}
-	rounds := f.LastRound()
+	rounds := 0
+	for _, run := range f.Runs {
+		rounds = max(rounds, run.Round)
+	}
 	for _, run := range other.Runs {
 		run.Round += rounds
 		f.Runs = append(f.Runs, run)
@@ -32,12 +35,4 @@ func (f *File) Merge(other *File) error {
 	f.Seconds, f.Complete = f.Seconds+other.Seconds, f.Complete && other.Complete
 	f.Notes = append(append(f.Notes, "Joined with: `"+strings.Join(other.Command, " ")+"`"), other.Notes...)
 	return nil
-}
-
-// LastRound returns the highest round of any run.
-func (f *File) LastRound() (round int) {
-	for _, run := range f.Runs {
-		round = max(round, run.Round)
-	}
-	return round
 }

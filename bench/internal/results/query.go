@@ -1,6 +1,7 @@
 package results
 
 import (
+	"maps"
 	"slices"
 
 	"github.com/ftrun/ftrun/bench/internal/stats"
@@ -65,11 +66,7 @@ func (f *File) byRound(c Case, metric Metric) map[int]float64 {
 
 // Summary describes a metric over the good runs of a case.
 func (f *File) Summary(c Case, metric Metric) stats.Summary {
-	var values []float64
-	for _, v := range f.byRound(c, metric) {
-		values = append(values, v)
-	}
-	return stats.Summarize(values)
+	return stats.Summarize(slices.Collect(maps.Values(f.byRound(c, metric))))
 }
 
 // Ratio describes a over b in the rounds where both went well. Pairing by round

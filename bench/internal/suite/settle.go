@@ -27,11 +27,12 @@ type comparison struct {
 
 func (c *comparison) fs() results.Case { return results.Of(c.ft.Measure, results.FS, c.ft.Ranks) }
 
-func (c *comparison) share() time.Duration {
+// share weighs the time that the comparison will have had after cost more.
+func (c *comparison) share(cost time.Duration) time.Duration {
 	if c.ft.Measure == results.Detect && c.ft.Ranks >= headlineRanks {
-		return c.spent / headlineWeight
+		return (c.spent + cost) / headlineWeight
 	}
-	return c.spent
+	return c.spent + cost
 }
 
 // comparisons returns the ratios of ft over fs among steps.
@@ -59,8 +60,7 @@ func nextPair(all []*comparison, f *results.File, took map[results.Case]time.Dur
 	if len(open) == 0 {
 		return nil
 	}
-	after := func(c *comparison) time.Duration { return (&comparison{ft: c.ft, spent: c.spent + cost(c)}).share() }
-	c := slices.MinFunc(open, func(a, b *comparison) int { return cmp.Compare(after(a), after(b)) })
+	c := slices.MinFunc(open, func(a, b *comparison) int { return cmp.Compare(a.share(cost(a)), b.share(cost(b))) })
 	c.pairs, c.spent = c.pairs+1, c.spent+cost(c)
 	round := key.most + c.pairs
 	pair := []Step{{Case: c.ft, Round: round}, {Case: c.fs(), Round: round}}

@@ -1,4 +1,0 @@
-package agent
-
-// openRendezvous does nothing: only Linux has abstract addresses.
-func (*agent) openRendezvous() {}
