@@ -184,7 +184,7 @@ func (a *agent) handle(m link.ToAgent) {
 	switch {
 	case m.Survey != nil:
 		if machine, err := remote.Describe(m.Survey.Net); err != nil {
-			a.refuse(refusal(statusUsage, err))
+			a.refuse(refusal(coordinator.StatusUsage, err))
 		} else {
 			a.launcher.Send(link.FromAgent{Machine: &machine, PID: os.Getpid()})
 		}

@@ -14,16 +14,10 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/launcher/internal/link"
 	"github.com/ftrun/ftrun/launcher/internal/proc"
-)
-
-// The statuses of a refusal, as a shell has them.
-const (
-	statusFailed    = 1
-	statusUsage     = 2
-	statusCannotRun = 126
-	statusNotFound  = 127
+	"github.com/ftrun/ftrun/launcher/internal/remote"
 )
 
 const (
@@ -53,7 +47,7 @@ func refusal(status int, cause error) *link.Refusal {
 
 func newCommand(setup *link.Setup) (*command, *link.Refusal) {
 	if err := checkDirectory(setup.Dir); err != nil {
-		return nil, refusal(statusUsage, fmt.Errorf("cannot work in %s: %w", setup.Dir, err))
+		return nil, refusal(coordinator.StatusUsage, fmt.Errorf("cannot work in %s: %w", setup.Dir, err))
 	}
 	program, err := locate(setup, setup.Args[0])
 	if err != nil {
@@ -63,11 +57,11 @@ func newCommand(setup *link.Setup) (*command, *link.Refusal) {
 	local := len(setup.Ranks)
 	limit, err := proc.RaiseFileLimit(uint64(max(filesPerRank*local, setup.Welcome.Size) + spareFiles))
 	if err != nil {
-		return nil, refusal(statusFailed, err)
+		return nil, refusal(coordinator.StatusFailed, err)
 	}
 	null, err := os.Open(os.DevNull)
 	if err != nil {
-		return nil, refusal(statusFailed, err)
+		return nil, refusal(coordinator.StatusFailed, err)
 	}
 	return &command{
 		setup:   setup,
@@ -98,12 +92,12 @@ func inheritedFiles(last int) []uintptr {
 }
 
 func cannotRun(name string, err error) *link.Refusal {
-	status := statusCannotRun
+	status := remote.StatusCannotRun
 	switch {
 	case errors.Is(err, errNotFound):
-		status = statusNotFound
+		status = remote.StatusNotFound
 	case errors.Is(err, syscall.EAGAIN), errors.Is(err, syscall.ENOMEM), errors.Is(err, syscall.EMFILE), errors.Is(err, syscall.ENFILE):
-		status, err = statusFailed, fmt.Errorf("out of processes, memory or files: %w", err)
+		status, err = coordinator.StatusFailed, fmt.Errorf("out of processes, memory or files: %w", err)
 	}
 	return refusal(status, fmt.Errorf("cannot run %s: %w", name, err))
 }
@@ -189,8 +183,8 @@ type child struct {
 func (c *command) openStdout() (ours, theirs int, err error) {
 	// All users of a host share a few thousand terminals.
 	const mostTerminals = 512
-	if habits := c.setup.Options; habits.Columns > 0 && len(c.setup.Ranks) <= mostTerminals {
-		if ours, theirs, err = proc.Terminal(habits.Rows, habits.Columns); err == nil {
+	if options := c.setup.Options; options.Columns > 0 && len(c.setup.Ranks) <= mostTerminals {
+		if ours, theirs, err = proc.Terminal(options.Rows, options.Columns); err == nil {
 			return ours, theirs, nil
 		}
 	}

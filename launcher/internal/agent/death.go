@@ -17,8 +17,6 @@ const (
 	stuckLimit = time.Second
 	// recheckInterval serves the waits that end without a signal to this process.
 	recheckInterval = 5 * time.Millisecond
-	// statusSignal plus a signal's number is how a wrapper passes that signal on.
-	statusSignal = 128
 )
 
 // death tracks the time from the end of a rank's first process, or of the program
@@ -113,7 +111,7 @@ func (r *rank) record(status syscall.WaitStatus) {
 func (r *rank) wentWell() bool { return r.report.Signal == 0 && r.report.Status == 0 }
 
 func (r *rank) endedBy(signal syscall.Signal) bool {
-	return r.report.Signal == signal || r.report.Status == statusSignal+int(signal)
+	return r.report.Signal == signal || r.report.Status == coordinator.StatusSignal+int(signal)
 }
 
 // programEnded reports whether a wrapped program's end is known, and records it.

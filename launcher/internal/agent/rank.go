@@ -107,7 +107,7 @@ func (a *agent) hear(r *rank, m control.FromRank) {
 
 // abort fails the job on behalf of a rank.
 func (a *agent) abort(r *rank, cause string) {
-	a.hear(r, control.FromRank{Abort: &control.Abort{Status: statusFailed, Cause: cause}})
+	a.hear(r, control.FromRank{Abort: &control.Abort{Status: coordinator.StatusFailed, Cause: cause}})
 }
 
 func (a *agent) welcome(r *rank, hello *control.Hello) {

@@ -1,6 +1,15 @@
 package agent
 
-import "errors"
+import (
+	"errors"
+	"syscall"
+)
+
+// signalOfPlatform is the one signal that ends a Go program here and not everywhere.
+const signalOfPlatform = syscall.SIGEMT
+
+// openRendezvous does nothing: only Linux has abstract addresses.
+func (*agent) openRendezvous() {}
 
 func allowedCores() [][]int { return numberedCores() }
 

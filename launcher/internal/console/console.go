@@ -106,12 +106,7 @@ func (c *Console) Result(text string) {
 	if !strings.HasSuffix(text, "\n") {
 		text += "\n"
 	}
-	c.Print(link.Stdout, []byte(text))
-}
-
-// Print puts data on a stream, whole. It keeps data.
-func (c *Console) Print(stream link.Stream, data []byte) {
-	c.sinks[stream].enqueue(func(s *sink) { s.put(launcher, data) }, nil)
+	c.sinks[link.Stdout].enqueue(func(s *sink) { s.put(launcher, []byte(text)) }, nil)
 }
 
 // ShowsStatus reports whether Status has any effect.
@@ -182,10 +177,7 @@ func (c *Console) appendToFile(output link.Output) error {
 		return err
 	}
 	_, err = file.Write(output.Data)
-	if closeErr := file.Close(); err == nil {
-		err = closeErr
-	}
-	return err
+	return cmp.Or(err, file.Close())
 }
 
 // InBackground reports whether file is this process's terminal, and belongs to

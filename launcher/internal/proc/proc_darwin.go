@@ -71,7 +71,16 @@ func Inspect(pid int) (Info, bool) {
 	if err != nil {
 		return Info{}, false
 	}
-	return describe(process), true
+	const stopped, zombie = 4, 5 // SSTOP and SZOMB
+	const traced = 0x800         // P_TRACED
+	return Info{
+		PID:     int(process.Proc.P_pid),
+		Parent:  int(process.Eproc.Ppid),
+		Name:    unix.ByteSliceToString(process.Proc.P_comm[:]),
+		Stopped: process.Proc.P_stat == stopped && process.Proc.P_flag&traced == 0,
+		Held:    process.Proc.P_stat == stopped && process.Proc.P_flag&traced != 0,
+		Zombie:  process.Proc.P_stat == zombie,
+	}, true
 }
 
 // Runnable reports false: the states of threads are out of reach without cgo.
@@ -84,17 +93,4 @@ func allIDs() []int {
 		pids[i] = int(processes[i].Proc.P_pid)
 	}
 	return pids
-}
-
-func describe(process *unix.KinfoProc) Info {
-	const stopped, zombie = 4, 5 // SSTOP and SZOMB
-	const traced = 0x800         // P_TRACED
-	return Info{
-		PID:     int(process.Proc.P_pid),
-		Parent:  int(process.Eproc.Ppid),
-		Name:    unix.ByteSliceToString(process.Proc.P_comm[:]),
-		Stopped: process.Proc.P_stat == stopped && process.Proc.P_flag&traced == 0,
-		Held:    process.Proc.P_stat == stopped && process.Proc.P_flag&traced != 0,
-		Zombie:  process.Proc.P_stat == zombie,
-	}
 }

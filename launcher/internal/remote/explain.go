@@ -11,12 +11,13 @@ import (
 	"github.com/ftrun/ftrun/launcher/internal/hosts"
 )
 
-const (
-	tailBytes = 4 << 10
+const tailBytes = 4 << 10
 
+// The exit statuses of a command that did not run, as a shell and ssh give them.
+const (
 	statusFailed    = 1
-	statusCannotRun = 126
-	statusNotFound  = 127
+	StatusCannotRun = 126
+	StatusNotFound  = 127
 	statusSSHFailed = 255
 )
 
@@ -81,10 +82,10 @@ func Explain(h hosts.Host, ftrun string, err error, stderr string) *StartError {
 	case err == nil:
 		return explain(statusFailed, "cannot start ftrun on host %s: the command ended without running %s", h.Name, ftrun)
 	case !errors.As(err, &exit):
-	case exit.ExitCode() == statusNotFound:
-		return explain(statusNotFound, "%s is missing on host %s: ftrun must have the same path on every host", ftrun, h.Name)
-	case exit.ExitCode() == statusCannotRun:
-		return explain(statusCannotRun, "%s cannot be run on host %s: check its permissions, and that it was built for that machine", ftrun, h.Name)
+	case exit.ExitCode() == StatusNotFound:
+		return explain(StatusNotFound, "%s is missing on host %s: ftrun must have the same path on every host", ftrun, h.Name)
+	case exit.ExitCode() == StatusCannotRun:
+		return explain(StatusCannotRun, "%s cannot be run on host %s: check its permissions, and that it was built for that machine", ftrun, h.Name)
 	case exit.ExitCode() == statusSSHFailed && h.Via == hosts.SSH:
 		failure := explain(statusFailed, "cannot reach host %s: \"ssh %s true\" must work without a prompt", h.Name, destination(h))
 		failure.Unreachable, failure.refused = true, true

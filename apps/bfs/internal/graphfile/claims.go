@@ -117,7 +117,7 @@ func (f *File) settleDirection() {
 func (f *File) readDirections() bool {
 	var fields [][]byte
 	rows, bothWays, given := 0, 0, 0
-	f.scan(f.bodyOffset, func(line []byte, _ *lines) bool {
+	f.scan(f.bodyOffset, func(line []byte) bool {
 		if fields = f.columns.cells(fields[:0], line); len(fields) == 0 {
 			return true
 		}

@@ -51,7 +51,7 @@ func Open(path string, options Options) (*File, error) {
 
 func newFile(name string, content io.ReaderAt, size int64, options Options) (*File, error) {
 	f := &File{name: name, content: content, size: size}
-	text, plain, err := decode(f.from(0))
+	text, plain, err := decode(io.NewSectionReader(content, 0, size))
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
@@ -120,10 +120,6 @@ func (f *File) parse(s stretch, emit graph.Emit) (graph.Tally, error) {
 		p.tally.Fault = err.Error()
 	}
 	return p.tally, emit(p.batch, 1)
-}
-
-func (f *File) from(offset int64) io.Reader {
-	return io.NewSectionReader(f.content, offset, f.size-offset)
 }
 
 func (f *File) errorAt(line uint64, cause string) error { return errors.New(f.place(line, cause)) }

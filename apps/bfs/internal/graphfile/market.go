@@ -66,7 +66,7 @@ func (f *File) settleMatrixMarket() *remark {
 
 // countBelow counts the rows below one, up to a limit.
 func (f *File) countBelow(r row, limit uint64) (rows uint64) {
-	f.scan(r.end, func(line []byte, _ *lines) bool {
+	f.scan(r.end, func(line []byte) bool {
 		if len(content(line)) > 0 {
 			rows++
 		}

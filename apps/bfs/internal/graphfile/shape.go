@@ -143,7 +143,7 @@ func (f *File) measureBelow(vertices uint64) (rows, lowest, highest uint64, fits
 	plain := head{format: Edges, columns: firstTwo}
 	p := parser{head: &plain}
 	lowest = graph.MaxLabel
-	fits = f.scan(f.first.end, func(line []byte, _ *lines) bool {
+	fits = f.scan(f.first.end, func(line []byte) bool {
 		p.batch.Clear()
 		err := p.parse(line, false)
 		for _, e := range p.batch.Edges {

@@ -86,11 +86,11 @@ func (f *File) walkTo(offset int64) stretch {
 // scan calls visit for the lines from an offset on, until it returns false. It
 // reports whether it came to the end of the file. An error is left for Read,
 // which knows the line.
-func (f *File) scan(offset int64, visit func(line []byte, text *lines) bool) (whole bool) {
+func (f *File) scan(offset int64, visit func(line []byte) bool) (whole bool) {
 	s := f.rest(offset)
 	for s.err == nil {
 		var line []byte
-		if line, s.err = s.text.next(); s.err == nil && !visit(line, s.text) {
+		if line, s.err = s.text.next(); s.err == nil && !visit(line) {
 			return false
 		}
 	}
