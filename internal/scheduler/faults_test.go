@@ -126,7 +126,7 @@ func beside(t *testing.T, path string) map[string]string {
 	return files
 }
 
-func (b *bench) wantWarning(part string) {
+func (b *fixture) wantWarning(part string) {
 	b.t.Helper()
 	if !strings.Contains(b.warnings.String(), part) {
 		b.t.Fatalf("the user was told %q, and not %q", &b.warnings, part)

@@ -90,34 +90,33 @@ func (l *logFile) hold(t *task, output [Value]block, o Outcome) error {
 }
 
 // hold saves a task that must wait for its turn, if it can be saved.
-func (f *farm) hold(t *task) {
-	log, outcome, output, size := f.scribe.log, f.outcomes[t.label.Task], t.output, 0
+func (m *mapState) hold(t *task) {
+	log, outcome, output, size := m.writer.log, m.outcomes[t.label.Task], t.output, 0
 	for _, b := range output {
 		for _, p := range b {
-			size += len(p.data) + p.size
+			size += p.size
 		}
 	}
 	if log == nil || log.held == nil || outcome.Failure != nil || size > maxHeldBytes {
 		return
 	}
-	f.scribe.enqueue(func() error { return log.hold(t, output, outcome) }, f.written)
+	m.writer.enqueue(func() error { return log.hold(t, output, outcome) }, m.written)
 }
 
 // restore takes back a task that an earlier run has held.
-func (f *farm) restore(r record) {
-	if f.settled[r.Task] {
+func (m *mapState) restore(r record) {
+	if m.finished[r.Task] {
 		return
 	}
 	t := &task{label: Label{r.Task, r.Line, r.Text}, attempts: r.Attempts, host: r.Host, began: r.Start, took: r.took()}
 	for stream, data := range [][]byte{Stdout: r.Stdout, Stderr: r.Stderr} {
 		for chunk := range slices.Chunk(data, ChunkBytes) {
-			f.keep(t, Stream(stream), chunk, func() {})
+			m.spool.add(&t.output[stream], chunk, func() {})
 		}
 	}
-	f.outcomes[r.Task].Value, f.settled[r.Task] = r.Result, true
-	if f.succeeded++; f.plan.KeepOrder {
-		f.early[r.Task] = t
+	if m.setOutcome(r.Task, Outcome{Value: r.Result}); m.plan.KeepOrder {
+		m.early[r.Task] = t
 	} else {
-		f.publish(t)
+		m.publish(t)
 	}
 }

@@ -21,9 +21,9 @@ const appending = os.O_RDWR | os.O_APPEND
 type journal struct {
 	disk fsys.FS
 	path string
-	// named says that the file's name is on the disk, and stranded that the user knows
-	// it has none.
-	named, stranded bool
+	// named says that the file's directory entry has been synced. unlinked says that the
+	// file has lost its name for good, and that the user has been told.
+	named, unlinked bool
 
 	// mu guards what follows. It is not held during a sync, so records go on meanwhile.
 	mu   sync.Mutex
@@ -81,7 +81,7 @@ func (j *journal) target() string {
 }
 
 // prepare makes the next record start a line.
-func (j *journal) prepare(s survey) error {
+func (j *journal) prepare(s scanResult) error {
 	if j.size = s.end; s.torn != 0 {
 		if err := j.file.Truncate(s.end); err != nil {
 			return err
@@ -113,7 +113,7 @@ func (j *journal) sync() error {
 		}
 		j.synced = size
 	}
-	if j.named || j.stranded {
+	if j.named || j.unlinked {
 		return nil
 	}
 	err := syncName(j.disk, j.target())
@@ -152,10 +152,10 @@ func (j *journal) verify() (note string) {
 		return name + " was removed while the job ran, and has been written again"
 	case err == nil:
 		return fmt.Sprintf("%s was replaced while the job ran; all its records are now in %s, so resume from that", name, j.path)
-	case j.stranded:
+	case j.unlinked:
 		return ""
 	default:
-		j.stranded = true
+		j.unlinked = true
 		return fmt.Sprintf("%s was removed or replaced while the job ran, and its records will be lost, since it cannot be written again: %v", name, err)
 	}
 }
@@ -187,7 +187,7 @@ func (j *journal) rescue(free bool) (err error) {
 		return err
 	}
 	_ = j.close()
-	j.file, j.path, j.size, j.synced, j.named, j.stranded = next.file, next.path, next.size, 0, false, false
+	j.file, j.path, j.size, j.synced, j.named, j.unlinked = next.file, next.path, next.size, 0, false, false
 	return nil
 }
 

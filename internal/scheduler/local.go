@@ -87,14 +87,14 @@ func (l *Local) Close() error {
 // localEffects does everything at once, so a simulated job replays exactly.
 type localEffects struct{ *Local }
 
-func (o localEffects) Send(rank int, message []byte) { o.config.Send(rank, message) }
+func (l localEffects) Send(rank int, message []byte) { l.config.Send(rank, message) }
 
-func (o localEffects) Warn(text string) { fmt.Fprintln(o.config.Stderr, "ftrun:", text) }
+func (l localEffects) Warn(text string) { fmt.Fprintln(l.config.Stderr, "ftrun:", text) }
 
-func (o localEffects) Print(stderr bool, block io.WriterTo) <-chan error {
-	out := o.config.Stdout
+func (l localEffects) Print(stderr bool, block io.WriterTo) <-chan error {
+	out := l.config.Stdout
 	if stderr {
-		out = o.config.Stderr
+		out = l.config.Stderr
 	}
 	printed := make(chan error, 1)
 	_, err := block.WriteTo(out)
@@ -102,13 +102,13 @@ func (o localEffects) Print(stderr bool, block io.WriterTo) <-chan error {
 	return printed
 }
 
-func (o localEffects) Go(work func() error, done func(error)) {
+func (l localEffects) Go(work func() error, done func(error)) {
 	err := work()
-	o.due = append(o.due, func() { done(err) })
+	l.due = append(l.due, func() { done(err) })
 }
 
-func (o localEffects) After(delay time.Duration, f func()) {
-	o.config.After(delay, func() { o.event(f) })
+func (l localEffects) After(delay time.Duration, f func()) {
+	l.config.After(delay, func() { l.event(f) })
 }
 
 func (c LocalConfig) outputs(string) (outputs []Output) {

@@ -24,20 +24,20 @@ type logFile struct {
 	results map[int][]byte
 	waiting []record
 
-	// syncing keeps sync and close apart, and guards what follows. A failed sync is
+	// syncMu keeps sync and close apart, and guards what follows. A failed sync is
 	// final, since Linux reports lost writes only once.
-	syncing sync.Mutex
+	syncMu  sync.Mutex
 	syncErr error
 	closed  bool
 
-	// noting guards notes, which the user is yet to see.
-	noting sync.Mutex
-	notes  []string
+	// notesMu guards notes, which the user is yet to see.
+	notesMu sync.Mutex
+	notes   []string
 }
 
 func (l *logFile) note(notes ...string) {
-	l.noting.Lock()
-	defer l.noting.Unlock()
+	l.notesMu.Lock()
+	defer l.notesMu.Unlock()
 	for _, note := range notes {
 		if note != "" {
 			l.notes = append(l.notes, fmt.Sprintf("log %s: %s", l.plan.Log, note))
@@ -45,10 +45,10 @@ func (l *logFile) note(notes ...string) {
 	}
 }
 
-// tell passes on the notes so far. It does not block.
-func (l *logFile) tell(effects Effects) {
-	l.noting.Lock()
-	defer l.noting.Unlock()
+// flushNotes passes on the notes so far. It does not block.
+func (l *logFile) flushNotes(effects Effects) {
+	l.notesMu.Lock()
+	defer l.notesMu.Unlock()
 	for _, note := range l.notes {
 		effects.Warn(note)
 	}
@@ -69,16 +69,16 @@ func (l *logFile) write(to *journal, r record) error {
 
 // sync may overlap the writing of records, and may follow close.
 func (l *logFile) sync() error {
-	l.syncing.Lock()
-	defer l.syncing.Unlock()
+	l.syncMu.Lock()
+	defer l.syncMu.Unlock()
 	if !l.closed {
-		l.secure(l.main)
-		l.secure(l.held)
+		l.syncJournal(l.main)
+		l.syncJournal(l.held)
 	}
 	return l.explain(l.syncErr)
 }
 
-func (l *logFile) secure(j *journal) {
+func (l *logFile) syncJournal(j *journal) {
 	if j != nil {
 		l.note(j.verify())
 		l.syncErr = cmp.Or(l.syncErr, j.sync())
@@ -88,17 +88,17 @@ func (l *logFile) secure(j *journal) {
 // close removes the file of held tasks if the map is complete, but only once the log
 // that replaces it is on the disk.
 func (l *logFile) close(complete bool) error {
-	l.syncing.Lock()
-	defer l.syncing.Unlock()
+	l.syncMu.Lock()
+	defer l.syncMu.Unlock()
 	l.closed = true
-	l.secure(l.main)
+	l.syncJournal(l.main)
 	if complete && l.syncErr == nil && l.held != nil {
 		// The log has all its records, so the file does no harm if it stays.
 		if err := l.held.remove(); err != nil {
 			l.note(fmt.Sprintf("its %s file is no longer needed, but is left: %v", heldSuffix, err))
 		}
 	} else {
-		l.secure(l.held)
+		l.syncJournal(l.held)
 	}
 	return l.explain(cmp.Or(l.syncErr, l.release()))
 }

@@ -12,6 +12,8 @@ import (
 	"sync"
 	"syscall"
 	"testing"
+
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
 func lineOf(r record) string {
@@ -28,16 +30,16 @@ func logWith(t *testing.T, text string) string {
 	return path
 }
 
-// finish runs all that is dealt to the first rank, and returns those tasks.
-func (b *bench) finish() (ran []int) {
-	for b.catchUp(); len(b.dealt[0]) > 0; b.catchUp() {
-		ran = append(ran, b.dealt[0][0])
+// finish runs all that is assigned to the first rank, and returns those tasks.
+func (b *fixture) finish() (ran []int) {
+	for b.catchUp(); len(b.assigned[0]) > 0; b.catchUp() {
+		ran = append(ran, b.assigned[0][0])
 		b.succeed(0)
 	}
 	return ran
 }
 
-func (b *bench) wantRun(tasks ...int) {
+func (b *fixture) wantRun(tasks ...int) {
 	b.t.Helper()
 	if ran := b.finish(); !slices.Equal(ran, tasks) || b.over == nil || b.over.Error != "" {
 		b.t.Fatalf("ran %v and ended with %+v, want %v", ran, b.over, tasks)
@@ -45,7 +47,7 @@ func (b *bench) wantRun(tasks ...int) {
 }
 
 // outwait lets the scheduler try again for as long as it will.
-func (b *bench) outwait() {
+func (b *fixture) outwait() {
 	for range 10 {
 		b.tick()
 	}
@@ -57,12 +59,12 @@ func TestALogResumesFromAnyLength(t *testing.T) {
 	for length := range len(whole) + 1 {
 		zeros := strings.Repeat("\x00", (length+1)%2*9)
 		plan := Plan{Tasks: 2, Log: logWith(t, whole[:length]+zeros)}
-		if b := benchOn(t, quickDisk, plan, "a"); length < len(first)-1 || length == len(first)-1 && zeros != "" {
+		if b := fixtureOn(t, quickDisk, plan, "a"); length < len(first)-1 || length == len(first)-1 && zeros != "" {
 			b.wantRun(0, 1)
 		} else {
 			b.wantRun(1)
 		}
-		benchOn(t, quickDisk, plan, "a").wantRun()
+		fixtureOn(t, quickDisk, plan, "a").wantRun()
 	}
 }
 
@@ -82,7 +84,8 @@ func TestNoFlippedBitGivesAWrongResult(t *testing.T) {
 		suffix string
 	}{{1, ""}, {2, ""}, {1, heldSuffix}} {
 		path, sound := logWith(t, ""), lines(c.tasks, c.suffix != "")
-		for bit := range 8 * len(sound) {
+		// A short run flips one bit in most bytes, and each of the eight in turn.
+		for bit := 0; bit < 8*len(sound); bit += testjob.Size(9, 1, 1) {
 			flipped := []byte(sound)
 			flipped[bit/8] ^= 1 << (bit % 8)
 			// Writing over a truncated file would make some file systems sync it.
@@ -94,7 +97,7 @@ func TestNoFlippedBitGivesAWrongResult(t *testing.T) {
 			must(t, err)
 			must(t, file.Close())
 
-			b := benchOn(t, quickDisk, Plan{Tasks: c.tasks, Log: path, Params: "p", Type: "t", KeepOrder: c.suffix != ""}, "a")
+			b := fixtureOn(t, quickDisk, Plan{Tasks: c.tasks, Log: path, Params: "p", Type: "t", KeepOrder: c.suffix != ""}, "a")
 			ran, hit := b.finish(), strings.Count(sound[:bit/8], "\n")
 			if b.over.Error != "" {
 				t.Fatalf("%q: %s", flipped, b.over.Error)
@@ -102,7 +105,7 @@ func TestNoFlippedBitGivesAWrongResult(t *testing.T) {
 			if len(ran) > 0 {
 				b.wantWarning(fmt.Sprint("line ", hit+1))
 			}
-			for task, outcome := range b.scheduler.farm.outcomes {
+			for task, outcome := range b.scheduler.current.outcomes {
 				if slices.Contains(ran, task) && task != hit || !slices.Contains(ran, task) && string(outcome.Value) != fmt.Sprint("r", task) {
 					t.Fatalf("%q: ran %v, and task %d has %q", flipped, ran, task, outcome.Value)
 				}
@@ -123,7 +126,7 @@ func TestSoundRecordsCountAmidDamage(t *testing.T) {
 	text := "\ufeff" + strings.Replace(logLine(0, OK), "\n", "\r\n\n", 1) + "\x00\x00" + logLine(1, OK) + `{"vers` + "\n" +
 		strings.ReplaceAll(string(sorted), `,"`, `, "`) + "\n" + version1 + strings.Replace(version1, "task", "tasj", 1) + "junk"
 	plan := Plan{Tasks: 5, Log: logWith(t, text)}
-	b := newBench(t, plan, "a")
+	b := newFixture(t, plan, "a")
 	b.wantRun(4)
 	for _, line := range []int{3, 4, 7, 8} {
 		b.wantWarning(fmt.Sprint("line ", line, " is damaged"))
@@ -131,14 +134,14 @@ func TestSoundRecordsCountAmidDamage(t *testing.T) {
 	if after := read(t, plan.Log); !strings.HasPrefix(after, text+"\n") {
 		t.Errorf("the log became %q", after)
 	}
-	newBench(t, plan, "a").wantRun()
+	newFixture(t, plan, "a").wantRun()
 }
 
 func TestTasksThatWaitForTheirTurnOutliveTheLauncher(t *testing.T) {
 	for keepOrder, want := range map[bool]string{true: "1 2 3 ", false: "2 3 1 "} {
 		path := logWith(t, "")
 		plan := Plan{Tasks: 4, Log: path, KeepOrder: true}
-		b := newBench(t, plan, "a", "a")
+		b := newFixture(t, plan, "a", "a")
 		for range 3 {
 			b.succeed(0)
 		}
@@ -148,8 +151,8 @@ func TestTasksThatWaitForTheirTurnOutliveTheLauncher(t *testing.T) {
 		for _, suffix := range []string{"", heldSuffix} {
 			write(t, plan.Log+suffix, read(t, path+suffix)+recordStart)
 		}
-		b = newBench(t, plan, "a", "a")
-		b.wantDealt("[[1] []]")
+		b = newFixture(t, plan, "a", "a")
+		b.wantAssigned("[[1] []]")
 		b.succeed(0)
 		b.wantOver(want, "")
 		if files := beside(t, plan.Log); len(files) != 1 || strings.Count(files["log"], `"seconds":1,"attempts":1`) != 4 || strings.Contains(files["log"], "stdout") {
@@ -161,8 +164,8 @@ func TestTasksThatWaitForTheirTurnOutliveTheLauncher(t *testing.T) {
 func TestDeletingALogSetsAsideWhatItHeld(t *testing.T) {
 	path := logWith(t, logLine(1, OK))
 	must(t, os.Rename(path, path+heldSuffix))
-	newBench(t, Plan{Tasks: 2, Log: path, KeepOrder: true}, "a").wantRun(0, 1)
-	newBench(t, Plan{Tasks: 2, Log: path + oldSuffix, KeepOrder: true}, "a").wantRun(0)
+	newFixture(t, Plan{Tasks: 2, Log: path, KeepOrder: true}, "a").wantRun(0, 1)
+	newFixture(t, Plan{Tasks: 2, Log: path + oldSuffix, KeepOrder: true}, "a").wantRun(0)
 }
 
 func TestAFileOfAnotherIsLeftAlone(t *testing.T) {
@@ -177,7 +180,7 @@ func TestAFileOfAnotherIsLeftAlone(t *testing.T) {
 			path := logWith(t, text)
 			must(t, os.Symlink(path, path+".link"))
 			for _, name := range []string{path, path + ".link"} {
-				newBench(t, Plan{Tasks: 1, Log: name, Restart: restart}, "a").wantOver("", "not a log")
+				newFixture(t, Plan{Tasks: 1, Log: name, Restart: restart}, "a").wantOver("", "not a log")
 			}
 			if files := beside(t, path); len(files) != 2 || files["log"] != text {
 				t.Fatalf("%q became %q", text, files)
@@ -185,11 +188,11 @@ func TestAFileOfAnotherIsLeftAlone(t *testing.T) {
 
 			must(t, os.Remove(path+".link"))
 			must(t, os.Rename(path, path+heldSuffix))
-			newBench(t, Plan{Tasks: 1, Log: path, Restart: restart, KeepOrder: true}, "a").wantOver("", "log.held")
+			newFixture(t, Plan{Tasks: 1, Log: path, Restart: restart, KeepOrder: true}, "a").wantOver("", "log.held")
 			if files := beside(t, path); len(files) != 1 {
 				t.Fatalf("a refusal left %q", files)
 			}
-			benchOn(t, quickDisk, Plan{Tasks: 1, Log: path, Restart: restart}, "a").wantRun(0)
+			fixtureOn(t, quickDisk, Plan{Tasks: 1, Log: path, Restart: restart}, "a").wantRun(0)
 			if held := read(t, path+heldSuffix); held != text {
 				t.Fatalf("%q became %q", text, held)
 			}
@@ -207,11 +210,11 @@ func TestTheLogOfAnotherMapIsRefused(t *testing.T) {
 		lineOf(record{Outcome: OK, Params: "p"}):    "parameters",
 	} {
 		path := logWith(t, text)
-		newBench(t, Plan{Tasks: 2, Log: path}, "a").wantOver("", want)
+		newFixture(t, Plan{Tasks: 2, Log: path}, "a").wantOver("", want)
 		if after := read(t, path); after != text {
 			t.Errorf("%q became %q", text, after)
 		}
-		newBench(t, Plan{Tasks: 2, Log: path, Restart: true}, "a").wantRun(0, 1)
+		newFixture(t, Plan{Tasks: 2, Log: path, Restart: true}, "a").wantRun(0, 1)
 	}
 }
 
@@ -225,14 +228,14 @@ func TestNoEarlierLogIsLost(t *testing.T) {
 		want[name], want[name+heldSuffix] = logLine(i, OK), logLine(2, OK)
 		write(t, path, want[name])
 		write(t, path+heldSuffix, want[name+heldSuffix])
-		b := newBench(t, Plan{Tasks: 3, Log: path, Restart: true, KeepOrder: i == 0}, "a")
+		b := newFixture(t, Plan{Tasks: 3, Log: path, Restart: true, KeepOrder: i == 0}, "a")
 		b.wantRun(0, 1, 2)
 		b.wantWarning("is now " + name)
 	}
 	want["log.old.5"] = "\x00\x00\x00"
 	write(t, path, want["log.old.5"])
 	write(t, path+heldSuffix, logLine(2, OK))
-	newBench(t, Plan{Tasks: 3, Log: path}, "a").wantRun(0, 1)
+	newFixture(t, Plan{Tasks: 3, Log: path}, "a").wantRun(0, 1)
 	got := beside(t, path)
 	if delete(got, "log"); !maps.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
@@ -244,7 +247,7 @@ func TestALogThatCannotBeSetAsideStays(t *testing.T) {
 		path := logWith(t, logLine(0, OK))
 		write(t, path+heldSuffix, logLine(1, OK))
 		before := beside(t, path)
-		benchOn(t, failAt(failing, syscall.ENOSPC, 1), Plan{Tasks: 2, Log: path, Restart: true}, "a").wantOver("", "no space")
+		fixtureOn(t, failAt(failing, syscall.ENOSPC, 1), Plan{Tasks: 2, Log: path, Restart: true}, "a").wantOver("", "no space")
 		if after := beside(t, path); !maps.Equal(before, after) {
 			t.Errorf("%s left %q", failing, after)
 		}
@@ -255,9 +258,9 @@ func TestALinkToALogStaysALink(t *testing.T) {
 	link, target := filepath.Join(t.TempDir(), "link"), filepath.Join(t.TempDir(), "log")
 	must(t, os.Symlink(target, link))
 	for range 2 {
-		newBench(t, Plan{Tasks: 1, Log: link, Restart: true}, "a").wantRun(0)
+		newFixture(t, Plan{Tasks: 1, Log: link, Restart: true}, "a").wantRun(0)
 	}
-	newBench(t, Plan{Tasks: 1, Log: link}, "a").wantRun()
+	newFixture(t, Plan{Tasks: 1, Log: link}, "a").wantRun()
 	if files := beside(t, target); len(files) != 2 || files["log"] == "" || files["log.old"] == "" {
 		t.Error(files)
 	}
@@ -272,13 +275,13 @@ func TestAnErrorInReadingIsTriedAgainAndChangesNothing(t *testing.T) {
 			plan := Plan{Tasks: 4, Log: logWith(t, logLine(0, OK)+`{"ver`), KeepOrder: true, Restart: restart}
 			write(t, plan.Log+heldSuffix, logLine(2, OK))
 			before := beside(t, plan.Log)
-			b := benchOn(t, failAt(call, cause, 100), plan, "a")
+			b := fixtureOn(t, failAt(call, cause, 100), plan, "a")
 			b.outwait()
 			b.wantOver("", cause.Error())
 			if after := beside(t, plan.Log); !maps.Equal(before, after) {
 				t.Errorf("%s left %q", call, after)
 			}
-			b = benchOn(t, failAt(call, cause, 3), plan, "a")
+			b = fixtureOn(t, failAt(call, cause, 3), plan, "a")
 			if b.outwait(); restart {
 				b.wantRun(0, 1, 2, 3)
 			} else {
@@ -292,7 +295,7 @@ func TestACachedAbsenceDoesNotHideALog(t *testing.T) {
 	plan := Plan{Tasks: 3, Log: logWith(t, logLine(0, OK)), KeepOrder: true}
 	write(t, plan.Log+heldSuffix, logLine(2, OK))
 	stale := true
-	b := benchOn(t, diskWith(func(call string) error {
+	b := fixtureOn(t, diskWith(func(call string) error {
 		if stale && (strings.HasPrefix(call, "stat") || strings.HasPrefix(call, "open")) {
 			return syscall.ENOENT
 		}
@@ -304,15 +307,15 @@ func TestACachedAbsenceDoesNotHideALog(t *testing.T) {
 
 func TestALogNeedsNoLocksAndWaitsForOne(t *testing.T) {
 	for _, refusal := range []syscall.Errno{524, syscall.ENOSYS, syscall.EOPNOTSUPP, syscall.ENOLCK} {
-		benchOn(t, failAt("flock log", refusal, 100), Plan{Tasks: 2, Log: logWith(t, logLine(0, OK))}, "a").wantRun(1)
+		fixtureOn(t, failAt("flock log", refusal, 100), Plan{Tasks: 2, Log: logWith(t, logLine(0, OK))}, "a").wantRun(1)
 	}
 	plan := Plan{Tasks: 2, Log: logWith(t, "")}
-	first := newBench(t, plan, "a")
+	first := newFixture(t, plan, "a")
 	first.succeed(0)
-	refused := newBench(t, plan, "a")
+	refused := newFixture(t, plan, "a")
 	refused.outwait()
 	refused.wantOver("", "another job")
-	next := newBench(t, plan, "a")
+	next := newFixture(t, plan, "a")
 	next.tick()
 	first.stop()
 	next.tick()
@@ -336,7 +339,7 @@ func TestRecordsReachTheDiskInOrder(t *testing.T) {
 	}
 	path := logWith(t, logLine(0, OK))
 	write(t, path+heldSuffix, logLine(1, OK))
-	b := benchOn(t, disk, Plan{Tasks: 5, Log: path, KeepOrder: true, Restart: true}, "a", "a")
+	b := fixtureOn(t, disk, Plan{Tasks: 5, Log: path, KeepOrder: true, Restart: true}, "a", "a")
 	want("rename log.held, sync directory, rename log, sync directory")
 	for range 3 {
 		b.succeed(0)
@@ -359,7 +362,7 @@ func TestASlowSyncHoldsUpNoRecord(t *testing.T) {
 	entered, resume, synced := make(chan struct{}), make(chan struct{}), make(chan error)
 	pause := sync.OnceFunc(func() { close(entered); <-resume })
 	path := logWith(t, "")
-	b := benchOn(t, diskWith(func(call string) error {
+	b := fixtureOn(t, diskWith(func(call string) error {
 		if call == "sync log" {
 			pause()
 		}
@@ -367,7 +370,7 @@ func TestASlowSyncHoldsUpNoRecord(t *testing.T) {
 	}), Plan{Tasks: 3, Log: path}, "a")
 	b.succeed(0)
 	b.catchUp()
-	log := b.scheduler.farm.scribe.log
+	log := b.scheduler.current.writer.log
 	go func() { synced <- log.sync() }()
 	<-entered
 	b.succeed(0)
@@ -382,7 +385,7 @@ func TestASlowSyncHoldsUpNoRecord(t *testing.T) {
 func TestAFailedSyncEndsTheMapAndKeepsWhatWasHeld(t *testing.T) {
 	for tasks := 2; tasks <= 3; tasks++ {
 		path := logWith(t, "")
-		b := benchOn(t, failAt("sync log", syscall.EIO, 1), Plan{Tasks: tasks, Log: path, KeepOrder: true}, "a", "a")
+		b := fixtureOn(t, failAt("sync log", syscall.EIO, 1), Plan{Tasks: tasks, Log: path, KeepOrder: true}, "a", "a")
 		b.succeed(1)
 		b.succeed(0)
 		b.tick()
@@ -403,13 +406,13 @@ func TestALogThatLosesItsNameKeepsItsRecords(t *testing.T) {
 		{func(path string) error { return os.Truncate(path, 0) }, "cut short", ""},
 		{func(path string) error { return os.RemoveAll(filepath.Dir(path)) }, "records will be lost", ""},
 	} {
-		for _, end := range []func(*bench){
-			func(b *bench) { b.tick(); b.wantWarning(c.says); b.tick(); b.wantRun(1) },
-			func(b *bench) { b.wantRun(1) },
-			func(b *bench) { b.succeed(0); b.stop() },
+		for _, end := range []func(*fixture){
+			func(b *fixture) { b.tick(); b.wantWarning(c.says); b.tick(); b.wantRun(1) },
+			func(b *fixture) { b.wantRun(1) },
+			func(b *fixture) { b.succeed(0); b.stop() },
 		} {
 			path := logWith(t, "")
-			b := newBench(t, Plan{Tasks: 2, Log: path}, "a")
+			b := newFixture(t, Plan{Tasks: 2, Log: path}, "a")
 			b.succeed(0)
 			b.catchUp()
 			must(t, c.spoil(path))
@@ -417,7 +420,7 @@ func TestALogThatLosesItsNameKeepsItsRecords(t *testing.T) {
 				t.Fatalf("want %q once in %q", c.says, &b.warnings)
 			}
 			if c.found != "" {
-				newBench(t, Plan{Tasks: 2, Log: filepath.Join(filepath.Dir(path), c.found)}, "a").wantRun()
+				newFixture(t, Plan{Tasks: 2, Log: filepath.Join(filepath.Dir(path), c.found)}, "a").wantRun()
 			}
 			if c.found == "log.rescued" && read(t, path) != "mine" {
 				t.Error("the other file was changed")
@@ -428,7 +431,7 @@ func TestALogThatLosesItsNameKeepsItsRecords(t *testing.T) {
 
 func TestAMapThatIsCalledAgain(t *testing.T) {
 	plan := Plan{Tasks: 2, Log: logWith(t, ""), Restart: true}
-	b := newBench(t, plan, "a")
+	b := newFixture(t, plan, "a")
 	b.succeed(0)
 	b.end(0, b.begin(0), &Failure{Kind: Crashed, Text: "poison"})
 	b.catchUp()
@@ -438,7 +441,7 @@ func TestAMapThatIsCalledAgain(t *testing.T) {
 	for plan.Recoveries = 1; plan.Recoveries <= 2; plan.Recoveries++ {
 		b.open(plan)
 		b.wantRun()
-		if failure := b.scheduler.farm.outcomes[1].Failure; failure == nil || failure.Text != "poison" || len(beside(t, plan.Log)) != 1 {
+		if failure := b.scheduler.current.outcomes[1].Failure; failure == nil || failure.Text != "poison" || len(beside(t, plan.Log)) != 1 {
 			t.Fatalf("the repeat has failure %v, and files %q", failure, beside(t, plan.Log))
 		}
 	}

@@ -12,17 +12,13 @@ import (
 	"github.com/ftrun/ftrun/internal/fsys"
 )
 
-// A passingError came before any file was changed, and another try may not meet it.
-type passingError struct{ error }
-
-func (e passingError) Unwrap() error { return e.error }
-
 // A refusalError is the result of reading a file, and not a failure to read it.
 type refusalError struct{ error }
 
 func refuse(format string, args ...any) error { return refusalError{fmt.Errorf(format, args...)} }
 
-func mayPass(err error) bool {
+// isTransient reports whether another try may succeed.
+func isTransient(err error) bool {
 	if _, refused := errors.AsType[refusalError](err); refused {
 		return false
 	}
@@ -45,13 +41,13 @@ type opening struct {
 	// created and createdHeld say that there was no such file, and fresh that no
 	// earlier record counts.
 	created, createdHeld, fresh bool
-	inMain, inHeld              survey
+	inMain, inHeld              scanResult
 }
 
-func openLog(disk fsys.FS, path string, plan Plan, outputs []Output, again bool) (*logFile, error) {
+// openLog also says whether its error came before any file was changed, and is transient.
+func openLog(disk fsys.FS, path string, plan Plan, outputs []Output, again bool) (log *logFile, transient bool, err error) {
 	o := opening{logFile: &logFile{disk: disk, path: path, plan: plan, results: map[int][]byte{}}, outputs: outputs, again: again}
-	err := o.read()
-	if err == nil {
+	if err = o.read(); err == nil {
 		err = o.prepare()
 	} else {
 		if o.createdHeld && o.held != nil {
@@ -61,15 +57,13 @@ func openLog(disk fsys.FS, path string, plan Plan, outputs []Output, again bool)
 		if o.created && o.inMain.empty() {
 			_ = disk.Remove(o.main.target())
 		}
-		if mayPass(err) {
-			err = passingError{err}
-		}
+		transient = isTransient(err)
 	}
 	if err != nil {
 		_ = o.release()
-		return nil, err
+		return nil, transient, err
 	}
-	return o.logFile, nil
+	return o.logFile, false, nil
 }
 
 func (o *opening) read() error {
@@ -141,7 +135,7 @@ func (o *opening) checkUnshared(path string, j *journal) error {
 
 // load passes a file's records to use. For a fresh log it only finds out whether the
 // file is ftrun's, which one record shows.
-func (o *opening) load(j *journal, use func(record)) (survey, error) {
+func (o *opening) load(j *journal, use func(record)) (scanResult, error) {
 	enough := errors.New("the file is a log")
 	s, err := scan(j.file, o.plan.Inputs, func(r record) error {
 		if o.fresh {
@@ -154,7 +148,7 @@ func (o *opening) load(j *journal, use func(record)) (survey, error) {
 		return err
 	})
 	if errors.Is(err, enough) {
-		return survey{sound: 1}, nil
+		return scanResult{sound: 1}, nil
 	}
 	return s, err
 }
@@ -183,7 +177,7 @@ func (o *opening) prepare() (err error) {
 	moveLog := o.fresh && (moveHeld || !o.inMain.empty()) || o.inMain.zeros
 	if moveHeld {
 		_ = o.held.close()
-		o.held, o.inHeld = nil, survey{}
+		o.held, o.inHeld = nil, scanResult{}
 	}
 	if moveLog || moveHeld {
 		note, err := o.setAside(moveLog, moveHeld)
@@ -200,7 +194,7 @@ func (o *opening) prepare() (err error) {
 	if moveLog {
 		old := o.main
 		defer func() { _ = old.close() }()
-		o.inMain = survey{}
+		o.inMain = scanResult{}
 		if _, err := o.take(); err != nil {
 			return err
 		}

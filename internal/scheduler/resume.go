@@ -1,7 +1,6 @@
 package scheduler
 
 import (
-	"errors"
 	"fmt"
 	"time"
 
@@ -23,12 +22,12 @@ type logUse struct {
 //
 // Recovery calls a map again, and the results so far still hold if it is the same map.
 // Without a crash, it is another map, whose Run may differ though its inputs do not.
-func (f *farm) openLog() {
-	path, plan := f.scheduler.path(f.plan.Log), f.plan
-	last, again := f.scheduler.logs[path]
+func (m *mapState) openLog() {
+	path, plan := m.path(m.plan.Log), m.plan
+	last, again := m.logs[path]
 	if again {
 		if plan.Recoveries == 0 {
-			f.end(fmt.Errorf("log %s already serves another map of this job; give each its own", plan.Log))
+			m.end(fmt.Errorf("log %s already serves another map of this job; give each its own", plan.Log))
 			return
 		}
 		// With no new crash it may be either: a program may look only after the map whether
@@ -36,77 +35,75 @@ func (f *farm) openLog() {
 		repeat := plan.Recoveries > last.plan.Recoveries && plan.Function == last.plan.Function &&
 			plan.Inputs == last.plan.Inputs && plan.Params == last.plan.Params && plan.Type == last.plan.Type
 		if plan.Restart = !repeat; repeat {
-			f.failures = last.failures
+			m.failures = last.failures
 		}
 	}
-	f.tryLog(path, plan, again, 0)
+	m.tryLog(path, plan, again, 0)
 }
 
-// tryLog pauses as fsys.Retry does, but by the effects's timer, which a simulation orders.
-func (f *farm) tryLog(path string, plan Plan, again bool, tries int) {
-	disk, outputs := f.scheduler.config.Disk, f.scheduler.config.Outputs(path)
+// tryLog pauses as fsys.Retry does, but by Effects.After, which a simulation orders.
+func (m *mapState) tryLog(path string, plan Plan, again bool, tries int) {
+	outputs := m.Outputs(path)
 	var log *logFile
+	var transient bool
 	var err error
-	f.scribe.step(func() error {
-		log, err = openLog(disk, path, plan, outputs, again)
+	m.writer.step(func() error {
+		log, transient, err = openLog(m.Disk, path, plan, outputs, again)
 		return nil
 	}, func(error) {
-		_, passing := errors.AsType[passingError](err)
 		pause, retry := fsys.Pause(tries)
 		switch {
 		case err == nil:
-			if f.scribe.log = log; f.stage != loading {
-				f.scribe.close(false, func(error) {})
+			if m.writer.log = log; m.stage != loading {
+				m.writer.close(false, func(error) {})
 				return
 			}
-			f.scheduler.logs[path] = logUse{plan, f.failures}
-			f.resume(log)
-		case passing && retry && f.stage == loading:
-			f.effects.After(pause, func() {
-				if f.stage == loading {
-					f.tryLog(path, plan, again, tries+1)
+			m.logs[path] = logUse{plan, m.failures}
+			m.resume(log)
+		case transient && retry && m.stage == loading:
+			m.effects.After(pause, func() {
+				if m.stage == loading {
+					m.tryLog(path, plan, again, tries+1)
 				}
 			})
 		default:
-			f.end(fmt.Errorf("log %s: %w", plan.Log, err))
+			m.end(fmt.Errorf("log %s: %w", plan.Log, err))
 		}
 	})
 }
 
-func (f *farm) resume(log *logFile) {
-	log.tell(f.effects)
+func (m *mapState) resume(log *logFile) {
+	log.flushNotes(m.effects)
 	for number, value := range log.results {
-		f.outcomes[number].Value, f.settled[number] = value, true
+		m.setOutcome(number, Outcome{Value: value})
 	}
-	f.succeeded, log.results = len(log.results), nil
 	for _, r := range log.waiting {
-		f.restore(r)
+		m.restore(r)
 	}
-	for number, failure := range f.failures {
-		if !f.settled[number] {
-			f.outcomes[number].Failure, f.settled[number] = failure, true
-			f.failed++
+	for number, failure := range m.failures {
+		if !m.finished[number] {
+			m.setOutcome(number, Outcome{Failure: failure})
 		}
 	}
-	if log.waiting = nil; f.succeeded > 0 {
-		f.effects.Warn(fmt.Sprintf("log %s: resuming with %d of %d done", f.plan.Log, f.succeeded, f.plan.Tasks))
+	if log.results, log.waiting = nil, nil; m.succeeded > 0 {
+		m.effects.Warn(fmt.Sprintf("log %s: resuming with %d of %d done", m.plan.Log, m.succeeded, m.plan.Tasks))
 	}
-	f.syncLater(log)
-	f.begin()
+	m.syncLater(log)
+	m.begin()
 }
 
-// syncLater works beside the scribe, so that a slow disk holds up no record, and a
+// syncLater works beside the log writer, so that a slow disk holds up no record, and a
 // slow reader of the output holds up no sync.
-func (f *farm) syncLater(log *logFile) {
-	f.effects.After(syncInterval, func() {
-		if f.stage != dealing {
+func (m *mapState) syncLater(log *logFile) {
+	m.effects.After(syncInterval, func() {
+		if m.stage != assigning {
 			return
 		}
-		f.effects.Go(log.sync, func(err error) {
-			if log.tell(f.effects); err != nil {
-				f.end(err)
+		m.effects.Go(log.sync, func(err error) {
+			if log.flushNotes(m.effects); err != nil {
+				m.end(err)
 			}
-			f.syncLater(log)
+			m.syncLater(log)
 		})
 	})
 }

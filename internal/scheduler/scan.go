@@ -15,8 +15,8 @@ import (
 
 var errNoLog = refuse("the file is not a log, and was left alone; name another")
 
-// A survey is what a file of records holds besides the sound ones.
-type survey struct {
+// A scanResult describes what a file of records holds besides the sound ones.
+type scanResult struct {
 	// sound counts the sound records, and damaged lists the lines with anything else.
 	sound   int
 	damaged []int
@@ -30,19 +30,19 @@ type survey struct {
 	zeros bool
 }
 
-func (s survey) empty() bool { return s.sound == 0 && s.damaged == nil && s.torn == 0 }
+func (s scanResult) empty() bool { return s.sound == 0 && s.damaged == nil && s.torn == 0 }
 
 // scan reads a file, changes nothing, and passes each sound record to accept. A file
 // without any is errNoLog, unless it is plainly what became of a first record, whose
 // digest would have been inputs.
-func scan(file fsys.File, inputs string, accept func(record) error) (survey, error) {
+func scan(file fsys.File, inputs string, accept func(record) error) (scanResult, error) {
 	info, err := file.Stat()
 	if err != nil {
-		return survey{}, err
+		return scanResult{}, err
 	}
-	var s survey
-	// Of the parts that are not sound, strange counts those that no power cut explains.
-	strange, recognised, version := 0, false, 0
+	var s scanResult
+	// Of the parts that are not sound, foreign counts those that no power cut explains.
+	foreign, recognised, version := 0, false, 0
 	in := bufio.NewScanner(io.NewSectionReader(file, 0, info.Size()))
 	in.Buffer(make([]byte, 64<<10), maxRecordBytes+1)
 	in.Split(splitRecords)
@@ -58,11 +58,11 @@ func scan(file fsys.File, inputs string, accept func(record) error) (survey, err
 		case len(text) == 0:
 		case sound:
 			if err := accept(r); err != nil {
-				if s.sound == 0 && strange > 0 && !recognised {
+				if s.sound == 0 && foreign > 0 && !recognised {
 					// Someone's own file quotes a record.
 					err = errNoLog
 				}
-				return survey{}, err
+				return scanResult{}, err
 			}
 			s.sound++
 		case offset == info.Size() && isTorn(part):
@@ -73,7 +73,7 @@ func scan(file fsys.File, inputs string, accept func(record) error) (survey, err
 				s.damaged = append(s.damaged, line)
 			}
 			if len(bytes.Trim(text, "\x00")) > 0 {
-				strange++
+				foreign++
 				recognised = recognised || isDamagedRecord(text, inputs)
 			}
 			if r.Checksum != "" && len(r.Inputs) == digestLength {
@@ -88,16 +88,16 @@ func scan(file fsys.File, inputs string, accept func(record) error) (survey, err
 	const mostParts = 2
 	switch {
 	case in.Err() != nil:
-		return survey{}, in.Err()
+		return scanResult{}, in.Err()
 	case offset < info.Size() && !abandoned():
-		return survey{}, fmt.Errorf("read %s: %w", file.Name(), io.ErrUnexpectedEOF)
-	case s.sound == 0 && strange > 1 && version > logVersion:
+		return scanResult{}, fmt.Errorf("read %s: %w", file.Name(), io.ErrUnexpectedEOF)
+	case s.sound == 0 && foreign > 1 && version > logVersion:
 		// In a single record, one wrong bit explains the number.
 		return s, accept(record{Version: version})
-	case s.sound == 0 && strange > mostParts && recognised:
-		return survey{}, fmt.Errorf("no record in it is as ftrun wrote it, so %w", errNoLog)
-	case abandoned() || s.sound == 0 && strange > 0 && !recognised:
-		return survey{}, errNoLog
+	case s.sound == 0 && foreign > mostParts && recognised:
+		return scanResult{}, fmt.Errorf("no record in it is as ftrun wrote it, so %w", errNoLog)
+	case abandoned() || s.sound == 0 && foreign > 0 && !recognised:
+		return scanResult{}, errNoLog
 	}
 	return s, nil
 }
@@ -148,7 +148,7 @@ func isDamagedRecord(text []byte, inputs string) bool {
 }
 
 // notes tells the user of all that was not sound.
-func (s survey) notes(where string) (notes []string) {
+func (s scanResult) notes(where string) (notes []string) {
 	const mostNamed = 10
 	for _, line := range s.damaged[:min(len(s.damaged), mostNamed)] {
 		notes = append(notes, fmt.Sprintf("line %d%s is damaged; its task runs again, unless another line records it", line, where))

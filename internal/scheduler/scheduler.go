@@ -37,7 +37,7 @@ type Effects interface {
 	// Print copies a block to the job's standard output or error, whole, after the
 	// blocks before it. The channel then says how that went.
 	Print(stderr bool, block io.WriterTo) <-chan error
-	// Go runs work, which may block, aside. Then done runs as an event of the scheduler.
+	// Go runs work, which may block, in the background. Then done runs as an event of the scheduler.
 	Go(work func() error, done func(error))
 	// After runs f as an event of the scheduler, once the delay has passed.
 	After(delay time.Duration, f func())
@@ -68,128 +68,131 @@ type Output struct {
 	Use, Path string
 }
 
-// A Scheduler serves one job. It is not safe for concurrent use.
-type Scheduler struct {
-	config  Config
+// A job is what all the maps of a job have in common.
+type job struct {
+	Config
 	effects Effects
-	// reply encodes and sends, except to a rank that is a job by itself.
+	// reply encodes and sends, except to a rank that runs without ftrun.
 	reply func(rank int, r Reply)
 	dead  []bool
-	// farm is the latest map. Ranks agree between two maps, so no earlier one can
-	// still be in use.
-	farm *farm
 	// logs holds the logs of the job's maps, by path.
-	logs   map[string]logUse
-	poison poisonDetector
+	logs map[string]logUse
+}
+
+// A Scheduler serves one job. It is not safe for concurrent use.
+type Scheduler struct {
+	job
+	// current is the latest map. Ranks agree between two maps, so no earlier one can
+	// still be in use.
+	current *mapState
+	poison  poisonDetector
 	// topics holds those on which the user has had a note.
 	topics map[string]bool
 }
 
 // New returns the scheduler of a job.
 func New(config Config, effects Effects) *Scheduler {
-	return &Scheduler{
-		config: config, effects: effects, reply: func(rank int, r Reply) { effects.Send(rank, encode(&r)) },
-		dead: make([]bool, len(config.Hosts)), logs: map[string]logUse{}, topics: map[string]bool{},
-	}
+	reply := func(rank int, r Reply) { effects.Send(rank, encode(&r)) }
+	return &Scheduler{job: job{config, effects, reply, make([]bool, len(config.Hosts)), map[string]logUse{}}, topics: map[string]bool{}}
 }
 
 // Receive takes a rank's message. It fails if that is no [Request].
-func (d *Scheduler) Receive(rank int, message []byte) error {
+func (s *Scheduler) Receive(rank int, message []byte) error {
 	var r Request
 	if err := wire.Unmarshal(message, &r); err != nil {
 		return fmt.Errorf("malformed request to the task scheduler: %w", err)
 	}
-	d.request(rank, r)
+	s.request(rank, r)
 	return nil
 }
 
-func (d *Scheduler) request(rank int, r Request) {
-	if r.Note != "" && !d.topics[r.Topic] {
-		d.topics[r.Topic] = r.Topic != ""
-		d.effects.Warn(r.Note)
+func (s *Scheduler) request(rank int, r Request) {
+	if r.Note != "" && !s.topics[r.Topic] {
+		s.topics[r.Topic] = r.Topic != ""
+		s.effects.Warn(r.Note)
 	}
-	if r.Open != nil && (d.farm == nil || d.farm.stage == over) {
-		d.farm = newFarm(d, *r.Open)
+	if r.Open != nil && (s.current == nil || s.current.stage == over) {
+		s.current = newMapState(s, *r.Open)
 	}
-	if d.farm != nil {
-		d.farm.request(rank, r)
+	if s.current != nil {
+		s.current.request(rank, r)
 	}
 }
 
 // Crashed takes a crash, before any rank hears of it.
-func (d *Scheduler) Crashed(death Death) {
-	d.dead[death.Rank] = true
-	if d.farm != nil {
-		d.farm.crashed(death)
+func (s *Scheduler) Crashed(death Death) {
+	s.dead[death.Rank] = true
+	if s.current != nil {
+		s.current.crashed(death)
 	}
 	if death.Blameless {
 		return
 	}
-	suspect, warning := d.poison.died(death.Rank, death.TaskRecord)
-	for rank, dead := range d.dead {
+	suspect, warning := s.poison.died(death.Rank, death.TaskRecord)
+	for rank, dead := range s.dead {
 		if suspect != nil && !dead {
-			d.reply(rank, Reply{Suspect: suspect})
+			s.reply(rank, Reply{Suspect: suspect})
 		}
 	}
 	if warning != "" {
-		d.effects.Warn(warning)
+		s.effects.Warn(warning)
 	}
 }
 
 // Blame tells the user which tasks a rank was in when it ended, and so failed the job.
-func (d *Scheduler) Blame(rank int) {
-	if d.farm == nil {
+func (s *Scheduler) Blame(rank int) {
+	if s.current == nil {
 		return
 	}
-	for _, label := range d.farm.workers[rank].cutShort {
-		d.effects.Warn(fmt.Sprintf("rank %d was running %s", rank, label))
+	for _, label := range s.current.workers[rank].interrupted {
+		s.effects.Warn(fmt.Sprintf("rank %d was running %s", rank, label))
 	}
 }
 
 // Status counts the tasks of the map under way, if there is one.
-func (d *Scheduler) Status() string {
-	f := d.farm
-	if f == nil || f.stage != dealing {
+func (s *Scheduler) Status() string {
+	m := s.current
+	if m == nil || m.stage != assigning {
 		return ""
 	}
-	return fmt.Sprintf("%d done, %d failed, %d left", f.succeeded, f.failed, f.plan.Tasks-f.succeeded-f.failed)
+	return fmt.Sprintf("%d done, %d failed, %d left", m.succeeded, m.failed, m.plan.Tasks-m.succeeded-m.failed)
 }
 
 // Unfinished tells the user where a map stands that the job's end has cut short.
-func (d *Scheduler) Unfinished() {
-	status := d.Status()
+func (s *Scheduler) Unfinished() {
+	status := s.Status()
 	if status == "" {
 		return
 	}
-	if log := d.farm.plan.Log; log != "" {
+	if log := s.current.plan.Log; log != "" {
 		status += "; resume it from log " + log
 	}
-	d.effects.Warn("stopped with " + status)
+	s.effects.Warn("stopped with " + status)
 }
 
 // Close ends the job, however it went. The channel closes once all that was
 // printed is in the log too, and on the disk. No more events need run: the caller then
 // calls report, which tells the user if that went wrong.
-func (d *Scheduler) Close() (logged <-chan struct{}, report func()) {
-	if d.farm == nil {
+func (s *Scheduler) Close() (logged <-chan struct{}, report func()) {
+	if s.current == nil {
 		return closed(), func() {}
 	}
-	s, log := &d.farm.scribe, d.farm.scribe.log
-	d.farm.stage = over
-	return s.close(false, func(error) {}), func() {
+	writer, log := &s.current.writer, s.current.writer.log
+	s.current.stage = over
+	return writer.close(false, func(error) {}), func() {
 		if log == nil {
 			return
 		}
-		if log.tell(d.effects); log.syncErr != nil {
-			d.effects.Warn(log.explain(log.syncErr).Error())
+		if log.flushNotes(s.effects); log.syncErr != nil {
+			s.effects.Warn(log.explain(log.syncErr).Error())
 		}
 	}
 }
 
 // path makes a name absolute, from the ranks' working directory.
-func (d *Scheduler) path(name string) string {
+func (j *job) path(name string) string {
 	if !filepath.IsAbs(name) {
-		name = filepath.Join(d.config.Dir, name)
+		name = filepath.Join(j.Dir, name)
 	}
 	if path, err := filepath.Abs(name); err == nil {
 		return path

@@ -16,13 +16,13 @@ import (
 	"github.com/ftrun/ftrun/internal/fsys"
 )
 
-// A bench plays the ranks and the effects. Slow work waits until it says so.
-type bench struct {
+// A fixture plays the ranks and the effects. Slow work waits until it says so.
+type fixture struct {
 	t         *testing.T
 	scheduler *Scheduler
 	hosts     []string
 	disk      fsys.FS
-	dealt     [][]int
+	assigned  [][]int
 	over      *Reply
 	limit     time.Duration
 	stored    int
@@ -35,12 +35,12 @@ type bench struct {
 // digest stands for that of a map's inputs.
 const digest = "0123456789abcdef01234567"
 
-func newBench(t *testing.T, plan Plan, hosts ...string) *bench {
-	return benchOn(t, fsys.OS, plan, hosts...)
+func newFixture(t *testing.T, plan Plan, hosts ...string) *fixture {
+	return fixtureOn(t, fsys.OS, plan, hosts...)
 }
 
-func benchOn(t *testing.T, disk fsys.FS, plan Plan, hosts ...string) *bench {
-	b := &bench{t: t, disk: disk, hosts: hosts}
+func fixtureOn(t *testing.T, disk fsys.FS, plan Plan, hosts ...string) *fixture {
+	b := &fixture{t: t, disk: disk, hosts: hosts}
 	config := Config{Disk: disk, Outputs: func(string) []Output { return nil }}
 	for _, name := range hosts {
 		config.Hosts = append(config.Hosts, Host{Name: name, Near: name == "near"})
@@ -52,8 +52,8 @@ func benchOn(t *testing.T, disk fsys.FS, plan Plan, hosts ...string) *bench {
 }
 
 // open has all ranks enter a map.
-func (b *bench) open(plan Plan) {
-	b.dealt, b.over = make([][]int, len(b.hosts)), nil
+func (b *fixture) open(plan Plan) {
+	b.assigned, b.over = make([][]int, len(b.hosts)), nil
 	b.stdout.Reset()
 	plan.Slots, plan.Tries, plan.Crashes, plan.Inputs = max(plan.Slots, 1), max(plan.Tries, 1), 3, cmp.Or(plan.Inputs, digest)
 	for rank := range b.hosts {
@@ -63,25 +63,25 @@ func (b *bench) open(plan Plan) {
 }
 
 // stop ends the job.
-func (b *bench) stop() {
+func (b *fixture) stop() {
 	_, report := b.scheduler.Close()
 	b.catchUp()
 	report()
 }
 
 // tick runs the timers that are set.
-func (b *bench) tick() {
+func (b *fixture) tick() {
 	b.catchUp()
 	b.slow, b.timers = b.timers, nil
 	b.catchUp()
 }
 
-func (b *bench) Send(rank int, message []byte) {
+func (b *fixture) Send(rank int, message []byte) {
 	r, err := DecodeReply(message)
 	if err != nil {
 		b.t.Fatal(err)
 	}
-	b.dealt[rank] = append(b.dealt[rank], r.Tasks...)
+	b.assigned[rank] = append(b.assigned[rank], r.Tasks...)
 	switch {
 	case r.Over:
 		b.over = &r
@@ -92,9 +92,9 @@ func (b *bench) Send(rank int, message []byte) {
 	}
 }
 
-func (b *bench) Warn(text string) { fmt.Fprintln(&b.warnings, text) }
+func (b *fixture) Warn(text string) { fmt.Fprintln(&b.warnings, text) }
 
-func (b *bench) Print(_ bool, block io.WriterTo) <-chan error {
+func (b *fixture) Print(_ bool, block io.WriterTo) <-chan error {
 	printed := make(chan error, 1)
 	b.slow = append(b.slow, func() {
 		_, err := block.WriteTo(&b.stdout)
@@ -103,45 +103,45 @@ func (b *bench) Print(_ bool, block io.WriterTo) <-chan error {
 	return printed
 }
 
-func (b *bench) Go(work func() error, done func(error)) {
+func (b *fixture) Go(work func() error, done func(error)) {
 	b.slow = append(b.slow, func() { done(work()) })
 }
 
-func (b *bench) After(_ time.Duration, f func()) { b.timers = append(b.timers, f) }
+func (b *fixture) After(_ time.Duration, f func()) { b.timers = append(b.timers, f) }
 
-func (b *bench) catchUp() {
+func (b *fixture) catchUp() {
 	for ; len(b.slow) > 0; b.slow = b.slow[1:] {
 		b.slow[0]()
 	}
 }
 
 // begin starts a rank's next task.
-func (b *bench) begin(rank int) int {
+func (b *fixture) begin(rank int) int {
 	b.t.Helper()
-	if len(b.dealt[rank]) == 0 {
-		b.t.Fatalf("rank %d has no task; dealt %v", rank, b.dealt)
+	if len(b.assigned[rank]) == 0 {
+		b.t.Fatalf("rank %d has no task; assigned %v", rank, b.assigned)
 	}
-	task := b.dealt[rank][0]
-	b.dealt[rank] = b.dealt[rank][1:]
+	task := b.assigned[rank][0]
+	b.assigned[rank] = b.assigned[rank][1:]
 	b.scheduler.request(rank, Request{Begin: &Label{Task: task, Text: "text"}})
 	return task
 }
 
 // end ends a task of a second, which has printed its number.
-func (b *bench) end(rank, task int, failure *Failure) {
+func (b *fixture) end(rank, task int, failure *Failure) {
 	b.scheduler.request(rank, Request{End: &End{Task: task, Took: time.Second, Failure: failure, Tails: [Streams][]byte{Stdout: fmt.Append(nil, task, " ")}}})
 }
 
-func (b *bench) succeed(rank int) { b.t.Helper(); b.end(rank, b.begin(rank), nil) }
+func (b *fixture) succeed(rank int) { b.t.Helper(); b.end(rank, b.begin(rank), nil) }
 
-func (b *bench) wantDealt(want string) {
+func (b *fixture) wantAssigned(want string) {
 	b.t.Helper()
-	if got := fmt.Sprint(b.dealt); got != want {
-		b.t.Fatalf("dealt %s, want %s", got, want)
+	if got := fmt.Sprint(b.assigned); got != want {
+		b.t.Fatalf("assigned %s, want %s", got, want)
 	}
 }
 
-func (b *bench) wantOver(stdout, problem string) {
+func (b *fixture) wantOver(stdout, problem string) {
 	b.t.Helper()
 	if b.catchUp(); b.over == nil || !strings.Contains(b.over.Error, problem) || (problem == "") != (b.over.Error == "") || b.stdout.String() != stdout {
 		b.t.Fatalf("got %+v and %.200q, want %q and %.200q", b.over, &b.stdout, problem, stdout)
@@ -150,9 +150,9 @@ func (b *bench) wantOver(stdout, problem string) {
 
 func TestARetryWaitsForAnotherHost(t *testing.T) {
 	failure := &Failure{Kind: Failed, Status: 1, Text: "no luck"}
-	b := newBench(t, Plan{Tasks: 2, Tries: 3}, "a", "b")
+	b := newFixture(t, Plan{Tasks: 2, Tries: 3}, "a", "b")
 	b.end(0, b.begin(0), failure)
-	b.wantDealt("[[] [1]]")
+	b.wantAssigned("[[] [1]]")
 	b.succeed(1)
 	b.end(1, b.begin(1), failure)
 	if status := b.scheduler.Status(); status != "1 done, 0 failed, 1 left" {
@@ -164,7 +164,7 @@ func TestARetryWaitsForAnotherHost(t *testing.T) {
 		t.Error(got)
 	}
 
-	b = newBench(t, Plan{Tasks: 2, Tries: 2}, "a", "b")
+	b = newFixture(t, Plan{Tasks: 2, Tries: 2}, "a", "b")
 	b.end(0, b.begin(0), failure)
 	b.scheduler.Crashed(Death{Rank: 1, Blameless: true})
 	b.succeed(0)
@@ -173,7 +173,7 @@ func TestARetryWaitsForAnotherHost(t *testing.T) {
 }
 
 func TestOnlyTheTaskThatKillsIsGivenUp(t *testing.T) {
-	b := newBench(t, Plan{Tasks: 1}, slices.Repeat([]string{"a"}, 6)...)
+	b := newFixture(t, Plan{Tasks: 1}, slices.Repeat([]string{"a"}, 6)...)
 	for rank := range 5 {
 		b.begin(rank)
 		b.scheduler.Crashed(Death{Rank: rank, Blameless: true})
@@ -185,15 +185,15 @@ func TestOnlyTheTaskThatKillsIsGivenUp(t *testing.T) {
 	}
 
 	// Tasks 0 and 4 die together, and only 0 again.
-	b = newBench(t, Plan{Tasks: 5, Slots: 2}, "a", "a", "a", "a")
+	b = newFixture(t, Plan{Tasks: 5, Slots: 2}, "a", "a", "a", "a")
 	b.begin(0)
 	b.begin(0)
 	b.scheduler.Crashed(Death{Rank: 0})
-	b.wantDealt("[[] [1] [2] [3]]")
+	b.wantAssigned("[[] [1] [2] [3]]")
 	for rank := 1; rank <= 2; rank++ {
 		b.succeed(rank)
 	}
-	b.wantDealt("[[] [0] [4] [3]]")
+	b.wantAssigned("[[] [0] [4] [3]]")
 	b.begin(1)
 	b.scheduler.Crashed(Death{Rank: 1})
 	b.succeed(3)
@@ -207,19 +207,19 @@ func TestOnlyTheTaskThatKillsIsGivenUp(t *testing.T) {
 }
 
 func TestALostHostRepeatsAtMostTwoTasksOfARank(t *testing.T) {
-	b := newBench(t, Plan{Tasks: 1000}, "near", "far")
+	b := newFixture(t, Plan{Tasks: 1000}, "near", "far")
 	for range 50 {
 		for rank := range 2 {
 			b.scheduler.request(rank, Request{End: &End{Task: b.begin(rank), Took: time.Microsecond}})
 		}
-		if len(b.dealt[0]) <= 2 || len(b.dealt[1]) != 2 {
-			t.Fatalf("dealt %v", b.dealt)
+		if len(b.assigned[0]) <= 2 || len(b.assigned[1]) != 2 {
+			t.Fatalf("assigned %v", b.assigned)
 		}
 	}
 }
 
 func TestTheLastRankIsRiskedLast(t *testing.T) {
-	b := newBench(t, Plan{Tasks: 4}, "a", "a")
+	b := newFixture(t, Plan{Tasks: 4}, "a", "a")
 	b.begin(0)
 	b.scheduler.Crashed(Death{Rank: 0})
 	for range 4 {
@@ -231,10 +231,10 @@ func TestTheLastRankIsRiskedLast(t *testing.T) {
 func TestASlowReaderHoldsTheTasksBack(t *testing.T) {
 	const tasks = 1000
 	for _, keepOrder := range []bool{false, true} {
-		b := newBench(t, Plan{Tasks: tasks, KeepOrder: keepOrder}, "a", "a")
+		b := newFixture(t, Plan{Tasks: tasks, KeepOrder: keepOrder}, "a", "a")
 		first, want := b.begin(0), ""
 		for task := 1; task < tasks; task++ {
-			if len(b.dealt[1]) == 0 {
+			if len(b.assigned[1]) == 0 {
 				b.catchUp()
 			}
 			b.succeed(1)
@@ -256,7 +256,7 @@ func TestASlowReaderHoldsTheTasksBack(t *testing.T) {
 
 func TestOutputBeyondMemoryWaitsOnDisk(t *testing.T) {
 	const chunks = spoolBytes/ChunkBytes + 4
-	b := newBench(t, Plan{Tasks: 1}, "a", "a")
+	b := newFixture(t, Plan{Tasks: 1}, "a", "a")
 	write := func(rank int, letter byte) (all []byte) {
 		b.begin(rank)
 		for i := range chunks {
@@ -274,7 +274,7 @@ func TestOutputBeyondMemoryWaitsOnDisk(t *testing.T) {
 	b.end(1, 0, nil)
 	b.wantOver(string(want)+"0 ", "")
 
-	b = newBench(t, Plan{Tasks: 1}, "a")
+	b = newFixture(t, Plan{Tasks: 1}, "a")
 	t.Setenv("TMPDIR", filepath.Join(t.TempDir(), "absent"))
 	write(0, 'c')
 	b.wantOver("", "TMPDIR")
@@ -282,7 +282,7 @@ func TestOutputBeyondMemoryWaitsOnDisk(t *testing.T) {
 
 func TestWhatWasNotPrintedIsNotLogged(t *testing.T) {
 	path := logWith(t, "")
-	b := newBench(t, Plan{Tasks: 2, Log: path}, "a")
+	b := newFixture(t, Plan{Tasks: 2, Log: path}, "a")
 	b.succeed(0)
 	b.catchUp()
 	b.printError = errors.New("disk full")
@@ -294,7 +294,7 @@ func TestWhatWasNotPrintedIsNotLogged(t *testing.T) {
 }
 
 func TestTheLimitFollowsTheMedian(t *testing.T) {
-	b := newBench(t, Plan{Tasks: 4, Medians: 2.5}, "a")
+	b := newFixture(t, Plan{Tasks: 4, Medians: 2.5}, "a")
 	for _, took := range []time.Duration{time.Hour, time.Second, 2 * time.Second} {
 		if b.limit != 0 {
 			t.Fatalf("a limit of %v came early", b.limit)

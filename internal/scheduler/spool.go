@@ -16,15 +16,11 @@ type spool struct {
 	failed  func(error)
 	// memory counts the bytes kept there.
 	memory int
-	// The file is made of pages of ChunkBytes, of which vacant lists the free ones.
-	file   *spoolFile
+	// file is nil until it is needed. It has no name, and consists of pages of ChunkBytes,
+	// of which vacant lists the free ones.
+	file   func() (*os.File, error)
 	pages  int64
 	vacant []int64
-}
-
-// A spoolFile is made at its first use, and has no name.
-type spoolFile struct {
-	open func() (*os.File, error)
 }
 
 // A block is one stream of one attempt.
@@ -32,11 +28,11 @@ type block []*piece
 
 // A piece is in memory, or else in a page of a file once stored has closed.
 type piece struct {
+	size int
 	data []byte
 
-	file   *spoolFile
+	file   func() (*os.File, error)
 	offset int64
-	size   int
 	stored chan struct{}
 	err    error
 	// A page is vacant when both its write and its block are done with it.
@@ -59,18 +55,18 @@ func (s *spool) add(b *block, data []byte, stored func()) {
 	}
 	if s.memory+len(data) <= spoolBytes {
 		s.memory += len(data)
-		*b = append(*b, &piece{data: data})
+		*b = append(*b, &piece{size: len(data), data: data})
 		stored()
 		return
 	}
 	if s.file == nil {
-		s.file = &spoolFile{sync.OnceValues(createSpoolFile)}
+		s.file = sync.OnceValues(createSpoolFile)
 	}
 	p := &piece{file: s.file, offset: s.takePage(), size: len(data), stored: make(chan struct{}), users: 2}
 	*b = append(*b, p)
 	s.effects.Go(func() error {
 		defer close(p.stored)
-		file, err := p.file.open()
+		file, err := p.file()
 		if err == nil {
 			_, err = file.WriteAt(data, p.offset)
 		}
@@ -79,7 +75,7 @@ func (s *spool) add(b *block, data []byte, stored func()) {
 		}
 		return p.err
 	}, func(err error) {
-		if s.leave(p); err != nil {
+		if s.release(p); err != nil {
 			s.failed(err)
 		}
 		stored()
@@ -95,7 +91,7 @@ func (s *spool) takePage() (offset int64) {
 	return (s.pages - 1) * ChunkBytes
 }
 
-func (s *spool) leave(p *piece) {
+func (s *spool) release(p *piece) {
 	if p.users--; p.users == 0 {
 		s.vacant = append(s.vacant, p.offset)
 	}
@@ -105,7 +101,7 @@ func (s *spool) leave(p *piece) {
 func (s *spool) free(b *block) {
 	for _, p := range *b {
 		if s.memory -= len(p.data); p.file != nil {
-			s.leave(p)
+			s.release(p)
 		}
 	}
 	*b = nil
@@ -113,10 +109,10 @@ func (s *spool) free(b *block) {
 
 // close gives up the file, once the last block has been printed.
 func (s *spool) close(printed <-chan struct{}) {
-	if spooled := s.file; spooled != nil {
+	if open := s.file; open != nil {
 		s.effects.Go(func() error {
 			<-printed
-			file, err := spooled.open()
+			file, err := open()
 			if err != nil {
 				return err
 			}
@@ -151,7 +147,7 @@ func (p *piece) read(into []byte) error {
 	if <-p.stored; p.err != nil {
 		return p.err
 	}
-	file, _ := p.file.open() // it has been written
+	file, _ := p.file() // it has been written
 	_, err := file.ReadAt(into, p.offset)
 	return err
 }

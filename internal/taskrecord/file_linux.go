@@ -8,7 +8,7 @@ import (
 )
 
 func newFile() *os.File {
-	name := "ftrun-slates-" + rand.Text()
+	name := "ftrun-task-records-" + rand.Text()
 	fd, err := unix.MemfdCreate(name, unix.MFD_CLOEXEC)
 	if err != nil {
 		return nil

@@ -147,7 +147,7 @@ func (m *mapper[In, Out]) hear(r scheduler.Reply) {
 			a.limitTo(m.limit)
 		}
 	case r.Tasks != nil:
-		due := time.Now().Add(scheduler.Patience)
+		due := time.Now().Add(scheduler.PrefetchTimeout)
 		for _, task := range r.Tasks {
 			m.waiting = append(m.waiting, spareTask{task, due})
 		}

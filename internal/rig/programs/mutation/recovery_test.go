@@ -64,13 +64,13 @@ var recoveryMistakes = []knownMistake{
 	shows("has held the lock", "a restart does not wait out the lease", condition(checkpointDir+"claim.go", "«waited >= timeout»", "waited >= minLockTimeout")),
 
 	// Logs.
-	shows("a task runs again", "a map that is called again obeys Restart", after(schedulerDir+"resume.go", "«f.failures = last.failures»", "plan.Restart = f.plan.Restart")),
-	shows("not on the disk after", "a log is synced only at the end", condition(schedulerDir+"resume.go", "if «f.stage != dealing» {", "true")),
-	shows("a task runs again", "a new log's name is not synced", condition(schedulerDir+"journal.go", "«j.named || j.stranded»", "true")),
-	shows("input/output error|stale file|timed out", "a log is not read again after an error", condition(schedulerDir+"resume.go", "case «passing» &&", "false")),
+	shows("a task runs again", "a map that is called again obeys Restart", after(schedulerDir+"resume.go", "«m.failures = last.failures»", "plan.Restart = m.plan.Restart")),
+	shows("not on the disk after", "a log is synced only at the end", condition(schedulerDir+"resume.go", "if «m.stage != assigning» {", "true")),
+	shows("a task runs again", "a new log's name is not synced", condition(schedulerDir+"journal.go", "«j.named || j.unlinked»", "true")),
+	shows("input/output error|stale file|timed out", "a log is not read again after an error", condition(schedulerDir+"resume.go", "case «transient» &&", "false")),
 	shows(wrongAnswer, "a record's checksum is not checked", condition(schedulerDir+"record.go", "«checksum(body) == r.Checksum»", "true")),
-	shows("a foreign file is", "any file passes for a log", condition(schedulerDir+"scan.go", "abandoned() || «s.sound == 0 && strange > 0 && !recognised»", "false")),
-	shows("record is lost", "an earlier log is set aside over another", after(schedulerDir+"aside.go", "«_ = claim.Close()»\n\tmoved", "suffix = oldSuffix")),
+	shows("a foreign file is", "any file passes for a log", condition(schedulerDir+"scan.go", "abandoned() || «s.sound == 0 && foreign > 0 && !recognised»", "false")),
+	shows("record is lost", "an earlier log is set aside over another", after(schedulerDir+"backup.go", "«_ = claim.Close()»\n\tmoved", "suffix = oldSuffix")),
 	shows("another job is writing", "a log needs locks", condition(schedulerDir+"journal.go", "«errors.Is(err, syscall.EWOULDBLOCK)»", "err != nil")),
 
 	// Silent links.

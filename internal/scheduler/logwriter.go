@@ -2,9 +2,10 @@ package scheduler
 
 import "fmt"
 
-// A scribe prints each task's output and then logs the task, in one order. In that
-// sequence a killed launcher may repeat some output on resuming, but loses none.
-type scribe struct {
+// A logWriter prints each task's output and then logs the task, one task at a time.
+// Since printing comes first, a killed launcher may repeat some output on resuming, but
+// loses none.
+type logWriter struct {
 	effects Effects
 	log     *logFile
 	// backlog counts the tasks that are on their way.
@@ -17,47 +18,47 @@ type scribe struct {
 	err error
 }
 
-func (s *scribe) step(work func() error, done func(error)) {
-	before, finished := s.last, make(chan struct{})
-	s.last = finished
-	s.effects.Go(func() error {
+func (w *logWriter) step(work func() error, done func(error)) {
+	before, finished := w.last, make(chan struct{})
+	w.last = finished
+	w.effects.Go(func() error {
 		defer close(finished)
 		<-before
-		if err := work(); s.err == nil {
-			s.err = err
+		if err := work(); w.err == nil {
+			w.err = err
 		}
-		return s.err
+		return w.err
 	}, done)
 }
 
 // enqueue is a step that counts as backlog.
-func (s *scribe) enqueue(work func() error, done func(error)) {
-	s.backlog++
-	s.step(work, func(err error) {
-		s.backlog--
+func (w *logWriter) enqueue(work func() error, done func(error)) {
+	w.backlog++
+	w.step(work, func(err error) {
+		w.backlog--
 		done(err)
 	})
 }
 
 // publish calls done, as a later event, unless there is nothing to write.
-func (s *scribe) publish(t *task, outcome Outcome, done func(error)) {
+func (w *logWriter) publish(t *task, outcome Outcome, done func(error)) {
 	var prints []<-chan error
 	for stream, b := range t.output {
 		if len(b) > 0 {
-			prints = append(prints, s.effects.Print(Stream(stream) == Stderr, b))
+			prints = append(prints, w.effects.Print(Stream(stream) == Stderr, b))
 		}
 	}
-	log := s.log
+	log := w.log
 	if prints == nil && log == nil {
 		return
 	}
-	s.enqueue(func() (err error) {
+	w.enqueue(func() (err error) {
 		for _, printed := range prints {
 			if cause := <-printed; cause != nil {
 				err = fmt.Errorf("cannot write the output of %s: %w", t.label, cause)
 			}
 		}
-		if err == nil && s.err == nil && log != nil {
+		if err == nil && w.err == nil && log != nil {
 			err = log.append(t, outcome)
 		}
 		return err
@@ -65,15 +66,15 @@ func (s *scribe) publish(t *task, outcome Outcome, done func(error)) {
 }
 
 // close closes the log, if it is open, after all that is on its way.
-func (s *scribe) close(complete bool, done func(error)) <-chan struct{} {
-	if log := s.log; log != nil {
-		s.log = nil
-		s.step(func() error { return log.close(complete) }, func(err error) {
-			log.tell(s.effects)
+func (w *logWriter) close(complete bool, done func(error)) <-chan struct{} {
+	if log := w.log; log != nil {
+		w.log = nil
+		w.step(func() error { return log.close(complete) }, func(err error) {
+			log.flushNotes(w.effects)
 			done(err)
 		})
 	} else {
 		done(nil)
 	}
-	return s.last
+	return w.last
 }

@@ -13,8 +13,8 @@ import (
 // The names of an earlier log, and of one whose own name was taken while the job ran.
 const oldSuffix, rescuedSuffix = ".old", ".rescued"
 
-// createNumbered creates path with the first of word, word.2, word.3 and so on that
-// no file has, and that makes of log a name without a file of held tasks.
+// createNumbered creates path plus the first free suffix among word, word.2, word.3 and so
+// on. A suffix is also taken if log plus that suffix has a file of held tasks.
 func createNumbered(disk fsys.FS, path, word, log string) (file fsys.File, suffix string, err error) {
 	const most = 1_000_000
 	for number := 1; number <= most; number++ {

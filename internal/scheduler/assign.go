@@ -1,0 +1,192 @@
+package scheduler
+
+import (
+	"slices"
+	"time"
+)
+
+const (
+	// quickTask is how short a task must be for the round trip to the scheduler to matter.
+	// A rank whose tasks are that short is assigned more than it has slots for.
+	quickTask = 10 * time.Millisecond
+	// PrefetchTimeout is how long a rank keeps such a prefetched task before it returns
+	// it, so that none is stuck behind a long one.
+	PrefetchTimeout = 4 * quickTask
+)
+
+// prefetchAfter says how many tasks a rank should prefetch, given its last task's time.
+//
+// Results on their way to the scheduler are lost only if the rank's host is. A remote rank
+// prefetches one task for each slot, so losing its host repeats at most two for each. A rank
+// on the launcher's host has no such risk, and larger batches halve the messages.
+func (m *mapState) prefetchAfter(rank int, took time.Duration) int {
+	const most = 32
+	slots := m.workers[rank].slots
+	switch {
+	case took >= quickTask:
+		return 0
+	case !m.Hosts[rank].Near:
+		return slots
+	}
+	fairShare := (m.plan.Tasks - m.next) / (2 * m.alive)
+	return max(slots, min(most, fairShare, int(PrefetchTimeout/2/max(took, time.Microsecond))))
+}
+
+// A queue holds the tasks that wait for a rank.
+type queue struct {
+	// next is the first task that was never assigned.
+	next int
+	// again holds the tasks that came back, and suspects those among them that a
+	// rank died in.
+	again, suspects []*task
+	// hosts counts the live ranks of each host that has any, and alive all of them.
+	hosts map[string]int
+	alive int
+	// stalled says that congestion has left a rank without work.
+	stalled bool
+}
+
+func (q *queue) countRanks(host string, ranks int) {
+	q.alive += ranks
+	if q.hosts[host] += ranks; q.hosts[host] == 0 {
+		delete(q.hosts, host)
+	}
+}
+
+func (q *queue) waiting() int { return len(q.again) + len(q.suspects) }
+
+func (q *queue) requeue(t *task) {
+	if t.crashes > 0 {
+		q.suspects = append(q.suspects, t)
+	} else {
+		q.again = append(q.again, t)
+	}
+}
+
+// takeFor removes a task that has not failed on the host, or has failed on all.
+// It looks only at the first few. That starves none, since the first task always suits
+// some live host.
+func (q *queue) takeFor(host string, list *[]*task) *task {
+	const looked = 64
+	for i, t := range (*list)[:min(len(*list), looked)] {
+		tried := 0
+		for _, other := range t.failedOn {
+			tried += min(q.hosts[other], 1)
+		}
+		if tried == len(q.hosts) || !slices.Contains(t.failedOn, host) {
+			copy((*list)[1:], (*list)[:i])
+			*list = (*list)[1:]
+			return t
+		}
+	}
+	return nil
+}
+
+// pick chooses a rank's next task, if it is to have one.
+func (m *mapState) pick(rank int) *task {
+	w := &m.workers[rank]
+	prefetching := len(w.tasks) >= w.slots
+	switch {
+	case m.stage != assigning, len(w.tasks) >= w.slots+w.prefetch:
+		return nil
+	case prefetching && len(m.suspects) > 0 && m.alive > 1:
+		// A suspect needs an idle rank, and one that prefetches never becomes idle.
+		return nil
+	case len(w.tasks) > 0 && w.tasks[0].crashes > 0:
+		// A suspect runs alone, so that the next death is no other task's doing.
+		return nil
+	case m.congested():
+		m.stalled = true
+		return nil
+	}
+	host := m.Hosts[rank].Name
+	takeSuspect := func() *task {
+		if len(w.tasks) > 0 {
+			return nil
+		}
+		return m.takeFor(host, &m.suspects)
+	}
+	// The last live rank runs a suspect only when no other task is left.
+	if m.alive > 1 {
+		if t := takeSuspect(); t != nil {
+			return t
+		}
+	}
+	if t := m.takeFor(host, &m.again); t != nil {
+		return t
+	}
+	for ; m.next < m.plan.Tasks; m.next++ {
+		if !m.finished[m.next] {
+			m.next++
+			return &task{label: Label{Task: m.next - 1}}
+		}
+	}
+	return takeSuspect()
+}
+
+// give hands a rank one task, and reports whether there was one for it.
+func (m *mapState) give(rank int, reply *Reply) bool {
+	t := m.pick(rank)
+	if t != nil {
+		m.workers[rank].tasks = append(m.workers[rank].tasks, t)
+		reply.Tasks = append(reply.Tasks, t.label.Task)
+	}
+	return t != nil
+}
+
+// assign fills one rank, once it has used half its prefetched tasks.
+func (m *mapState) assign(rank int) {
+	if w := &m.workers[rank]; len(w.tasks) > w.slots+w.prefetch/2 {
+		return
+	}
+	var reply Reply
+	waiting := m.waiting()
+	for m.give(rank, &reply) {
+		continue
+	}
+	if reply.Tasks != nil {
+		m.reply(rank, reply)
+	}
+	// takeFor may now reach tasks that suit other hosts.
+	if left := m.waiting(); left > 0 && left < waiting {
+		m.assignAll()
+	}
+}
+
+// assignAll fills every rank, the emptiest first.
+func (m *mapState) assignAll() {
+	m.stalled = false
+	replies := make([]Reply, len(m.workers))
+	for level, more := 0, true; more; level++ {
+		more = false
+		for rank := range m.workers {
+			if len(m.workers[rank].tasks) > level || m.give(rank, &replies[rank]) {
+				more = true
+			}
+		}
+	}
+	for rank, reply := range replies {
+		if reply.Tasks != nil {
+			m.reply(rank, reply)
+		}
+	}
+}
+
+// A runningMedian follows the median time of the tasks that succeeded.
+type runningMedian struct {
+	times []time.Duration
+	// known is how many times the last median was taken from.
+	known int
+}
+
+// add gives a median from the third time on, whenever the times have grown by a
+// tenth, which keeps the cost of sorting in line with their number.
+func (r *runningMedian) add(took time.Duration) (median time.Duration, changed bool) {
+	const fewest = 3
+	if r.times = append(r.times, took); len(r.times) < fewest || len(r.times) <= r.known+r.known/10 {
+		return 0, false
+	}
+	slices.Sort(r.times)
+	r.known = len(r.times)
+	return r.times[r.known/2], true
+}
