@@ -17,7 +17,7 @@ func (p *process) resume(t *turn) {
 		delay += min(time.Duration(p.idle*p.idle)*20*time.Nanosecond, mostPause)
 	}
 	t.owner = p
-	s.queue.push(event{at: s.now + delay, turn: t})
+	s.queue.push(event{at: s.now + delay, turn: t, in: &p.stopper})
 }
 
 func (p *process) Pause() {
@@ -56,7 +56,7 @@ func (t *timer) Reset(delay time.Duration) bool {
 	s, stopped := t.sim, t.Stop()
 	round := t.round
 	t.pending = true
-	s.at(s.now+delay+s.delay(s.timerLatency, false), func() {
+	s.atIn(&t.stopper, s.now+delay+s.delay(s.timerLatency, false), func() {
 		if t.round == round {
 			t.pending = false
 			t.run()

@@ -5,204 +5,149 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"strings"
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/internal/fsys"
 	taskscheduler "github.com/ftrun/ftrun/internal/scheduler"
+	"github.com/ftrun/ftrun/internal/testlauncher"
 )
 
-// launcher plays ftrun's part.
+// The simulated job's settings.
+const (
+	// Lease is also the time-out for a silent link.
+	Lease = 5 * time.Second
+	// Grace comes before SIGKILL and before the sweep of leftovers. After a SIGTERM it is TermGrace.
+	Grace, TermGrace = 1500 * time.Millisecond, 3 * time.Second
+)
+
+// A launcher is the simulated ftrun process, which runs the real coordinator.
 type launcher struct {
-	// stage is the last that every live rank has reached, and behind counts those that
-	// have yet to reach each.
-	stage  stage
-	behind [exited + 1]int
-	tasks  *taskscheduler.Local
-	// news holds the crashes that are declared and not yet published.
-	news []int
-	// followers crash soon after others.
-	followers []*process
-	// querying has timers run at once, so that a Query is answered on the spot.
-	querying bool
+	*testlauncher.Launcher
+	sim *simulation
+	stopper
+	// alarm is the time of the next event that wakes the coordinator.
+	alarm time.Duration
+	// killed says that a fault has killed the launcher, and abandoned that it has given
+	// up waiting for some host.
+	killed, abandoned bool
 }
 
-type stage int
-
-const (
-	started stage = iota
-	listening
-	joined
-	returned
-	exited
-)
-
 func (s *simulation) launch() {
-	disk := fsys.OS
-	if s.Disk != nil {
-		disk = s.Disk(Launcher, func() bool { return !errors.Is(s.failure, ErrStopped) })
+	job := coordinator.Config{
+		Detector: s.detector(), Eager: s.Eager, HangTimeout: Lease, Timeout: s.TimeLimit,
+		Grace: coordinator.Grace{Term: coordinator.AskDriver, Saving: Grace, Usual: Grace, Leftovers: Grace},
 	}
-	s.tasks = taskscheduler.NewLocal(taskscheduler.LocalConfig{
-		Ranks: s.Ranks, Stdout: cmp.Or(s.Stdout, io.Discard), Stderr: cmp.Or(s.Stderr, io.Discard), Disk: disk,
-		Send: func(rank int, message []byte) {
-			s.post(func() { s.processes[rank].tell(control.ToRank{Service: message}) })
-		},
-		After: func(delay time.Duration, f func()) { s.post(func() { s.at(s.now+delay, f) }) },
-	})
+	for host := range max(s.Hosts, 1) {
+		job.Hosts = append(job.Hosts, coordinator.HostConfig{Name: fmt.Sprint("host", host), Remote: s.Faults != nil && host > 0})
+		s.agents = append(s.agents, &agent{sim: s, host: host})
+	}
 	for rank := range s.Ranks {
-		s.processes = append(s.processes, &process{sim: s, rank: rank, slow: s.chance(s.slowness / 2)})
+		a := s.agents[HostOf(rank, s.Ranks, s.Hosts)]
+		p := &process{sim: s, agent: a, rank: rank, slow: s.chance(s.slowness / 2)}
+		job.HostOf, s.processes, a.ranks = append(job.HostOf, a.host), append(s.processes, p), append(a.ranks, p)
 	}
-	for st := range s.behind {
-		s.behind[st] = s.Ranks
-	}
+	l := &launcher{sim: s, alarm: coordinator.Never}
+	l.Launcher = testlauncher.New(testlauncher.Config{
+		Job: job, Tasks: s.taskConfig(), Observe: l.observe,
+		Now:  func() coordinator.Time { return coordinator.Time{Elapsed: s.now, Watched: s.now - l.lost} },
+		Send: func(host int, order coordinator.Order) { s.agents[host].order(order) },
+	})
+	s.launcher = l
 	s.planCrashes()
-	for _, p := range s.processes {
-		if p.atStart {
-			p.crash()
-		} else {
-			p.start()
-		}
+	l.deliver(coordinator.Started{})
+	for host, a := range s.agents {
+		a.start(job.Hosts[host].Remote)
 	}
+	s.planFaults(true)
 	s.admit()
 }
 
-func (s *simulation) hear(p *process, m control.FromRank) {
-	switch {
-	case s.stage == exited:
-	case m.Listening != 0:
-		p.port = m.Listening
-		s.advance(p, listening)
-	case m.Joined:
-		s.advance(p, joined)
-	case m.Service != nil:
-		if err := s.tasks.Receive(p.rank, m.Service); err != nil {
-			s.fail(Blame(p.rank, err))
+// HostOf deals ranks to hosts in runs.
+func HostOf(rank, ranks, hosts int) int { return rank * max(hosts, 1) / ranks }
+
+func (s *simulation) detector() control.Detector {
+	if s.FailureSensitive {
+		return control.FailureSensitive
+	}
+	return control.FaultTolerant
+}
+
+func (s *simulation) taskConfig() taskscheduler.LocalConfig {
+	disk := fsys.OS
+	if s.Disk != nil {
+		disk = s.Disk(Launcher, func() bool { return !s.launcher.killed && !errors.Is(s.failure, ErrStopped) })
+	}
+	return taskscheduler.LocalConfig{
+		Stdout: cmp.Or(s.Stdout, io.Discard), Stderr: cmp.Or(s.Stderr, io.Discard), Disk: disk,
+		Send: func(rank int, message []byte) {
+			order := coordinator.Order{Rank: &coordinator.Addressed{Rank: rank, Message: control.ToRank{Service: message}}}
+			s.post(func() { s.processes[rank].agent.order(order) })
+		},
+		After: func(delay time.Duration, f func()) { s.post(func() { s.launcher.at(s.now+delay, f) }) },
+	}
+}
+
+func (l *launcher) exited() bool { return l.Concluded || l.killed }
+
+// at runs f in the launcher's process.
+func (l *launcher) at(t time.Duration, f func()) {
+	l.sim.atIn(&l.stopper, t, func() {
+		if !l.exited() {
+			f()
 		}
-	case m.Returned != nil:
-		p.outcome = m.Returned
-		s.advance(p, returned)
-	case m.LinkDown != nil:
-		s.linkDown(p, *m.LinkDown)
-	}
+	})
 }
 
-func (s *simulation) exit(p *process, err error) {
-	switch {
-	case p.dead:
-	case err != nil:
-		s.fail(Blame(p.rank, err))
-	default:
-		p.report(func() { s.advance(p, exited) })
-	}
-}
-
-// Blame says which rank failed, with the stack if it panicked.
-func Blame(rank int, err error) error {
-	var panicked interface{ Stack() string }
-	if errors.As(err, &panicked) {
-		return fmt.Errorf("rank %d: %w\n%s", rank, err, panicked.Stack())
-	}
-	return fmt.Errorf("rank %d: %w", rank, err)
-}
-
-func (s *simulation) advance(p *process, to stage) {
-	for p.stage < to {
-		p.stage++
-		s.behind[p.stage]--
-	}
-	for s.stage < exited && s.behind[s.stage+1] == 0 {
-		switch s.stage++; s.stage {
-		case listening:
-			d := &control.Directory{Hosts: make([]control.Host, max(s.Hosts, 1))}
-			for _, p := range s.processes {
-				d.Add(s.hostOf(p.rank), p.port)
+func (l *launcher) deliver(event coordinator.Event) {
+	if l.Deliver(event); l.Wake < l.alarm {
+		l.alarm = l.Wake
+		l.at(l.alarm, func() {
+			if l.alarm <= l.sim.now {
+				l.alarm = coordinator.Never
+				l.deliver(nil)
 			}
-			s.broadcast(control.ToRank{Directory: d})
-		case joined:
-			s.planOutages()
-			s.broadcast(control.ToRank{Start: true})
-		case returned:
-			s.broadcast(control.ToRank{Exit: true})
-		case started, exited:
-		}
-	}
-}
-
-// declare takes a crash, after all that the rank said.
-func (s *simulation) declare(p *process) {
-	if s.stage == exited {
-		return
-	}
-	s.tasks.Crashed(taskscheduler.Death{Rank: p.rank, Cause: "crashed in a test", Blameless: p.chosen})
-	if s.news = append(s.news, p.rank); len(s.news) == 1 {
-		s.atPassive(s.now+s.delay(s.agentLatency, false), func() {
-			s.broadcast(control.ToRank{Crashed: s.news})
-			s.news = nil
 		})
 	}
-	if len(s.followers) > 0 {
-		s.followers[0].calls, s.followers = int(s.between(1, 30)), s.followers[1:]
-	}
-	s.advance(p, exited)
 }
 
-func (s *simulation) broadcast(m control.ToRank) {
-	for _, p := range s.processes {
-		p.tell(m)
+func (l *launcher) observe(effect coordinator.Effect) {
+	s := l.sim
+	if s.Observe != nil {
+		s.Observe(s.now, effect)
 	}
-}
-
-func (s *simulation) conclude() {
-	r := &s.result
-	r.Events, r.Elapsed, r.Statuses = s.events, s.now, make([]control.Status, s.Ranks)
-	var set bool
-	for _, p := range s.processes {
-		if p.outcome != nil {
-			r.Statuses[p.rank] = p.outcome.Status
+	switch e := effect.(type) {
+	case coordinator.Log:
+		s.log("ftrun: %s", e.Message)
+	case coordinator.Entered:
+		if e.Stage == coordinator.Joined {
+			s.planFaults(false)
 		}
-		if p.dead {
-			r.Crashed = append(r.Crashed, p.rank)
-		} else if !set && p.outcome != nil && p.outcome.HasResult {
-			r.Text, set = p.outcome.Result, true
+	case coordinator.Died:
+		s.checkDeclared(s.processes[e.Rank])
+		if len(s.followers) > 0 {
+			s.followers[0].calls, s.followers = int(s.between(1, 30)), s.followers[1:]
 		}
-	}
-	if len(r.Crashed) == s.Ranks {
-		s.fail(errors.New("no rank survived"))
-	}
-	if err := s.tasks.Close(); err != nil {
-		s.fail(err)
+	case coordinator.Disconnect:
+		s.agents[e.Host].disconnect()
+	case coordinator.AskTermGrace:
+		l.at(s.now+s.delay(maxDelay, false), func() { l.deliver(coordinator.TermGrace(TermGrace)) })
+	case coordinator.Abandoned:
+		l.abandoned = true
 	}
 }
 
 func (s *simulation) describe() string {
 	const mostLines = 64
-	var lines []string
+	var statuses []control.Status
 	s.querying = true
 	for _, p := range s.processes[:min(s.Ranks, mostLines)] {
 		if p.hear != nil && !p.dead {
 			p.hear(control.ToRank{Query: 1})
 		}
-		lines = append(lines, Describe(p.rank, p.dead, p.stage >= returned, p.status))
+		statuses = append(statuses, p.status)
 	}
 	s.querying = false
-	return strings.Join(lines, "\n")
+	return s.launcher.Describe(statuses)
 }
-
-// Describe says where a rank of a hung job is.
-func Describe(rank int, crashed, finished bool, status control.Status) string {
-	state := "is in its own code"
-	switch {
-	case crashed:
-		state = "has crashed"
-	case finished:
-		state = "has finished"
-	case status.Call != "" && status.Active:
-		state = "is active in " + status.Call
-	case status.Call != "":
-		state = "waits in " + status.Call
-	}
-	return fmt.Sprintf("rank %d %s", rank, state)
-}
-
-const heartbeat = time.Second

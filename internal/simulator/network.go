@@ -37,7 +37,7 @@ func (p *process) newSocket(slow bool) *socket {
 func (k *socket) later(f func()) {
 	s := k.owner.sim
 	k.lastArrival = max(k.lastArrival, s.now+s.delay(s.wireLatency, k.slow))
-	if _, end, silent := s.silence(k.owner, k.other.owner, k.lastArrival); silent {
+	if _, end, silent := s.silence(k.owner.agent.host, k.other.owner.agent.host, k.lastArrival); silent {
 		k.lastArrival = end
 	}
 	s.atPassive(k.lastArrival, func() {
@@ -121,7 +121,7 @@ func (k *socket) Receive(into []byte) (int, error) {
 // Unanswered holds for an idle link too, which the kernel probes.
 func (k *socket) Unanswered(interval time.Duration) bool {
 	s := k.owner.sim
-	begin, _, silent := s.silence(k.owner, k.other.owner, s.now)
+	begin, _, silent := s.silence(k.owner.agent.host, k.other.owner.agent.host, s.now)
 	return silent && s.now-begin >= interval
 }
 
@@ -138,7 +138,7 @@ func (p *process) Dial(peer int, _ transport.Endpoint, handler transport.Handler
 	const retryPause = 200 * time.Millisecond
 	s, target, cancelled := p.sim, p.sim.processes[peer], false
 	soon := func(who *process, f func()) {
-		s.at(s.now+s.delay(s.dialLatency, who.slow), func() {
+		s.atIn(&who.stopper, s.now+s.delay(s.dialLatency, who.slow), func() {
 			if who.count(); !who.dead {
 				f()
 			}
@@ -150,14 +150,14 @@ func (p *process) Dial(peer int, _ transport.Endpoint, handler transport.Handler
 		if cancelled || target.dead || listener == nil {
 			return
 		}
-		if _, end, silent := s.silence(p, target, s.now); silent && end == never {
+		if _, end, silent := s.silence(p.agent.host, target.agent.host, s.now); silent && end == Forever {
 			s.atPassive(s.now+Lease, func() { soon(p, func() { handler.Unreachable(peer, syscall.ETIMEDOUT) }) })
 			return
 		} else if silent {
 			s.atPassive(end, func() { soon(p, attempt) })
 			return
 		}
-		slow, remote := s.chance(s.slowness), s.Outages && s.hostOf(p.rank) != s.hostOf(peer)
+		slow, remote := s.chance(s.slowness), s.Faults != nil && p.agent != target.agent
 		ours, theirs := p.newSocket(slow), target.newSocket(slow)
 		ours.other, theirs.other = theirs, ours
 		dialled := func() {

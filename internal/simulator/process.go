@@ -4,19 +4,27 @@ import (
 	"context"
 	"io"
 	"sync"
+	"syscall"
 
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/internal/transport"
 )
 
 // A process is the transport.Network and the clock.Clock of one rank.
 type process struct {
-	sim  *simulation
-	rank int
-	slow bool
-	fate
+	sim   *simulation
+	agent *agent
+	rank  int
+	slow  bool
+	crashPlan
 	// dead silences the process at once. Its goroutines end in their own time.
 	dead bool
+	// exited says that Main has returned, with err, and declared that the launcher has
+	// said that the rank is gone.
+	exited, declared bool
+	err              error
+	stopper
 	// idle counts the turns since the process last moved a byte.
 	idle int
 	// hops is the longest chain of writes that has led here.
@@ -27,11 +35,11 @@ type process struct {
 	handler transport.Handler
 	owned   []*socket
 	poller
-	line
+	conn
 }
 
-// A fate is when a process is to crash, if ever.
-type fate struct {
+// A crashPlan is when a process is to crash, if ever.
+type crashPlan struct {
 	chosen, atStart bool
 	point           control.Point
 	// steps counts down the library's steps, and calls the system calls and turns.
@@ -39,20 +47,30 @@ type fate struct {
 }
 
 func (p *process) start() {
-	guest := control.InProcess{Conn: agentLine{p}, Network: p, Clock: p, Limits: p.sim.limits, Alive: p.alive}
+	options := control.InProcess{Conn: agentConn{p}, Network: p, Clock: p, Limits: p.sim.limits, Alive: p.alive}
 	if p.sim.Disk != nil {
-		guest.Disk = p.sim.Disk(p.rank, func() bool {
+		options.Disk = p.sim.Disk(p.rank, func() bool {
 			p.Pause()
 			return !p.dead
 		})
 	}
-	ctx := control.WithInProcess(context.Background(), guest)
+	ctx := control.WithInProcess(context.Background(), options)
 	go func() {
 		p.Pause()
-		err := p.sim.Main(ctx, p.rank)
+		p.err = p.sim.Main(ctx, p.rank)
 		p.Pause()
-		p.sim.exit(p, err)
+		p.exit()
 	}()
+}
+
+func (p *process) exit() {
+	if p.exited = !p.dead; p.exited {
+		end := coordinator.Ended{Rank: p.rank}
+		if p.err != nil {
+			end.Status = 1
+		}
+		p.report(func() { p.agent.reportEnd(end) })
+	}
 }
 
 func (p *process) alive() bool {
@@ -68,12 +86,17 @@ func (p *process) count() {
 	}
 }
 
-func (p *process) crash() {
-	if p.dead {
+func (p *process) crash() { p.kill(syscall.SIGKILL) }
+
+func (p *process) kill(signal syscall.Signal) {
+	if p.dead || p.exited {
 		return
 	}
-	s := p.sim
-	p.dead = true
+	s, end := p.sim, coordinator.Ended{Rank: p.rank, Signal: signal}
+	if p.dead = true; p.chosen {
+		end.Injected = signal
+	}
+	s.setStopped(&p.stopper, false)
 	s.log("%d CRASHES", p.rank)
 	if s.Crashed != nil {
 		s.Crashed(p.rank)
@@ -83,6 +106,6 @@ func (p *process) crash() {
 	for _, k := range p.owned {
 		k.close(silent)
 	}
-	p.report(func() { s.declare(p) })
+	p.report(func() { p.agent.reportEnd(end) })
 	p.hangUp(io.EOF)
 }

@@ -89,7 +89,7 @@ func (s *simulation) planCrashes() {
 	var others []*process
 	for _, c := range s.Crashes {
 		p := s.processes[c.Rank]
-		p.fate = fate{chosen: true, point: c.Point, steps: c.Step, atStart: c.Point == "" && c.Step == 0}
+		p.crashPlan = crashPlan{chosen: true, point: c.Point, steps: c.Step, atStart: c.Point == "" && c.Step == 0}
 	}
 	for _, p := range s.processes {
 		if !p.chosen && !slices.Contains(s.Spared, p.rank) {

@@ -53,6 +53,28 @@ type event struct {
 	turn    *turn
 	run     func()
 	mayWake bool
+	// in is the process that the event runs in, if that can be stopped.
+	in *stopper
+}
+
+// A stopper holds back the events of a process between SIGSTOP and SIGCONT.
+type stopper struct {
+	stopped bool
+	held    []event
+	// lost is how long the process has been stopped in all, up to the time changed.
+	lost, changed time.Duration
+}
+
+func (s *scheduler) setStopped(process *stopper, stopped bool) {
+	if process.stopped {
+		process.lost += s.now - process.changed
+	}
+	if process.stopped, process.changed = stopped, s.now; !stopped {
+		for _, e := range process.held {
+			s.queue.push(e)
+		}
+		process.held = nil
+	}
 }
 
 func (s *scheduler) startClock() {
@@ -63,7 +85,11 @@ func (s *scheduler) startClock() {
 // atPassive is at for an f that wakes no goroutine, so that none need be waited for.
 func (s *scheduler) atPassive(t time.Duration, f func()) { s.queue.push(event{at: t, run: f}) }
 
-func (s *scheduler) at(t time.Duration, f func()) { s.queue.push(event{at: t, run: f, mayWake: true}) }
+func (s *scheduler) at(t time.Duration, f func()) { s.atIn(nil, t, f) }
+
+func (s *scheduler) atIn(process *stopper, t time.Duration, f func()) {
+	s.queue.push(event{at: t, run: f, mayWake: true, in: process})
+}
 
 func (s *scheduler) newTurn() *turn {
 	s.mu.Lock()
@@ -185,7 +211,9 @@ func (s *scheduler) runUntil(deadline time.Duration, events int, done func() boo
 			return false
 		}
 		e := s.queue.pop()
-		if s.now = max(s.now, e.at); e.turn != nil {
+		if s.now = max(s.now, e.at); e.in != nil && e.in.stopped {
+			e.in.held = append(e.in.held, e)
+		} else if e.turn != nil {
 			s.runTurn(e.turn)
 			s.admitBlocked()
 		} else if e.run(); e.mayWake {

@@ -1,5 +1,5 @@
-// Package simulator runs real rank functions, on the library that ships, over
-// simulated sockets, timers and a simulated launcher. One seed makes every choice:
+// Package simulator runs real rank functions, on the library that ships, with
+// the launcher's real coordinator, over simulated sockets, timers and agents. One seed makes every choice:
 // whose turn it is, how many bytes each read and write moves, how small buffers and
 // limits are, where a crash cuts each stream, and when each rank hears of it.
 //
@@ -23,6 +23,7 @@ import (
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/internal/fsys"
 )
 
@@ -37,9 +38,13 @@ type Config struct {
 	FailureSensitive, Eager bool
 	// Calm gives every delay its least value and every limit its real one.
 	Calm bool
-	// Outages silences the links between one host and the others now and then. If that is
-	// for good, the launcher fences ranks on that host as their links break.
-	Outages bool
+	// Faults, if not nil, also puts a network between the launcher and all hosts but
+	// the first, whose agents then hold leases.
+	Faults []Fault
+	// TimeLimit stands for ftrun's --timeout.
+	TimeLimit time.Duration
+	// Observe, if not nil, sees each of the coordinator's effects.
+	Observe func(now time.Duration, effect coordinator.Effect)
 	// Disk, if not nil, returns the file system of a rank, or of the [Launcher]. A rank's
 	// must call turn before it touches what ranks share, and do nothing if that says the
 	// rank is dead. Nil means the real file system.
@@ -50,7 +55,7 @@ type Config struct {
 	// may end before. Most moments are among a rank's first Span system calls and
 	// turns. Zero means 500.
 	RandomCrashes, Span int
-	// Spared ranks are neither picked at random nor fenced.
+	// Spared ranks are not picked at random.
 	Spared []int
 	// Stop, if not nil, is asked before each event. Its first yes kills the launcher and
 	// all ranks, and the job fails with ErrStopped.
@@ -72,7 +77,7 @@ type Config struct {
 // Launcher stands for the launcher where a rank is expected.
 const Launcher = -1
 
-// ErrStopped is the end of a job by Config.Stop.
+// ErrStopped is the end of a job by Config.Stop, or by a fault.
 var ErrStopped = errors.New("the launcher was killed")
 
 // A Crash kills a rank at a point, or else at a step inside the library, or else
@@ -90,8 +95,10 @@ type Result struct {
 	Crashed []int
 	// Statuses holds the counters of each rank that returned.
 	Statuses []control.Status
-	// Fenced counts those of Crashed that an outage cost.
-	Links, Fenced int
+	// Failure is the coordinator's, if the job came to its end and kept the promises
+	// that the simulator checks.
+	Failure *coordinator.Failure
+	Links   int
 	// Writes counts the writes to sockets. Hops is the longest chain of them in which
 	// each was read before the next was made.
 	Writes, Hops int
@@ -105,12 +112,17 @@ type simulation struct {
 	Config
 	random *rand.Rand
 	profile
-	outages outages
 	scheduler
-	launcher
+	launcher  *launcher
+	agents    []*agent
 	processes []*process
-	result    Result
-	failure   error
+	// followers crash soon after others.
+	followers []*process
+	cuts      []cut
+	// querying has timers run at once, so that a Query is answered on the spot.
+	querying bool
+	result   Result
+	failure  error
 }
 
 // Run runs a job. It fails if a rank does, if none survives, or on a hang.
@@ -161,17 +173,39 @@ func run(config Config) (result Result, err error) {
 	if !s.runUntil(s.Timeout, s.MaxEvents, s.over) {
 		s.fail(fmt.Errorf("no end after %v and %d events:\n%s", s.now, s.events, s.describe()))
 	}
-	s.conclude()
-	result, err = s.result, s.failure
+	result = s.collect()
+	if s.failure == nil {
+		s.checkNothingLeft()
+	}
+	err = s.failure
 	s.shutDown()
-	return result, err
+	switch {
+	case err != nil:
+		return result, err
+	case s.launcher.killed:
+		return result, ErrStopped
+	}
+	result.Failure = s.launcher.Failure()
+	return result, s.launcher.Err(func(rank int) error { return s.processes[rank].err })
+}
+
+func (s *simulation) collect() Result {
+	r := s.result
+	r.Events, r.Elapsed, r.Statuses = s.events, s.now, make([]control.Status, s.Ranks)
+	r.Text, r.Crashed = s.launcher.Close()
+	for _, rank := range s.launcher.Job.Ranks {
+		if rank.Outcome != nil {
+			r.Statuses[rank.Number] = rank.Outcome.Status
+		}
+	}
+	return r
 }
 
 func (s *simulation) over() bool {
 	if s.Stop != nil && s.Stop() {
 		s.fail(ErrStopped)
 	}
-	return s.failure != nil || s.stage == exited
+	return s.failure != nil || s.launcher.exited()
 }
 
 func (s *simulation) fail(err error) {
@@ -182,7 +216,10 @@ func (s *simulation) fail(err error) {
 
 // shutDown kills what is left, and gives its goroutines time to end.
 func (s *simulation) shutDown() {
-	s.Transcript, s.Crashed, s.stage = nil, nil, exited
+	s.Transcript, s.Crashed, s.launcher.Concluded = nil, nil, true
+	for _, a := range s.agents {
+		a.exited = true
+	}
 	for _, p := range s.processes {
 		p.crash()
 	}

@@ -108,14 +108,10 @@ func (job Job) Run(fn func(*rank.World) error) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	h := newHost(job.Ranks)
-	for r, at := range moments {
-		h.guests[r].crashAt = at
-	}
 	if job.Timeout <= 0 {
 		job.Timeout = time.Minute
 	}
-	return h.run(fn, job.Timeout)
+	return runJob(fn, moments, job.Timeout)
 }
 
 // momentsOf returns when each rank is to crash, or nil for never.

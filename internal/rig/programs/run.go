@@ -60,7 +60,7 @@ func (p Program) Run(t *testing.T, reached Reached, transcript io.Writer) error 
 		config.Crashes = []simulator.Crash{{Rank: 0, Point: control.PointAnnounce}}
 	}
 	result, err := simulator.Run(t, config)
-	if r.aborted {
+	if errors.Is(err, errCancelled) {
 		err = nil
 	}
 	reached["events"] += result.Events

@@ -30,9 +30,10 @@ type job struct {
 	// faults holds those of each rank's disk, and then of the launcher's.
 	faults []simdisk.Faults
 
-	ranks  []*observedRank
-	mounts []*simdisk.Mount
-	events int
+	ranks     []*observedRank
+	mounts    []*simdisk.Mount
+	events    int
+	decisions decisions
 }
 
 // A kill comes a delay after a rank has reached some point for the nth time.
@@ -68,8 +69,13 @@ func (t *trial) randomJob(reached [points]int) *job {
 	spared := t.IntN(ranks)
 	j := &job{trial: t, faults: make([]simdisk.Faults, ranks+1), config: simulator.Config{
 		Seed: t.Uint64(), Ranks: ranks, Hosts: 1 + t.IntN(ranks), Eager: t.chance(0.1), Calm: t.chance(0.05),
-		Spared: []int{spared}, Span: 25 * borders, Outages: t.chance(0.1),
+		Spared: []int{spared}, Span: 25 * borders,
 	}}
+	if t.chance(0.1) {
+		j.addOutages()
+	} else if t.chance(0.3) {
+		j.addHostFaults()
+	}
 	for _, victim := range t.Perm(ranks)[:t.IntN(min(ranks, 4))+1] {
 		k := kill{rank: victim, victim: victim, point: atBorder, nth: 1 + t.IntN(borders)}
 		switch inner := oneOf(t.dice, atMap, atCheckpoint); t.IntN(14) {
@@ -102,8 +108,8 @@ func (t *trial) randomJob(reached [points]int) *job {
 
 func (j *job) String() string {
 	c := j.config
-	return fmt.Sprintf("%d ranks on %d hosts, %d random crashes, outages %t, kills %+v, stop at event %d, clean-up at event %d, disk faults %+v",
-		c.Ranks, c.Hosts, c.RandomCrashes, c.Outages, j.kills, j.stopAt, j.cleanUpAt, j.faults)
+	return fmt.Sprintf("%d ranks on %d hosts, %d random crashes, faults %+v, time limit %v, kills %+v, stop at event %d, clean-up at event %d, disk faults %+v",
+		c.Ranks, c.Hosts, c.RandomCrashes, c.Faults, c.TimeLimit, j.kills, j.stopAt, j.cleanUpAt, j.faults)
 }
 
 const (
@@ -119,20 +125,21 @@ func (j *job) run(t *testing.T) (simulator.Result, error) {
 	for r := range j.ranks {
 		j.ranks[r] = &observedRank{job: j, rank: r}
 	}
-	c.Main, c.Disk, c.Stop, c.Crashed = j.main, j.mount, j.stop, j.crashed
+	c.Main, c.Disk, c.Stop, c.Crashed, c.Observe = j.main, j.mount, j.stop, j.crashed, j.observe
 	c.Timeout, c.MaxEvents, c.Transcript, c.Stderr = timeout, maxEvents, j.transcript, warnings{j.trial}
 	result, err := simulator.Run(t, c)
 	if err == nil {
 		err = j.checkOneStory()
 	}
+	j.blame(j.checkCancellation(result.Failure))
 	return result, err
 }
 
 func (j *job) main(ctx context.Context, self int) error {
 	r := j.ranks[self]
-	r.guest = control.InProcessFrom(ctx)
-	watched := r.guest
-	watched.Conn = watchedLine{r.guest.Conn, r}
+	r.inProcess = control.InProcessFrom(ctx)
+	watched := r.inProcess
+	watched.Conn = watchedConn{r.inProcess.Conn, r}
 	return rank.Run(control.WithInProcess(ctx, watched), func(w *rank.World) error {
 		r.w = w
 		return j.program.play(w, storeDir, r)
@@ -149,7 +156,7 @@ func (j *job) mount(rank int, turn func() bool) fsys.FS {
 }
 
 func (j *job) stop() bool {
-	if j.events++; j.events%32 == 0 && j.takesWrites() {
+	if j.events++; j.events%32 == 0 && j.takesWrites() && len(j.faultsOf(simulator.LauncherStall)) == 0 {
 		j.blame(j.store.checkSynced())
 	}
 	if j.events == j.cleanUpAt {

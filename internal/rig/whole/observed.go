@@ -14,21 +14,21 @@ import (
 // An observedRank is the observer of a simulated rank. What a dead one does counts for nothing.
 type observedRank struct {
 	*job
-	rank   int
-	w      *rank.World
-	guest  control.InProcess
-	dead   bool
-	passed [points]int
-	story  []string
+	rank      int
+	w         *rank.World
+	inProcess control.InProcess
+	dead      bool
+	passed    [points]int
+	story     []string
 }
 
-// A watchedLine shows a rank's observer what the rank tells the launcher.
-type watchedLine struct {
+// A watchedConn shows a rank's observer what the rank tells the launcher.
+type watchedConn struct {
 	control.Conn
 	rank *observedRank
 }
 
-func (l watchedLine) Send(m control.FromRank) {
+func (l watchedConn) Send(m control.FromRank) {
 	switch l.Conn.Send(m); {
 	case opensMap(m.Service):
 		l.rank.reach(atMap)
@@ -49,7 +49,7 @@ func (r *observedRank) beforeSend() { r.reach(atSend) }
 func (r *observedRank) reach(p point) {
 	r.passed[p]++
 	for _, k := range r.kills {
-		victim := r.ranks[k.victim].guest
+		victim := r.ranks[k.victim].inProcess
 		switch {
 		case r.dead || k.rank != r.rank || k.point != p || k.nth != r.passed[p] || victim.Conn == nil:
 		case k.delay == 0:

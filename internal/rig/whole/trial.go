@@ -74,6 +74,8 @@ func (p Program) Simulate(test *testing.T, reached Reached, transcript io.Writer
 	t, jobs := p.newTrial(reached, transcript), 1
 	if t.results = want.results; p.Stores() {
 		jobs += t.IntN(4)
+	} else if t.chance(0.2) {
+		jobs++
 	}
 	for number := 1; number <= jobs; number++ {
 		j := t.randomJob(want.passed)
@@ -81,8 +83,10 @@ func (p Program) Simulate(test *testing.T, reached Reached, transcript io.Writer
 			j.addDiskFaults(number < jobs, want.stored)
 		}
 		events := (want.events*j.config.Ranks + 100) * j.config.Ranks
-		if number < jobs && t.chance(0.6) {
+		if number < jobs && p.Stores() && t.chance(0.6) {
 			j.stopAt = 1 + t.IntN(events)
+		} else if number < jobs && (!p.Stores() || t.chance(0.3)) {
+			j.addCancellation()
 		}
 		if t.chance(0.2) {
 			j.cleanUpAt = 1 + t.IntN(events)
@@ -122,28 +126,28 @@ func (j *job) addDiskFaults(mayFail bool, needed int) {
 	}
 }
 
-// judge runs a job, which must give the answer, or be stopped, or fail for a lasting fault
+// judge runs a job, which must give the answer, or be stopped, or cancelled, or fail for a lasting fault
 // and name it. If the next job may fail, this one's hosts may keep their locks for good.
 func (j *job) judge(test *testing.T, want string, nextMayFail bool) error {
 	j.store.beginJob()
 	result, err := j.run(test)
-	stopped := errors.Is(err, simulator.ErrStopped)
+	stopped, excused := errors.Is(err, simulator.ErrStopped), j.excuses(result.Failure, err)
 	switch {
 	case j.violation != nil:
 		return j.violation
 	case err == nil && result.Text != want:
 		return fmt.Errorf("wrong answer: %q, and not %q", result.Text, want)
-	case err != nil && !stopped && !j.explains(err):
+	case err != nil && !stopped && !excused && (result.Failure == nil || !j.explains(err)):
 		return err
 	case err == nil && len(result.Crashed) == 0 && j.injected("a full disk") && !strings.Contains(j.store.reports, "needs room"):
 		return fmt.Errorf("the disk was full, and the job did not say what it needs: %q", j.store.reports)
 	}
 	j.log("JOB ENDS: %v", err)
-	powerLost, lease := j.chance(0.5), oneOf(j.dice, 0, time.Second, simulator.Lease)
+	powerLost, locksLast := j.chance(0.5), oneOf(j.dice, 0, time.Second, simulator.Lease)
 	if j.staleLocks = stopped && nextMayFail && j.chance(0.3); j.staleLocks {
-		lease = timeout
+		locksLast = timeout
 	}
-	j.disk.Restart(powerLost, lease)
+	j.disk.Restart(powerLost, locksLast)
 	j.tally(result, err, stopped && powerLost)
 	return j.store.endJob()
 }
@@ -159,19 +163,14 @@ func (j *job) explains(err error) bool {
 }
 
 func (j *job) tally(result simulator.Result, err error, powerLost bool) {
-	count := func(situation string, reached bool) {
-		if reached {
-			j.reached[situation]++
-		}
-	}
 	j.reached["jobs"]++
 	j.reached["events"] += result.Events
 	j.reached["crashes"] += len(result.Crashed)
-	count("a rank is fenced for a silent link", result.Fenced > 0)
-	count("a job is refused for a stale lock", err != nil && strings.Contains(err.Error(), "remove the file"))
-	count("the launcher is killed", errors.Is(err, simulator.ErrStopped))
-	count("the power is lost during a job", powerLost)
-	count("a job fails for a fault that lasts", err != nil && !errors.Is(err, simulator.ErrStopped))
+	j.countIf("a job is cancelled", result.Failure != nil && result.Failure.Rank == nil)
+	j.countIf("a job is refused for a stale lock", err != nil && strings.Contains(err.Error(), "remove the file"))
+	j.countIf("the launcher is killed", errors.Is(err, simulator.ErrStopped))
+	j.countIf("the power is lost during a job", powerLost)
+	j.countIf("a job fails for a fault that lasts", err != nil && j.explains(err))
 	for _, m := range j.mounts {
 		if m != nil {
 			for fault := range m.Injected {

@@ -68,6 +68,8 @@ func situations() []string {
 		"a message outlasts a crash that a call absorbs", "EndStep reports a crash that the rank had heard of",
 		"a loop that a step enters without a barrier catches a crash",
 		"a restore from memory", "a restore from disk", "a rank is fenced for a silent link",
+		"a host is lost", "a rank ends with a host that got SIGTERM", "the job is suspended", "a job is cancelled",
+		"a grace runs out", "the launcher gives up waiting for a host",
 		"the launcher is killed", "the power is lost during a job", "a job fails for a fault that lasts",
 		"a passing read error", "a lasting read error", "a write error", "a full disk", "a cached not-found",
 		"a refused lock", "a dead process's lock", "a job is refused for a stale lock",

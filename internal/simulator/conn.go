@@ -8,28 +8,23 @@ import (
 	"github.com/ftrun/ftrun/internal/control"
 )
 
-// line is a process's two ordered streams to and from the launcher, and what the
-// launcher knows of it.
-type line struct {
+// conn is a process's control connection: two ordered streams, to and from its agent.
+type conn struct {
 	hear  func(control.ToRank)
 	ended func(error)
 	// unheard waits for Serve.
 	unheard             []control.ToRank
 	lastTold, lastHeard time.Duration
-	// parting says that the rank has said why it will close the line.
-	parting bool
-
-	stage   stage
-	port    uint16
-	status  control.Status
-	outcome *control.Returned
+	// returned and aborted say that the rank has told why it will close the connection.
+	returned, aborted bool
+	status            control.Status
 }
 
-// report runs f when what the process says now reaches the launcher.
+// report runs f when what the process says now reaches its agent.
 func (p *process) report(f func()) {
 	s := p.sim
 	p.lastHeard = max(p.lastHeard, s.now+s.delay(s.agentLatency, false))
-	s.at(p.lastHeard, f)
+	p.agent.at(p.lastHeard, f)
 }
 
 func (p *process) tell(m control.ToRank) {
@@ -38,7 +33,7 @@ func (p *process) tell(m control.ToRank) {
 	}
 	s := p.sim
 	p.lastTold = max(p.lastTold, s.now+s.delay(s.agentLatency, p.slow))
-	s.at(p.lastTold, func() {
+	s.atIn(&p.stopper, p.lastTold, func() {
 		switch {
 		case p.dead:
 		case p.hear == nil:
@@ -59,19 +54,16 @@ func (p *process) hangUp(cause error) {
 	}
 }
 
-// agentLine is the control.Conn of a process.
-type agentLine struct{ *process }
+// agentConn is the control.Conn of a process.
+type agentConn struct{ *process }
 
-func (l agentLine) Greet(control.Hello) (control.ToRank, error) {
-	s := l.sim
+func (c agentConn) Greet(control.Hello) (control.ToRank, error) {
+	s := c.sim
 	welcome := &control.Welcome{
-		Rank: l.rank, Size: s.Ranks, Detector: control.FaultTolerant, Heartbeat: heartbeat, LinkTimeout: Lease, Eager: s.Eager,
+		Rank: c.rank, Size: s.Ranks, Detector: s.detector(), Heartbeat: time.Second, LinkTimeout: Lease, Eager: s.Eager,
 	}
-	if s.FailureSensitive {
-		welcome.Detector = control.FailureSensitive
-	}
-	if l.point != "" {
-		welcome.Points = []control.Point{l.point}
+	if c.point != "" {
+		welcome.Points = []control.Point{c.point}
 	}
 	if s.Transcript != nil {
 		welcome.TraceEvents = math.MaxInt
@@ -79,39 +71,43 @@ func (l agentLine) Greet(control.Hello) (control.ToRank, error) {
 	return control.ToRank{Welcome: welcome}, nil
 }
 
-func (l agentLine) Serve(hear func(control.ToRank), ended func(error)) {
-	if l.hear, l.ended = hear, ended; l.dead {
-		l.hangUp(io.EOF)
+func (c agentConn) Serve(hear func(control.ToRank), ended func(error)) {
+	if c.hear, c.ended = hear, ended; c.dead {
+		c.hangUp(io.EOF)
 		return
 	}
-	for _, m := range l.unheard {
+	for _, m := range c.unheard {
 		hear(m)
 	}
 }
 
-func (l agentLine) Send(m control.FromRank) {
-	p := l.process
+func (c agentConn) Send(m control.FromRank) {
+	p := c.process
 	// A rank may send without its lock, so this one orders what it does here.
 	defer p.sim.handOver(func() {})
 	switch {
 	case p.dead:
 	case m.Event != nil:
 		p.logEvent(*m.Event)
-	case m.Status != nil:
+	case m.Status != nil && p.sim.querying:
 		p.status = *m.Status
 	case m.AtPoint != "":
 		p.crash()
 	default:
-		p.parting = p.parting || m.Returned != nil || m.Abort != nil
-		if p.count(); !p.dead {
-			p.report(func() { p.sim.hear(p, m) })
+		if p.count(); p.dead {
+			return
 		}
+		if m.LinkDown != nil {
+			p.sim.checkLinkDown(p, *m.LinkDown)
+		}
+		p.returned, p.aborted = p.returned || m.Returned != nil, p.aborted || m.Abort != nil
+		p.report(func() { p.agent.relay(p, m) })
 	}
 }
 
-func (l agentLine) Close() {
-	if !l.parting {
-		l.crash()
+func (c agentConn) Close() {
+	if !c.returned && !c.aborted {
+		c.crash()
 	}
 }
 
