@@ -2,26 +2,27 @@ package rank
 
 import (
 	"fmt"
+	"unsafe"
+
+	"github.com/ftrun/ftrun/internal/engine"
 )
+
+// To add a collective, write a function here that calls collect. Inside, move values with
+// x.send and x.receive during one x.Step or more, as Gather does. tree.go has those that
+// piggyback small values on the agreement.
 
 // Barrier returns once every survivor has called it.
 func (w *World) Barrier() error {
-	w.lock()
-	defer w.mu.Unlock()
-	if err := w.enter(call{name: "Barrier"}); err != nil {
-		return err
-	}
-	defer w.leave()
-	w.steps.node.BeginCollective(w.call.name, true, &w.steps)
-	_, err := w.awaitOutcome()
-	return err
+	e := w.lock()
+	defer e.Mu.Unlock()
+	return e.Calls.Barrier()
 }
 
 // Broadcast returns the root's v on every rank.
 func Broadcast[T any](w *World, root int, v T) (T, error) {
 	return collect(w, "Broadcast", &root, func(x exchange[T]) (T, error) {
 		var result T
-		if w.rank == root {
+		if w.Rank() == root {
 			result = v
 		}
 		err := x.broadcast(root, &result)
@@ -47,7 +48,7 @@ func Reduce[T any](w *World, root int, v T, combine func(a, b T) T) (T, error) {
 
 // Allreduce is Reduce with the same result on every rank.
 func Allreduce[T any](w *World, v T, combine func(a, b T) T) (T, error) {
-	return collect(w, "Allreduce", nil, func(x exchange[T]) (T, error) { return x.reduce(everyone, v, combine) })
+	return collect(w, "Allreduce", nil, func(x exchange[T]) (T, error) { return x.reduce(engine.Everyone, v, combine) })
 }
 
 // AllreduceEach combines the survivors' slices element by element, and stores the
@@ -74,7 +75,7 @@ func AllreduceEach[E any](w *World, into, from []E, combine func(into, other []E
 // indexed by rank, and holds zero values for lost ranks.
 func Gather[T any](w *World, root int, v T) ([]T, error) {
 	return collect(w, "Gather", &root, func(x exchange[T]) (values []T, err error) {
-		err = x.step(func() { values = x.gather(root, v) })
+		err = x.Step(func() { values = x.gather(root, v) })
 		return values, err
 	})
 }
@@ -88,13 +89,13 @@ func Allgather[T any](w *World, v T) ([]T, error) {
 // Scatter returns the root's values[r] on each rank r. The root passes Size
 // values, of which those for lost ranks are ignored, and the others may pass nil.
 func Scatter[T any](w *World, root int, values []T) (T, error) {
-	if w.rank == root && len(values) != w.size {
+	if w.Rank() == root && len(values) != w.Size() {
 		var zero T
 		return zero, w.lengthError("Scatter", len(values))
 	}
 	return collect(w, "Scatter", &root, func(x exchange[T]) (v T, err error) {
-		err = x.step(func() {
-			if w.rank != root {
+		err = x.Step(func() {
+			if w.Rank() != root {
 				x.receive(root, &v)
 				return
 			}
@@ -108,44 +109,36 @@ func Scatter[T any](w *World, root int, values []T) (T, error) {
 // Alltoall sends values[r] to each rank r, and returns what each sent here. Both
 // slices have Size entries. Those of lost ranks are ignored, and zero.
 func Alltoall[T any](w *World, values []T) ([]T, error) {
-	if len(values) != w.size {
+	if len(values) != w.Size() {
 		return nil, w.lengthError("Alltoall", len(values))
 	}
 	return collect(w, "Alltoall", nil, func(x exchange[T]) (received []T, err error) {
-		err = x.step(func() {
+		err = x.Step(func() {
 			x.scatter(values)
-			received = x.gather(w.rank, values[w.rank])
+			received = x.gather(w.Rank(), values[w.Rank()])
 		})
 		return received, err
 	})
 }
 
 func (w *World) lengthError(name string, length int) error {
-	return fmt.Errorf("%w: %s needs a value for each of the %d ranks, and got %d", ErrArgument, name, w.size, length)
+	return fmt.Errorf("%w: %s needs a value for each of the %d ranks, and got %d", ErrArgument, name, w.Size(), length)
 }
 
 // collect makes one collective call. root is nil if it has none.
 func collect[T, R any](w *World, name string, root *int, steps func(exchange[T]) (R, error)) (R, error) {
 	var zero R
-	w.lock()
-	defer w.mu.Unlock()
-	p, err := payloadOf[T](&w.payloads.collectives)
+	e := w.lock()
+	defer e.Mu.Unlock()
+	p, err := payloadOf[T](&e.Collective.Codecs)
+	if err == nil {
+		err = e.Collective.Enter(name, root, &p.PayloadType)
+	}
 	if err != nil {
 		return zero, err
 	}
-	rootRank := everyone
-	if root != nil {
-		if err := w.checkPeer("root", *root); err != nil {
-			return zero, err
-		}
-		rootRank = *root
-	}
-	named := p.nameCall(name, rootRank)
-	if err := w.enter(call{name: named.full}); err != nil {
-		return zero, err
-	}
-	defer w.leave()
-	result, err := steps(exchange[T]{w.collective.begin(w, named), p})
+	defer e.Calls.Leave()
+	result, err := steps(exchange[T]{&e.Collective, p})
 	if err != nil {
 		return zero, err
 	}
@@ -153,13 +146,13 @@ func collect[T, R any](w *World, name string, root *int, steps func(exchange[T])
 }
 
 func (x exchange[T]) gather(root int, v T) []T {
-	if x.w.rank != root {
+	if x.Rank != root {
 		x.send(root, v)
 		return nil
 	}
-	values := make([]T, x.w.size)
-	for place := range x.survivors {
-		if rank := x.w.roster.at(place); rank == root {
+	values := make([]T, x.Size)
+	for place := range x.Survivors {
+		if rank := x.At(place); rank == root {
 			values[rank] = v
 		} else {
 			x.receive(rank, &values[rank])
@@ -170,8 +163,35 @@ func (x exchange[T]) gather(root int, v T) []T {
 
 // scatter starts with the next rank, so that not all send to the same one first.
 func (x exchange[T]) scatter(values []T) {
-	for i := 1; i < x.survivors; i++ {
-		to := x.w.roster.at((x.place + i) % x.survivors)
+	for i := 1; i < x.Survivors; i++ {
+		to := x.At((x.Place + i) % x.Survivors)
 		x.send(to, values[to])
 	}
+}
+
+func reduceEach[E any](x exchange[[]E], into, from []E, combine func(into, other []E)) error {
+	if x.payload.IsRun() && len(bytesOf(from)) > x.Limits.PiggybackBytes {
+		size := int(unsafe.Sizeof(from[0]))
+		elements := func(b []byte) []E { return unsafe.Slice((*E)(unsafe.Pointer(&b[0])), len(b)/size) }
+		return x.ReduceEach(bytesOf(into), bytesOf(from), size, func(a, b []byte) { combine(elements(a), elements(b)) })
+	}
+	total, err := x.reduce(engine.Everyone, from, func(a, b []E) []E {
+		combine(a, b)
+		return a
+	})
+	if err == nil {
+		copy(into, total)
+	}
+	return err
+}
+
+func bytesOf[E any](s []E) []byte {
+	var element E
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(s))), len(s)*int(unsafe.Sizeof(element)))
+}
+
+func overlap[E any](a, b []E) bool {
+	x, y := bytesOf(a), bytesOf(b)
+	start := func(s []byte) uintptr { return uintptr(unsafe.Pointer(unsafe.SliceData(s))) }
+	return len(x) > 0 && len(y) > 0 && start(x) < start(y)+uintptr(len(y)) && start(y) < start(x)+uintptr(len(x))
 }

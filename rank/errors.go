@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/ftrun/ftrun/internal/agree"
+	"github.com/ftrun/ftrun/internal/engine"
 	"github.com/ftrun/ftrun/internal/mesh"
 )
 
@@ -16,25 +16,25 @@ const MaxMessageBytes = mesh.MaxMessageBytes
 // Misuse is reported by errors that wrap these and give the details.
 var (
 	// ErrArgument is a rank or tag out of range, or a slice of the wrong length.
-	ErrArgument = errors.New("bad argument")
+	ErrArgument = engine.ErrArgument
 	// ErrLost is a destination, source or root that an earlier CrashError named.
-	ErrLost = errors.New("rank was lost")
+	ErrLost = engine.ErrLost
 	// ErrType is a value that cannot be sent, or a message that is not of the type
 	// that the receiver asked for.
 	ErrType = errors.New("wrong payload type")
 	// ErrTooLarge is a message beyond MaxMessageBytes, or nested too deeply.
-	ErrTooLarge = errors.New("message too large")
+	ErrTooLarge = engine.ErrTooLarge
 	// ErrMismatch means that ranks entered different collectives or phases, or
 	// the same one with different roots or types. All of them get it. So does a rank
 	// that goes on after a CrashError inside checkpoint.Run, which recovers from that.
-	ErrMismatch = errors.New("ranks are in different calls")
+	ErrMismatch = engine.ErrMismatch
 	// ErrFinished means that the call needs a rank whose function has returned.
-	ErrFinished = errors.New("rank has finished")
+	ErrFinished = engine.ErrFinished
 	// ErrPhaseEnded is a use of a phase whose Run has returned, or by a goroutine
 	// without a Hold while the rank was passive.
-	ErrPhaseEnded = errors.New("phase has ended")
+	ErrPhaseEnded = engine.ErrPhaseEnded
 	// ErrBusy is a blocking call during another one, or inside an open phase.
-	ErrBusy = errors.New("rank is busy")
+	ErrBusy = engine.ErrBusy
 )
 
 // A CrashError says that ranks have crashed. Every survivor gets the same one.
@@ -80,6 +80,11 @@ func IsCrash(err error) bool {
 	return errors.As(err, &crash)
 }
 
+var crashErrors = engine.CrashErrors{
+	New: func(lost []int, cutShort bool) error { return &CrashError{Lost: lost, CutShort: cutShort} },
+	Is:  IsCrash,
+}
+
 // WithExitCode returns an error that wraps err and, returned to Main, makes the job
 // exit with code, from 1 to 255. It returns nil if err is nil.
 func WithExitCode(err error, code int) error {
@@ -96,24 +101,3 @@ type exitError struct {
 
 func (e exitError) Unwrap() error { return e.error }
 func (e exitError) ExitCode() int { return e.code }
-
-// fingerprintMark separates a call's name from what tells types of one name apart.
-const fingerprintMark = "\x00"
-
-func callName(name string) string {
-	name, _, _ = strings.Cut(name, fingerprintMark)
-	return name
-}
-
-func mismatchError(m *agree.Mismatch) error {
-	for i, call := range m.Calls {
-		if call.Kind == agree.Finished {
-			return fmt.Errorf("%w: rank %d returned without entering %s", ErrFinished, m.Ranks[i], callName(m.Calls[1-i].Name))
-		}
-	}
-	first, second := callName(m.Calls[0].Name), callName(m.Calls[1].Name)
-	if first == second {
-		second += " with another type of that name"
-	}
-	return fmt.Errorf("%w: rank %d is in %s and rank %d in %s", ErrMismatch, m.Ranks[0], first, m.Ranks[1], second)
-}

@@ -1,9 +1,11 @@
 package rank
 
 import (
-	"sync"
 	"time"
 	"unsafe"
+
+	"github.com/ftrun/ftrun/internal/engine"
+	"github.com/ftrun/ftrun/internal/mesh"
 )
 
 // A Phase is a stretch of the job in which ranks exchange messages of type T
@@ -14,25 +16,53 @@ import (
 // to deliver and no Hold. The phase ends when all are passive and no message is
 // on its way. Messages from one rank to another arrive in order.
 type Phase[T any] struct {
-	phase
+	phase engine.Phase
+	w     *World
+	flat  bool
+	batch batch[T]
+}
+
+// A batch is the engine.Batch of a Phase.
+type batch[T any] struct {
 	payload *payload[T]
-	flat    bool
-	// batch[next:] is decoded and not yet handled.
-	batch      []T
+	// values[next:] are decoded and not yet handled.
+	values     []T
 	next, from int
+}
+
+func (b *batch[T]) Pending() bool { return b.next < len(b.values) }
+func (b *batch[T]) Discard()      { b.next = len(b.values) }
+
+func (b *batch[T]) Decode(f *mesh.Frame) (err error) {
+	b.from, b.next = f.From, 0
+	if b.values, err = b.payload.DecodeAll(f.Body, f.Count, b.values); err != nil {
+		return b.payload.undecodable(f.From, err)
+	}
+	return nil
+}
+
+func (b *batch[T]) handleEach(handle func(from int, v T) error) error {
+	for b.next < len(b.values) {
+		b.next++
+		if err := handle(b.from, b.values[b.next-1]); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // NewPhase returns a phase. It opens at its first Send, Poll, Hold or Run, and
 // the rank must then call Run before any other blocking call.
 func NewPhase[T any](w *World) *Phase[T] {
-	w.lock()
-	defer w.mu.Unlock()
-	p := &Phase[T]{phase: phase{w: w}}
-	p.pointless = func() bool { return w.steps.decided || w.life.broken() }
-	if p.payload, p.refused = payloadOf[T](&w.payloads.messages); p.refused == nil {
-		p.name, p.fingerprint = "Phase["+p.payload.Name+"]"+p.payload.signature, p.payload.Fingerprint
-		p.flat = p.payload.Flat
+	e := w.lock()
+	defer e.Mu.Unlock()
+	p := &Phase[T]{w: w}
+	var t *engine.PayloadType
+	payload, err := payloadOf[T](&e.Mail.Codecs)
+	if err == nil {
+		t, p.flat, p.batch.payload = &payload.PayloadType, payload.Flat, payload
 	}
+	p.phase = e.NewPhase(t, err, &p.batch)
 	return p
 }
 
@@ -44,34 +74,31 @@ func NewPhase[T any](w *World) *Phase[T] {
 // no check of its own.
 func (p *Phase[T]) Send(to int, v T) error {
 	if p.flat {
-		w := p.w
-		w.pause()
-		w.mu.Lock()
-		if room := w.mesh.Extend(to, &p.label, int(unsafe.Sizeof(v))); room != nil {
+		e := p.w.engine()
+		e.Mu.AwaitTurn()
+		e.Mu.Lock()
+		if room := e.Mesh.Extend(to, &p.phase.Label, int(unsafe.Sizeof(v))); room != nil {
 			*(*T)(unsafe.Pointer(unsafe.SliceData(room))) = v
-			w.observer.counters.Sent++
-			w.mu.Unlock()
+			e.Observer.Counters.Sent++
+			e.Mu.Unlock()
 			return nil
 		}
-		w.mu.Unlock()
+		e.Mu.Unlock()
 	}
 	return p.encodeAndSend(to, v)
 }
 
 func (p *Phase[T]) encodeAndSend(to int, v T) error {
-	p.w.lock()
-	defer p.w.mu.Unlock()
-	if err := p.openActive("Send"); err != nil {
+	e := p.w.lock()
+	defer e.Mu.Unlock()
+	if err := p.phase.CheckSend(to); err != nil {
 		return err
 	}
-	if err := p.w.checkPeer("destination", to); err != nil {
-		return p.w.fail(err)
-	}
-	head, tail, err := p.payload.encode(v)
+	head, tail, err := p.batch.payload.encode(v)
 	if err != nil {
-		return p.w.fail(err)
+		return e.Lifecycle.Fail(err)
 	}
-	return p.send(to, head, tail)
+	return p.phase.Send(to, head, tail)
 }
 
 // Run calls handle for each message, and returns when the whole job is quiet. The
@@ -84,48 +111,26 @@ func (p *Phase[T]) encodeAndSend(to int, v T) error {
 //
 // An error from handle comes straight back, and the job cannot go on: return it.
 func (p *Phase[T]) Run(handle func(from int, v T) error) error {
-	return p.run(func() error { return p.handleEach(handle) })
+	e := p.w.lock()
+	defer e.Mu.Unlock()
+	return p.phase.Run(func() error { return p.batch.handleEach(handle) })
 }
 
 // RunBatches is Run with a handler that takes many messages from one rank at a
 // time. It must not keep the slice.
 func (p *Phase[T]) RunBatches(handle func(from int, batch []T) error) error {
-	return p.run(func() error {
-		// A Poll inside the handler must not decode over this batch.
-		batch, next := p.batch, p.next
-		p.batch, p.next = nil, 0
-		err := handle(p.from, batch[next:])
-		if p.batch == nil {
-			p.batch = batch[:0]
+	e := p.w.lock()
+	defer e.Mu.Unlock()
+	return p.phase.Run(func() error {
+		// A Poll inside the handler must not decode over these values.
+		b, values, next := &p.batch, p.batch.values, p.batch.next
+		b.values, b.next = nil, 0
+		err := handle(b.from, values[next:])
+		if b.values == nil {
+			b.values = values[:0]
 		}
 		return err
 	})
-}
-
-func (p *Phase[T]) handleEach(handle func(from int, v T) error) error {
-	for p.next < len(p.batch) {
-		p.next++
-		if err := handle(p.from, p.batch[p.next-1]); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (p *Phase[T]) run(handleBatch func() error) error {
-	p.w.lock()
-	defer p.w.mu.Unlock()
-	if err := p.beginRun(); err != nil {
-		return err
-	}
-	for {
-		if more, err := p.awaitFrame(); !more {
-			return err
-		}
-		if err := p.deliver(handleBatch); err != nil {
-			return err
-		}
-	}
 }
 
 // Poll calls handle for the messages that have arrived, and does not wait for
@@ -136,68 +141,26 @@ func (p *Phase[T]) run(handleBatch func() error) error {
 // If the phase was cut short, Poll ends it and returns what Run would have. Every
 // later call on the phase returns that same error.
 func (p *Phase[T]) Poll(handle func(from int, v T) error) error {
-	w := p.w
-	w.lock()
-	defer w.mu.Unlock()
-	if err := p.openActive("Poll"); err != nil {
-		return err
-	}
-	w.mesh.FlushTo(w.rank)
-	w.mesh.Poll()
-	if w.steps.decided {
-		p.next = len(p.batch)
-		return p.end()
-	}
-	var err error
-	if p.next < len(p.batch) {
-		err = p.callHandlers(func() error { return p.handleEach(handle) })
-	}
-	// What the handlers cause to arrive is left for the next call.
-	for frames := p.inbox.len(); frames > 0 && p.inbox.len() > 0 && err == nil; frames-- {
-		err = p.deliver(func() error { return p.handleEach(handle) })
-	}
-	return err
-}
-
-// deliver decodes the first frame of the inbox, and has it handled.
-func (p *Phase[T]) deliver(handleBatch func() error) (err error) {
-	w := p.w
-	f := p.inbox.pop()
-	w.observer.counters.Received += uint64(f.Count)
-	p.from, p.next = f.From, 0
-	p.batch, err = p.payload.DecodeAll(f.Body, f.Count, p.batch)
-	if f.Release(); err != nil {
-		return w.fail(p.payload.undecodable(p.from, err))
-	}
-	return p.callHandlers(handleBatch)
+	e := p.w.lock()
+	defer e.Mu.Unlock()
+	return p.phase.Poll(func() error { return p.batch.handleEach(handle) })
 }
 
 // Hold keeps this rank active, and so the phase open, until release is called.
 // Take it before Run or inside a handler, for a goroutine that will send later.
 func (p *Phase[T]) Hold() (release func()) {
-	w := p.w
-	w.lock()
-	defer w.mu.Unlock()
-	if p.openActive("Hold") != nil {
-		return func() {}
-	}
-	p.holds++
-	return sync.OnceFunc(func() {
-		w.lock()
-		defer w.mu.Unlock()
-		p.holds--
-		w.mesh.Wake()
-	})
+	e := p.w.lock()
+	defer e.Mu.Unlock()
+	return p.phase.Hold()
 }
 
 // Doomed reports whether this rank already knows that Run will fail, as it does
 // after a crash. A program that will redo the work anyway can stop early, and one
 // that stays active until another rank answers must.
 func (p *Phase[T]) Doomed() bool {
-	w := p.w
-	w.lock()
-	defer w.mu.Unlock()
-	return p.failure != nil || (p.state != phaseEnded && (w.steps.doomed() || w.life.broken()))
+	e := p.w.lock()
+	defer e.Mu.Unlock()
+	return p.phase.Doomed()
 }
 
 // PhaseStats is one rank's account of a phase.
@@ -215,10 +178,7 @@ type PhaseStats struct {
 
 // Stats returns this rank's figures so far.
 func (p *Phase[T]) Stats() PhaseStats {
-	p.w.lock()
-	defer p.w.mu.Unlock()
-	if p.state == phaseOpen {
-		p.updateStats()
-	}
-	return p.stats
+	e := p.w.lock()
+	defer e.Mu.Unlock()
+	return PhaseStats(p.phase.Stats())
 }

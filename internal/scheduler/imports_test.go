@@ -8,7 +8,7 @@ import (
 
 // A program that does not use the work pool links none of it.
 func TestOnlyThePoolLinksTheScheduler(t *testing.T) {
-	cmd := exec.CommandContext(t.Context(), "go", "list", "-deps", "./rank", "./rank/checkpoint", "./internal/control", "./internal/inside")
+	cmd := exec.CommandContext(t.Context(), "go", "list", "-deps", "./rank", "./rank/checkpoint", "./internal/control", "./internal/engine")
 	cmd.Dir = "../.."
 	packages, err := cmd.Output()
 	if err != nil {

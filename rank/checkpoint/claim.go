@@ -82,7 +82,7 @@ func (d *diskStore) awaitClaim() (problem, error) {
 		if holder.Host != "" {
 			job = "a job that began on host " + holder.Host
 		}
-		lease := max(holder.Lease, d.inside.Lease())
+		lease := max(holder.Lease, d.engine.Agent.Lease())
 		timeout := (lease + lease/4 + minLockTimeout).Truncate(lockRound)
 		if waited >= timeout {
 			return d.problemOf(fmt.Errorf("%w: %s has held the lock on %s for %v. If it is still running, let it end or choose another directory. "+
@@ -97,8 +97,8 @@ func (d *diskStore) awaitClaim() (problem, error) {
 // tryClaim tries for one round. A lock under this job's own claim does not count,
 // since only a lost rank can be holding it.
 func (d *diskStore) tryClaim() (found claimResult, err error) {
-	holder := disk.Holder{Lease: d.inside.Lease()}
-	if d.inside.OwnsProcess() {
+	holder := disk.Holder{Lease: d.engine.Agent.Lease()}
+	if d.engine.Agent.OwnsProcess {
 		holder.Host, _ = os.Hostname()
 	}
 	if err := d.directory.Make(); err != nil {
@@ -110,7 +110,7 @@ func (d *diskStore) tryClaim() (found claimResult, err error) {
 			break
 		}
 		time.Sleep(lockPause)
-		d.inside.AwaitTurn()
+		d.engine.Mu.AwaitTurn()
 	}
 	return found, err
 }

@@ -7,7 +7,6 @@ import (
 
 	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/fsys"
-	"github.com/ftrun/ftrun/internal/inside"
 	"github.com/ftrun/ftrun/rank"
 	"github.com/ftrun/ftrun/rank/checkpoint/internal/disk"
 )
@@ -42,27 +41,10 @@ func DelayWrites(t testing.TB, dir string, delay time.Duration) {
 // OnEvent shows f each event that a rank sends to the launcher, on the rank's own
 // goroutine.
 func OnEvent(t testing.TB, f func(*rank.World, control.Event)) {
-	of := insideOf
-	replace(t, &insideOf, func(w *rank.World) inside.Rank { return observed{of(w), w, f} })
+	replace(t, &sendEvent, func(m *manager, e control.Event) { f(m.w, e) })
 }
 
 // SetDisk gives each rank the file system that pick returns.
 func SetDisk(t testing.TB, pick func(*rank.World) fsys.FS) {
-	of := insideOf
-	replace(t, &insideOf, func(w *rank.World) inside.Rank { return onDisk{of(w), pick(w)} })
+	replace(t, &diskOf, func(m *manager) fsys.FS { return pick(m.w) })
 }
-
-type onDisk struct {
-	inside.Rank
-	disk fsys.FS
-}
-
-func (o onDisk) Disk() fsys.FS { return o.disk }
-
-type observed struct {
-	inside.Rank
-	w       *rank.World
-	observe func(*rank.World, control.Event)
-}
-
-func (o observed) Report(e control.Event) { o.observe(o.w, e) }

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/ftrun/ftrun/internal/control"
-	"github.com/ftrun/ftrun/internal/inside"
+	"github.com/ftrun/ftrun/internal/engine"
 	"github.com/ftrun/ftrun/rank"
 	"github.com/ftrun/ftrun/rank/checkpoint/internal/disk"
 	"github.com/ftrun/ftrun/rank/checkpoint/internal/layout"
@@ -21,7 +21,7 @@ type settings struct {
 // agreements, so all survivors make the same decisions without telling each other.
 type manager struct {
 	w      *rank.World
-	inside inside.Rank
+	engine *engine.Engine
 	settings
 	identity disk.Identity
 	values   values
@@ -49,11 +49,8 @@ type manager struct {
 	nesting
 }
 
-// insideOf lets tests observe events.
-var insideOf = inside.Of[*rank.World]
-
 func newManager(w *rank.World, identity disk.Identity, s settings, shared Variable, v values) (m *manager, err error) {
-	m = &manager{w: w, inside: insideOf(w), settings: s, identity: identity, values: v, shared: shared, buffers: newBufferPool()}
+	m = &manager{w: w, engine: (*engine.Handle)(w).Engine(), settings: s, identity: identity, values: v, shared: shared, buffers: newBufferPool()}
 	m.nest()
 	if m.initial, err = shared.save(); err == nil && m.dir != "" {
 		m.store, err = newDiskStore(m)
@@ -64,12 +61,12 @@ func newManager(w *rank.World, identity disk.Identity, s settings, shared Variab
 func (m *manager) run(work func() error) error {
 	if m.store != nil {
 		defer m.store.close()
-		if m.inside.OwnsProcess() {
+		if m.engine.Agent.OwnsProcess {
 			defer catchTerm()()
 		}
 	}
 	again := false
-	err := m.inside.Recover("checkpoint.Run", func() error {
+	err := m.engine.Recovery.Run("checkpoint.Run", func() error {
 		if m.outerLostBlocks() {
 			return m.abandon()
 		}
@@ -124,7 +121,7 @@ func (m *manager) endStep() error {
 	// A loop that drops the error must still come to its end.
 	if m.step++; m.failure == nil {
 		// The sooner lost copies are made anew, the less a second crash can cost.
-		m.failure = m.inside.CheckCrash("EndStep")
+		m.failure = m.engine.Recovery.CheckCrash("EndStep")
 	}
 	if m.interruption() == nil {
 		m.failure = m.saveIfDue()

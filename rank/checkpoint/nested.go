@@ -4,7 +4,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/ftrun/ftrun/internal/inside"
+	"github.com/ftrun/ftrun/internal/engine"
 )
 
 // working holds, for each *rank.World, the innermost manager whose function is running.
@@ -81,5 +81,5 @@ func (m *manager) abandon() error {
 		}
 		m.abandoned[m.dir] = m.path
 	}
-	return inside.ErrPassOn
+	return engine.ErrPassOn
 }

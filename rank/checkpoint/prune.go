@@ -62,7 +62,7 @@ func (d *diskStore) startPrune(r retention) {
 		defer close(done)
 		if before != nil {
 			<-before
-			d.inside.AwaitTurn()
+			d.engine.Mu.AwaitTurn()
 		}
 		d.prune(r.action)
 	})

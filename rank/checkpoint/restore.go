@@ -56,7 +56,7 @@ func (m *manager) rollBack(again bool) (from control.Source, err error) {
 	// Only what follows an agreement happens equally often on all survivors. An attempt does
 	// not: one may end in EndStep for a crash that the program has caught, and so need another.
 	if again {
-		m.inside.GoBack()
+		m.engine.Recovery.DiscardSent()
 		if m.store != nil {
 			// A lost rank may have seen one more agreement succeed than the survivors did,
 			// and have begun a save on disk that they know nothing of.
@@ -64,7 +64,7 @@ func (m *manager) rollBack(again bool) (from control.Source, err error) {
 		}
 	}
 	alive := m.w.Alive()
-	target := layout.New(m.identity.Blocks, m.copies, alive, m.inside.HostOf)
+	target := layout.New(m.identity.Blocks, m.copies, alive, m.engine.Agent.HostOf)
 	if block, lost := m.lostBlock(alive); lost {
 		cure := "more Copies"
 		if m.store == nil {
@@ -178,7 +178,7 @@ func (m *manager) redistribute(s *save, target *layout.Layout) error {
 // pickSource prefers the receiver's own host, and otherwise takes turns.
 func (m *manager) pickSource(block int, have []int, receiver int) int {
 	for i := range have {
-		if source := have[(block+i)%len(have)]; m.inside.HostOf(source) == m.inside.HostOf(receiver) {
+		if source := have[(block+i)%len(have)]; m.engine.Agent.HostOf(source) == m.engine.Agent.HostOf(receiver) {
 			return source
 		}
 	}

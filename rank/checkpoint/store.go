@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/ftrun/ftrun/internal/fsys"
 	"github.com/ftrun/ftrun/rank/checkpoint/internal/disk"
 )
 
@@ -59,7 +60,7 @@ func newDiskStore(m *manager) (*diskStore, error) {
 	}
 	d := &diskStore{
 		manager: m, pruner: pruner{warnings: make(chan string, maxWarnings)},
-		directory: disk.Dir{FS: m.inside.Disk(), Path: path, Identity: m.identity, Ended: m.inside.Ended()},
+		directory: disk.Dir{FS: diskOf(m), Path: path, Identity: m.identity, Ended: m.engine.Lifecycle.Ended()},
 	}
 	d.loadClaim()
 	return d, nil
@@ -78,11 +79,11 @@ func (d *diskStore) close() {
 // inBackground runs f while the steps go on.
 func (d *diskStore) inBackground(f func()) {
 	go f()
-	if !d.inside.OwnsProcess() {
+	if !d.engine.Agent.OwnsProcess {
 		// A simulated clock moves only when f has ended or waits, so that the speed of
 		// the real disk cannot change what a seed does.
 		time.Sleep(time.Nanosecond)
-		d.inside.AwaitTurn()
+		d.engine.Mu.AwaitTurn()
 	}
 }
 
@@ -94,11 +95,14 @@ func (d *diskStore) awaitBackground() {
 	if d.pruner.done != nil {
 		<-d.pruner.done
 	}
-	d.inside.AwaitTurn()
+	d.engine.Mu.AwaitTurn()
 }
 
-// beforeWrite lets tests stand in for a slow or failing disk.
-var beforeWrite = func(context.Context, *manager, disk.Save) error { return nil }
+// These let tests stand in for a slow or failing disk.
+var (
+	diskOf      = func(m *manager) fsys.FS { return m.engine.Disk }
+	beforeWrite = func(context.Context, *manager, disk.Save) error { return nil }
+)
 
 // unwritten reports whether the last save has yet to be written.
 func (d *diskStore) unwritten() bool { return d.saved != nil && !d.saved.onDisk && !d.saved.refused }
@@ -156,9 +160,9 @@ func (d *diskStore) await() error {
 	for d.write != nil {
 		select {
 		case <-d.write.done:
-		case <-d.inside.Ended():
+		case <-d.engine.Lifecycle.Ended():
 		}
-		d.inside.AwaitTurn()
+		d.engine.Mu.AwaitTurn()
 		if err := d.allreduceStatus(writing); err != nil {
 			return err
 		}

@@ -4,9 +4,12 @@ import (
 	"io"
 	"sync/atomic"
 
-	"github.com/ftrun/ftrun/internal/inside"
+	"github.com/ftrun/ftrun/internal/engine"
 	"github.com/ftrun/ftrun/internal/scheduler"
+	"github.com/ftrun/ftrun/rank"
 )
+
+func engineOf(w *rank.World) *engine.Engine { return (*engine.Handle)(w).Engine() }
 
 // A schedulerClient is a rank's end of the job's task scheduler.
 type schedulerClient interface {
@@ -18,26 +21,26 @@ type schedulerClient interface {
 }
 
 // schedulerOf returns the launcher's scheduler, or starts one if there is no launcher.
-func schedulerOf(r inside.Rank) schedulerClient {
-	if !r.Alone() {
+func schedulerOf(r *engine.Engine) schedulerClient {
+	if !r.Agent.Alone() {
 		return remoteScheduler{r}
 	}
-	return r.LocalService(newLocalScheduler).(*localScheduler)
+	return r.Service.Local(newLocalScheduler).(*localScheduler)
 }
 
-type remoteScheduler struct{ rank inside.Rank }
+type remoteScheduler struct{ rank *engine.Engine }
 
-func (s remoteScheduler) ask(r scheduler.Request) { s.rank.Ask(r.Encode()) }
+func (s remoteScheduler) ask(r scheduler.Request) { s.rank.Service.Ask(r.Encode()) }
 
 func (s remoteScheduler) listen(hear func(scheduler.Reply)) (stop func()) {
-	s.rank.Listen(func(message []byte) {
+	s.rank.Service.Listen(func(message []byte) {
 		reply, err := scheduler.DecodeReply(message)
 		if err != nil {
 			reply = scheduler.Reply{Over: true, Error: err.Error()}
 		}
 		hear(reply)
 	})
-	return func() { s.rank.Listen(nil) }
+	return func() { s.rank.Service.Listen(nil) }
 }
 
 type localScheduler struct {

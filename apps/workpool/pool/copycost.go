@@ -8,7 +8,6 @@ import (
 	"time"
 	"weak"
 
-	"github.com/ftrun/ftrun/internal/inside"
 	"github.com/ftrun/ftrun/internal/scheduler"
 	"github.com/ftrun/ftrun/rank"
 )
@@ -120,7 +119,7 @@ func (m *copyMeter) judge(running time.Duration) {
 	m.cost.warned = cost.warned || due
 	m.mu.Unlock()
 	if due {
-		schedulerOf(inside.Of(m.w)).ask(scheduler.Request{Topic: "copying", Note: fmt.Sprintf(
+		schedulerOf(engineOf(m.w)).ask(scheduler.Request{Topic: "copying", Note: fmt.Sprintf(
 			"pool: copying tasks took %d%% of the time that rank %d worked in the pool, since spawn copies all that a %v refers to, about %d KiB; "+
 				"put data that tasks only read in a pool.Shared, which is not copied (see pool.Share)",
 			min(100*cost.copying/(cost.busy+running), 100), m.w.Rank(), m.task, cost.bytes/cost.copies>>10)})

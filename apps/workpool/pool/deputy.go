@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/ftrun/ftrun/internal/goexit"
-	"github.com/ftrun/ftrun/internal/inside"
 	"github.com/ftrun/ftrun/rank"
 )
 
@@ -39,11 +38,11 @@ const (
 // newDeputy calls fail, with the baton, if a payload's method ends the deputy's
 // goroutine. The tasks that it was moving are then lost.
 func newDeputy(w *rank.World, serve func(waited time.Duration) bool, fail func(error)) *deputy {
-	d := &deputy{baton: make(chan struct{}, 1), patience: inside.Of(w).Patience()}
+	d := &deputy{baton: make(chan struct{}, 1), patience: engineOf(w).Limits.Patience}
 	d.serve = func(waited time.Duration) (again bool) {
 		goexit.Watch(func() { again = serve(waited) }, func(e *goexit.Error) {
 			select {
-			case <-inside.Of(w).Ended():
+			case <-engineOf(w).Lifecycle.Ended():
 				// That is how the goroutines of a killed rank end.
 			default:
 				fail(e)
@@ -52,7 +51,7 @@ func newDeputy(w *rank.World, serve func(waited time.Duration) bool, fail func(e
 		return again
 	}
 	d.timer = time.AfterFunc(time.Hour, func() {
-		inside.Of(w).AwaitTurn()
+		engineOf(w).Mu.AwaitTurn()
 		d.look()
 	})
 	return d

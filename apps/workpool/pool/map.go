@@ -141,8 +141,8 @@ func Map[In, Out any](w *rank.World, job MapJob[In, Out]) ([]Out, error) {
 	defer m.leave()
 	var found outcomes[Out]
 	// A crash that is absorbed on the way in may make the program call the map again.
-	recoveries := m.rank.Recoveries()
-	err = m.rank.Recover("pool.Map", func() error {
+	recoveries := m.rank.Recovery.Epoch()
+	err = m.rank.Recovery.Run("pool.Map", func() error {
 		// The scheduler makes up for crashes among the tasks, so they are dealt only once.
 		if m.over == nil {
 			if err := agreeOnPlan(w, plan); err != nil {

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/ftrun/ftrun/internal/codec"
+	"github.com/ftrun/ftrun/internal/engine"
 	"github.com/ftrun/ftrun/internal/goexit"
-	"github.com/ftrun/ftrun/internal/inside"
 	"github.com/ftrun/ftrun/internal/scheduler"
 	"github.com/ftrun/ftrun/rank"
 )
@@ -20,7 +20,7 @@ import (
 // called Map, which alone speaks to the scheduler. Tasks, timers and replies post to it.
 type mapper[In, Out any] struct {
 	w             *rank.World
-	rank          inside.Rank
+	rank          *engine.Engine
 	scheduler     schedulerClient
 	stopListening func()
 	job           MapJob[In, Out]
@@ -74,7 +74,7 @@ func (t *tray) take() (posted []func()) {
 }
 
 func newMapper[In, Out any](w *rank.World, job MapJob[In, Out], results *codec.Codec[Out]) *mapper[In, Out] {
-	m := &mapper[In, Out]{w: w, rank: inside.Of(w), job: job, slots: cmp.Or(job.Parallel, 1), results: results}
+	m := &mapper[In, Out]{w: w, rank: engineOf(w), job: job, slots: cmp.Or(job.Parallel, 1), results: results}
 	m.life, m.end = context.WithCancel(context.Background())
 	m.tray.bell = make(chan struct{}, 1)
 	m.scheduler = schedulerOf(m.rank)
@@ -92,11 +92,11 @@ func (m *mapper[In, Out]) await(done func() bool) error {
 	for !done() {
 		select {
 		case <-m.tray.bell:
-		case <-m.rank.Ended():
+		case <-m.rank.Lifecycle.Ended():
 		}
 		// Both may be ready, and chance must not choose.
 		select {
-		case <-m.rank.Ended():
+		case <-m.rank.Lifecycle.Ended():
 			// Any call now gives the reason, or ends a rank that a test has killed.
 			return cmp.Or(m.w.Barrier(), rank.ErrFinished)
 		default:
@@ -202,7 +202,7 @@ func (m *mapper[In, Out]) begin(task int) {
 			return nil, err
 		}
 		return m.encode(result)
-	}, m.rank.AwaitTurn, report, crash)
+	}, m.rank.Mu.AwaitTurn, report, crash)
 }
 
 func (m *mapper[In, Out]) ended(a *attempt, end scheduler.End) {

@@ -5,7 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ftrun/ftrun/internal/inside"
 	"github.com/ftrun/ftrun/internal/taskrecord"
 	"github.com/ftrun/ftrun/rank"
 )
@@ -89,11 +88,11 @@ func (k *worker[T]) run(w *rank.World, name string, r rules[T], first []T) (err 
 	k.ledger, k.stride, k.deputy = ledger[T]{}, 1, newDeputy(w, k.serveAside, func(err error) { k.asideErr = err })
 	defer k.deputy.timer.Stop()
 	var release func()
-	k.record, release = taskrecord.Open(inside.Of(w).Segment())
+	k.record, release = taskrecord.Open(engineOf(w).Agent.Welcome.Segment)
 	defer release()
-	stopListening := schedulerOf(inside.Of(w)).listen(k.suspects.hear)
+	stopListening := schedulerOf(engineOf(w)).listen(k.suspects.hear)
 	defer stopListening()
-	err = inside.Of(w).Recover(name, func() (err error) {
+	err = engineOf(w).Recovery.Run(name, func() (err error) {
 		for _, step := range []func() error{k.claimUnheld, r.prepare, k.runPhase, r.conclude} {
 			if err = step(); err != nil {
 				break

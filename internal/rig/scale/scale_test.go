@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/ftrun/ftrun/apps/workpool/pool"
-	"github.com/ftrun/ftrun/internal/inside"
+	"github.com/ftrun/ftrun/internal/engine"
 	"github.com/ftrun/ftrun/internal/rig/testjob"
 	"github.com/ftrun/ftrun/internal/simulator"
 	"github.com/ftrun/ftrun/rank"
@@ -47,7 +47,10 @@ func TestABarrierCostsEachRankLittle(t *testing.T) {
 	result := simulate(t, simulator.Config{}, func(w *rank.World) error {
 		// The count begins with the job, and may take in votes on its end.
 		err := w.Barrier()
-		most = max(most, inside.Of(w).Agreements())
+		e := (*engine.Handle)(w).Engine()
+		e.Mu.Enter()
+		most = max(most, e.Observer.Agreements)
+		e.Mu.Unlock()
 		time.Sleep(time.Second)
 		return err
 	})

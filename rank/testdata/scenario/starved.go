@@ -12,7 +12,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/ftrun/ftrun/internal/inside"
+	"github.com/ftrun/ftrun/internal/engine"
 	"github.com/ftrun/ftrun/internal/scheduler"
 	"github.com/ftrun/ftrun/rank"
 )
@@ -150,6 +150,6 @@ func stranger(w *rank.World) error {
 
 // stifle writes more to the agent than its socket takes.
 func stifle(w *rank.World) error {
-	inside.Of(w).Ask(scheduler.Request{Note: strings.Repeat("x", 8<<20)}.Encode())
+	(*engine.Handle)(w).Engine().Service.Ask(scheduler.Request{Note: strings.Repeat("x", 8<<20)}.Encode())
 	return nil
 }

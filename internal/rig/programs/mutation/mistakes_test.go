@@ -7,16 +7,17 @@ import (
 )
 
 const (
-	postedFile   = "internal/mesh/posted.go"
-	waitFile     = "internal/mesh/wait.go"
-	callFile     = "rank/call.go"
-	eachFile     = "rank/each.go"
-	phaseFile    = "rank/termination.go"
-	sendFile     = "rank/send.go"
-	spreadFile   = "rank/spread.go"
-	transferFile = "rank/transfer.go"
-	mailboxFile  = "rank/internal/mailbox/mailbox.go"
-	poolDir      = "apps/workpool/pool/"
+	postedFile     = "internal/mesh/posted.go"
+	waitFile       = "internal/mesh/wait.go"
+	engineDir      = "internal/engine/"
+	callFile       = engineDir + "calls.go"
+	halvingFile    = engineDir + "halving.go"
+	phaseFile      = engineDir + "phase.go"
+	mailFile       = engineDir + "mail.go"
+	treeFile       = "rank/tree.go"
+	collectiveFile = engineDir + "collective.go"
+	mailboxFile    = engineDir + "mailbox/mailbox.go"
+	poolDir        = "apps/workpool/pool/"
 )
 
 // What the oracle may say.
@@ -45,49 +46,49 @@ var statement, condition, after = plant.Statement, plant.Condition, plant.After
 var mistakes = []knownMistake{
 	// The program's memory.
 	shows(overwritten, "a posted receive is not undone", statement(postedFile, "«swap(b.bytes[p.at:], p.place)»", "copy(b.bytes[p.at:], p.place)")),
-	shows(shared, "a lone survivor's total is its argument", condition(spreadFile, "!leaf || «x.place == 0»", "false")),
-	shows(shared, "combine gets the caller's argument", condition(spreadFile, "«!leaf» || x.place == 0", "false")),
-	shows(shared, "Allgather returns the caller's long argument", statement(spreadFile, "«x.unpackOwn(own, &values[x.w.rank])»", "values[x.w.rank] = v")),
+	shows(shared, "a lone survivor's total is its argument", condition(treeFile, "!leaf || «x.Place == 0»", "false")),
+	shows(shared, "combine gets the caller's argument", condition(treeFile, "«!leaf» || x.Place == 0", "false")),
+	shows(shared, "Allgather returns the caller's long argument", statement(treeFile, "«x.unpackOwn(own, &values[x.Rank])»", "values[x.Rank] = v")),
 	shows("corrupt", "a lent message is not copied when Send returns", statement("internal/mesh/send.go", "m.AwaitRoom(to, stop)\n\t«l.copyLent()»", "")),
 
 	// Phases.
-	shows("said to be quiet", "CutShort is never set", after(callFile, "«w.roster.lose(outcome.Lost)»", "outcome.CutShort = false")),
-	shows("cuts a phase short", "CutShort is always set", after(callFile, "«w.roster.lose(outcome.Lost)»", "outcome.CutShort = true")),
+	shows("said to be quiet", "CutShort is never set", after(callFile, "«c.members.lose(outcome.Lost)»", "outcome.CutShort = false")),
+	shows("cuts a phase short", "CutShort is always set", after(callFile, "«c.members.lose(outcome.Lost)»", "outcome.CutShort = true")),
 	shows("said to be quiet", "a phase that opens behind a receive is not cut short",
 		after("internal/protocol/node.go", "«n.decided = true»", "n.outcome.CutShort = v.Mismatch != nil && (v.Mismatch.Calls[0].Kind == agree.Phase || v.Mismatch.Calls[1].Kind == agree.Phase)")),
 	shows("two stories", "only a rank in a phase hears of CutShort",
-		after(callFile, "«w.roster.lose(outcome.Lost)»", "outcome.CutShort = outcome.CutShort && !w.call.receive")),
+		after(callFile, "«c.members.lose(outcome.Lost)»", "outcome.CutShort = outcome.CutShort && !c.current.receive")),
 	shows("said to be quiet|phase has ended", "a hold does not keep a rank active", condition(phaseFile, "«p.holds == 0»", "true")),
 	shows("said to be quiet|"+stuck, "a rank goes passive with messages to itself in a batch",
-		condition(phaseFile, "w.mesh.Flush(); «p.inbox.len() == 0»", "true"), statement("rank/termination.go", "«w.mesh.FlushTo(w.rank)»", "")),
+		condition(phaseFile, "p.mesh.Flush(); «p.inbox.len() == 0»", "true"), statement(phaseFile, "further.\n\t\t\t«p.poll()»", "p.mesh.Poll()")),
 
 	// Nobody waits without need.
-	shows(laggard, "no serving in the background", statement("rank/steps.go", "«s.server.start()»", "")),
+	shows(laggard, "no serving in the background", statement(engineDir+"steps.go", "«s.poller.start()»", "")),
 	shows(laggard, "a rank with a full mailbox does not serve", statement(waitFile, "«ready = m.readyAmong(m.urgent, 0)»", "")),
-	shows(unended, "a Send that waits outlasts the context", statement(sendFile, "«w.mesh.AwaitRoom(to, w.broken)»", "w.mesh.AwaitRoom(to, nil)")),
+	shows(unended, "a Send that waits outlasts the context", statement(mailFile, "«m.mesh.AwaitRoom(to, m.stopWaiting)»", "m.mesh.AwaitRoom(to, nil)")),
 	shows(unended, "a large Send outlasts the context",
-		statement(sendFile, "«w.mesh.SendAndWait(to, label, step, head, tail, w.broken)»", "w.mesh.SendAndWait(to, label, step, head, tail, nil)")),
-	shows(unended+"|"+laggard, "a phase's Send waits whatever happens", statement(phaseFile, "«w.mesh.AwaitRoom(to, p.pointless)»", "w.mesh.AwaitRoom(to, nil)")),
+		statement(mailFile, "«m.mesh.SendAndWait(to, t.Label, step, head, tail, m.stopWaiting)»", "m.mesh.SendAndWait(to, t.Label, step, head, tail, nil)")),
+	shows(unended+"|"+laggard, "a phase's Send waits whatever happens", statement(phaseFile, "«p.mesh.AwaitRoom(to, p.stopWaiting)»", "p.mesh.AwaitRoom(to, nil)")),
 	shows(unended+"|"+laggard, "a collective waits to send whatever happens",
-		statement(transferFile, "«c.w.mesh.SendAndWait(to, c.labelOf(part), seq, head, tail, c.pointless)»", "c.w.mesh.SendAndWait(to, c.labelOf(part), seq, head, tail, nil)")),
+		statement(collectiveFile, "«c.mesh.SendAndWait(to, label, seq, head, tail, c.stopWaiting)»", "c.mesh.SendAndWait(to, label, seq, head, tail, nil)")),
 	shows(unended+"|an ended context fails", "rank.Run ignores its context",
-		after("rank/run.go", "«defer a.close()»", "ctx = context.WithoutCancel(ctx)")),
-	shows(stuck, "a receive's context wakes nobody", condition("rank/receive.go", "«ctx.Done() != nil»", "false")),
+		after(engineDir+"run.go", "«defer a.close()»", "ctx = context.WithoutCancel(ctx)")),
+	shows(stuck, "a receive's context wakes nobody", condition(mailFile, "«ctx.Done() != nil»", "false")),
 
 	// Tagged messages and links.
 	shows("was discarded|phantom", "DiscardStale misses messages in flight", condition(mailboxFile, "«f.Step < box.oldest»", "box.oldest == ^uint64(0)")),
 	shows("from a lost rank", "a lost rank's messages are kept", condition(mailboxFile, "Any); «b != nil»;", "false")),
-	shows(lost, "no flush in takeOutcome", statement(callFile, "epoch.\n\t\t«w.mesh.Flush()»", "")),
+	shows(lost, "no flush when a crash is reported", statement(callFile, "epoch.\n\t\t«c.mesh.Flush()»", "")),
 	shows(lost+"|lost its link", "both ranks keep their own dial",
 		condition("internal/mesh/join.go", "if «outranked || l.state >= up» {", "(accepted && l.state == dialling) || l.state >= up"),
 		statement("internal/mesh/join.go", "l.state >= up {\n\t\t«conn.Close()»", "if !accepted || (peer > m.config.Rank && l.state >= up) { conn.Close() }")),
 
 	// Collectives.
-	shows(wrongTotal, "combine gets its arguments the wrong way round", statement(spreadFile, "«v = combine(v, other)»", "v = combine(other, v)")),
-	shows(wrongTotal, "a lone survivor's AllreduceEach stores nothing", statement(eachFile, "«copy(h.into, h.own)»", "")),
-	shows(wrongTotal, "AllreduceEach receives over its own totals", condition(eachFile, "if «combining && inPlace» {", "false")),
-	shows(wrongTotal+"|corrupt", "a piece that came before its landing is not copied", condition(transferFile, "«&f.Body[0] != &memory[0]»", "false")),
-	shows(stuck, "a long broadcast is not relayed upwards", condition(spreadFile, "«place != x.place» &&", "place > x.place")),
+	shows(wrongTotal, "combine gets its arguments the wrong way round", statement(treeFile, "«v = combine(v, other)»", "v = combine(other, v)")),
+	shows(wrongTotal, "a lone survivor's AllreduceEach stores nothing", statement(halvingFile, "«copy(h.into, h.own)»", "")),
+	shows(wrongTotal, "AllreduceEach receives over its own totals", condition(halvingFile, "if «combining && inPlace» {", "false")),
+	shows(wrongTotal+"|corrupt", "a piece that came before its landing is not copied", condition(collectiveFile, "«&f.Body[0] != &memory[0]»", "false")),
+	shows(stuck, "a long broadcast is not relayed upwards", condition(collectiveFile, "«place != c.Place» &&", "place > c.Place")),
 
 	// The pool.
 	shows("corrupt", "a task changes the caller's seed", after(poolDir+"recover.go", "task, err := k.copier.clone(k.seeds.tasks[i])\n\t\t«if err != nil {\n\t\t\treturn err\n\t\t}»", "task = k.seeds.tasks[i]")),

@@ -1,7 +1,7 @@
 package mutation
 
 const (
-	recoverFile   = "rank/recover.go"
+	recoverFile   = engineDir + "recovery.go"
 	checkpointDir = "rank/checkpoint/"
 	diskDir       = checkpointDir + "internal/disk/"
 	schedulerDir  = "internal/scheduler/"
@@ -16,21 +16,21 @@ const (
 // recoveryMistakes are for the whole programs to find.
 var recoveryMistakes = []knownMistake{
 	// One story.
-	shows(twoStories, "a call absorbs a crash that found a rank outside", condition(recoverFile, "; «!allInside» {", "err != nil && !IsCrash(err)")),
+	shows(twoStories, "a call absorbs a crash that found a rank outside", condition(recoverFile, "; «!allInside» {", "outcome.Mismatch != nil && len(outcome.Lost)+len(r.steps.postponed) == 0")),
 	shows(twoStories, "ranks that were all in receives pass for inside", condition(recoverFile, "«voted» && outcome", "voted || true")),
-	shows("crashed", "a crash on the way in is never absorbed", condition(recoverFile, "; «!allInside» {", "err != nil")),
-	shows("rank was lost", "a step is not told of a crash that a call in it absorbs", condition(recoverFile, "r.outer; «r.outer != nil»", "false")),
-	shows("rank was lost", "a postponed crash makes its rank a bad argument", condition(callFile, "«w.steps.postponed.Has(rank)»", "false")),
-	shows("rank was lost", "a crash on the way into an inner call is swallowed", after(recoverFile, "«w.mesh.Flush()»\n\tw.recovery =", "known = known.Union(w.roster.lost)")),
-	shows("EndStep passed over", "EndStep does not look for crashes", condition(recoverFile, "«!w.steps.doomed()» ||", "true")),
-	shows(twoStories, "a step may try a call again while other ranks restore", condition(recoverFile, "if «!r.crashed()» {", "true")),
-	shows("rank was lost|"+twoStories, "a step may go on after a crash that found all in one call", condition(recoverFile, "ok && «r != nil» {", "r != nil && crash.CutShort")),
+	shows("crashed", "a crash on the way in is never absorbed", condition(recoverFile, "; «!allInside» {", "outcome.Mismatch != nil || len(outcome.Lost)+len(r.steps.postponed) > 0")),
+	shows("rank was lost", "a step is not told of a crash that a call in it absorbs", condition(recoverFile, "s.outer; «s.outer != nil»", "false")),
+	shows("rank was lost", "a postponed crash makes its rank a bad argument", condition(callFile, "«c.steps.postponed.Has(rank)»", "false")),
+	shows("rank was lost", "a crash on the way into an inner call is swallowed", after(recoverFile, "«r.mesh.Flush()»\n\tr.calls.scope =", "known = known.Union(r.members.Lost)")),
+	shows("EndStep passed over", "EndStep does not look for crashes", condition(recoverFile, "«!r.steps.doomed()» ||", "true")),
+	shows(twoStories, "a step may try a call again while other ranks restore", condition(callFile, "if «c.scope.crashed()» {", "false")),
+	shows("rank was lost|"+twoStories, "a step may go on after a crash that found all in one call", condition(callFile, "if «to != nil» {", "to != nil && outcome.CutShort")),
 	shows(wrongAnswer, "an inner Run goes on without all outer blocks", condition(checkpointDir+"manager.go", "«m.outerLostBlocks()»", "false")),
 
 	// Messages of abandoned steps.
 	shows(stuck+"|without sending", "a restore discards messages from before Run", condition(mailboxFile, "«f.Seq >= i.first» &&", "true")),
 	shows(wrongAnswer, "a restore keeps messages sent after the CrashError",
-		statement(checkpointDir+"restore.go", "«m.inside.GoBack()»", "m.w.DiscardStale()")),
+		statement(checkpointDir+"restore.go", "«m.engine.Recovery.DiscardSent()»", "m.w.DiscardStale()")),
 
 	// Maps.
 	shows("already serves", "a map with a log cannot be called again", condition(schedulerDir+"resume.go", "«plan.Recoveries == 0»", "true")),

@@ -1,13 +1,11 @@
-package rank
+package engine
 
 import (
 	"errors"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/ftrun/ftrun/internal/agree"
-	"github.com/ftrun/ftrun/internal/clock"
 	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/mesh"
 	"github.com/ftrun/ftrun/internal/protocol"
@@ -21,11 +19,12 @@ type steps struct {
 	rank, size int
 	node       *protocol.Node
 	mesh       *mesh.Mesh
-	observer   *observer
-	server     server
+	poller     *poller
+	observer   *Observer
 
-	// open is the phase or collective that the program is in, if any.
-	open step
+	// At most one of these is set, while the program is in its step.
+	phase      *phaseStep
+	collective *collectiveStep
 	// early holds frames of steps that have not begun here.
 	early []*mesh.Frame
 	// decided is set while an outcome waits to be taken.
@@ -41,26 +40,6 @@ type steps struct {
 	// A fresh page on every hop would cost more than the hop's own work.
 	spareCount []int64
 }
-
-// A step is a *phase or a *collective.
-type step interface {
-	// take takes over a frame if it belongs to the step.
-	take(*mesh.Frame) bool
-}
-
-func newSteps(welcome *control.Welcome, m *mesh.Mesh, o *observer, timers clock.Clock, servePause time.Duration, lock sync.Locker) steps {
-	newDetector := termdet.NewFaultTolerant
-	if welcome.Detector == control.FailureSensitive {
-		newDetector = termdet.NewFailureSensitive
-	}
-	node := protocol.New(welcome.Rank, welcome.Size, newDetector)
-	return steps{
-		rank: welcome.Rank, size: welcome.Size, node: node, mesh: m, observer: o,
-		server: server{node: node, mesh: m, timers: timers, pause: servePause, lock: lock},
-	}
-}
-
-func (s *steps) urgent(peer int) bool { return s.server.urgent(peer) }
 
 // doomed reports whether the open step is over, or bound to fail.
 func (s *steps) doomed() bool { return s.decided || s.node.Unsettled() || len(s.postponed) > 0 }
@@ -85,9 +64,25 @@ func (s *steps) routeData(f *mesh.Frame) {
 	switch {
 	case s.finished || f.Step < s.node.Step() || s.node.Dead().Has(f.From):
 		f.Release()
-	case s.open == nil || !s.open.take(f):
+	case !s.accept(f):
 		s.early = append(s.early, f)
 	}
+}
+
+// accept takes over a frame if it belongs to the open step.
+func (s *steps) accept(f *mesh.Frame) bool {
+	switch p, c := s.phase, s.collective; {
+	case c != nil && f.Label == c.labelOf(f.Tag):
+		c.channel(f.From).inbox.push(f)
+	case p == nil || f.Label != p.Label:
+		return false
+	case f.From != s.rank && s.node.Receive(f.From, f.Step, f.Seq) != protocol.Deliver:
+		f.Release()
+	default:
+		p.passive = false
+		p.inbox.push(f)
+	}
+	return true
 }
 
 // routeEarly offers the early frames again, when a step has begun.
@@ -121,7 +116,7 @@ func (s *steps) receiveAgreement(f *mesh.Frame) error {
 	if !s.namesOthers(m.Dead) {
 		return errImpossibleCrash
 	}
-	s.observer.agreements++
+	s.observer.Agreements++
 	s.node.Agreement(f.From, m, s)
 	return nil
 }
@@ -139,7 +134,7 @@ func (s *steps) namesOthers(ranks set.Set) bool { return ranks.Within(s.size) &&
 
 // SendToken and the methods after it are the node's protocol.Effects.
 func (s *steps) SendToken(to int, step uint64, t termdet.Token, backup bool) {
-	kind, counters := control.EventTokenSent, &s.observer.counters
+	kind, counters := control.EventTokenSent, &s.observer.Counters
 	if backup {
 		kind = control.EventBackupSent
 		counters.BackupTokens++
@@ -156,19 +151,19 @@ func (s *steps) SendToken(to int, step uint64, t termdet.Token, backup bool) {
 
 func (s *steps) SendAgreement(to int, m agree.Message) {
 	s.encoded, _ = m.AppendBinary(s.encoded[:0])
-	s.observer.agreements++
+	s.observer.Agreements++
 	s.mesh.SendNow(to, mesh.Label{Kind: kindAgreement}, 0, s.encoded, nil)
 	// An announcement spreads up from the announcer and then down to the rest. A rank
 	// is midway once it has told one other.
-	if p, ok := s.open.(*phase); ok && ((m.Vote != nil && m.Vote.Ready) || (m.Verdict != nil && m.Verdict.Step == p.label.Step)) {
+	if p := s.phase; p != nil && ((m.Vote != nil && m.Vote.Ready) || (m.Verdict != nil && m.Verdict.Step == p.Label.Step)) {
 		s.observer.reach(control.PointAnnounce)
 	}
 }
 
 func (s *steps) Announced() {
 	s.observer.reach(control.PointToken)
-	s.open.(*phase).stats.Announced = time.Now()
-	s.observer.trace(control.Event{Kind: control.EventAnnounce, Phase: s.observer.counters.Phases})
+	s.phase.stats.Announced = time.Now()
+	s.observer.trace(control.Event{Kind: control.EventAnnounce, Phase: s.observer.Counters.Phases})
 }
 
 func (s *steps) Dead(rank int) {
@@ -180,12 +175,12 @@ func (s *steps) Dead(rank int) {
 		}
 		return dead
 	})
-	s.server.start()
+	s.poller.start()
 }
 
 func (s *steps) Decided() {
 	s.decided = true
-	if p, ok := s.open.(*phase); ok && !p.stats.Announced.IsZero() {
+	if p := s.phase; p != nil && !p.stats.Announced.IsZero() {
 		s.observer.reach(control.PointAnnounce)
 	}
 }

@@ -1,4 +1,4 @@
-package rank
+package engine
 
 import (
 	"context"
@@ -9,46 +9,46 @@ import (
 )
 
 // join makes the rank's first links, and waits until all ranks have.
-func (w *World) join() error {
-	a := w.agent
-	port, err := w.mesh.Listen(a.welcome.Listen)
+func (e *Engine) join() error {
+	a := e.Agent
+	port, err := e.Mesh.Listen(a.Welcome.Listen)
 	if err != nil {
 		return err
 	}
 	a.send(control.FromRank{Listening: port})
-	if err := w.expect(a.listed); err != nil {
+	if err := e.expect(a.listed); err != nil {
 		return err
 	}
-	if err := a.directory.Check(w.size); err != nil {
+	if err := a.directory.Check(e.Size); err != nil {
 		return err
 	}
-	if err := w.connect(a.directory); err != nil {
+	if err := e.connect(a.directory); err != nil {
 		return err
 	}
 	a.send(control.FromRank{Joined: true})
-	return w.expect(a.started)
+	return e.expect(a.started)
 }
 
 // expect waits for the agent's next step of joining.
-func (w *World) expect(step chan struct{}) error {
-	w.unlocked(func() {
+func (e *Engine) expect(step chan struct{}) error {
+	e.Mu.Unlocked(func() {
 		select {
 		case <-step:
-		case <-w.life.ctx.Done():
+		case <-e.Lifecycle.ctx.Done():
 		}
 	})
-	return context.Cause(w.life.ctx)
+	return context.Cause(e.Lifecycle.ctx)
 }
 
-func (w *World) connect(d *control.Directory) error {
+func (e *Engine) connect(d *control.Directory) error {
 	find := func(rank int) transport.Endpoint {
 		host, port := d.Find(rank)
 		return transport.Endpoint{Addresses: d.Hosts[host].Addresses, Port: port}
 	}
-	if w.agent.welcome.Eager {
-		return w.mesh.ConnectAll(w.life.ctx, find)
+	if e.Agent.Welcome.Eager {
+		return e.Mesh.ConnectAll(e.Lifecycle.ctx, find)
 	}
-	return w.mesh.Connect(w.life.ctx, find, firstLinks(d, w.rank, w.size))
+	return e.Mesh.Connect(e.Lifecycle.ctx, find, firstLinks(d, e.Rank, e.Size))
 }
 
 // firstLinks returns whom a rank dials at the start: its neighbours below it in the

@@ -1,23 +1,22 @@
-package rank
+package engine
 
 import (
 	"slices"
-	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
 )
 
-// An observer keeps what the launcher shows of a rank: its status, its trace, and
+// An Observer keeps what the launcher shows of a rank: its status, its trace, and
 // the points at which it is to be signalled.
-type observer struct {
-	agent *agent
-	// kill ends a rank inside a test.
-	kill     func()
-	counters control.Status
-	// taggedSent is kept apart from the phases' count.
-	taggedSent uint64
-	// agreements counts the votes and verdicts sent and received.
-	agreements uint64
+type Observer struct {
+	agent *Agent
+	life  *Lifecycle
+
+	Counters control.Status
+	// TaggedSent is kept apart from the phases' count.
+	TaggedSent uint64
+	// Agreements counts the votes and verdicts sent and received.
+	Agreements uint64
 	waiting    bool
 	points     []control.Point
 	// traceLeft is how many more events may be sent. The last traceReserve of them
@@ -26,32 +25,28 @@ type observer struct {
 	spansCut                bool
 }
 
-func newObserver(welcome *control.Welcome, a *agent) observer {
-	return observer{agent: a, points: welcome.Points, traceLeft: welcome.TraceEvents, traceReserve: max(welcome.TraceEvents/8, 1)}
-}
-
-func (o *observer) status() control.Status {
-	status := o.counters
-	status.Sent, status.Active = status.Sent+o.taggedSent, !o.waiting
+func (o *Observer) status() control.Status {
+	status := o.Counters
+	status.Sent, status.Active = status.Sent+o.TaggedSent, !o.waiting
 	return status
 }
 
 // wait says that the rank has nothing to do in a call, until resume.
-func (o *observer) wait(in call) {
+func (o *Observer) wait(in call) {
 	if !o.waiting && o.traceLeft > 0 {
 		o.trace(control.Event{Kind: control.EventPassive, Name: in.String()})
 	}
 	o.waiting = true
 }
 
-func (o *observer) resume() {
+func (o *Observer) resume() {
 	if o.waiting && o.traceLeft > 0 {
 		o.trace(control.Event{Kind: control.EventActive})
 	}
 	o.waiting = false
 }
 
-func (o *observer) trace(e control.Event) {
+func (o *Observer) trace(e control.Event) {
 	if o.traceLeft == 0 {
 		return
 	}
@@ -67,23 +62,17 @@ func (o *observer) trace(e control.Event) {
 		e, o.spansCut = control.Event{Kind: control.EventSpansCut}, true
 	}
 	o.traceLeft--
-	o.report(e)
-}
-
-// report is apart from trace so that an event is allocated only if it is sent.
-func (o *observer) report(e control.Event) {
-	e.UnixNanos = time.Now().UnixNano()
-	o.agent.send(control.FromRank{Event: &e})
+	o.agent.Report(e)
 }
 
 // reach stops the rank, lock and all, if a signal is to be injected here.
-func (o *observer) reach(point control.Point) {
+func (o *Observer) reach(point control.Point) {
 	i := slices.Index(o.points, point)
 	if i < 0 {
 		return
 	}
 	o.points = slices.Delete(o.points, i, i+1)
-	if !o.agent.standAt(point) {
-		o.kill()
+	if !o.agent.pauseAt(point) {
+		o.life.kill()
 	}
 }

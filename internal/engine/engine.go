@@ -1,0 +1,136 @@
+// Package engine runs one rank of a job: its steps, membership, tagged messages,
+// collectives, recovery and control connection. It sees payloads only as bytes. Package
+// rank adds the types, and documents what each call promises.
+//
+// An [Engine] is made of parts, each of which points only to parts that are listed before
+// it. Events come in at the top, in route.go. One [Mutex] guards all parts, and a method
+// expects it to be held unless its comment or its type's says otherwise.
+//
+// A new collective goes in rank/collective.go, and is built from the steps and transfers
+// of [Collective]. An algorithm that needs no types can go here, as halving.go does.
+package engine
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/ftrun/ftrun/internal/clock"
+	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/engine/mailbox"
+	"github.com/ftrun/ftrun/internal/fsys"
+	"github.com/ftrun/ftrun/internal/mesh"
+	"github.com/ftrun/ftrun/internal/protocol"
+	"github.com/ftrun/ftrun/internal/tcp"
+	"github.com/ftrun/ftrun/internal/tuning"
+	"github.com/ftrun/ftrun/termdet"
+)
+
+// Handle is the underlying type of rank.World. This module's libraries reach the engine as
+// (*engine.Handle)(w).Engine(), which other modules cannot write.
+type Handle struct{ engine Engine }
+
+// Engine returns the rank's engine.
+func (h *Handle) Engine() *Engine { return &h.engine }
+
+// An Engine owns the parts of one rank, and passes events to them.
+type Engine struct {
+	// The fields before Mu never change, and need no lock.
+	Rank, Size int
+	Limits     tuning.Limits
+	// Disk is the file system on which the rank stores its work.
+	Disk    fsys.FS
+	clock   clock.Clock
+	crashes CrashErrors
+
+	Mu         Mutex
+	Agent      *Agent
+	Mesh       *mesh.Mesh
+	Mailbox    mailbox.Box
+	Members    Members
+	poller     poller
+	Lifecycle  Lifecycle
+	Service    Service
+	Observer   Observer
+	steps      steps
+	Calls      Calls
+	Mail       Mail
+	Collective Collective
+	Recovery   Recovery
+	// Result is the text that the program has set for standard output, if any.
+	Result *string
+}
+
+// init makes the parts. What inProcess leaves unset is real: sockets, clock and disk.
+func (e *Engine) init(ctx context.Context, agent *Agent, inProcess control.InProcess, crashes CrashErrors) error {
+	w, network := agent.Welcome, inProcess.Network
+	*e = Engine{
+		Rank: w.Rank, Size: w.Size, Limits: inProcess.Limits, Disk: cmp.Or(inProcess.Disk, fsys.OS), clock: inProcess.Clock,
+		crashes: crashes, Mu: Mutex{simulation: inProcess.Clock}, Agent: agent, Members: Members{peers: make([]peer, w.Size)},
+	}
+	if network == nil {
+		sockets, err := tcp.New(tcp.Config{
+			Rank: w.Rank, Size: w.Size, Secret: w.Secret, Timeout: w.LinkTimeout,
+			LocalSize: w.LocalSize, LocalCores: w.LocalCores, Ports: w.Ports, Eager: w.Eager,
+		})
+		if err != nil {
+			return err
+		}
+		network, e.clock, e.Limits = sockets, clock.Real{}, sockets.Limits()
+	}
+	e.Mesh = mesh.New(mesh.Config{
+		Rank: w.Rank, Size: w.Size, Lock: &e.Mu.Mutex, Network: network, Clock: e.clock, Limits: e.Limits,
+		Timeout: w.LinkTimeout, Deliver: e.route, Broken: e.linkBroken, Urgent: e.poller.urgent,
+	})
+	newDetector := termdet.NewFaultTolerant
+	if w.Detector == control.FailureSensitive {
+		newDetector = termdet.NewFailureSensitive
+	}
+	node := protocol.New(w.Rank, w.Size, newDetector)
+
+	mu, m, box, members, life, observer, s, calls := &e.Mu, e.Mesh, &e.Mailbox, &e.Members, &e.Lifecycle, &e.Observer, &e.steps, &e.Calls
+	e.poller = poller{mu: mu, mesh: m, node: node, clock: e.clock, pause: e.Limits.ServePause}
+	e.Lifecycle = Lifecycle{mu: mu, agent: agent, mesh: m, poller: &e.poller, alive: inProcess.Alive}
+	life.ctx, life.end = context.WithCancelCause(ctx)
+	e.Service = Service{mu: mu, agent: agent, life: life}
+	e.Observer = Observer{agent: agent, life: life, points: w.Points, traceLeft: w.TraceEvents, traceReserve: max(w.TraceEvents/8, 1)}
+	e.steps = steps{rank: w.Rank, size: w.Size, mesh: m, node: node, poller: &e.poller, observer: observer}
+	e.Calls = Calls{mesh: m, box: box, members: members, life: life, observer: observer, steps: s, crashes: crashes}
+	e.Mail = Mail{
+		rank: w.Rank, batchBytes: e.Limits.BatchBytes, mesh: m, box: box, members: members, life: life, observer: observer,
+		steps: s, calls: calls, stopWaiting: life.Broken, typeNames: map[uint64]string{},
+	}
+	e.Collective = Collective{
+		Rank: w.Rank, Size: w.Size, Limits: e.Limits, Mu: mu, mesh: m, members: members, life: life, steps: s, calls: calls,
+		stopWaiting: func() bool { return s.doomed() || life.Broken() },
+	}
+	e.Recovery = Recovery{mu: mu, mesh: m, box: box, members: members, steps: s, calls: calls, isCrash: crashes.Is}
+	return nil
+}
+
+// NewPhase returns a phase whose messages are of type t, and are decoded into batch. If the
+// type cannot be sent, t is nil and refused says why.
+func (e *Engine) NewPhase(t *PayloadType, refused error, batch Batch) Phase {
+	s, life := &e.steps, &e.Lifecycle
+	return Phase{
+		rank: e.Rank, mu: &e.Mu, mesh: e.Mesh, life: life, observer: &e.Observer, steps: s, calls: &e.Calls,
+		payload: t, refused: refused, batch: batch, stopWaiting: func() bool { return s.decided || life.Broken() },
+	}
+}
+
+// KnownDead reports whether the rank has heard of another's crash.
+func (e *Engine) KnownDead(rank int) bool {
+	// A killed rank hears nothing more, and would wait for ever in a loop around this.
+	if e.Lifecycle.killed {
+		_ = e.Lifecycle.check()
+	}
+	return e.steps.node.Dead().Has(rank)
+}
+
+func (e *Engine) status() control.Status {
+	status := e.Observer.status()
+	status.Call, status.HoldsToken = e.Calls.current.String(), e.steps.node.HoldsToken()
+	if p := e.steps.phase; p != nil && p.holds > 0 {
+		status.Active = true
+	}
+	return status
+}

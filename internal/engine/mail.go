@@ -1,0 +1,201 @@
+package engine
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/ftrun/ftrun/internal/codec"
+	"github.com/ftrun/ftrun/internal/engine/mailbox"
+	"github.com/ftrun/ftrun/internal/mesh"
+)
+
+// Mail sends and receives tagged messages.
+type Mail struct {
+	rank, batchBytes int
+	mesh             *mesh.Mesh
+	box              *mailbox.Box
+	members          *Members
+	life             *Lifecycle
+	observer         *Observer
+	steps            *steps
+	calls            *Calls
+
+	// Codecs also serves phases.
+	Codecs Codecs
+	// stopWaiting ends a wait to send. It is bound once, so that waits allocate nothing.
+	stopWaiting func() bool
+	// typeNames holds the types that other ranks have sent, by fingerprint.
+	typeNames map[uint64]string
+	// consumed is set if a message was received since TryReceive last read.
+	consumed bool
+}
+
+// CheckSend comes before a message is encoded for Send.
+func (m *Mail) CheckSend(to, tag int) error {
+	if err := m.life.usable(); err != nil {
+		return err
+	}
+	if err := m.calls.checkPeer("destination", to); err != nil && (!m.members.Lost.Has(to) || !m.calls.scope.absorbing(to)) {
+		return err
+	}
+	if tag < 0 {
+		return fmt.Errorf("%w: tag %d is negative", ErrArgument, tag)
+	}
+	return nil
+}
+
+// Send sends a message that is encoded as head and tail. stable says that tail is the
+// caller's memory. Otherwise it may be the codec's, which another goroutine could use
+// during a wait, and so it is always copied.
+func (m *Mail) Send(to, tag int, t *PayloadType, head, tail []byte, stable bool) error {
+	m.observer.TaggedSent++
+	t.Label = m.label(tag, t)
+	if room := m.mesh.Extend(to, &t.Label, len(head)+len(tail)); room != nil {
+		copy(room[copy(room, head):], tail)
+		return nil
+	}
+	if !t.named[to] {
+		t.named[to] = true
+		m.mesh.Send(to, mesh.Label{Kind: kindTypeName, Type: t.fingerprint}, 0, []byte(t.name), nil)
+	}
+	// The first message after a wait is likely an answer, so it does not wait for a batch.
+	atOnce, step := m.calls.waited, m.steps.node.Step()
+	switch m.calls.waited = false; {
+	case stable && len(tail) >= m.batchBytes:
+		m.mesh.SendAndWait(to, t.Label, step, head, tail, m.stopWaiting)
+		return m.life.usable()
+	case atOnce:
+		m.mesh.SendNow(to, t.Label, step, head, tail)
+	default:
+		m.mesh.Send(to, t.Label, step, head, tail)
+	}
+	m.mesh.AwaitRoom(to, m.stopWaiting)
+	return m.life.usable()
+}
+
+func (m *Mail) label(tag int, t *PayloadType) mesh.Label {
+	return mesh.Label{Kind: kindTagged, Step: m.box.Epoch(), Tag: uint64(tag), Type: t.fingerprint}
+}
+
+// EnterReceive begins the blocking call of a receive, which Calls.Leave ends.
+func (m *Mail) EnterReceive(name string, from, tag int) error {
+	if tag < mailbox.Any {
+		return fmt.Errorf("%w: tag %d is negative", ErrArgument, tag)
+	}
+	if from != mailbox.Any {
+		if err := m.calls.checkPeer("source", from); err != nil {
+			return err
+		}
+	}
+	return m.calls.enter(call{name: name, receive: true, from: from, tag: tag})
+}
+
+// Receive returns the oldest batch that matches. If it has to wait, it posts memory, which may
+// be nil, for a large message of type t. inPlace says that the message went straight there.
+func (m *Mail) Receive(ctx context.Context, from, tag int, t *PayloadType, memory []byte) (b *mailbox.Batch, inPlace bool, err error) {
+	if b = m.box.Find(from, tag); b != nil && !m.steps.decided {
+		return b, false, nil
+	}
+	if memory == nil || from == mailbox.Any || tag == mailbox.Any {
+		b, err = m.Await(ctx, from, tag)
+		return b, false, err
+	}
+	m.mesh.PostReceive(from, m.label(tag, t), codec.LargeHeadBytes, memory)
+	var large *mesh.Frame
+	if b, err = m.Await(ctx, from, tag); err == nil && len(b.Body) >= codec.LargeHeadBytes+codec.LargeBytes {
+		large = b.Frame
+	}
+	return b, m.mesh.EndReceive(large), err
+}
+
+// Await blocks until a batch matches, or the receive fails.
+func (m *Mail) Await(ctx context.Context, from, tag int) (b *mailbox.Batch, err error) {
+	if ctx.Done() != nil {
+		defer m.life.wakeOn(ctx)()
+	}
+	m.mesh.FlushTo(m.rank)
+	broken := m.calls.await(func() bool {
+		if b, err = m.match(from, tag); b == nil && err == nil {
+			if err = ctx.Err(); err == nil {
+				err = m.checkUnfinished(from)
+			}
+		}
+		return b != nil || err != nil
+	})
+	if broken != nil {
+		return nil, broken
+	}
+	return b, err
+}
+
+// TryReceive is Await that does not wait, and may return neither a batch nor an error.
+func (m *Mail) TryReceive(from, tag int) (*mailbox.Batch, error) {
+	if m.box.Find(from, tag) == nil {
+		// A look for one tag between receives of another must not read ahead
+		// without end.
+		if m.mesh.Flush(); !m.consumed || !m.mesh.Full() {
+			m.mesh.Poll()
+		}
+		m.consumed = false
+	}
+	b, err := m.match(from, tag)
+	if b == nil && err == nil && m.members.survivors() > 1 {
+		err = m.checkUnfinished(from)
+	}
+	return b, err
+}
+
+// match returns the crash or the batch that ends a receive, or neither.
+func (m *Mail) match(from, tag int) (*mailbox.Batch, error) {
+	if !m.steps.decided {
+		if b := m.box.Find(from, tag); b != nil {
+			return b, nil
+		}
+		m.steps.node.Interrupt(m.steps)
+	}
+	if m.steps.decided {
+		return nil, m.calls.takeOutcome()
+	}
+	return nil, nil
+}
+
+// checkUnfinished fails if no rank is left to send what a receive waits for.
+// Otherwise it makes sure to hear when one that still could has finished.
+func (m *Mail) checkUnfinished(from int) error {
+	if from == m.rank || m.steps.doomed() {
+		return nil
+	}
+	switch sender, found := m.members.sender(m.rank, from); {
+	case !found && from == mailbox.Any:
+		return fmt.Errorf("%w: no other rank is left to send a message for %v", ErrFinished, m.calls.current)
+	case !found:
+		return fmt.Errorf("%w: rank %d returned without sending a message for %v", ErrFinished, from, m.calls.current)
+	case !m.members.peers[sender].watched:
+		m.members.peers[sender].watched = true
+		m.signal(sender, kindWatch)
+	}
+	return nil
+}
+
+// Consume accounts for one received message of a batch.
+func (m *Mail) Consume(b *mailbox.Batch) {
+	m.observer.Counters.Received++
+	m.consumed = true
+	m.box.Consume(b)
+}
+
+// TypeName returns the name that the sender of a batch has for its type.
+func (m *Mail) TypeName(b *mailbox.Batch) string { return m.typeNames[b.Type] }
+
+func (m *Mail) signal(to int, kind uint8) { m.mesh.SendNow(to, mesh.Label{Kind: kind}, 0, nil, nil) }
+
+// close sends the last messages, and tells the ranks that watch this one that no more follow.
+func (m *Mail) close() {
+	m.mesh.Flush()
+	m.box.Close()
+	for rank, p := range m.members.peers {
+		if p.watching {
+			m.signal(rank, kindFinished)
+		}
+	}
+}

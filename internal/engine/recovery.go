@@ -1,0 +1,182 @@
+package engine
+
+import (
+	"cmp"
+	"errors"
+
+	"github.com/ftrun/ftrun/internal/engine/mailbox"
+	"github.com/ftrun/ftrun/internal/mesh"
+	"github.com/ftrun/ftrun/internal/set"
+)
+
+// A scope is the state of one call under way that recovers from crashes by itself.
+type scope struct {
+	// outer is the call of this kind whose function made this one, if any.
+	outer *scope
+	// firstStep is the first step in which every survivor was inside.
+	firstStep uint64
+	// known holds the lost ranks that the caller had been told of.
+	known set.Set
+	// lost is set once a call has returned a crash to the present attempt. Other ranks may have
+	// left the attempt, and the lost ranks' part of it is missing, so it must not go on.
+	lost set.Set
+	// repeat says that the attempt is made again whatever error it returns. That is so once it
+	// has got an error that a program need not expect, and so may not wrap: a refusal, or a
+	// crash from a call that recovers by itself.
+	repeat bool
+}
+
+// crashed reports whether the present attempt has been told of a crash.
+func (s *scope) crashed() bool { return s != nil && s.lost != nil }
+
+// absorbing reports whether an inner call that is under way has absorbed a lost rank's crash.
+// Other goroutines of the outer call's function cannot know that, and may still send to it.
+func (s *scope) absorbing(lost int) bool {
+	return s != nil && s.outer != nil && (!s.known.Has(lost) || s.outer.absorbing(lost))
+}
+
+// Recovery is the one way into and out of a call that recovers from crashes by itself, such
+// as pool.Run or checkpoint.Run. Its methods take the lock themselves.
+type Recovery struct {
+	mu      *Mutex
+	mesh    *mesh.Mesh
+	box     *mailbox.Box
+	members *Members
+	steps   *steps
+	calls   *Calls
+	isCrash func(error) bool
+}
+
+// ErrPassOn is returned by an attempt of Recovery.Run inside another, after a collective, to
+// have Run return the crashes that it has absorbed.
+var ErrPassOn = errors.New("a crash is passed on to the outer call")
+
+// Run is a blocking call. It calls attempt once every survivor has come in, and again after
+// each crash that attempt returns. An attempt that succeeds must end in a collective, so that
+// none is left inside. Once a call has returned a crash to an attempt, its later blocking
+// calls fail at once.
+//
+// A crash is absorbed only if every survivor is inside the call: one that is not gets the
+// CrashError from its own call and goes off to recover, so the rest must follow. A crash that
+// is absorbed inside the attempt of another Run is reported by that attempt's next blocking call.
+func (r *Recovery) Run(name string, attempt func() error) error {
+	err := r.attemptUntilNoCrash(name, attempt)
+	if errors.Is(err, ErrPassOn) {
+		// The crashes have been postponed, so the next call reports them.
+		err = cmp.Or(r.barrier(), err)
+	}
+	if r.isCrash(err) {
+		r.mu.Enter()
+		defer r.mu.Unlock()
+		if s := r.calls.scope; s.crashed() {
+			s.repeat = true
+		}
+	}
+	return err
+}
+
+func (r *Recovery) barrier() error {
+	r.mu.Enter()
+	defer r.mu.Unlock()
+	return r.calls.Barrier()
+}
+
+func (r *Recovery) attemptUntilNoCrash(name string, attempt func() error) error {
+	if err := r.enter(name); err != nil {
+		return err
+	}
+	defer r.leave()
+	// Each further round follows a new report of a crash.
+	for {
+		before := r.Epoch()
+		err := attempt()
+		if repeat := r.endAttempt(); err == nil || !r.isCrash(err) && !repeat {
+			return err
+		}
+		if r.Epoch() == before {
+			// No other rank would come to the next attempt. The crash is named, but not wrapped.
+			return errors.New(name + ": the program returned a crash from before the last restore: " + err.Error())
+		}
+	}
+}
+
+func (r *Recovery) endAttempt() (repeat bool) {
+	r.mu.Enter()
+	defer r.mu.Unlock()
+	s := r.calls.scope
+	repeat, s.lost, s.repeat = s.repeat, nil, false
+	return repeat
+}
+
+// enter is a barrier whose verdict says whether all survivors have come in.
+func (r *Recovery) enter(name string) error {
+	r.mu.Enter()
+	defer r.mu.Unlock()
+	if err := r.calls.admit(call{name: name}); err != nil {
+		return err
+	}
+	defer r.calls.Leave()
+	known := r.members.Lost.Minus(r.steps.postponed)
+	// The rank may have voted already, in a receive that has since ended.
+	voted := r.steps.node.BeginCollective(name, true, r.steps)
+	if err := r.calls.awaitVerdict(); err != nil {
+		return err
+	}
+	outcome := r.steps.take()
+	if allInside := voted && outcome.Mismatch == nil; !allInside {
+		return r.calls.report(outcome, r.calls.scope)
+	}
+	_ = r.calls.report(outcome, nil)
+	// A batch from before the call must not take messages from inside it.
+	r.mesh.Flush()
+	r.calls.scope = &scope{outer: r.calls.scope, firstStep: r.steps.node.Step(), known: known}
+	return nil
+}
+
+// leave postpones the crashes that an inner call has absorbed. That call has its
+// result, but the outer one has lost blocks, and its function must not go on as if the
+// ranks that had them were there. So the next call that does not recover reports them.
+func (r *Recovery) leave() {
+	r.mu.Enter()
+	defer r.mu.Unlock()
+	s := r.calls.scope
+	if r.calls.scope = s.outer; s.outer != nil {
+		r.steps.postponed = r.members.Lost.Minus(s.known)
+	}
+}
+
+// Epoch counts the reports of crashes. It is the same on all survivors that enter one call.
+func (r *Recovery) Epoch() uint64 {
+	r.mu.Enter()
+	defer r.mu.Unlock()
+	return r.box.Epoch()
+}
+
+// DiscardSent follows a collective in an attempt that will run the program's code again. It
+// drops the tagged messages that were sent between the start of Run and that collective,
+// those on their way included. Earlier ones are kept, since nobody will send them again.
+func (r *Recovery) DiscardSent() {
+	r.mu.Enter()
+	defer r.mu.Unlock()
+	// A batch from before the collective must not take later messages.
+	r.mesh.Flush()
+	r.box.DiscardSent(r.calls.scope.firstStep, r.steps.node.Step())
+}
+
+// CheckCrash returns nil at once unless the rank has heard of a crash that is not yet
+// reported. Then it returns the CrashError, once the survivors agree on it.
+func (r *Recovery) CheckCrash(name string) error {
+	r.mu.Enter()
+	defer r.mu.Unlock()
+	// Another call that is under way will report the crash, or else the next attempt.
+	if !r.steps.doomed() || r.calls.current.name != "" || r.calls.scope.crashed() {
+		return nil
+	}
+	if err := r.calls.enter(call{name: name}); err != nil {
+		return err
+	}
+	defer r.calls.Leave()
+	r.steps.node.Interrupt(r.steps)
+	_, err := r.calls.awaitOutcome()
+	return err
+}
