@@ -16,46 +16,7 @@ import (
 	"github.com/ftrun/ftrun/launcher/internal/remote"
 )
 
-func clusterFlags() []cli.Flag {
-	return []cli.Flag{
-		// These are two flags because the library refuses a mix of one flag's names.
-		list("host"),
-		list("H"),
-		text("hostfile", "", "f", "machinefile"),
-		text("ppn", ""),
-		text("map-by", ""),
-		text("ssh", ""),
-		text("net", ""),
-		text("connect", "lazy"),
-		text("ports", ""),
-		text("bind-to", "none"),
-		toggle("skip-unreachable"),
-		toggle("oversubscribe"),
-		toggle("allow-run-as-root"),
-	}
-}
-
-const clusterHelp = `Hosts:
-  -H, --host a:4,b:4    hosts and their slots; repeatable
-  --hostfile, -f, -machinefile FILE
-                        the same from a file, as Open MPI or MPICH write it
-  -ppn N                ranks on each host
-  --map-by slot|node    fill each host in turn (default), or deal ranks out
-  --bind-to core|none   keep each rank on its share of the cores (default none)
-  --skip-unreachable    start without the hosts that cannot be reached
-  --ssh COMMAND         what to run in place of ssh
-  --net CIDR|INTERFACE  the network that ranks use between hosts
-  --ports LOW-HIGH      the TCP ports that ranks listen on, for a firewall
-  --connect lazy|eager  make each link at its first use (default), or all at the start
-  --oversubscribe, --allow-run-as-root
-                        accepted for mpirun's sake; both are always allowed
-`
-
-func readNetwork(c *cli.Context, config *job.Config) error {
-	connect := c.String("connect")
-	if config.Eager = connect == "eager"; !config.Eager && connect != "lazy" {
-		return fmt.Errorf("--connect takes lazy or eager, not %q", connect)
-	}
+func readPorts(c *cli.Context, config *job.Config) error {
 	if !c.IsSet("ports") {
 		return nil
 	}

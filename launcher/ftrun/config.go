@@ -41,7 +41,11 @@ func configure(c *cli.Context, began time.Time) (job.Config, error) {
 		Verbose:    c.Bool("verbose"),
 	}
 	config.StatusLine = !c.Bool("no-status") && !config.JSONLog
-	for _, step := range []func(*cli.Context, *job.Config) error{checkWords, readTimes, readGrace, readStreams, readEnvironment, readNetwork, readHosts, readKills} {
+	config.Eager, config.Options.NoInput = c.String("connect") == "eager", c.String("stdin") == "none"
+	if config.OutputDir == "" {
+		config.Options.Rows, config.Options.Columns = console.Size(os.Stdout)
+	}
+	for _, step := range []func(*cli.Context, *job.Config) error{checkWords, readTimes, readGrace, readEnvironment, readPorts, readHosts, readKills} {
 		if err := step(c, &config); err != nil {
 			return job.Config{}, err
 		}
@@ -67,13 +71,15 @@ func checkWords(c *cli.Context, config *job.Config) error {
 		}
 		named[path] = name
 	}
-	switch format := c.String("log-format"); {
-	case len(config.Args) == 0:
+	if len(config.Args) == 0 {
 		return errors.New("no program to run: the form is ftrun [flags] program [args...] (see ftrun --help)")
-	case config.Detector != control.FaultTolerant && config.Detector != control.FailureSensitive:
-		return fmt.Errorf("--detector takes ft or fs, not %q", config.Detector)
-	case format != "text" && format != "json":
-		return fmt.Errorf("--log-format takes text or json, not %q", format)
+	}
+	for _, flag := range []struct{ name, one, other string }{
+		{"detector", "ft", "fs"}, {"log-format", "text", "json"}, {"stdin", "0", "none"}, {"connect", "lazy", "eager"},
+	} {
+		if value := c.String(flag.name); value != flag.one && value != flag.other {
+			return fmt.Errorf("--%s takes %s or %s, not %q", flag.name, flag.one, flag.other, value)
+		}
 	}
 	return nil
 }
@@ -104,25 +110,9 @@ func readGrace(c *cli.Context, config *job.Config) error {
 		config.Grace = coordinator.Grace{Term: grace, Saving: grace, Usual: grace, Leftovers: grace}
 		return err
 	}
-	config.Grace = coordinator.Grace{Term: coordinator.AskDriver, Saving: 30 * time.Second, Usual: 1500 * time.Millisecond, Leftovers: 10 * time.Second}
-	usual := config.Grace.Usual
-	config.TermGrace = func() time.Duration {
-		if grace, found := hosts.SchedulerGrace(context.Background()); found {
-			return grace
-		}
-		return usual
-	}
-	return nil
-}
-
-func readStreams(c *cli.Context, config *job.Config) error {
-	stdin := c.String("stdin")
-	if config.Options.NoInput = stdin == "none"; !config.Options.NoInput && stdin != "0" {
-		return fmt.Errorf("--stdin takes 0 or none, not %q", stdin)
-	}
-	if config.OutputDir == "" {
-		config.Options.Rows, config.Options.Columns = console.Size(os.Stdout)
-	}
+	const usual = 1500 * time.Millisecond
+	config.Grace = coordinator.Grace{Term: coordinator.AskDriver, Saving: 30 * time.Second, Usual: usual, Leftovers: 10 * time.Second}
+	config.TermGrace = func() time.Duration { return hosts.SchedulerGrace(context.Background(), usual) }
 	return nil
 }
 

@@ -5,7 +5,7 @@ import "github.com/urfave/cli/v2"
 // flags returns what help describes. Numbers are strings here, because the library
 // would read 010 as eight.
 func flags() []cli.Flag {
-	return append(clusterFlags(),
+	return []cli.Flag{
 		text("np", "", "n"),
 		text("detector", "ft"),
 		text("hang-timeout", defaultHangTimeout.String()),
@@ -14,6 +14,21 @@ func flags() []cli.Flag {
 		text("stdin", "0"),
 		list("x"),
 		text("wdir", ""),
+
+		// These are two flags because the library refuses a mix of one flag's names.
+		list("host"),
+		list("H"),
+		text("hostfile", "", "f", "machinefile"),
+		text("ppn", ""),
+		text("map-by", ""),
+		text("ssh", ""),
+		text("net", ""),
+		text("connect", "lazy"),
+		text("ports", ""),
+		text("bind-to", "none"),
+		toggle("skip-unreachable"),
+		toggle("oversubscribe"),
+		toggle("allow-run-as-root"),
 
 		list("kill"),
 		text("seed", ""),
@@ -28,7 +43,7 @@ func flags() []cli.Flag {
 		toggle("verbose", "v"),
 		toggle("version", "V"),
 		toggle("help", "h"),
-	)
+	}
 }
 
 func text(name, value string, aliases ...string) cli.Flag {
@@ -66,7 +81,21 @@ The job:
   -x NAME[=VALUE]       give the ranks this variable; repeatable
   --wdir DIR            the ranks' working directory (default: this one)
 
-` + clusterHelp + `
+Hosts:
+  -H, --host a:4,b:4    hosts and their slots; repeatable
+  --hostfile, -f, -machinefile FILE
+                        the same from a file, as Open MPI or MPICH write it
+  -ppn N                ranks on each host
+  --map-by slot|node    fill each host in turn (default), or deal ranks out
+  --bind-to core|none   keep each rank on its share of the cores (default none)
+  --skip-unreachable    start without the hosts that cannot be reached
+  --ssh COMMAND         what to run in place of ssh
+  --net CIDR|INTERFACE  the network that ranks use between hosts
+  --ports LOW-HIGH      the TCP ports that ranks listen on, for a firewall
+  --connect lazy|eager  make each link at its first use (default), or all at the start
+  --oversubscribe, --allow-run-as-root
+                        accepted for mpirun's sake; both are always allowed
+
 Crashes on purpose:
   --kill WHO@WHEN[:SIGNAL]   repeatable; SIGNAL defaults to KILL
         WHO:  3 | 0,5-9 | random=8

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -15,40 +16,32 @@ func explainFlagError(err error) error {
 	if len(name) > 2 && strings.Trim(name, "0123456789") == name {
 		written = "-" + written
 	}
-	if hint := hintFor(name); hint != "" {
-		return fmt.Errorf("there is no flag %s: %s", written, hint)
+	stem := strings.TrimRight(name, "0123456789")
+	if stem == "np" || stem == "n" || stem == "ppn" {
+		return fmt.Errorf("there is no flag %s: write -%s %s", written, stem, name[len(stem):])
+	}
+	for _, h := range hints {
+		if slices.Contains(h.flags, stem) {
+			return fmt.Errorf("there is no flag %s: %s", written, h.advice)
+		}
 	}
 	return fmt.Errorf("there is no flag %s (see ftrun --help)", written)
 }
 
-func hintFor(name string) string {
-	switch stem := strings.TrimRight(name, "0123456789"); stem {
-	case "np", "n", "ppn":
-		return fmt.Sprintf("write -%s %s", stem, name[len(stem):])
-	case "c":
-		return "use -np"
-	case "N", "npernode", "pernode", "perhost":
-		return "use -ppn"
-	case "hosts":
-		return "use -H"
-	case "bynode", "byslot", "rank-by":
-		return "use --map-by slot or --map-by node"
-	case "bind-to-core", "cpu-set", "cpu-list", "report-bindings", "use-hwthread-cpus":
-		return "use --bind-to core or --bind-to none"
-	case "mca", "gmca", "prtemca":
-		return "ftrun has no MCA parameters; --net chooses the network, and --ssh the remote shell"
-	case "iface":
-		return "use --net"
-	case "launcher", "launcher-exec":
-		return "use --ssh"
-	case "env", "genv", "envlist", "genvlist":
-		return "use -x NAME=VALUE"
-	case "wd":
-		return "use --wdir"
-	case "l", "prepend-rank":
-		return "use --tag-output"
-	case "output-filename", "outfile-pattern":
-		return "use --output-dir"
-	}
-	return ""
+var hints = []struct {
+	flags  []string
+	advice string
+}{
+	{[]string{"c"}, "use -np"},
+	{[]string{"N", "npernode", "pernode", "perhost"}, "use -ppn"},
+	{[]string{"hosts"}, "use -H"},
+	{[]string{"bynode", "byslot", "rank-by"}, "use --map-by slot or --map-by node"},
+	{[]string{"bind-to-core", "cpu-set", "cpu-list", "report-bindings", "use-hwthread-cpus"}, "use --bind-to core or --bind-to none"},
+	{[]string{"mca", "gmca", "prtemca"}, "ftrun has no MCA parameters; --net chooses the network, and --ssh the remote shell"},
+	{[]string{"iface"}, "use --net"},
+	{[]string{"launcher", "launcher-exec"}, "use --ssh"},
+	{[]string{"env", "genv", "envlist", "genvlist"}, "use -x NAME=VALUE"},
+	{[]string{"wd"}, "use --wdir"},
+	{[]string{"l", "prepend-rank"}, "use --tag-output"},
+	{[]string{"output-filename", "outfile-pattern"}, "use --output-dir"},
 }

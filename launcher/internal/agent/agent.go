@@ -91,7 +91,8 @@ type agent struct {
 
 	credit  [link.Streams]*semaphore.Weighted
 	outputs sync.WaitGroup
-	input   *input
+	// input has room for all that the launcher's credit allows, and for the end.
+	input chan []byte
 
 	finishing, exiting bool
 	status             int
@@ -110,7 +111,7 @@ func serve() int {
 		byNumber:  map[int]*rank{},
 		byPID:     map[int]*rank{},
 		unclaimed: map[int]syscall.WaitStatus{},
-		input:     newInput(),
+		input:     make(chan []byte, link.WindowChunks+1),
 		watchdog:  os.Getppid(),
 		sweepNow:  make(chan struct{}),
 	}
@@ -123,7 +124,7 @@ func serve() int {
 	signal.Notify(ends, syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP)
 	// A caught signal is back to its default in a rank; an ignored one would not be.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE, syscall.SIGTSTP, syscall.SIGTTIN, syscall.SIGTTOU)
-	if remote.Greet(os.Stdout) != nil {
+	if _, err := os.Stdout.WriteString(remote.Greeting); err != nil {
 		return 1
 	}
 	a.launcher.Send(link.FromAgent{Version: link.Version})
@@ -193,7 +194,10 @@ func (a *agent) handle(m link.ToAgent) {
 	case a.setup == nil:
 	case m.Renew != nil:
 		a.renew(*m.Renew)
-		a.relayHeartbeats()
+		// Heartbeats go at the launcher's pace, so nothing piles up while it is stopped.
+		for _, r := range a.ranks {
+			a.relayHeartbeat(r)
+		}
 	case m.Ranks != nil:
 		a.tellRanks(*m.Ranks)
 	case m.Rank != nil:
@@ -220,10 +224,8 @@ func (a *agent) handle(m link.ToAgent) {
 		a.suspend()
 	case m.Continue:
 		a.resume()
-	case m.Input != nil:
-		a.input.add(m.Input)
-	case m.InputEnd:
-		a.input.add(nil)
+	case m.Input != nil, m.InputEnd:
+		a.input <- m.Input
 	case m.Credit != nil:
 		a.credit[m.Credit.Stream].Release(int64(m.Credit.Bytes))
 	}

@@ -26,7 +26,9 @@ const (
 	// copy of the crash output one.
 	filesPerRank  = 4
 	optionalFiles = 3
-	spareFiles    = 112
+	// spareFiles leaves room for what does not grow with the ranks: the runtime's own
+	// descriptors, spawns and dials in progress, and a program's files.
+	spareFiles = 112
 )
 
 // A command is what every rank of this host runs.
@@ -46,7 +48,8 @@ func refusal(status int, cause error) *link.Refusal {
 }
 
 func newCommand(setup *link.Setup) (*command, *link.Refusal) {
-	if err := checkDirectory(setup.Dir); err != nil {
+	// With the dot, a file that is no directory fails too.
+	if err := unix.Access(setup.Dir+"/.", unix.X_OK); err != nil {
 		return nil, refusal(coordinator.StatusUsage, fmt.Errorf("cannot work in %s: %w", setup.Dir, err))
 	}
 	program, err := locate(setup, setup.Args[0])
@@ -100,17 +103,6 @@ func cannotRun(name string, err error) *link.Refusal {
 		status, err = coordinator.StatusFailed, fmt.Errorf("out of processes, memory or files: %w", err)
 	}
 	return refusal(status, fmt.Errorf("cannot run %s: %w", name, err))
-}
-
-func checkDirectory(path string) error {
-	info, err := os.Stat(path)
-	if err != nil {
-		return errors.Unwrap(err)
-	}
-	if !info.IsDir() {
-		return syscall.ENOTDIR
-	}
-	return unix.Access(path, unix.X_OK)
 }
 
 var errNotFound = errors.New("not found")

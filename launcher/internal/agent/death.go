@@ -176,7 +176,7 @@ func (a *agent) settle(r *rank, groups func() map[int][]int) {
 }
 
 // readCrashOutput corrects an end that the Go runtime may have disguised. It reports
-// false while the crash output may still be on their way.
+// false while the crash output may still be on its way.
 func (a *agent) readCrashOutput(r *rank) bool {
 	hidden := r.report.Wrapped && r.welcomed && !r.released
 	if r.crashForced || a.stop != 0 || !hidden && r.report.Status != statusRuntime && !r.endedBy(syscall.SIGABRT) {

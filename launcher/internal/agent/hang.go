@@ -19,16 +19,17 @@ type silence struct {
 	// suspect makes an eviction take two verdicts in a row, since threads are
 	// looked at one by one.
 	suspect bool
-	// excusedUntil is the earliest next look at the process. Looks take time that a
+	// lookAt is the earliest next look at the process. Looks take time that a
 	// starved agent lacks.
-	excusedUntil time.Duration
-	seenStopped  bool
+	lookAt      time.Duration
+	seenStopped bool
 }
 
 func (r *rank) heard(now time.Duration) { r.silence = silence{since: now} }
 
 // crowdedHeartbeat keeps heartbeats to a few percent of the cores. Each one wakes
-// several threads of a process that has gone cold.
+// several threads of a process that has gone cold. A third of the time-out is the most,
+// so that a rank can miss one heartbeat, and be late with the next, without being evicted.
 func crowdedHeartbeat(ranks, cores int, timeout time.Duration) time.Duration {
 	const perRank = 8 * time.Millisecond
 	return min(time.Duration(ranks)*perRank/time.Duration(cores), timeout/3)
@@ -49,7 +50,7 @@ func (a *agent) watchRanks(now time.Duration) {
 			r.outbox.Send(control.ToRank{Resume: true})
 		}
 		switch {
-		case a.setup.Options.NoEviction && !r.programGone, now < r.excusedUntil:
+		case a.setup.Options.NoEviction && !r.programGone, now < r.lookAt:
 		case r.welcomed && !r.released:
 			a.judge(r, coordinator.Silent, r.hung(now, a.setup.HangTimeout))
 		default:
@@ -65,13 +66,14 @@ func (a *agent) watchRanks(now time.Duration) {
 // a stop is a hang.
 func (a *agent) watchStop(r *rank, tree proc.Tree, now time.Duration) {
 	if stopped := r.stopped(tree); !stopped || !r.seenStopped {
-		r.silence = silence{since: now, seenStopped: stopped, excusedUntil: a.nextLook(now)}
+		r.silence = silence{since: now, seenStopped: stopped, lookAt: a.nextLook(now)}
 	} else {
 		a.judge(r, coordinator.Stopped, now-r.since >= a.setup.HangTimeout)
 	}
 }
 
-// nextLook gives all ranks the same moments, so that they share one Snapshot.
+// nextLook gives all ranks the same moments, so that they share one Snapshot. Five looks
+// in a time-out keep an eviction from coming much later than that.
 func (a *agent) nextLook(now time.Duration) time.Duration {
 	period := a.setup.HangTimeout / 5
 	return now.Truncate(period) + period
@@ -106,9 +108,9 @@ func (r *rank) hung(now, timeout time.Duration) bool {
 		r.cpu, r.sampled = info.CPU, true
 	}
 	// Go's scheduler runs every goroutine well within this much processor time.
-	const fairChance = 250 * time.Millisecond
-	if overdue && info.CPU-r.cpu < max(timeout/4, fairChance) && proc.Runnable(pid) {
-		r.excusedUntil = now + timeout/2
+	const enoughCPU = 250 * time.Millisecond
+	if overdue && info.CPU-r.cpu < max(timeout/4, enoughCPU) && proc.Runnable(pid) {
+		r.lookAt = now + timeout/2
 		return false
 	}
 	return overdue && r.allHeard()

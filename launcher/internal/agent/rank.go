@@ -148,13 +148,6 @@ func (a *agent) welcome(r *rank, hello *control.Hello) {
 	}
 }
 
-// relayHeartbeats runs at the launcher's pace, so nothing piles up while it is stopped.
-func (a *agent) relayHeartbeats() {
-	for _, r := range a.ranks {
-		a.relayHeartbeat(r)
-	}
-}
-
 func (a *agent) relayHeartbeat(r *rank) {
 	if r.heartbeat != nil {
 		a.report(coordinator.Report{Rank: r.heartbeat})

@@ -25,8 +25,8 @@ func (a *agent) openRendezvous() {
 			conn, err := listener.AcceptUnix()
 			if err != nil {
 				time.Sleep(rendezvousRetry)
-			} else if pid := control.PeerPID(conn); proc.Descends(pid, os.Getpid()) {
-				go a.receive(conn, pid)
+			} else if branch := proc.Branch(control.PeerPID(conn), os.Getpid()); branch != 0 {
+				go a.receive(conn, branch)
 			} else {
 				_ = conn.Close()
 			}
@@ -38,30 +38,24 @@ func (a *agent) openRendezvous() {
 type request struct {
 	file *os.File
 	kind byte
-	// head is the child of the agent that pid descends from, or pid itself.
-	pid, head int
+	// branch is the child of the agent that the process descends from, or is.
+	branch int
 }
 
-func (a *agent) receive(conn *net.UnixConn, pid int) {
+func (a *agent) receive(conn *net.UnixConn, branch int) {
 	defer func() { _ = conn.Close() }()
 	var kind [1]byte
 	if _, err := conn.Read(kind[:]); err != nil {
 		return
 	}
-	file, err := conn.File()
-	if err != nil {
-		return
+	if file, err := conn.File(); err == nil {
+		a.posted <- func() { a.admit(request{file, kind[0], branch}) }
 	}
-	req := request{file: file, kind: kind[0], pid: pid, head: pid}
-	for info, alive := proc.Inspect(pid); alive && info.Parent != os.Getpid(); info, alive = proc.Inspect(req.head) {
-		req.head = info.Parent
-	}
-	a.posted <- func() { a.admit(req) }
 }
 
 // admit refuses the children of a rank that has joined: they are jobs of their own.
 func (a *agent) admit(req request) {
-	r := a.byPID[req.head]
+	r := a.byPID[req.branch]
 	switch {
 	case r == nil && a.spawning > 0:
 		time.AfterFunc(rendezvousRetry, func() { a.posted <- func() { a.admit(req) } })

@@ -69,7 +69,7 @@ func (a *agent) adopt(number int, started child) {
 	a.running++
 	r.heard(a.clock.Now())
 	// Most ranks say Hello before anyone looks at them.
-	r.excusedUntil = a.nextLook(r.since + a.setup.HangTimeout/10)
+	r.lookAt = a.nextLook(r.since + a.setup.HangTimeout/10)
 	a.report(coordinator.Report{Spawned: &coordinator.Process{Rank: number, PID: r.pid}})
 	if steps := niceSteps(a.setup.Welcome.LocalSize, runtime.NumCPU()); steps > 0 {
 		proc.Demote(r.pid, steps)
@@ -80,7 +80,7 @@ func (a *agent) adopt(number int, started child) {
 	}
 	if started.stdin != nil {
 		r.input, _ = started.stdin.Stat()
-		go a.input.feed(started.stdin, a.launcher)
+		go a.feed(started.stdin)
 	}
 	for stream, file := range started.outputs {
 		r.outputs[stream] = newDrainable(file)

@@ -37,11 +37,7 @@ func (d *drainable) closeWrite() {
 }
 
 // idle reports whether the reader has dealt with all that was written.
-func (d *drainable) idle() bool {
-	unread := false
-	_ = d.raw.Control(func(fd uintptr) { unread = proc.Readable(fd) })
-	return !unread && d.waiting.Load()
-}
+func (d *drainable) idle() bool { return !proc.Readable(d.file) && d.waiting.Load() }
 
 func (d *drainable) Read(buffer []byte) (int, error) {
 	return d.read(func(fd int) (int, error) { return syscall.Read(fd, buffer) })
@@ -101,38 +97,13 @@ func (a *agent) forward(r *rank, stream link.Stream) {
 	}
 }
 
-// input holds what the launcher has sent for rank 0, which its credit bounds.
-type input struct {
-	mu    sync.Mutex
-	queue [][]byte
-	added chan struct{}
-}
-
-func newInput() *input { return &input{added: make(chan struct{}, 1)} }
-
-// add queues a chunk, or with nil the end.
-func (in *input) add(chunk []byte) {
-	in.mu.Lock()
-	in.queue = append(in.queue, chunk)
-	in.mu.Unlock()
-	select {
-	case in.added <- struct{}{}:
-	default:
-	}
-}
-
-func (in *input) feed(stdin *os.File, launcher *link.Outbox[link.FromAgent]) {
+// feed passes the launcher's input to rank 0, until the nil chunk that ends it.
+func (a *agent) feed(stdin *os.File) {
 	defer func() { _ = stdin.Close() }()
-	for range in.added {
-		in.mu.Lock()
-		queue := in.queue
-		in.queue = nil
-		in.mu.Unlock()
-		for _, chunk := range queue {
-			if _, err := stdin.Write(chunk); chunk == nil || err != nil {
-				return
-			}
-			launcher.Send(link.FromAgent{InputCredit: len(chunk)})
+	for chunk := range a.input {
+		if _, err := stdin.Write(chunk); chunk == nil || err != nil {
+			return
 		}
+		a.launcher.Send(link.FromAgent{InputCredit: len(chunk)})
 	}
 }

@@ -14,8 +14,8 @@ const (
 	// liveAfter is how long a line is held while nothing else is written, and
 	// liveAtLast how long otherwise.
 	liveAfter, liveAtLast = 300 * time.Millisecond, 3 * time.Second
-	// livePatience bounds the wait of other lines for a live one to end.
-	livePatience = 5 * time.Second
+	// liveWaitLimit bounds the wait of other lines for a live one to end.
+	liveWaitLimit = 5 * time.Second
 	// longestPrompt tells a prompt from data that is slow to come.
 	longestPrompt = 4 << 10
 	liveInterval  = 100 * time.Millisecond
@@ -72,7 +72,7 @@ func (s *sink) stopWaiting() {
 
 // goLive does what has become due, and reports whether more may.
 func (s *sink) goLive() bool {
-	if s.waiting != nil && s.now.Sub(s.waitingSince) >= livePatience {
+	if s.waiting != nil && s.now.Sub(s.waitingSince) >= liveWaitLimit {
 		s.stopWaiting()
 	}
 	var due []source
@@ -88,7 +88,7 @@ func (s *sink) goLive() bool {
 		switch {
 		case !bar && (s.terminal || len(line) > longestPrompt):
 			continue
-		case s.guarded && (from.rank != 0 || age < livePatience):
+		case s.guarded && (from.rank != 0 || age < liveWaitLimit):
 			// Only rank 0 can be waiting for an answer.
 			continue
 		case !bar && age < liveAtLast && s.now.Sub(s.lastWritten) < liveAfter:

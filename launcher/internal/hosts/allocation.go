@@ -3,7 +3,6 @@ package hosts
 import (
 	"os"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 )
@@ -90,18 +89,16 @@ func (a allocation) splitsGPUs() bool {
 // update tells the nodes what their steps need, and separates those that the job
 // has lost.
 func (a allocation) update(found []Host) (left []Host, lost []string) {
-	left = slices.DeleteFunc(found, func(h Host) bool {
-		_, isLeft := a.nodes[h.Name]
-		if h.Allocated && !isLeft {
+	for _, h := range found {
+		if _, isLeft := a.nodes[h.Name]; h.Allocated && !isLeft {
 			lost = append(lost, h.Name)
+			continue
 		}
-		return h.Allocated && !isLeft
-	})
-	for i := range left {
-		if h := &left[i]; h.Via == Srun {
+		if h.Via == Srun {
 			h.GPUs, h.GRES = a.resources(h.Name)
 			h.SplitGPUs = a.splitsGPUs()
 		}
+		left = append(left, h)
 	}
 	return left, lost
 }

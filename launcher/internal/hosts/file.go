@@ -29,7 +29,7 @@ func readFile(path string) ([]Host, error) {
 		return nil, fmt.Errorf("cannot read the hostfile: %w", err)
 	}
 	defer func() { _ = file.Close() }()
-	return parseFile(path, file)
+	return parseLines(path, file, (*list).addLine)
 }
 
 // pickFromFile keeps the file's slots for a host that is picked without a count.
@@ -58,10 +58,6 @@ func pickFromFile(picks, path string) ([]Host, error) {
 		l.hosts[i] = h
 	}
 	return l.hosts, nil
-}
-
-func parseFile(path string, r io.Reader) ([]Host, error) {
-	return parseLines(path, r, (*list).addLine)
 }
 
 func parseLines(path string, r io.Reader, addLine func(*list, string) error) ([]Host, error) {

@@ -2,6 +2,7 @@ package hosts
 
 import (
 	"fmt"
+	"io"
 	"net/netip"
 	"regexp"
 	"strings"
@@ -174,3 +175,5 @@ func FuzzFile(f *testing.F) {
 		}
 	})
 }
+
+func parseFile(path string, r io.Reader) ([]Host, error) { return parseLines(path, r, (*list).addLine) }

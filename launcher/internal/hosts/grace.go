@@ -20,27 +20,23 @@ const (
 
 var killWait = regexp.MustCompile(`(?m)^KillWait\s*=\s*(\d+) sec`)
 
+// allocationVariables show that a batch scheduler started this process.
 var allocationVariables = []string{"SLURM_JOB_ID", "PBS_NODEFILE", "LSB_JOBID", "PE_HOSTFILE", "SGE_JOB_SPOOL_DIR"}
 
-// InAllocation reports whether a batch scheduler started this process.
-func InAllocation() bool {
-	return slices.ContainsFunc(allocationVariables, func(name string) bool { return os.Getenv(name) != "" })
-}
-
 // SchedulerGrace returns the time that the scheduler leaves between SIGTERM and
-// SIGKILL, or false outside an allocation. It may take seconds to find out.
-func SchedulerGrace(ctx context.Context) (time.Duration, bool) {
-	if !InAllocation() {
-		return 0, false
+// SIGKILL, or otherwise outside an allocation. It may take seconds to find out.
+func SchedulerGrace(ctx context.Context, otherwise time.Duration) time.Duration {
+	if !slices.ContainsFunc(allocationVariables, func(name string) bool { return os.Getenv(name) != "" }) {
+		return otherwise
 	}
 	if os.Getenv("SLURM_JOB_ID") != "" {
 		if match := killWait.FindStringSubmatch(askSlurm(ctx, "scontrol", "show", "config")); match != nil {
 			if seconds, err := strconv.ParseUint(match[1], 10, 16); err == nil {
-				return time.Duration(seconds) * time.Second, true
+				return time.Duration(seconds) * time.Second
 			}
 		}
 	}
-	return usualGrace, true
+	return usualGrace
 }
 
 // askSlurm returns what one of Slurm's commands prints, or nothing if it fails.

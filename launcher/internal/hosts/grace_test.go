@@ -12,14 +12,14 @@ func TestSchedulerGrace(t *testing.T) {
 	t.Setenv("PATH", dir)
 	check := func(want time.Duration) {
 		t.Helper()
-		if got, inside := SchedulerGrace(t.Context()); got != want || inside != (want > 0) {
-			t.Errorf("got %v, %t; want %v", got, inside, want)
+		if got := SchedulerGrace(t.Context(), time.Second); got != want {
+			t.Errorf("got %v, want %v", got, want)
 		}
 	}
 	for _, variable := range allocationVariables {
 		t.Setenv(variable, "")
 	}
-	check(0)
+	check(time.Second)
 	t.Setenv("SLURM_JOB_ID", "7")
 	check(usualGrace)
 	script := "#!/bin/sh\necho 'KillOnBadExit           = 0'\necho 'KillWait                = 120 sec'\n"

@@ -1,6 +1,7 @@
 package hosts
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -8,14 +9,14 @@ import (
 	"github.com/ftrun/ftrun/internal/control"
 )
 
-// MapBy is the order in which ranks are dealt to hosts.
+// MapBy is the order in which ranks are assigned to hosts.
 type MapBy string
 
 // The values of --map-by.
 const (
 	// BySlot gives each host consecutive ranks.
 	BySlot MapBy = "slot"
-	// ByNode deals one rank to each host in turn.
+	// ByNode gives one rank to each host in turn.
 	ByNode MapBy = "node"
 )
 
@@ -38,7 +39,7 @@ type Placement struct {
 	HostOf []int
 }
 
-// Place deals ranks to hosts. Zero ranks means one for each slot. A positive
+// Place assigns ranks to hosts. Zero ranks means one for each slot. A positive
 // perHost replaces every host's slots. Ranks beyond the slots are spread evenly.
 func Place(hosts []Host, ranks, perHost int, by MapBy) (Placement, error) {
 	if perHost < 0 || perHost > control.MaxRanks {
@@ -62,55 +63,31 @@ func Place(hosts []Host, ranks, perHost int, by MapBy) (Placement, error) {
 	if ranks < 1 || ranks > control.MaxRanks {
 		return Placement{}, fmt.Errorf("a job has from 1 to %d ranks, not %d; choose with -np", control.MaxRanks, ranks)
 	}
-	d := dealer{hosts: hosts, ranks: ranks, dealt: make([]int, len(hosts))}
-	if by == ByNode {
-		d.inTurn(hasFreeSlot)
-	} else {
-		d.fill()
+	var hostOf []int
+	placed := make([]int, len(hosts))
+	// spread goes round the hosts, and gives each up to step ranks at a time, until no rank
+	// or no room is left.
+	spread := func(step int, capacity func(Host) int) {
+		for before := -1; before != len(hostOf); {
+			before = len(hostOf)
+			for i, h := range hosts {
+				n := min(step, capacity(h)-placed[i], ranks-len(hostOf))
+				placed[i], hostOf = placed[i]+n, append(hostOf, slices.Repeat([]int{i}, n)...)
+			}
+		}
 	}
-	d.inTurn(belowLimit)
-	if len(d.hostOf) < ranks {
-		return Placement{}, fmt.Errorf("max_slots allows %d ranks in all, not %d", len(d.hostOf), ranks)
+	step := ranks
+	if by == ByNode {
+		step = 1
+	}
+	spread(step, func(h Host) int { return h.Slots })
+	spread(1, func(h Host) int { return cmp.Or(h.MaxSlots, ranks) })
+	if len(hostOf) < ranks {
+		return Placement{}, fmt.Errorf("max_slots allows %d ranks in all, not %d", len(hostOf), ranks)
 	}
 	if by != ByNode {
-		slices.Sort(d.hostOf)
+		slices.Sort(hostOf)
 	}
 	// Either order reaches the hosts from the front, so the unused ones are last.
-	return Placement{Hosts: hosts[:slices.Max(d.hostOf)+1], HostOf: d.hostOf}, nil
-}
-
-type dealer struct {
-	hosts         []Host
-	ranks         int
-	dealt, hostOf []int
-}
-
-func hasFreeSlot(h Host, dealt int) bool { return dealt < h.Slots }
-func belowLimit(h Host, dealt int) bool  { return h.MaxSlots == 0 || dealt < h.MaxSlots }
-
-// offer gives the next rank, if there is one, to a host that has room.
-func (d *dealer) offer(host int, hasRoom func(Host, int) bool) bool {
-	if len(d.hostOf) == d.ranks || !hasRoom(d.hosts[host], d.dealt[host]) {
-		return false
-	}
-	d.dealt[host]++
-	d.hostOf = append(d.hostOf, host)
-	return true
-}
-
-func (d *dealer) fill() {
-	for host := 0; host < len(d.hosts); {
-		if !d.offer(host, hasFreeSlot) {
-			host++
-		}
-	}
-}
-
-func (d *dealer) inTurn(hasRoom func(Host, int) bool) {
-	for taken := true; taken; {
-		taken = false
-		for host := range d.hosts {
-			taken = d.offer(host, hasRoom) || taken
-		}
-	}
+	return Placement{Hosts: hosts[:slices.Max(hostOf)+1], HostOf: hostOf}, nil
 }

@@ -236,7 +236,7 @@ func (all *agents) awaitCommands() {
 			h.login.Cancel()
 		}
 	}
-	deadline := time.Now().Add(remote.Patience)
+	deadline := time.Now().Add(remote.KillDelay)
 	for _, h := range started {
 		if <-h.login.Done; h.login.Session == nil {
 			continue

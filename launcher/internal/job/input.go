@@ -19,7 +19,7 @@ const foregroundPoll = 200 * time.Millisecond
 // until the rank's pipe has taken the chunk.
 type input chan struct{}
 
-func newInput() input { return make(input, link.WindowBytes/link.ChunkBytes) }
+func newInput() input { return make(input, link.WindowChunks) }
 
 func (in input) credit() {
 	select {

@@ -35,7 +35,9 @@ const (
 	// ChunkBytes bounds the data of one Output or Input.
 	ChunkBytes = 64 << 10
 	// WindowBytes is the credit that each of the three standard streams starts with.
-	WindowBytes = 8 * ChunkBytes
+	WindowBytes = WindowChunks * ChunkBytes
+	// WindowChunks also bounds the Inputs that await their credit, however short they are.
+	WindowChunks = 8
 )
 
 // StatusSwept is what the agent's command exits with when the agent ended before

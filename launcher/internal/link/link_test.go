@@ -2,11 +2,12 @@ package link
 
 import (
 	"bytes"
-	"errors"
+	"fmt"
 	"io"
 	"reflect"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
@@ -18,11 +19,7 @@ import (
 
 // In these tests, the agent has the even ranks of four.
 func accept(data []byte) (*Reader, error) {
-	var stream bytes.Buffer
-	stream.WriteString("Last login: never\n\x01ftrun")
-	_ = remote.Greet(&stream)
-	stream.Write(data)
-	return Accept(&stream, 4, func(rank int) bool { return []bool{true, false, true, false}[rank] })
+	return Accept(bytes.NewReader(data), 4, func(rank int) bool { return []bool{true, false, true, false}[rank] })
 }
 
 func encode[T any](messages ...T) (data []byte) {
@@ -90,7 +87,7 @@ func TestTheCoordinatorsMessagesAreNotNestedOnTheWire(t *testing.T) {
 
 func TestOtherVersionIsRefused(t *testing.T) {
 	_, err := accept(encode(FromAgent{Version: Version + 1}))
-	if mismatch, ok := errors.AsType[*VersionError](err); !ok || mismatch.Theirs != Version+1 {
+	if err == nil || !strings.Contains(err.Error(), fmt.Sprint("speaks protocol ", Version+1)) {
 		t.Fatalf("got %v", err)
 	}
 }
@@ -116,31 +113,28 @@ func TestUnsoundMessagesAreRefused(t *testing.T) {
 }
 
 func TestOutboxKeepsOrderAndNeverWaits(t *testing.T) {
-	const count = 1000
-	read, write := io.Pipe()
-	outbox := NewOutbox[int](write)
-	for i := range count {
-		outbox.Send(i)
-	}
-	select {
-	case <-outbox.Flushed():
-		t.Fatal("flushed before anything was read")
-	default:
-	}
-	stream := wire.NewReader[int](read)
-	for want := range count {
-		if got, err := stream.Read(); got != want || err != nil {
-			t.Fatalf("got %d, %v, want %d", got, err, want)
+	synctest.Test(t, func(t *testing.T) {
+		const count = 1000
+		read, write := io.Pipe()
+		outbox := NewOutbox[int](write)
+		for i := range count {
+			outbox.Send(i)
 		}
-	}
-	_ = read.Close()
-	for range 2 {
-		outbox.Send(0)
-		<-outbox.Flushed()
-	}
-	if len(outbox.queue) > 0 {
-		t.Fatal("a broken outbox keeps what it is sent")
-	}
+		stream := wire.NewReader[int](read)
+		for want := range count {
+			if got, err := stream.Read(); got != want || err != nil {
+				t.Fatalf("got %d, %v, want %d", got, err, want)
+			}
+		}
+		_ = read.Close()
+		for range 2 {
+			outbox.Send(0)
+			synctest.Wait()
+		}
+		if len(outbox.queue) > 0 {
+			t.Fatal("a broken outbox keeps what it is sent")
+		}
+	})
 }
 
 func FuzzFromAgent(f *testing.F) {

@@ -14,11 +14,10 @@ import (
 type Outbox[T any] struct {
 	stream io.Writer
 
-	mu     sync.Mutex
-	queue  [][]byte
-	broken bool
-	// idle is nil unless a goroutine is writing, and closed when that one ends.
-	idle chan struct{}
+	mu    sync.Mutex
+	queue [][]byte
+	// writing says that a goroutine is at work on the queue.
+	writing, broken bool
 }
 
 // NewOutbox returns an Outbox on stream.
@@ -48,22 +47,10 @@ func (o *Outbox[T]) SendEncoded(value Encoded[T]) {
 		return
 	}
 	o.queue = append(o.queue, value)
-	if o.idle == nil {
-		o.idle = make(chan struct{})
+	if !o.writing {
+		o.writing = true
 		go o.write()
 	}
-}
-
-// Flushed returns a channel that closes when nothing is left to write.
-func (o *Outbox[T]) Flushed() <-chan struct{} {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	if o.idle != nil {
-		return o.idle
-	}
-	done := make(chan struct{})
-	close(done)
-	return done
 }
 
 func (o *Outbox[T]) write() {
@@ -78,15 +65,12 @@ func (o *Outbox[T]) write() {
 }
 
 // take returns all that is queued. If that is nothing, the writer must end.
-func (o *Outbox[T]) take(failed bool) [][]byte {
+func (o *Outbox[T]) take(failed bool) (batch [][]byte) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	batch := o.queue
-	o.queue, o.broken = nil, failed
-	if failed || batch == nil {
-		close(o.idle)
-		o.idle = nil
-		return nil
+	if o.broken = failed; !failed {
+		batch = o.queue
 	}
+	o.queue, o.writing = nil, batch != nil
 	return batch
 }

@@ -25,7 +25,7 @@ func (h *Handle) Signal(signal syscall.Signal) {
 		_ = syscall.Kill(h.PID, signal)
 		return
 	}
-	h.use(func(fd uintptr) { signalHandle(fd, signal) })
+	Control(h.file, func(fd uintptr) { signalHandle(fd, signal) })
 }
 
 // Await returns once no thread of the process can run again.
@@ -35,12 +35,6 @@ func (h *Handle) Await() {
 			time.Sleep(50 * time.Millisecond)
 		}
 	} else if raw, err := h.file.SyscallConn(); err == nil {
-		_ = raw.Read(Readable)
-	}
-}
-
-func (h *Handle) use(do func(fd uintptr)) {
-	if raw, err := h.file.SyscallConn(); err == nil {
-		_ = raw.Control(do)
+		_ = raw.Read(readable)
 	}
 }

@@ -32,7 +32,7 @@ func (h *Handle) ExitStatus() (status syscall.WaitStatus, known bool) {
 		}
 	}
 	info := unix.PidfdInfo{Mask: unix.PIDFD_INFO_EXIT}
-	h.use(func(fd uintptr) {
+	Control(h.file, func(fd uintptr) {
 		known = unix.IoctlPidfdInfo(int(fd), &info) == nil && info.Mask&unix.PIDFD_INFO_EXIT != 0
 	})
 	return syscall.WaitStatus(info.Exit_code), known

@@ -2,12 +2,26 @@ package proc
 
 import (
 	"errors"
+	"os"
 
 	"golang.org/x/sys/unix"
 )
 
-// Readable reports whether a read of the descriptor would return at once.
-func Readable(fd uintptr) bool { return poll(fd, unix.POLLIN, 0) != 0 }
+// Control calls do with a file's descriptor, unless the file is nil or closed. Unlike
+// Fd, it never makes the file blocking.
+func Control(file *os.File, do func(fd uintptr)) {
+	if raw, err := file.SyscallConn(); err == nil {
+		_ = raw.Control(do)
+	}
+}
+
+// Readable reports whether a read of the file would return at once.
+func Readable(file *os.File) (ready bool) {
+	Control(file, func(fd uintptr) { ready = readable(fd) })
+	return ready
+}
+
+func readable(fd uintptr) bool { return poll(fd, unix.POLLIN, 0) != 0 }
 
 // HungUp reports whether the other end of a pipe has closed. It reads nothing.
 func HungUp(fd uintptr) bool { return poll(fd, unix.POLLIN, 0)&unix.POLLHUP != 0 }

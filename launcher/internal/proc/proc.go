@@ -29,19 +29,22 @@ func Alive(pid int) bool {
 }
 
 // Descends reports whether ancestor is above pid in the process tree.
-func Descends(pid, ancestor int) bool {
+func Descends(pid, ancestor int) bool { return Branch(pid, ancestor) != 0 }
+
+// Branch returns the child of ancestor that is pid or is above it, or zero if none is.
+func Branch(pid, ancestor int) int {
 	const deepest = 256
 	for range deepest {
 		info, ok := Inspect(pid)
 		if !ok || info.Parent <= 1 {
-			return false
+			return 0
 		}
 		if info.Parent == ancestor {
-			return true
+			return pid
 		}
 		pid = info.Parent
 	}
-	return false
+	return 0
 }
 
 // A Tree holds every process, under its parent's ID.

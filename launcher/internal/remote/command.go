@@ -32,9 +32,9 @@ const (
 	// execScript gives a missing file status 127 and one that cannot run 126,
 	// whatever the login shell or srun would have made of it.
 	execScript = `exec "$0" "$@"`
-	// shieldScript keeps ssh alive when every process is sent SIGTERM, so that the
+	// ignoreTermScript keeps ssh alive when every process is sent SIGTERM, so that the
 	// ranks behind it get their grace.
-	shieldScript = `trap '' TERM; ` + execScript
+	ignoreTermScript = `trap '' TERM; ` + execScript
 )
 
 // A Starter starts agents on other hosts.
@@ -42,7 +42,7 @@ type Starter struct {
 	ssh []string
 	// openSSH says that the command takes OpenSSH's options.
 	openSSH bool
-	// Each login in progress holds a place in one of these.
+	// Each login in progress holds a permit from one of these.
 	wide, narrow chan struct{}
 }
 
@@ -73,9 +73,10 @@ func isFile(path string) bool {
 
 // A plan is how to reach one host.
 type plan struct {
-	// command returns a new command that joins the agent's standard streams to its
-	// own. It has a session of its own, out of reach of the terminal's signals.
+	// command returns a new command that joins the agent's standard streams to its own.
 	command func(fallback bool) (*exec.Cmd, error)
+	// attributes give it a session of its own, out of reach of the terminal's signals.
+	attributes *syscall.SysProcAttr
 	// outdated matches the complaint of an old program, which the fallback may suit.
 	outdated *regexp.Regexp
 	// stop ends the command.
@@ -87,44 +88,34 @@ type plan struct {
 func (s Starter) plan(ctx context.Context, h hosts.Host, ftrun string, args ...string) plan {
 	p := plan{stop: syscall.SIGTERM}
 	agent := append([]string{"/bin/sh", "-c", execScript, ftrun}, args...)
-	var build func(fallback bool) (*exec.Cmd, error)
 	switch {
 	case h.Via == hosts.Direct:
-		p.command = func(bool) (*exec.Cmd, error) {
-			cmd := exec.Command(ftrun, args...)
-			cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
-			return cmd, nil
-		}
+		p.command = func(bool) (*exec.Cmd, error) { return exec.Command(ftrun, args...), nil }
+		p.attributes = &syscall.SysProcAttr{Setsid: true}
 		return p
 	case h.Via == hosts.Srun:
 		p.outdated = refusedGRES
-		build = func(fallback bool) (*exec.Cmd, error) { return srunCommand(h, agent, fallback), nil }
+		p.command = func(fallback bool) (*exec.Cmd, error) { return srunCommand(h, agent, fallback), nil }
 	case s.openSSH:
 		var options []string
 		options, p.proxied = s.proxyOptions(ctx, destination(h))
 		p.stop, p.outdated = hangUp(), unknownOption
-		build = func(fallback bool) (*exec.Cmd, error) {
+		p.command = func(fallback bool) (*exec.Cmd, error) {
 			program, err := exec.LookPath(s.ssh[0])
 			if err != nil {
 				return nil, err
 			}
 			// Ours follow the user's options, because ssh keeps the first value that it sees.
-			words := slices.Concat([]string{"/bin/sh", "-c", shieldScript, program}, s.ssh[1:], sshOptions, options)
+			words := slices.Concat([]string{"/bin/sh", "-c", ignoreTermScript, program}, s.ssh[1:], sshOptions, options)
 			if !fallback {
 				words = append(words, noRemoteCommand)
 			}
 			return loginCommand(words, h, agent)
 		}
 	default:
-		build = func(bool) (*exec.Cmd, error) { return loginCommand(s.ssh, h, agent) }
+		p.command = func(bool) (*exec.Cmd, error) { return loginCommand(s.ssh, h, agent) }
 	}
-	p.command = func(fallback bool) (*exec.Cmd, error) {
-		cmd, err := build(fallback)
-		if err == nil {
-			cmd.SysProcAttr = detached(p.stop)
-		}
-		return cmd, err
-	}
+	p.attributes = detached(p.stop)
 	return p
 }
 
@@ -136,7 +127,7 @@ func loginCommand(ssh []string, h hosts.Host, agent []string) (*exec.Cmd, error)
 	return exec.Command(ssh[0], slices.Concat(ssh[1:], []string{destination(h), "exec " + line})...), nil
 }
 
-// hangUp returns a signal that ends a shielded ssh, also under nohup.
+// hangUp returns a signal that ends an ssh that ignores SIGTERM, also under nohup.
 func hangUp() syscall.Signal {
 	if signal.Ignored(syscall.SIGHUP) {
 		return syscall.SIGKILL

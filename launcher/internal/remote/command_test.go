@@ -93,10 +93,10 @@ func TestSSHCommandLine(t *testing.T) {
 	if err := os.WriteFile(spaced, nil, 0o600); err != nil {
 		t.Fatal(err)
 	}
-	shielded := []string{"/bin/sh", "-c", shieldScript, installSSH(t, "")}
+	wrapped := []string{"/bin/sh", "-c", ignoreTermScript, installSSH(t, "")}
 	for ssh, want := range map[string][]string{
-		"":                          slices.Concat(shielded, sshOptions, []string{noRemoteCommand}),
-		`ssh  -F "my config"`:       slices.Concat(shielded, []string{"-F", "my config"}, sshOptions, []string{noRemoteCommand}),
+		"":                          slices.Concat(wrapped, sshOptions, []string{noRemoteCommand}),
+		`ssh  -F "my config"`:       slices.Concat(wrapped, []string{"-F", "my config"}, sshOptions, []string{noRemoteCommand}),
 		`rsh a\ b '' "\"\x" '$x\'y`: {"rsh", "a b", "", `"\x`, `$x\y`},
 		spaced:                      {spaced},
 	} {
@@ -116,22 +116,17 @@ func TestSSHCommandLine(t *testing.T) {
 }
 
 func TestGreetingSkipsLoginNoise(t *testing.T) {
-	for _, noise := range []string{"", "Welcome!\n", "no newline", greeting[:5]} {
-		var stream strings.Builder
-		stream.WriteString(noise)
-		if err := Greet(&stream); err != nil {
-			t.Fatal(err)
-		}
-		r := bufio.NewReader(strings.NewReader(stream.String() + "rest"))
-		err := AwaitGreeting(r)
+	for _, noise := range []string{"", "Welcome!\n", "no newline", Greeting[:5]} {
+		r := bufio.NewReader(strings.NewReader(noise + Greeting + "rest"))
+		err := skipGreeting(r)
 		if rest, _ := io.ReadAll(r); err != nil || string(rest) != "rest" {
 			t.Errorf("after %q: %v, then %q", noise, err, rest)
 		}
 	}
-	if err := AwaitGreeting(bufio.NewReader(strings.NewReader("bye\n"))); !errors.Is(err, io.EOF) {
+	if err := skipGreeting(bufio.NewReader(strings.NewReader("bye\n"))); !errors.Is(err, io.EOF) {
 		t.Errorf("an early end gave %v", err)
 	}
-	if err := AwaitGreeting(bufio.NewReader(strings.NewReader(strings.Repeat("y", maxNoiseBytes) + greeting))); err == nil {
+	if err := skipGreeting(bufio.NewReader(strings.NewReader(strings.Repeat("y", maxNoiseBytes) + Greeting))); err == nil {
 		t.Error("endless noise was skipped")
 	}
 }

@@ -60,11 +60,11 @@ type StartError struct {
 
 func (e *StartError) Error() string { return e.Message }
 
-// Explain describes a command that ended, or never began, before its agent
+// explain describes a command that ended, or never began, before its agent
 // greeted. err comes from the command's Start or Wait, and may be nil.
-func Explain(h hosts.Host, ftrun string, err error, stderr string) *StartError {
-	said := oneLine(stderr)
-	explain := func(status int, format string, args ...any) *StartError {
+func (l *Login) explain(err error, stderr string) *StartError {
+	h, ftrun, said := l.host, l.ftrun, oneLine(stderr)
+	failed := func(status int, format string, args ...any) *StartError {
 		message := fmt.Sprintf(format, args...)
 		if said != "" {
 			message += " (" + said + ")"
@@ -74,24 +74,24 @@ func Explain(h hosts.Host, ftrun string, err error, stderr string) *StartError {
 	var exit *exec.ExitError
 	switch {
 	case h.Via == hosts.Direct:
-		return explain(statusFailed, "cannot start the agent: %v", err)
+		return failed(statusFailed, "cannot start the agent: %v", err)
 	case h.Via == hosts.Srun && lostNode.MatchString(stderr):
-		failure := explain(statusFailed, "cannot reach host %s: %v", h.Name, errNodeLost)
+		failure := failed(statusFailed, "cannot reach host %s: %v", h.Name, errNodeLost)
 		failure.Unreachable = true
 		return failure
 	case err == nil:
-		return explain(statusFailed, "cannot start ftrun on host %s: the command ended without running %s", h.Name, ftrun)
+		return failed(statusFailed, "cannot start ftrun on host %s: the command ended without running %s", h.Name, ftrun)
 	case !errors.As(err, &exit):
 	case exit.ExitCode() == StatusNotFound:
-		return explain(StatusNotFound, "%s is missing on host %s: ftrun must have the same path on every host", ftrun, h.Name)
+		return failed(StatusNotFound, "%s is missing on host %s: ftrun must have the same path on every host", ftrun, h.Name)
 	case exit.ExitCode() == StatusCannotRun:
-		return explain(StatusCannotRun, "%s cannot be run on host %s: check its permissions, and that it was built for that machine", ftrun, h.Name)
+		return failed(StatusCannotRun, "%s cannot be run on host %s: check its permissions, and that it was built for that machine", ftrun, h.Name)
 	case exit.ExitCode() == statusSSHFailed && h.Via == hosts.SSH:
-		failure := explain(statusFailed, "cannot reach host %s: \"ssh %s true\" must work without a prompt", h.Name, destination(h))
+		failure := failed(statusFailed, "cannot reach host %s: \"ssh %s true\" must work without a prompt", h.Name, destination(h))
 		failure.Unreachable, failure.refused = true, true
 		return failure
 	}
-	return explain(statusFailed, "cannot start ftrun on host %s: %v", h.Name, err)
+	return failed(statusFailed, "cannot start ftrun on host %s: %v", h.Name, err)
 }
 
 // oneLine joins the last few lines, since a banner may come before the cause.

@@ -18,8 +18,8 @@ const (
 	// wideLogins bounds the logins in progress, and narrowLogins those through a
 	// bastion: by default, sshd drops connections once 10 have yet to log in.
 	wideLogins, narrowLogins = 64, 8
-	// placeLimit is how long a login holds its place, so that hung ones hold up no others.
-	placeLimit = 3 * time.Second
+	// permitLimit is how long a login holds its permit, so that hung ones hold up no others.
+	permitLimit = 3 * time.Second
 	// A dropped connection is tried again after pauses that double.
 	mostAttempts             = 8
 	firstPause, longestPause = 250 * time.Millisecond, 4 * time.Second
@@ -97,7 +97,7 @@ func (l *Login) Waiting() string {
 // Explain describes a command that has ended before its agent was ready.
 func (l *Login) Explain() *StartError {
 	session := l.current.Load()
-	failure := Explain(l.host, l.ftrun, session.Err, session.stderr.String())
+	failure := l.explain(session.Err, session.stderr.String())
 	if said := oneLine(session.noise.String()); said != "" && !session.greeted.Load() {
 		failure.Message += fmt.Sprintf("; its login printed %q", said)
 	}
@@ -116,18 +116,18 @@ func (l *Login) run(ctx context.Context, s Starter, limit time.Duration, args []
 	if l.host.Via == hosts.Direct {
 		wide = make(chan struct{}, 1)
 	}
-	leave := enter(ctx, wide)
+	release := acquire(ctx, wide)
 	p := s.plan(ctx, l.host, l.ftrun, args...)
-	leave()
+	release()
 	fallback := false
 	for attempt := 1; ; attempt++ {
-		places := wide
+		permits := wide
 		if p.proxied {
-			places = s.narrow
+			permits = s.narrow
 		}
-		leave := enter(ctx, places)
+		release := acquire(ctx, permits)
 		session, failure := l.attempt(ctx, p, fallback, limit)
-		leave()
+		release()
 		if failure == nil || l.current.Load() == nil || ctx.Err() != nil || attempt == mostAttempts {
 			return session, failure
 		}
@@ -149,13 +149,13 @@ func (l *Login) run(ctx context.Context, s Starter, limit time.Duration, args []
 	}
 }
 
-// enter waits for a place, which is kept until leave is called or placeLimit has passed.
-func enter(ctx context.Context, places chan struct{}) (leave func()) {
+// acquire waits for a permit, which is kept until release is called or permitLimit has passed.
+func acquire(ctx context.Context, permits chan struct{}) (release func()) {
 	select {
-	case places <- struct{}{}:
-		leave = sync.OnceFunc(func() { <-places })
-		time.AfterFunc(placeLimit, leave)
-		return leave
+	case permits <- struct{}{}:
+		release = sync.OnceFunc(func() { <-permits })
+		time.AfterFunc(permitLimit, release)
+		return release
 	case <-ctx.Done():
 		return func() {}
 	}
@@ -163,7 +163,7 @@ func enter(ctx context.Context, places chan struct{}) (leave func()) {
 
 func (l *Login) attempt(ctx context.Context, p plan, fallback bool, limit time.Duration) (*Session, *StartError) {
 	if ctx.Err() != nil {
-		return nil, Explain(l.host, l.ftrun, ctx.Err(), "")
+		return nil, l.explain(ctx.Err(), "")
 	}
 	nodeLost := make(chan struct{}, 1)
 	session, err := startSession(p, fallback, func(line Line) {
@@ -175,7 +175,7 @@ func (l *Login) attempt(ctx context.Context, p plan, fallback bool, limit time.D
 		}
 	})
 	if err != nil {
-		return nil, Explain(l.host, l.ftrun, err, "")
+		return nil, l.explain(err, "")
 	}
 	l.current.Store(session)
 	l.say(Line{Text: "starting the agent: " + session.command.String()})
@@ -199,9 +199,9 @@ func (l *Login) attempt(ctx context.Context, p plan, fallback bool, limit time.D
 		case <-session.Heard:
 			failure = l.Explain()
 		case <-nodeLost:
-			failure = Explain(l.host, l.ftrun, errNodeLost, session.stderr.String())
+			failure = l.explain(errNodeLost, session.stderr.String())
 		case <-ctx.Done():
-			failure = Explain(l.host, l.ftrun, ctx.Err(), "")
+			failure = l.explain(ctx.Err(), "")
 		case <-ticks:
 			switch now := clock.Tick(); {
 			case now > limit:

@@ -40,7 +40,7 @@ func newOutputPipe(file *os.File) *outputPipe {
 func (o *outputPipe) commandEnded() { _ = o.file.SetReadDeadline(time.Now().Add(drainLimit)) }
 
 func (o *outputPipe) Read(buffer []byte) (int, error) {
-	if o.late && (o.owed <= 0 || !o.readable()) {
+	if o.late && (o.owed <= 0 || !proc.Readable(o.file)) {
 		o.late = false
 		o.finish()
 	}
@@ -55,13 +55,6 @@ func (o *outputPipe) Read(buffer []byte) (int, error) {
 		o.owed -= n
 	}
 	return n, err
-}
-
-func (o *outputPipe) readable() (readable bool) {
-	if raw, err := o.file.SyscallConn(); err == nil {
-		_ = raw.Control(func(fd uintptr) { readable = proc.Readable(fd) })
-	}
-	return readable
 }
 
 func (o *outputPipe) close() {

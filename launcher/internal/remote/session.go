@@ -2,6 +2,7 @@ package remote
 
 import (
 	"bufio"
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -13,13 +14,13 @@ import (
 	"time"
 )
 
-// Patience is how long a command gets to end before it is killed.
-const Patience = 2 * time.Second
+// KillDelay is how long a command gets to end before it is killed.
+const KillDelay = 2 * time.Second
 
 // A Session is a running command that leads to an agent.
 type Session struct {
 	Stdin *os.File
-	// Stdout starts at the agent's greeting.
+	// Stdout starts after the agent's greeting.
 	Stdout io.Reader
 	// Ended closes when the command has ended. Err then says how.
 	Ended chan struct{}
@@ -40,6 +41,7 @@ func startSession(p plan, fallback bool, say func(Line)) (*Session, error) {
 	if err != nil {
 		return nil, err
 	}
+	command.SysProcAttr = p.attributes
 	var reads, writes [3]*os.File
 	for i := 0; i < len(reads) && err == nil; i++ {
 		reads[i], writes[i], err = os.Pipe()
@@ -86,12 +88,12 @@ func (s *Session) relay(stderr *bufio.Reader, say func(Line)) {
 
 func (s *Session) awaitGreeting() error {
 	buffered := bufio.NewReader(io.TeeReader(s.output, &s.noise))
-	if err := AwaitGreeting(buffered); err != nil {
+	if err := skipGreeting(buffered); err != nil {
 		return err
 	}
 	s.greeted.Store(true)
 	ahead, _ := buffered.Peek(buffered.Buffered())
-	s.Stdout = io.MultiReader(strings.NewReader(greeting+string(ahead)), s.output)
+	s.Stdout = io.MultiReader(bytes.NewReader(ahead), s.output)
 	return nil
 }
 
@@ -127,7 +129,7 @@ func (s *Session) discard() {
 	s.terminate()
 	select {
 	case <-s.Ended:
-	case <-time.After(Patience / 2):
+	case <-time.After(KillDelay / 2):
 		s.Signal(syscall.SIGKILL)
 	}
 	s.output.close()

@@ -46,7 +46,7 @@ func Claim(flag, path string) (*File, error) {
 		if f.inPlace = isDescriptor || !info.Mode().IsRegular(); f.inPlace {
 			return f, nil
 		}
-		if isLog(path) {
+		if start, _ := readStart(path); scheduler.IsLog(start) {
 			return nil, fmt.Errorf("%s would replace %s, which is the log of a map; name another file", flag, path)
 		}
 	}
@@ -59,25 +59,20 @@ func Claim(flag, path string) (*File, error) {
 
 // isProgram looks inside, because some file systems mark every file executable.
 func isProgram(path string) bool {
-	file, err := os.Open(path)
-	if err != nil {
-		return true
-	}
-	defer func() { _ = file.Close() }()
 	// Each of ftrun's own files is empty, JSON, or starts with a rank.
-	var first [1]byte
-	n, _ := file.Read(first[:])
-	return n > 0 && first[0] != '{' && (first[0] < '0' || first[0] > '9')
+	start, err := readStart(path)
+	return err != nil || len(start) > 0 && start[0] != '{' && (start[0] < '0' || start[0] > '9')
 }
 
-func isLog(path string) bool {
+// readStart returns enough of a file to tell what it is, and fails only if it cannot be opened.
+func readStart(path string) ([]byte, error) {
 	file, err := os.Open(path)
 	if err != nil {
-		return false
+		return nil, err
 	}
 	defer func() { _ = file.Close() }()
 	start, _ := io.ReadAll(io.LimitReader(file, 64<<10))
-	return scheduler.IsLog(start)
+	return start, nil
 }
 
 // Remove deletes an earlier job's file.

@@ -84,7 +84,6 @@ func (w *Writer) records(end time.Time) []record {
 		names = append(names, record{Name: "process_name", Type: typeMetadata, Process: processID(i), Args: args{Name: h.Name}})
 	}
 	s := w.schedule()
-	flows := s.numberFlows()
 	for rank, t := range w.ranks {
 		r := row{process: processID(t.host), thread: threadID(rank)}
 		r.add(record{Name: "thread_name", Type: typeMetadata, Args: args{Name: fmt.Sprint("rank ", rank)}})
@@ -94,7 +93,7 @@ func (w *Writer) records(end time.Time) []record {
 			r.setState(w.micros(w.started), active, "")
 		}
 		for i, e := range t.events {
-			r.draw(e, s.time(place{rank, i}), flows[place{rank, i}])
+			r.draw(e, s.time(place{rank, i}), s.flows[place{rank, i}])
 		}
 		switch {
 		case t.crashed.IsZero():
@@ -111,18 +110,4 @@ func (w *Writer) records(end time.Time) []record {
 		return cmp.Or(cmp.Compare(a.Micros, b.Micros), cmp.Compare(b.Duration, a.Duration))
 	})
 	return append(names, drawn...)
-}
-
-// numberFlows gives both ends of each hop the same positive number.
-func (s *schedule) numberFlows() map[place]int {
-	flows := map[place]int{}
-	for rank, times := range s.times {
-		for i := range times {
-			if from, isHop := s.departure[place{rank, i}]; isHop {
-				id := len(flows)/2 + 1
-				flows[from], flows[place{rank, i}] = id, id
-			}
-		}
-	}
-	return flows
 }

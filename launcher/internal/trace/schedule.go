@@ -19,10 +19,12 @@ type schedule struct {
 	settling []bool
 	// departure holds the other end of each token that arrived.
 	departure map[place]place
+	// flows gives both ends of each settled hop the same positive number.
+	flows map[place]int
 }
 
 func (w *Writer) schedule() *schedule {
-	s := &schedule{w: w, times: make([][]int64, len(w.ranks)), settling: make([]bool, len(w.ranks)), departure: w.pairHops()}
+	s := &schedule{w: w, times: make([][]int64, len(w.ranks)), settling: make([]bool, len(w.ranks)), departure: w.pairHops(), flows: map[place]int{}}
 	for rank, t := range w.ranks {
 		s.settle(place{rank, len(t.events) - 1})
 	}
@@ -70,8 +72,8 @@ func (s *schedule) settle(last place) bool {
 		at := s.after(rank, time.Unix(0, t.events[i].UnixNanos).Add(s.w.hosts[t.host].lag))
 		if from, isHop := s.departure[place{rank, i}]; isHop && s.settle(from) {
 			at = max(at, s.time(from)+1)
-		} else {
-			delete(s.departure, place{rank, i})
+			flow := len(s.flows)/2 + 1
+			s.flows[from], s.flows[place{rank, i}] = flow, flow
 		}
 		s.times[rank] = append(s.times[rank], at)
 	}

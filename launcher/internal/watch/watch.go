@@ -24,15 +24,14 @@ func NewClock(interval time.Duration) *Clock {
 func (c *Clock) Now() time.Duration { return c.at(time.Now()) }
 
 // Tick shows that the owner is running, and returns Now.
-func (c *Clock) Tick() time.Duration { return c.tick(time.Now()) }
+func (c *Clock) Tick() time.Duration {
+	now := time.Now()
+	c.atTick, c.lastTick = c.at(now), now
+	return c.atTick
+}
 
 func (c *Clock) at(now time.Time) time.Duration {
 	return c.atTick + min(now.Sub(c.lastTick), stallTicks*c.interval)
-}
-
-func (c *Clock) tick(now time.Time) time.Duration {
-	c.atTick, c.lastTick = c.at(now), now
-	return c.atTick
 }
 
 // Interval returns how often to look at something that may stay silent for limit.
