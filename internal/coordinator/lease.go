@@ -98,8 +98,12 @@ func (l *AgentLease) MustStop(now Ping) bool {
 	return l.Suspended || l.Length > 0 && now.Uptime-l.Renewed.Uptime >= l.Length
 }
 
-// WatchdogLimit returns how long the watchdog may wait for the agent's next word
-// before it kills the ranks. An agent ticks once an interval.
-func (l *AgentLease) WatchdogLimit(now Ping, interval time.Duration) time.Duration {
-	return l.Left(now)
+// Limit returns how long the watchdog and the ranks may wait for the agent's next word
+// before they end the ranks. For ranks that run, the agent's stalls count too, since the
+// launcher has gone on counting. Two ticks more let the agent stop them first.
+func (l *AgentLease) Limit(now Ping, tick time.Duration) time.Duration {
+	if l.MustStop(now) {
+		return l.Left(now)
+	}
+	return min(l.Left(now), l.Renewed.Uptime+l.Length-now.Uptime+2*tick)
 }

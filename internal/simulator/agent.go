@@ -180,7 +180,7 @@ func (a *agent) tendLease() {
 
 func (a *agent) enforceLease() {
 	s, now := a.sim, a.clocks()
-	a.watchdogAt = s.now + a.lease.WatchdogLimit(now, tickInterval)
+	a.watchdogAt = s.now + a.lease.Limit(now, tickInterval)
 	if a.frozen == a.lease.MustStop(now) {
 		return
 	}

@@ -25,7 +25,8 @@ func (s *simulation) checkDeclared(p *process) {
 func (s *simulation) checkLinkDown(p *process, report control.LinkDown) {
 	peer := s.processes[report.Peer]
 	cutOff := func(c cut) bool {
-		return c.parts(p.agent.host, peer.agent.host) && c.begin <= s.now && c.end-c.begin >= Lease
+		begin, end, _ := s.silence(p.agent.host, peer.agent.host, c.begin)
+		return begin <= s.now && end-begin >= Lease
 	}
 	if !peer.dead && !peer.aborted && s.launcher.Job.Stage < coordinator.Returned && !slices.ContainsFunc(s.cuts, cutOff) {
 		s.fail(fmt.Errorf("rank %d lost its link to rank %d, which lives: %s", p.rank, report.Peer, report.Cause))

@@ -80,6 +80,19 @@ func Generate(seed uint64) Program {
 	return p
 }
 
+// GenerateOnHosts returns a program that tries the coordinator. It makes few calls, so that
+// many can run, and lasts long enough for leases and graces to run out.
+func GenerateOnHosts(seed uint64) Program {
+	g := &generator{dice: newDice(seed, 3)}
+	p := Program{seed: seed, startOver: true, onHosts: true}
+	for range 1 + g.IntN(2) {
+		pause := g.node(nap, place{})
+		pause.length = oneOf(g.dice, 0, lease/5, lease, 2*lease)
+		p.body = append(p.body, pause, g.node(oneOf(g.dice, barrier, ring, phase), place{}))
+	}
+	return p
+}
+
 // recovering returns a few calls that recover by themselves.
 func (g *generator) recovering(at place) (nodes []node) {
 	length := 1 + g.IntN(min(max(at.budget/2, 1), 3))

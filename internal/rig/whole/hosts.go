@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/ftrun/ftrun/internal/coordinator"
+	"github.com/ftrun/ftrun/internal/rig/simdisk"
 	"github.com/ftrun/ftrun/internal/simulator"
 	"github.com/ftrun/ftrun/internal/testlauncher"
 )
@@ -27,6 +28,21 @@ func (j *job) span(low, high time.Duration) time.Duration {
 
 func (j *job) add(f simulator.Fault) { j.config.Faults = append(j.config.Faults, f) }
 
+// jobOnHosts spares the launcher's host, so that any other may be lost.
+func (t *trial) jobOnHosts() *job {
+	hosts := 2 + t.IntN(2)
+	ranks := hosts + t.IntN(2)
+	j := &job{trial: t, faults: make([]simdisk.Faults, ranks+1), config: simulator.Config{
+		Seed: t.Uint64(), Ranks: ranks, Hosts: hosts, Eager: t.chance(0.1), Spared: []int{0}, RandomCrashes: t.IntN(2), Span: 100,
+	}}
+	if t.chance(0.15) {
+		j.addOutages()
+	} else {
+		j.addHostFaults(1 + t.IntN(hosts-1))
+	}
+	return j
+}
+
 // addOutages cuts one host off from the others several times, each too briefly to count,
 // and perhaps for good at the end.
 func (j *job) addOutages() {
@@ -43,9 +59,9 @@ func (j *job) addOutages() {
 
 // addHostFaults adds faults that the job must survive. Several fall on one host, close
 // together, since that is where leases go wrong.
-func (j *job) addHostFaults() {
+func (j *job) addHostFaults(host int) {
 	c := &j.config
-	host, at := j.IntN(c.Hosts), j.span(100*time.Microsecond, time.Second)
+	at := j.span(100*time.Microsecond, time.Second)
 	mayLose := host != 0 && host != simulator.HostOf(c.Spared[0], c.Ranks, c.Hosts)
 	early, stalledUntil := j.chance(0.1), time.Duration(0)
 	for range 1 + j.IntN(4) {

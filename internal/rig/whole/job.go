@@ -64,6 +64,9 @@ func (t *trial) calmJob() *job {
 
 // randomJob aims its kills by how often a rank reaches each point without any.
 func (t *trial) randomJob(reached [points]int) *job {
+	if t.program.onHosts {
+		return t.jobOnHosts()
+	}
 	borders := reached[atBorder]
 	ranks := oneOf(t.dice, 1, 2, 2, 3, 3, 3, 3, 3, 4, 4, 4, 5, 6, 6+t.IntN(12)*t.IntN(2)*t.IntN(2))
 	spared := t.IntN(ranks)
@@ -74,7 +77,7 @@ func (t *trial) randomJob(reached [points]int) *job {
 	if t.chance(0.1) {
 		j.addOutages()
 	} else if t.chance(0.3) {
-		j.addHostFaults()
+		j.addHostFaults(t.IntN(j.config.Hosts))
 	}
 	for _, victim := range t.Perm(ranks)[:t.IntN(min(ranks, 4))+1] {
 		k := kill{rank: victim, victim: victim, point: atBorder, nth: 1 + t.IntN(borders)}

@@ -132,7 +132,7 @@ func (p *player) node(n *node, x uint64) (_ uint64, err error) {
 		}
 		return p.startOver(n, x, true)
 	case nap:
-		p.sleep(p.pause(x, 2*time.Second))
+		p.sleep(n.length + p.pause(x, 2*time.Second))
 		return x, nil
 	case span:
 		return p.span(n, x)

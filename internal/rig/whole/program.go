@@ -10,6 +10,7 @@ package whole
 import (
 	"fmt"
 	"strings"
+	"time"
 )
 
 // A Program is the same under the simulator and on real processes.
@@ -18,7 +19,9 @@ type Program struct {
 	// startOver puts the body in the loop that starts over after a crash. Without that it
 	// holds only calls that recover by themselves, none of which may return a crash.
 	startOver bool
-	body      []node
+	// onHosts has every job run on several hosts, and meet their faults or be cancelled.
+	onHosts bool
+	body    []node
 }
 
 type kind string
@@ -63,6 +66,8 @@ type node struct {
 	count int
 	// stored gives a checkpoint a Dir, and a map a Log.
 	stored bool
+	// length is the least that a nap lasts.
+	length time.Duration
 	body   []node
 	// finale follows a checkpoint's last step, inside its function.
 	finale []node

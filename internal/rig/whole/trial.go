@@ -74,7 +74,7 @@ func (p Program) Simulate(test *testing.T, reached Reached, transcript io.Writer
 	t, jobs := p.newTrial(reached, transcript), 1
 	if t.results = want.results; p.Stores() {
 		jobs += t.IntN(4)
-	} else if t.chance(0.2) {
+	} else if t.chance(0.2) || p.onHosts && t.chance(0.3) {
 		jobs++
 	}
 	for number := 1; number <= jobs; number++ {

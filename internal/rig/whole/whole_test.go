@@ -26,9 +26,18 @@ func TestMain(m *testing.M) { testjob.Main(m) }
 // thorough is how many programs CI runs, which is enough to reach every situation.
 const thorough = 5000
 
-func TestPrograms(t *testing.T) {
+func TestPrograms(t *testing.T) { simulate(t, Generate, situations()) }
+
+func TestHosts(t *testing.T) {
+	simulate(t, GenerateOnHosts, []string{
+		"a host is lost", "a rank is fenced for a silent link", "a rank ends with a host that got SIGTERM", "the job is suspended",
+		"a job is cancelled", "a grace runs out", "the launcher gives up waiting for a host", "the launcher is killed",
+	})
+}
+
+func simulate(t *testing.T, generate func(seed uint64) Program, situations []string) {
 	if *replay != 0 {
-		p := Generate(*replay)
+		p := generate(*replay)
 		fmt.Print(p)
 		if err := p.Simulate(t, Reached{}, os.Stdout); err != nil {
 			t.Fatal(err)
@@ -44,7 +53,7 @@ func TestPrograms(t *testing.T) {
 	}
 	reached, failures, began := Reached{}, 0, time.Now()
 	for seed := *first; seed < *first+n; seed++ {
-		if err := Generate(seed).Simulate(t, reached, nil); err != nil {
+		if err := generate(seed).Simulate(t, reached, nil); err != nil {
 			t.Errorf("-replay %d: %v", seed, err)
 			if failures++; failures == 20 {
 				t.FailNow()
@@ -55,7 +64,7 @@ func TestPrograms(t *testing.T) {
 	for _, situation := range slices.Sorted(maps.Keys(reached)) {
 		t.Logf("%9d  %s", reached[situation], situation)
 	}
-	for _, situation := range situations() {
+	for _, situation := range situations {
 		if n >= thorough && reached[situation] < 5 {
 			t.Errorf("only %d times in %d programs: %s", reached[situation], n, situation)
 		}
@@ -69,7 +78,6 @@ func situations() []string {
 		"a loop that a step enters without a barrier catches a crash",
 		"a restore from memory", "a restore from disk", "a rank is fenced for a silent link",
 		"a host is lost", "a rank ends with a host that got SIGTERM", "the job is suspended", "a job is cancelled",
-		"a grace runs out", "the launcher gives up waiting for a host",
 		"the launcher is killed", "the power is lost during a job", "a job fails for a fault that lasts",
 		"a passing read error", "a lasting read error", "a write error", "a full disk", "a cached not-found",
 		"a refused lock", "a dead process's lock", "a job is refused for a stale lock",
@@ -93,7 +101,9 @@ func TestOneSeedGivesOneTranscript(t *testing.T) {
 	for seed := *first; seed < *first+max(*count, testjob.Size[uint64](20, 100, 2000)); seed++ {
 		var transcripts [2]strings.Builder
 		for i := range transcripts {
-			_ = Generate(seed).Simulate(t, Reached{}, &transcripts[i]) // TestPrograms judges them
+			// TestPrograms and TestHosts judge them.
+			_ = Generate(seed).Simulate(t, Reached{}, &transcripts[i])
+			_ = GenerateOnHosts(seed).Simulate(t, Reached{}, &transcripts[i])
 		}
 		a, b := strings.Split(transcripts[0].String(), "\n"), strings.Split(transcripts[1].String(), "\n")
 		if !slices.Equal(a, b) {

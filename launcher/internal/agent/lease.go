@@ -45,8 +45,8 @@ func (a *agent) renew(ping coordinator.Ping) {
 	a.lease.granted = true
 	a.lease.Renew(ping)
 	// Each message wakes every rank, so they hear of only some renewals.
-	if a.lease.Length > 0 && a.lease.Renewed.Watched-a.lease.shared >= a.lease.Length/10 {
-		a.lease.shared = a.lease.Renewed.Watched
+	if a.lease.Length > 0 && ping.Uptime-a.lease.shared >= a.lease.Length/10 {
+		a.lease.shared = ping.Uptime
 		a.tellRanks(a.leaseForRanks())
 	}
 	a.enforceLease()
@@ -54,7 +54,11 @@ func (a *agent) renew(ping coordinator.Ping) {
 
 // leaseForRanks lets a rank end itself if the agent and its watchdog both freeze.
 func (a *agent) leaseForRanks() control.ToRank {
-	return control.ToRank{Lease: max(a.lease.Left(a.clocks()), 1)}
+	return control.ToRank{Lease: max(a.leaseLimit(a.clocks()), 1)}
+}
+
+func (a *agent) leaseLimit(now coordinator.Ping) time.Duration {
+	return a.lease.Limit(now, watch.Interval(a.setup.HangTimeout))
 }
 
 func (a *agent) suspend() {
@@ -69,20 +73,17 @@ func (a *agent) resume() {
 	a.enforceLease()
 }
 
-// enforceLease stops or continues the ranks. The watchdog hears first, in case the
-// agent stalls in between.
+// enforceLease stops or continues the ranks. The agent may stall at any point, so the
+// watchdog hears after they have stopped, and before they continue.
 func (a *agent) enforceLease() {
-	now := a.clocks()
-	if a.lease.Length > 0 {
-		tellWatchdog(a.lease.WatchdogLimit(now, watch.Interval(a.setup.HangTimeout)))
-	}
-	freeze := a.lease.MustStop(now)
-	if freeze == a.lease.frozen {
-		return
-	}
-	a.lease.frozen = freeze
-	if freeze {
+	now, wasFrozen := a.clocks(), a.lease.frozen
+	if a.lease.frozen = a.lease.MustStop(now); a.lease.frozen && !wasFrozen {
 		a.signalAll(syscall.SIGSTOP)
+	}
+	if a.lease.Length > 0 {
+		tellWatchdog(a.leaseLimit(now))
+	}
+	if a.lease.frozen || !wasFrozen {
 		return
 	}
 	for _, r := range a.ranks {

@@ -17,7 +17,7 @@ import (
 )
 
 var (
-	kind   = flag.String("kind", "", "plant the mistakes that this kind of programs must find: calls or whole")
+	kind   = flag.String("kind", "", "plant the mistakes that this kind of programs must find: calls, whole or hosts")
 	hunted = flag.Int("mistake", -2, "for the patched test binary: the mistake to turn on, or -1")
 )
 
@@ -25,7 +25,7 @@ var (
 // TestHunt look for each mistake.
 func TestMistakes(t *testing.T) {
 	if *kind == "" {
-		t.Skip("takes long, so it runs only with -kind calls or -kind whole")
+		t.Skip("takes long, so it runs only with -kind calls, whole or hosts")
 	}
 	h := chosenHunt(t)
 	hunter := filepath.Join(t.TempDir(), "hunt")
@@ -69,12 +69,15 @@ const mostPrograms = 20_000
 var hunts = map[string]hunt{
 	"calls": {func(t *testing.T, seed uint64) error { return programs.Generate(seed).Run(t, programs.Reached{}, nil) }, mistakes, 300},
 	"whole": {func(t *testing.T, seed uint64) error { return whole.Generate(seed).Simulate(t, whole.Reached{}, nil) }, recoveryMistakes, 100},
+	"hosts": {func(t *testing.T, seed uint64) error {
+		return whole.GenerateOnHosts(seed).Simulate(t, whole.Reached{}, nil)
+	}, coordinatorMistakes, 300},
 }
 
 func chosenHunt(t *testing.T) hunt {
 	h, known := hunts[*kind]
 	if !known {
-		t.Fatalf("-kind takes calls or whole, not %q", *kind)
+		t.Fatalf("-kind takes calls, whole or hosts, not %q", *kind)
 	}
 	return h
 }
