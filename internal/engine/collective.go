@@ -34,6 +34,8 @@ type Collective struct {
 	// stopWaiting ends a wait to send.
 	stopWaiting func() bool
 	traffic     collectiveStep
+	// relays is the memory of what Route returns.
+	relays [3]int
 	progress
 }
 
@@ -229,6 +231,7 @@ func (c *Collective) Route(origin int) (source int, relays []int) {
 	if upstream < c.Place {
 		upstream = parent(c.Place)
 	}
+	relays = c.relays[:0]
 	for _, place := range [...]int{parent(c.Place), 2*c.Place + 1, 2*c.Place + 2} {
 		if place != c.Place && place != upstream && place < c.Survivors {
 			relays = append(relays, c.At(place))

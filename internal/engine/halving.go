@@ -5,8 +5,8 @@ import "math/bits"
 // ReduceEach is one step that combines the survivors' slices element by element. Each element
 // takes elementBytes, and combine gets whole ones.
 func (c *Collective) ReduceEach(into, from []byte, elementBytes int, combine func(into, other []byte)) error {
-	h := halving{c: c, elementBytes: elementBytes, into: into, own: from, combine: combine}
-	return c.Step(h.run)
+	h := halving{c: c, elementBytes: elementBytes, into: into, own: from}
+	return c.Step(func() { h.run(combine) })
 }
 
 // halving is a reduce-scatter and then an allgather (Thakur, Rabenseifner and
@@ -23,7 +23,6 @@ type halving struct {
 	// own holds this rank's totals so far. It is the caller's input at first, and
 	// into from the first combining on.
 	into, own []byte
-	combine   func(into, other []byte)
 	spare     []byte
 }
 
@@ -48,19 +47,20 @@ func (h *halving) spanOf(member, bit int) span {
 	return s
 }
 
-func (h *halving) run() {
+// run takes combine as an argument, since in a field it would escape to the heap.
+func (h *halving) run(combine func(into, other []byte)) {
 	// A block's size is the highest bit in which its places differ from their number.
 	size := 1 << (bits.Len(uint(h.c.Place^h.c.Survivors)) - 1)
 	start, member := h.c.Place&^(size-1), h.c.Place&(size-1)
 	for bit := 1; bit < size; bit <<= 1 {
-		h.swap(h.c.At(h.c.Place^bit), h.spanOf(member^bit, 2*bit), h.spanOf(member, 2*bit), true)
+		h.swap(h.c.At(h.c.Place^bit), h.spanOf(member^bit, 2*bit), h.spanOf(member, 2*bit), combine)
 	}
 	mine, follower := h.spanOf(member, size), -1
 	if rest := h.c.Survivors - start - size; rest > 0 {
 		follower = h.c.At(start + size + member%(1<<(bits.Len(uint(rest))-1)))
 		// The smaller block is done sooner, and its totals would pile up here.
 		h.c.sendFrame(follower, partGo, 0, nil, nil)
-		h.swap(follower, span{}, mine, true)
+		h.swap(follower, span{}, mine, combine)
 	}
 	if start > 0 {
 		h.passOn(start, size, member)
@@ -69,10 +69,10 @@ func (h *halving) run() {
 	}
 	h.own = h.into
 	if follower >= 0 {
-		h.swap(follower, mine, span{}, false)
+		h.swap(follower, mine, span{}, nil)
 	}
 	for bit := size >> 1; bit > 0; bit >>= 1 {
-		h.swap(h.c.At(h.c.Place^bit), h.spanOf(member, 2*bit), h.spanOf(member^bit, 2*bit), false)
+		h.swap(h.c.At(h.c.Place^bit), h.spanOf(member, 2*bit), h.spanOf(member^bit, 2*bit), nil)
 	}
 }
 
@@ -85,18 +85,18 @@ func (h *halving) passOn(start, size, member int) {
 		if f := h.c.nextFrame(peer); f != nil {
 			f.Release()
 		}
-		h.swap(peer, h.spanOf(leader, before), span{}, false)
+		h.swap(peer, h.spanOf(leader, before), span{}, nil)
 	}
 	for leader := member; leader < before; leader += size {
-		h.swap(h.c.At(start-before+leader), span{}, h.spanOf(leader, before), false)
+		h.swap(h.c.At(start-before+leader), span{}, h.spanOf(leader, before), nil)
 	}
 }
 
 // swap sends one span and receives another, a piece of each in turn. What it
-// receives is combined with the rank's own totals, or else is the result.
-func (h *halving) swap(peer int, give, take span, combining bool) {
+// receives is combined with the rank's own totals or, if combine is nil, is the result.
+func (h *halving) swap(peer int, give, take span, combine func(into, other []byte)) {
 	length := max(h.c.Limits.PieceBytes/h.elementBytes, 1)
-	inPlace := &h.own[0] == &h.into[0]
+	combining, inPlace := combine != nil, &h.own[0] == &h.into[0]
 	if combining && inPlace && h.spare == nil {
 		h.spare = make([]byte, min(length*h.elementBytes, len(h.into)))
 	}
@@ -109,7 +109,7 @@ func (h *halving) swap(peer int, give, take span, combining bool) {
 		}
 		h.c.sendReceive(peer, out, arriving)
 		if combining && len(in) > 0 && !h.c.Failed {
-			h.c.Mu.Unlocked(func() { h.combine(in, other) })
+			h.c.Mu.Unlocked(func() { combine(in, other) })
 		}
 	}
 	if combining {
