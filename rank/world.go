@@ -50,7 +50,7 @@ func (w *World) Size() int { return w.engine().Size }
 func (w *World) Alive() []int {
 	e := w.lock()
 	defer e.Mu.Unlock()
-	return e.Members.Lost.Complement(e.Size)
+	return e.Calls.Lost.Complement(e.Size)
 }
 
 // Lost returns, in order, the ranks that any CrashError so far has named. It is
@@ -58,7 +58,7 @@ func (w *World) Alive() []int {
 func (w *World) Lost() []int {
 	e := w.lock()
 	defer e.Mu.Unlock()
-	return append([]int{}, e.Members.Lost...)
+	return append([]int{}, e.Calls.Lost...)
 }
 
 // KnownDead reports whether this rank has heard of a rank's crash, which may be

@@ -31,6 +31,8 @@ const (
 	// Waiting is a rank that needs something from any others.
 	Waiting Readiness = iota
 	// Gathering is a rank that needs only what its children send before they are ready.
+	// It votes once, where a Waiting rank may vote twice. It must become ready with no
+	// other help, or a mismatch goes unnoticed.
 	Gathering
 	// Ready is a rank that needs nothing, or has detected the end of a phase.
 	Ready
@@ -60,7 +62,7 @@ type Agreement struct {
 // New returns the agreement of one rank, before step 0.
 func New(rank, size int) *Agreement {
 	a := &Agreement{rank: rank, size: size}
-	a.tree.plant(rank, size, nil)
+	a.tree.build(rank, size, nil)
 	return a
 }
 
@@ -161,7 +163,7 @@ func (a *Agreement) decide(v *Verdict, fx Effects) {
 	a.step, a.last, a.own = a.step+1, v, entry{}
 	if len(v.Lost) > 0 {
 		a.lost = a.lost.Union(v.Lost)
-		a.tree.plant(a.rank, a.size, a.lost)
+		a.tree.build(a.rank, a.size, a.lost)
 	}
 	if a.Unsettled() {
 		a.tree.forget(a.step)

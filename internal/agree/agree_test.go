@@ -53,7 +53,7 @@ var (
 )
 
 func marshal(t testing.TB, m agree.Message) []byte {
-	data, err := m.MarshalBinary()
+	data, err := m.AppendBinary(nil)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -66,7 +66,7 @@ func TestEncoding(t *testing.T) {
 		t.Errorf("AppendBinary = %v, %v; want %v", got, err, want)
 	}
 	for _, m := range []agree.Message{{}, {Vote: &agree.Vote{}, Verdict: &agree.Verdict{}}} {
-		if _, err := m.MarshalBinary(); err == nil {
+		if _, err := m.AppendBinary(nil); err == nil {
 			t.Errorf("%+v was encoded", m)
 		}
 	}

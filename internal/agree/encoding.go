@@ -1,7 +1,6 @@
 package agree
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
 	"math"
@@ -53,9 +52,6 @@ func (m Message) AppendBinary(b []byte) ([]byte, error) {
 	}
 	return append(binary.AppendUvarint(b, uint64(len(data))), data...), nil
 }
-
-// MarshalBinary returns what AppendBinary appends.
-func (m Message) MarshalBinary() ([]byte, error) { return m.AppendBinary(nil) }
 
 func appendSet(b []byte, s set.Set) []byte {
 	b = binary.AppendUvarint(b, uint64(len(s)))
@@ -127,12 +123,8 @@ func (r *reader) bytes() []byte {
 	return taken
 }
 
-func (r *reader) data() []byte {
-	if data := r.bytes(); len(data) > 0 {
-		return bytes.Clone(data)
-	}
-	return nil
-}
+// data returns a copy, which is nil if it is empty.
+func (r *reader) data() []byte { return append([]byte(nil), r.bytes()...) }
 
 func (r *reader) set() set.Set {
 	n := r.length()

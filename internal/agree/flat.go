@@ -26,7 +26,7 @@ func (a *Agreement) coordinator() int { return a.dead.Outside(0) }
 func (a *Agreement) Coordinating() bool { return a.Entered() && a.coordinator() == a.rank }
 
 func (a *Agreement) voteDirectly(fx Effects) {
-	// The step is bound to report a crash, so no data rides on it.
+	// The step is bound to report a crash, so the vote carries no data.
 	vote := &Vote{Step: a.step, Call: a.own.call, Ready: a.own.call.Kind == Phase && a.own.readiness == Ready}
 	if to := a.coordinator(); to == a.rank {
 		a.count(a.rank, vote)

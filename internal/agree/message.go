@@ -38,7 +38,8 @@ type Vote struct {
 // A Verdict ends a step.
 type Verdict struct {
 	Step uint64
-	// Lost names the ranks agreed to be dead in this step.
+	// Lost names the ranks agreed to be dead in this step. If there are any, the call
+	// fails with a crash, whatever Mismatch says.
 	Lost set.Set
 	// Mismatch is nil if the survivors all made the same call.
 	Mismatch *Mismatch

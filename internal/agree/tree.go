@@ -38,7 +38,7 @@ type ballot struct {
 	vote *Vote
 }
 
-func (t *tree) plant(rank, size int, lost set.Set) {
+func (t *tree) build(rank, size int, lost set.Set) {
 	place := lost.PlaceOutside(rank)
 	t.parent, t.children = lost.Outside(Parent(place)), 0
 	for range Children(place, size-len(lost)) {

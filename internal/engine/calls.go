@@ -6,9 +6,7 @@ import (
 	"strings"
 
 	"github.com/ftrun/ftrun/internal/agree"
-	"github.com/ftrun/ftrun/internal/engine/mailbox"
-	"github.com/ftrun/ftrun/internal/mesh"
-	"github.com/ftrun/ftrun/internal/protocol"
+	"github.com/ftrun/ftrun/internal/set"
 )
 
 // A call describes what the rank is waiting in.
@@ -44,14 +42,9 @@ func callName(name string) string {
 // Calls is what all blocking calls have in common: the rank is in one at a time, waits in
 // it, and is told of crashes as it ends.
 type Calls struct {
-	mesh     *mesh.Mesh
-	box      *mailbox.Box
-	members  *Members
-	life     *Lifecycle
-	observer *Observer
-	steps    *steps
-	crashes  CrashErrors
-
+	core
+	// Lost holds the ranks whose crashes have been reported to the program.
+	Lost set.Set
 	// current is the blocking call under way, if it has a name.
 	current call
 	// scope is that of the innermost call under way that recovers by itself, if any.
@@ -100,11 +93,16 @@ func (c *Calls) Leave() {
 // checkPeer refuses a rank that cannot play the role. One whose crash is postponed counts
 // as one that has just crashed, and so does any lost rank in an attempt that cannot go on.
 func (c *Calls) checkPeer(role string, rank int) error {
-	if c.steps.postponed.Has(rank) || c.scope.crashed() && c.members.Lost.Has(rank) {
-		return nil
+	if rank < 0 || rank >= c.Size {
+		return fmt.Errorf("%w: %s %d is not a rank from 0 to %d", ErrArgument, role, rank, c.Size-1)
 	}
-	return c.members.check(role, rank)
+	if c.Lost.Has(rank) && !c.steps.postponed.Has(rank) && !c.scope.crashed() {
+		return fmt.Errorf("%w: %s %d has crashed", ErrLost, role, rank)
+	}
+	return nil
 }
+
+func (c *Calls) survivors() int { return c.Size - len(c.Lost) }
 
 // await blocks until done, which it calls once more after anything that happens.
 func (c *Calls) await(done func() bool) error {
@@ -132,7 +130,7 @@ func (c *Calls) Barrier() error {
 		return err
 	}
 	defer c.Leave()
-	c.steps.node.BeginCollective(c.current.name, true, c.steps)
+	c.steps.node.BeginCollective(c.current.name, agree.Ready, nil, c.steps)
 	_, err := c.awaitOutcome()
 	return err
 }
@@ -153,7 +151,7 @@ func (c *Calls) takeOutcome() error { return c.report(c.steps.take(), c.scope) }
 
 // report returns the error of a step that failed, and takes its crashes into account. to is
 // the scope whose attempt will get the error, if any.
-func (c *Calls) report(outcome protocol.Outcome, to *scope) error {
+func (c *Calls) report(outcome agree.Verdict, to *scope) error {
 	if postponed := c.steps.postponed; len(postponed) > 0 {
 		c.steps.postponed, outcome.Lost, outcome.CutShort = nil, outcome.Lost.Union(postponed), true
 	}
@@ -161,7 +159,7 @@ func (c *Calls) report(outcome protocol.Outcome, to *scope) error {
 	case len(outcome.Lost) > 0:
 		// Later batches must carry the new epoch.
 		c.mesh.Flush()
-		c.members.lose(outcome.Lost)
+		c.Lost = c.Lost.Union(outcome.Lost)
 		c.box.Lose(outcome.Lost)
 		if to != nil {
 			to.lost = outcome.Lost

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/ftrun/ftrun/internal/agree"
 	"github.com/ftrun/ftrun/internal/mesh"
-	"github.com/ftrun/ftrun/internal/tuning"
 )
 
 // Everyone stands for all survivors as the receiver of a value.
@@ -17,14 +17,8 @@ const Everyone = -1
 // ranks move data, and then agree on whether that worked. Once a step is bound to fail,
 // transfers do nothing, so an algorithm need not check for errors between them.
 type Collective struct {
-	Rank, Size int
-	Limits     tuning.Limits
-	Mu         *Mutex
-	mesh       *mesh.Mesh
-	members    *Members
-	life       *Lifecycle
-	steps      *steps
-	calls      *Calls
+	core
+	calls *Calls
 
 	// Codecs is apart from Mail's, since a collective waits with an encoding in hand while
 	// other goroutines may send.
@@ -74,17 +68,17 @@ func (c *Collective) Enter(method string, root *int, t *PayloadType) error {
 		}
 		rootRank = *root
 	}
-	name := t.nameCall(method, rootRank)
-	if err := c.calls.enter(call{name: name.full}); err != nil {
+	name, hash := t.nameCall(method, rootRank)
+	if err := c.calls.enter(call{name: name}); err != nil {
 		return err
 	}
-	c.Place, c.Survivors = c.members.Lost.PlaceOutside(c.Rank), c.members.survivors()
-	c.traffic.label, c.progress = mesh.Label{Kind: kindCollective, Type: name.hash}, progress{}
+	c.Place, c.Survivors = c.calls.Lost.PlaceOutside(c.Rank), c.calls.survivors()
+	c.traffic.label, c.progress = mesh.Label{Kind: kindCollective, Type: hash}, progress{}
 	return nil
 }
 
 // At returns the survivor at a place.
-func (c *Collective) At(place int) int { return c.members.Lost.Outside(place) }
+func (c *Collective) At(place int) int { return c.calls.Lost.Outside(place) }
 
 // Step runs one step, whose transfers move makes.
 func (c *Collective) Step(move func()) (err error) {
@@ -106,9 +100,9 @@ func (c *Collective) Step(move func()) (err error) {
 	case c.Failed:
 		c.enterStep()
 	case !c.entered:
-		s.node.BeginWith(c.calls.current.name, c.Piggyback, s)
+		s.node.BeginCollective(c.calls.current.name, agree.Ready, c.Piggyback, s)
 	case !s.decided:
-		s.node.ReadyWith(c.Piggyback, s)
+		s.node.Ready(c.Piggyback, s)
 	}
 	c.Piggyback, err = c.calls.awaitOutcome()
 	return err
@@ -119,9 +113,9 @@ func (c *Collective) enterStep() {
 	switch s := c.steps; {
 	case c.entered:
 	case c.Gathering && !c.Failed:
-		s.node.BeginGathering(c.calls.current.name, s)
+		s.node.BeginCollective(c.calls.current.name, agree.Gathering, nil, s)
 	default:
-		s.node.BeginCollective(c.calls.current.name, false, s)
+		s.node.BeginCollective(c.calls.current.name, agree.Waiting, nil, s)
 	}
 	c.entered = true
 }
@@ -224,7 +218,7 @@ func (c *Collective) ReceiveLong(from int, memory []byte, relays ...int) {
 func (c *Collective) Route(origin int) (source int, relays []int) {
 	parent := func(place int) int { return (place - 1) / 2 }
 	// The data comes from the child above the origin, or else from the parent.
-	upstream := c.members.Lost.PlaceOutside(origin)
+	upstream := c.calls.Lost.PlaceOutside(origin)
 	for upstream > c.Place && parent(upstream) != c.Place {
 		upstream = parent(upstream)
 	}

@@ -46,7 +46,6 @@ type Engine struct {
 	Agent      *Agent
 	Mesh       *mesh.Mesh
 	Mailbox    mailbox.Box
-	Members    Members
 	poller     poller
 	Lifecycle  Lifecycle
 	Service    Service
@@ -60,12 +59,25 @@ type Engine struct {
 	Result *string
 }
 
+// A core is what Calls and the parts after it use of those before it.
+type core struct {
+	Rank, Size int
+	Limits     *tuning.Limits
+	Mu         *Mutex
+	crashes    CrashErrors
+	mesh       *mesh.Mesh
+	box        *mailbox.Box
+	life       *Lifecycle
+	observer   *Observer
+	steps      *steps
+}
+
 // init makes the parts. What inProcess leaves unset is real: sockets, clock and disk.
 func (e *Engine) init(ctx context.Context, agent *Agent, inProcess control.InProcess, crashes CrashErrors) error {
 	w, network := agent.Welcome, inProcess.Network
 	*e = Engine{
 		Rank: w.Rank, Size: w.Size, Limits: inProcess.Limits, Disk: cmp.Or(inProcess.Disk, fsys.OS), clock: inProcess.Clock,
-		crashes: crashes, Mu: Mutex{simulation: inProcess.Clock}, Agent: agent, Members: Members{peers: make([]peer, w.Size)},
+		crashes: crashes, Mu: Mutex{simulation: inProcess.Clock}, Agent: agent,
 	}
 	if network == nil {
 		sockets, err := tcp.New(tcp.Config{
@@ -87,34 +99,26 @@ func (e *Engine) init(ctx context.Context, agent *Agent, inProcess control.InPro
 	}
 	node := protocol.New(w.Rank, w.Size, newDetector)
 
-	mu, m, box, members, life, observer, s, calls := &e.Mu, e.Mesh, &e.Mailbox, &e.Members, &e.Lifecycle, &e.Observer, &e.steps, &e.Calls
+	mu, m, life, observer, s, calls := &e.Mu, e.Mesh, &e.Lifecycle, &e.Observer, &e.steps, &e.Calls
 	e.poller = poller{mu: mu, mesh: m, node: node, clock: e.clock, pause: e.Limits.ServePause}
 	e.Lifecycle = Lifecycle{mu: mu, agent: agent, mesh: m, poller: &e.poller, alive: inProcess.Alive}
 	life.ctx, life.end = context.WithCancelCause(ctx)
 	e.Service = Service{mu: mu, agent: agent, life: life}
 	e.Observer = Observer{agent: agent, life: life, points: w.Points, traceLeft: w.TraceEvents, traceReserve: max(w.TraceEvents/8, 1)}
 	e.steps = steps{rank: w.Rank, size: w.Size, mesh: m, node: node, poller: &e.poller, observer: observer}
-	e.Calls = Calls{mesh: m, box: box, members: members, life: life, observer: observer, steps: s, crashes: crashes}
-	e.Mail = Mail{
-		rank: w.Rank, batchBytes: e.Limits.BatchBytes, mesh: m, box: box, members: members, life: life, observer: observer,
-		steps: s, calls: calls, stopWaiting: life.Broken, typeNames: map[uint64]string{},
-	}
-	e.Collective = Collective{
-		Rank: w.Rank, Size: w.Size, Limits: e.Limits, Mu: mu, mesh: m, members: members, life: life, steps: s, calls: calls,
-		stopWaiting: func() bool { return s.doomed() || life.Broken() },
-	}
-	e.Recovery = Recovery{mu: mu, mesh: m, box: box, members: members, steps: s, calls: calls, isCrash: crashes.Is}
+	c := core{Rank: w.Rank, Size: w.Size, Limits: &e.Limits, Mu: mu, crashes: crashes, mesh: m, box: &e.Mailbox, life: life, observer: observer, steps: s}
+	e.Calls = Calls{core: c, waited: true}
+	e.Mail = Mail{core: c, calls: calls, stopWaiting: life.Broken, typeNames: map[uint64]string{}, peers: make([]peer, w.Size)}
+	e.Collective = Collective{core: c, calls: calls, stopWaiting: func() bool { return s.doomed() || life.Broken() }}
+	e.Recovery = Recovery{core: c, calls: calls}
 	return nil
 }
 
 // NewPhase returns a phase whose messages are of type t, and are decoded into batch. If the
 // type cannot be sent, t is nil and refused says why.
 func (e *Engine) NewPhase(t *PayloadType, refused error, batch Batch) Phase {
-	s, life := &e.steps, &e.Lifecycle
-	return Phase{
-		rank: e.Rank, mu: &e.Mu, mesh: e.Mesh, life: life, observer: &e.Observer, steps: s, calls: &e.Calls,
-		payload: t, refused: refused, batch: batch, stopWaiting: func() bool { return s.decided || life.Broken() },
-	}
+	stopWaiting := func() bool { return e.steps.decided || e.Lifecycle.Broken() }
+	return Phase{core: e.Calls.core, calls: &e.Calls, payload: t, refused: refused, batch: batch, stopWaiting: stopWaiting}
 }
 
 // KnownDead reports whether the rank has heard of another's crash.

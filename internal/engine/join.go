@@ -8,9 +8,15 @@ import (
 	"github.com/ftrun/ftrun/internal/transport"
 )
 
-// join makes the rank's first links, and waits until all ranks have.
+// join makes the rank's first links, and waits until all ranks have. It takes the lock.
 func (e *Engine) join() error {
 	a := e.Agent
+	if a.Alone() {
+		return nil
+	}
+	e.Mu.Enter()
+	defer e.Mu.Unlock()
+	e.serveAgent()
 	port, err := e.Mesh.Listen(a.Welcome.Listen)
 	if err != nil {
 		return err

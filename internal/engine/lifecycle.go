@@ -13,10 +13,8 @@ import (
 type stage uint8
 
 const (
-	// joining lasts until every rank has made its first links.
-	joining stage = iota
-	// running is the program's function.
-	running
+	// running lasts until the program's function returns.
+	running stage = iota
 	// returned keeps the rank in the protocol until no other can need it.
 	returned
 	// released has no links left. It may follow any stage.
@@ -43,14 +41,6 @@ var (
 	errReturned = fmt.Errorf("%w: the World was used after its function returned", ErrFinished)
 	errKilled   = errors.New("rank was killed")
 )
-
-// advance moves on to the next stage, or to the last.
-func (l *Lifecycle) advance(to stage) {
-	if to != l.stage+1 && to != released {
-		panic(fmt.Sprintf("rank: stage %d cannot follow stage %d", to, l.stage))
-	}
-	l.stage = to
-}
 
 // Broken reports whether the rank can make no further call.
 func (l *Lifecycle) Broken() bool { return l.ctx.Err() != nil }
@@ -99,7 +89,7 @@ func (l *Lifecycle) wakeOn(ctx context.Context) (stop func() bool) {
 
 // release ends the rank's part in the job.
 func (l *Lifecycle) release() {
-	l.advance(released)
+	l.stage = released
 	l.end(errReturned)
 	l.poller.stop()
 	l.mesh.Close()

@@ -11,14 +11,8 @@ import (
 
 // Mail sends and receives tagged messages.
 type Mail struct {
-	rank, batchBytes int
-	mesh             *mesh.Mesh
-	box              *mailbox.Box
-	members          *Members
-	life             *Lifecycle
-	observer         *Observer
-	steps            *steps
-	calls            *Calls
+	core
+	calls *Calls
 
 	// Codecs also serves phases.
 	Codecs Codecs
@@ -26,8 +20,16 @@ type Mail struct {
 	stopWaiting func() bool
 	// typeNames holds the types that other ranks have sent, by fingerprint.
 	typeNames map[uint64]string
+	peers     []peer
 	// consumed is set if a message was received since TryReceive last read.
 	consumed bool
+}
+
+type peer struct {
+	finished bool
+	// watched says that we asked to hear when the peer finishes, and watching that
+	// it asked us.
+	watched, watching bool
 }
 
 // CheckSend comes before a message is encoded for Send.
@@ -35,7 +37,7 @@ func (m *Mail) CheckSend(to, tag int) error {
 	if err := m.life.usable(); err != nil {
 		return err
 	}
-	if err := m.calls.checkPeer("destination", to); err != nil && (!m.members.Lost.Has(to) || !m.calls.scope.absorbing(to)) {
+	if err := m.calls.checkPeer("destination", to); err != nil && (!m.calls.Lost.Has(to) || !m.calls.scope.absorbing(to)) {
 		return err
 	}
 	if tag < 0 {
@@ -61,7 +63,7 @@ func (m *Mail) Send(to, tag int, t *PayloadType, head, tail []byte, stable bool)
 	// The first message after a wait is likely an answer, so it does not wait for a batch.
 	atOnce, step := m.calls.waited, m.steps.node.Step()
 	switch m.calls.waited = false; {
-	case stable && len(tail) >= m.batchBytes:
+	case stable && len(tail) >= m.Limits.BatchBytes:
 		m.mesh.SendAndWait(to, t.Label, step, head, tail, m.stopWaiting)
 		return m.life.usable()
 	case atOnce:
@@ -113,7 +115,7 @@ func (m *Mail) Await(ctx context.Context, from, tag int) (b *mailbox.Batch, err 
 	if ctx.Done() != nil {
 		defer m.life.wakeOn(ctx)()
 	}
-	m.mesh.FlushTo(m.rank)
+	m.mesh.FlushTo(m.Rank)
 	broken := m.calls.await(func() bool {
 		if b, err = m.match(from, tag); b == nil && err == nil {
 			if err = ctx.Err(); err == nil {
@@ -139,7 +141,7 @@ func (m *Mail) TryReceive(from, tag int) (*mailbox.Batch, error) {
 		m.consumed = false
 	}
 	b, err := m.match(from, tag)
-	if b == nil && err == nil && m.members.survivors() > 1 {
+	if b == nil && err == nil && m.calls.survivors() > 1 {
 		err = m.checkUnfinished(from)
 	}
 	return b, err
@@ -162,19 +164,27 @@ func (m *Mail) match(from, tag int) (*mailbox.Batch, error) {
 // checkUnfinished fails if no rank is left to send what a receive waits for.
 // Otherwise it makes sure to hear when one that still could has finished.
 func (m *Mail) checkUnfinished(from int) error {
-	if from == m.rank || m.steps.doomed() {
+	if from == m.Rank || m.steps.doomed() {
 		return nil
 	}
-	switch sender, found := m.members.sender(m.rank, from); {
-	case !found && from == mailbox.Any:
-		return fmt.Errorf("%w: no other rank is left to send a message for %v", ErrFinished, m.calls.current)
-	case !found:
-		return fmt.Errorf("%w: rank %d returned without sending a message for %v", ErrFinished, from, m.calls.current)
-	case !m.members.peers[sender].watched:
-		m.members.peers[sender].watched = true
-		m.signal(sender, kindWatch)
+	first, candidates := from, 1
+	if from == mailbox.Any {
+		first, candidates = m.Rank+1, m.Size-1
 	}
-	return nil
+	for i := range candidates {
+		sender := (first + i) % m.Size
+		if p := &m.peers[sender]; !p.finished && !m.calls.Lost.Has(sender) {
+			if !p.watched {
+				p.watched = true
+				m.signal(sender, kindWatch)
+			}
+			return nil
+		}
+	}
+	if from == mailbox.Any {
+		return fmt.Errorf("%w: no other rank is left to send a message for %v", ErrFinished, m.calls.current)
+	}
+	return fmt.Errorf("%w: rank %d returned without sending a message for %v", ErrFinished, from, m.calls.current)
 }
 
 // Consume accounts for one received message of a batch.
@@ -193,7 +203,7 @@ func (m *Mail) signal(to int, kind uint8) { m.mesh.SendNow(to, mesh.Label{Kind: 
 func (m *Mail) close() {
 	m.mesh.Flush()
 	m.box.Close()
-	for rank, p := range m.members.peers {
+	for rank, p := range m.peers {
 		if p.watching {
 			m.signal(rank, kindFinished)
 		}

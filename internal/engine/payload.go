@@ -25,8 +25,10 @@ type PayloadType struct {
 	Label mesh.Label
 	// named says which ranks have been told the type's name.
 	named map[int]bool
-	// call is the last collective on this type.
-	call callIdentity
+	// These describe the last collective on this type, which is often the next too.
+	method, callName string
+	root             int
+	callHash         uint64
 }
 
 // NewPayloadType takes the name and fingerprint of a codec.
@@ -34,25 +36,18 @@ func NewPayloadType(name string, fingerprint uint64) PayloadType {
 	return PayloadType{name: name, fingerprint: fingerprint, signature: fmt.Sprintf("%s%x", fingerprintMark, fingerprint), named: map[int]bool{}}
 }
 
-// A callIdentity is what all ranks must match in a collective.
-type callIdentity struct {
-	method string
-	root   int
-	full   string
-	hash   uint64
-}
-
-// nameCall takes Everyone for the root of a call that has none.
-func (t *PayloadType) nameCall(method string, root int) callIdentity {
-	if t.call.method != method || t.call.root != root {
-		full := method + "[" + t.name + "]"
+// nameCall returns what all ranks must match in a collective. It takes Everyone for the
+// root of a call that has none.
+func (t *PayloadType) nameCall(method string, root int) (name string, hash uint64) {
+	if t.method != method || t.root != root {
+		name = method + "[" + t.name + "]"
 		if root != Everyone {
-			full = fmt.Sprintf("%s(root %d)", full, root)
+			name = fmt.Sprintf("%s(root %d)", name, root)
 		}
-		full += t.signature
-		hash := fnv.New64a()
-		hash.Write([]byte(full))
-		t.call = callIdentity{method, root, full, hash.Sum64()}
+		name += t.signature
+		hasher := fnv.New64a()
+		hasher.Write([]byte(name))
+		t.method, t.root, t.callName, t.callHash = method, root, name, hasher.Sum64()
 	}
-	return t.call
+	return t.callName, t.callHash
 }

@@ -31,13 +31,8 @@ type Batch interface {
 // detector of each batch, and of when the rank is passive.
 type Phase struct {
 	phaseStep
-	rank     int
-	mu       *Mutex
-	mesh     *mesh.Mesh
-	life     *Lifecycle
-	observer *Observer
-	steps    *steps
-	calls    *Calls
+	core
+	calls *Calls
 
 	payload *PayloadType
 	batch   Batch
@@ -125,7 +120,7 @@ func (p *Phase) Send(to int, head, tail []byte) error {
 		return nil
 	}
 	seq, ok := uint64(0), p.Label.Kind == kindBasic && !p.steps.decided
-	if ok && to != p.rank {
+	if ok && to != p.Rank {
 		seq, ok = p.steps.node.Send(to)
 	}
 	if ok {
@@ -183,7 +178,7 @@ func (p *Phase) Poll(handle func() error) (err error) {
 }
 
 func (p *Phase) poll() {
-	p.mesh.FlushTo(p.rank)
+	p.mesh.FlushTo(p.Rank)
 	p.mesh.Poll()
 }
 
@@ -214,7 +209,7 @@ func (p *Phase) deliver(handle func() error) error {
 // callHandlers runs the program's code for some messages.
 func (p *Phase) callHandlers(handle func() error) (err error) {
 	p.handlers++
-	p.mu.Unlocked(func() { err = handle() })
+	p.Mu.Unlocked(func() { err = handle() })
 	p.handlers--
 	// A Poll inside may have ended the phase, and the handler passed that on.
 	if err != nil && (p.failure == nil || !errors.Is(err, p.failure)) {
@@ -242,8 +237,8 @@ func (p *Phase) Hold() (release func()) {
 	}
 	p.holds++
 	return sync.OnceFunc(func() {
-		p.mu.Enter()
-		defer p.mu.Unlock()
+		p.Mu.Enter()
+		defer p.Mu.Unlock()
 		p.holds--
 		p.mesh.Wake()
 	})

@@ -4,8 +4,7 @@ import (
 	"cmp"
 	"errors"
 
-	"github.com/ftrun/ftrun/internal/engine/mailbox"
-	"github.com/ftrun/ftrun/internal/mesh"
+	"github.com/ftrun/ftrun/internal/agree"
 	"github.com/ftrun/ftrun/internal/set"
 )
 
@@ -36,15 +35,10 @@ func (s *scope) absorbing(lost int) bool {
 }
 
 // Recovery is the one way into and out of a call that recovers from crashes by itself, such
-// as pool.Run or checkpoint.Run. Its methods take the lock themselves.
+// as pool.Run or checkpoint.Run. Its exported methods take the lock themselves.
 type Recovery struct {
-	mu      *Mutex
-	mesh    *mesh.Mesh
-	box     *mailbox.Box
-	members *Members
-	steps   *steps
-	calls   *Calls
-	isCrash func(error) bool
+	core
+	calls *Calls
 }
 
 // ErrPassOn is returned by an attempt of Recovery.Run inside another, after a collective, to
@@ -60,65 +54,47 @@ var ErrPassOn = errors.New("a crash is passed on to the outer call")
 // CrashError from its own call and goes off to recover, so the rest must follow. A crash that
 // is absorbed inside the attempt of another Run is reported by that attempt's next blocking call.
 func (r *Recovery) Run(name string, attempt func() error) error {
+	r.Mu.Enter()
+	defer r.Mu.Unlock()
 	err := r.attemptUntilNoCrash(name, attempt)
 	if errors.Is(err, ErrPassOn) {
 		// The crashes have been postponed, so the next call reports them.
-		err = cmp.Or(r.barrier(), err)
+		err = cmp.Or(r.calls.Barrier(), err)
 	}
-	if r.isCrash(err) {
-		r.mu.Enter()
-		defer r.mu.Unlock()
-		if s := r.calls.scope; s.crashed() {
-			s.repeat = true
-		}
+	if outer := r.calls.scope; outer.crashed() && r.crashes.Is(err) {
+		outer.repeat = true
 	}
 	return err
 }
 
-func (r *Recovery) barrier() error {
-	r.mu.Enter()
-	defer r.mu.Unlock()
-	return r.calls.Barrier()
-}
-
-func (r *Recovery) attemptUntilNoCrash(name string, attempt func() error) error {
+func (r *Recovery) attemptUntilNoCrash(name string, attempt func() error) (err error) {
 	if err := r.enter(name); err != nil {
 		return err
 	}
 	defer r.leave()
 	// Each further round follows a new report of a crash.
-	for {
-		before := r.Epoch()
-		err := attempt()
-		if repeat := r.endAttempt(); err == nil || !r.isCrash(err) && !repeat {
+	for s := r.calls.scope; ; s.lost, s.repeat = nil, false {
+		before := r.box.Epoch()
+		r.Mu.Unlocked(func() { err = attempt() })
+		if err == nil || !r.crashes.Is(err) && !s.repeat {
 			return err
 		}
-		if r.Epoch() == before {
+		if r.box.Epoch() == before {
 			// No other rank would come to the next attempt. The crash is named, but not wrapped.
 			return errors.New(name + ": the program returned a crash from before the last restore: " + err.Error())
 		}
 	}
 }
 
-func (r *Recovery) endAttempt() (repeat bool) {
-	r.mu.Enter()
-	defer r.mu.Unlock()
-	s := r.calls.scope
-	repeat, s.lost, s.repeat = s.repeat, nil, false
-	return repeat
-}
-
 // enter is a barrier whose verdict says whether all survivors have come in.
 func (r *Recovery) enter(name string) error {
-	r.mu.Enter()
-	defer r.mu.Unlock()
 	if err := r.calls.admit(call{name: name}); err != nil {
 		return err
 	}
 	defer r.calls.Leave()
-	known := r.members.Lost.Minus(r.steps.postponed)
+	known := r.calls.Lost.Minus(r.steps.postponed)
 	// The rank may have voted already, in a receive that has since ended.
-	voted := r.steps.node.BeginCollective(name, true, r.steps)
+	voted := r.steps.node.BeginCollective(name, agree.Ready, nil, r.steps)
 	if err := r.calls.awaitVerdict(); err != nil {
 		return err
 	}
@@ -137,18 +113,16 @@ func (r *Recovery) enter(name string) error {
 // result, but the outer one has lost blocks, and its function must not go on as if the
 // ranks that had them were there. So the next call that does not recover reports them.
 func (r *Recovery) leave() {
-	r.mu.Enter()
-	defer r.mu.Unlock()
 	s := r.calls.scope
 	if r.calls.scope = s.outer; s.outer != nil {
-		r.steps.postponed = r.members.Lost.Minus(s.known)
+		r.steps.postponed = r.calls.Lost.Minus(s.known)
 	}
 }
 
 // Epoch counts the reports of crashes. It is the same on all survivors that enter one call.
 func (r *Recovery) Epoch() uint64 {
-	r.mu.Enter()
-	defer r.mu.Unlock()
+	r.Mu.Enter()
+	defer r.Mu.Unlock()
 	return r.box.Epoch()
 }
 
@@ -156,8 +130,8 @@ func (r *Recovery) Epoch() uint64 {
 // drops the tagged messages that were sent between the start of Run and that collective,
 // those on their way included. Earlier ones are kept, since nobody will send them again.
 func (r *Recovery) DiscardSent() {
-	r.mu.Enter()
-	defer r.mu.Unlock()
+	r.Mu.Enter()
+	defer r.Mu.Unlock()
 	// A batch from before the collective must not take later messages.
 	r.mesh.Flush()
 	r.box.DiscardSent(r.calls.scope.firstStep, r.steps.node.Step())
@@ -166,8 +140,8 @@ func (r *Recovery) DiscardSent() {
 // CheckCrash returns nil at once unless the rank has heard of a crash that is not yet
 // reported. Then it returns the CrashError, once the survivors agree on it.
 func (r *Recovery) CheckCrash(name string) error {
-	r.mu.Enter()
-	defer r.mu.Unlock()
+	r.Mu.Enter()
+	defer r.Mu.Unlock()
 	// Another call that is under way will report the crash, or else the next attempt.
 	if !r.steps.doomed() || r.calls.current.name != "" || r.calls.scope.crashed() {
 		return nil

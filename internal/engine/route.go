@@ -47,11 +47,11 @@ func (e *Engine) route(f *mesh.Frame) {
 	case kindTypeName:
 		e.Mail.typeNames[f.Type] = string(f.Body)
 	case kindWatch:
-		if e.Members.peers[f.From].watching = true; e.Lifecycle.stage == returned {
+		if e.Mail.peers[f.From].watching = true; e.Lifecycle.stage == returned {
 			e.Mail.signal(f.From, kindFinished)
 		}
 	case kindFinished:
-		e.Members.peers[f.From].finished = true
+		e.Mail.peers[f.From].finished = true
 	default:
 		err = fmt.Errorf("unknown kind %d", f.Kind)
 	}

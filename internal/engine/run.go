@@ -69,7 +69,7 @@ func Run(ctx context.Context, crashes CrashErrors, fn func(*Handle) error, ended
 }
 
 func (h *Handle) run(fn func(*Handle) error) (err error) {
-	if err := h.engine.start(); err != nil {
+	if err := h.engine.join(); err != nil {
 		return err
 	}
 	defer func() {
@@ -82,20 +82,6 @@ func (h *Handle) run(fn func(*Handle) error) (err error) {
 		return err
 	}
 	return h.engine.finish()
-}
-
-func (e *Engine) start() error {
-	e.Mu.Enter()
-	defer e.Mu.Unlock()
-	if !e.Agent.Alone() {
-		e.serveAgent()
-		if err := e.join(); err != nil {
-			return err
-		}
-	}
-	e.Lifecycle.advance(running)
-	e.Calls.waited = true
-	return nil
 }
 
 // finish keeps the rank in the protocol until no other can need it.
@@ -111,7 +97,7 @@ func (e *Engine) finish() error {
 	if e.Calls.current.name != "" {
 		return fmt.Errorf("%w: the function returned in the middle of %v", ErrBusy, e.Calls.current)
 	}
-	report := &control.Returned{Lost: e.Members.Lost, HasResult: e.Result != nil}
+	report := &control.Returned{Lost: e.Calls.Lost, HasResult: e.Result != nil}
 	if report.HasResult {
 		report.Result = *e.Result
 	}
@@ -125,7 +111,7 @@ func (e *Engine) finish() error {
 		_, err := os.Stdout.WriteString(report.Result)
 		return err
 	}
-	e.Lifecycle.advance(returned)
+	e.Lifecycle.stage = returned
 	e.Calls.current = call{name: "finished"}
 	e.Mail.close()
 	e.steps.finish()

@@ -2,11 +2,11 @@ package engine
 
 import (
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/ftrun/ftrun/internal/agree"
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/engine/mailbox"
 	"github.com/ftrun/ftrun/internal/mesh"
 	"github.com/ftrun/ftrun/internal/protocol"
 	"github.com/ftrun/ftrun/internal/set"
@@ -45,7 +45,7 @@ type steps struct {
 func (s *steps) doomed() bool { return s.decided || s.node.Unsettled() || len(s.postponed) > 0 }
 
 // take returns the outcome of the step that is decided.
-func (s *steps) take() protocol.Outcome {
+func (s *steps) take() agree.Verdict {
 	outcome, _ := s.node.Outcome()
 	s.decided = false
 	return outcome
@@ -168,13 +168,7 @@ func (s *steps) Announced() {
 
 func (s *steps) Dead(rank int) {
 	s.mesh.Drop(rank)
-	s.early = slices.DeleteFunc(s.early, func(f *mesh.Frame) bool {
-		dead := f.From == rank
-		if dead {
-			f.Release()
-		}
-		return dead
-	})
+	s.early = mailbox.Release(s.early, func(f *mesh.Frame) bool { return f.From == rank })
 	s.poller.start()
 }
 

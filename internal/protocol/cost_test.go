@@ -113,7 +113,7 @@ func (j *job) expectTree(data string, perEdge, perRank int) {
 	j.sent = 0
 }
 
-func barrier(m *member) { m.BeginCollective("barrier", true, m) }
+func barrier(m *member) { m.BeginCollective("barrier", agree.Ready, nil, m) }
 
 func (j *job) phase() {
 	j.each(func(m *member) {
@@ -134,7 +134,7 @@ func TestStepsOfTenThousandRanksStayOnTheTree(t *testing.T) {
 		if m.rank != 8191 {
 			barrier(m)
 		} else {
-			m.BeginWith("barrier", []byte("news"), m)
+			m.BeginCollective("barrier", agree.Ready, []byte("news"), m)
 		}
 	})
 	j.expectTree("news", 2, 2*rootChildren)
@@ -142,16 +142,16 @@ func TestStepsOfTenThousandRanksStayOnTheTree(t *testing.T) {
 	// All enter before any has its data, and children get theirs before parents.
 	j.each(func(m *member) {
 		if m.rank%2 == 0 {
-			m.BeginGathering("sum", m)
+			m.BeginCollective("sum", agree.Gathering, nil, m)
 		} else {
-			m.BeginCollective("sum", true, m)
+			m.BeginCollective("sum", agree.Ready, nil, m)
 		}
 	})
 	for _, m := range slices.Backward(j.members[1:]) {
-		m.Ready(m)
+		m.Ready(nil, m)
 		j.drain()
 	}
-	j.members[0].ReadyWith([]byte("total"), j.members[0])
+	j.members[0].Ready([]byte("total"), j.members[0])
 	j.drain()
 	j.expectTree("total", 2, 2*rootChildren)
 

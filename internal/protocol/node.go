@@ -29,21 +29,6 @@ type Effects interface {
 	Decided()
 }
 
-// An Outcome is what a step means to the program.
-type Outcome struct {
-	// Lost names the ranks newly agreed dead. If it is not empty, the call fails
-	// with a crash.
-	Lost set.Set
-	// Mismatch otherwise fails the call, if it is not nil.
-	Mismatch *agree.Mismatch
-	// CutShort says that some survivor may have been in a phase that did not run to
-	// its announcement. A rank can open one while its Interrupt stands.
-	CutShort bool
-	// Data is what a rank gave to ReadyWith or BeginWith, if the step succeeded.
-	// The node may have to send it again, so it must not be changed.
-	Data []byte
-}
-
 // Fate is what becomes of a basic message.
 type Fate uint8
 
@@ -74,7 +59,7 @@ type Node struct {
 	detector termdet.Detector
 	early    []earlyToken
 	// outcome is yet to be taken, if decided is set.
-	outcome  Outcome
+	outcome  agree.Verdict
 	decided  bool
 	finished bool
 	// over is set once every survivor is known to have finished.
@@ -118,6 +103,20 @@ func (n *Node) HoldsToken() bool {
 
 func (n *Node) inStep() bool { return n.agreement.Entered() || n.decided }
 
+// BeginCollective enters a collective, and reports whether it did. A rank that enters
+// as agree.Ready may give data, as it does to Ready.
+func (n *Node) BeginCollective(name string, readiness agree.Readiness, data []byte, fx Effects) bool {
+	if n.inStep() {
+		return false
+	}
+	n.agreement.Enter(agree.Call{Kind: agree.Collective, Name: name}, readiness, data, relay{n, fx})
+	return true
+}
+
+// Ready says that the rank has sent and received all the data of the collective that it
+// began. At most one rank of a step gives data for the verdict, which the node then owns.
+func (n *Node) Ready(data []byte, fx Effects) { n.agreement.Ready(data, relay{n, fx}) }
+
 // Interrupt is called by a receive that finds no message. If a crash is
 // unsettled it enters the step, so that the survivors can agree on it.
 func (n *Node) Interrupt(fx Effects) {
@@ -142,10 +141,11 @@ func (n *Node) Finish(fx Effects) {
 	n.settle(fx)
 }
 
-// Outcome takes the outcome of the step that the rank entered, if it is decided.
-func (n *Node) Outcome() (Outcome, bool) {
+// Outcome takes the verdict on the step that the rank entered, if it is decided. The node
+// may have to send its Data again, so that must not be changed.
+func (n *Node) Outcome() (agree.Verdict, bool) {
 	outcome, decided := n.outcome, n.decided
-	n.outcome, n.decided = Outcome{}, false
+	n.outcome, n.decided = agree.Verdict{}, false
 	return outcome, decided
 }
 
@@ -174,7 +174,7 @@ func (n *Node) settle(fx Effects) {
 		n.agreement.Ready(nil, relay{n, fx})
 	}
 	for n.finished && !n.over && !n.agreement.Entered() {
-		n.outcome, n.decided = Outcome{}, false
+		n.outcome, n.decided = agree.Verdict{}, false
 		n.agreement.Enter(agree.Call{Kind: agree.Finished}, agree.Ready, nil, relay{n, fx})
 	}
 }
@@ -196,7 +196,7 @@ func (r relay) Dead(rank int) {
 
 func (r relay) Decided(v agree.Verdict) {
 	n := r.n
-	n.outcome = Outcome{Lost: v.Lost, Mismatch: v.Mismatch, CutShort: v.CutShort, Data: v.Data}
+	n.outcome = v
 	n.decided = true
 	n.detector, n.announcement = nil, nil
 	n.early = slices.DeleteFunc(n.early, func(e earlyToken) bool { return e.step <= v.Step })

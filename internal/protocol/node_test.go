@@ -31,8 +31,8 @@ func firstToken(size int) termdet.Token {
 func TestTokenOfAnAbandonedRingIsDropped(t *testing.T) {
 	var fx outbox
 	one, two := protocol.New(1, 3, termdet.NewFaultTolerant), protocol.New(2, 3, termdet.NewFaultTolerant)
-	one.BeginCollective("barrier", true, &fx)
-	two.BeginCollective("barrier", true, &fx)
+	one.BeginCollective("barrier", agree.Ready, nil, &fx)
+	two.BeginCollective("barrier", agree.Ready, nil, &fx)
 	if err := one.Token(0, 1, firstToken(3), &fx); err != nil {
 		t.Fatal(err)
 	}
@@ -52,7 +52,7 @@ func TestTokenOfAnAbandonedRingIsDropped(t *testing.T) {
 func TestOnlyTheLowestSurvivorCoordinatesAndOnlyInAStep(t *testing.T) {
 	var fx outbox
 	node := protocol.New(1, 3, termdet.NewFaultTolerant)
-	if node.BeginCollective("barrier", true, &fx); node.Coordinating() {
+	if node.BeginCollective("barrier", agree.Ready, nil, &fx); node.Coordinating() {
 		t.Error("rank 1 coordinates while rank 0 lives")
 	}
 	if node.Crash(set.Of(0), &fx); !node.Coordinating() {

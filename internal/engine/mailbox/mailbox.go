@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/ftrun/ftrun/internal/mesh"
+	"github.com/ftrun/ftrun/internal/set"
 )
 
 // Any matches every source, or every tag.
@@ -171,29 +172,21 @@ func (box *Box) discard(b *Batch) {
 func (box *Box) Epoch() uint64 { return box.epoch }
 
 // Lose begins the next epoch, and drops the frames of ranks that are lost.
-func (box *Box) Lose(ranks []int) {
+func (box *Box) Lose(ranks set.Set) {
 	box.epoch++
 	ahead := box.ahead
 	box.ahead = nil
 	for _, f := range ahead {
-		if _, lost := slices.BinarySearch(ranks, f.From); lost {
-			f.Release()
-		} else {
-			box.Post(f)
-		}
+		box.Post(f)
 	}
-	for _, from := range ranks {
-		for b := box.Find(from, Any); b != nil; b = box.Find(from, Any) {
-			box.discard(b)
-		}
-	}
+	box.drop(func(f *mesh.Frame) bool { return ranks.Has(f.From) })
 }
 
 // DiscardStale drops the frames of earlier epochs, now and when they arrive.
 func (box *Box) DiscardStale() {
 	if box.oldest < box.epoch {
 		box.oldest = box.epoch
-		box.sweep()
+		box.drop(box.unwanted)
 	}
 }
 
@@ -201,29 +194,38 @@ func (box *Box) DiscardStale() {
 // now and when they arrive.
 func (box *Box) DiscardSent(first, end uint64) {
 	box.abandoned = append(box.abandoned, interval{first, end})
-	box.sweep()
+	box.drop(box.unwanted)
 }
 
 func (box *Box) unwanted(f *mesh.Frame) bool {
 	return f.Step < box.oldest || slices.ContainsFunc(box.abandoned, func(i interval) bool { return i.holds(f) })
 }
 
-func (box *Box) sweep() {
+// drop releases the frames that match, in whatever epoch.
+func (box *Box) drop(match func(*mesh.Frame) bool) {
 	for b := box.all.first; b != nil; {
 		next := b.next[byNeither]
-		if box.unwanted(b.Frame) {
+		if match(b.Frame) {
 			box.discard(b)
 		}
 		b = next
 	}
+	box.ahead = Release(box.ahead, match)
+}
+
+// Release releases the frames that match, and returns the others.
+func Release(frames []*mesh.Frame, match func(*mesh.Frame) bool) []*mesh.Frame {
+	return slices.DeleteFunc(frames, func(f *mesh.Frame) bool {
+		matches := match(f)
+		if matches {
+			f.Release()
+		}
+		return matches
+	})
 }
 
 // Close drops every frame, now and when it arrives.
 func (box *Box) Close() {
 	box.oldest = ^uint64(0)
-	box.sweep()
-	for _, f := range box.ahead {
-		f.Release()
-	}
-	box.ahead = nil
+	box.drop(box.unwanted)
 }

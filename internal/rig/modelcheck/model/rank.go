@@ -124,11 +124,11 @@ func (r *Rank) beginStep(call Call) bool {
 		}
 		switch {
 		case ready:
-			return r.node.BeginWith(call.String(), r.give(), effects{r})
+			return r.node.BeginCollective(call.String(), agree.Ready, r.give(), effects{r})
 		case call == SmallAllreduce:
-			return r.node.BeginGathering(call.String(), effects{r})
+			return r.node.BeginCollective(call.String(), agree.Gathering, nil, effects{r})
 		}
-		return r.node.BeginCollective(call.String(), false, effects{r})
+		return r.node.BeginCollective(call.String(), agree.Waiting, nil, effects{r})
 	}
 	began, err := r.node.BeginPhase(call.String(), effects{r})
 	if err != nil {
@@ -211,7 +211,7 @@ func (r *Rank) proceed() {
 		r.node.Interrupt(effects{r})
 	}
 	if len(r.transfers) > 0 && r.moveData() {
-		r.node.ReadyWith(r.give(), effects{r})
+		r.node.Ready(r.give(), effects{r})
 	}
 	r.leave()
 }

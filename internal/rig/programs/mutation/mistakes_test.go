@@ -52,12 +52,12 @@ var mistakes = []knownMistake{
 	shows("corrupt", "a lent message is not copied when Send returns", statement("internal/mesh/send.go", "m.AwaitRoom(to, stop)\n\t«l.copyLent()»", "")),
 
 	// Phases.
-	shows("said to be quiet", "CutShort is never set", after(callFile, "«c.members.lose(outcome.Lost)»", "outcome.CutShort = false")),
-	shows("cuts a phase short", "CutShort is always set", after(callFile, "«c.members.lose(outcome.Lost)»", "outcome.CutShort = true")),
+	shows("said to be quiet", "CutShort is never set", after(callFile, "«c.Lost = c.Lost.Union(outcome.Lost)»", "outcome.CutShort = false")),
+	shows("cuts a phase short", "CutShort is always set", after(callFile, "«c.Lost = c.Lost.Union(outcome.Lost)»", "outcome.CutShort = true")),
 	shows("said to be quiet", "a phase that opens behind a receive is not cut short",
 		after("internal/protocol/node.go", "«n.decided = true»", "n.outcome.CutShort = v.Mismatch != nil && (v.Mismatch.Calls[0].Kind == agree.Phase || v.Mismatch.Calls[1].Kind == agree.Phase)")),
 	shows("two stories", "only a rank in a phase hears of CutShort",
-		after(callFile, "«c.members.lose(outcome.Lost)»", "outcome.CutShort = outcome.CutShort && !c.current.receive")),
+		after(callFile, "«c.Lost = c.Lost.Union(outcome.Lost)»", "outcome.CutShort = outcome.CutShort && !c.current.receive")),
 	shows("said to be quiet|phase has ended", "a hold does not keep a rank active", condition(phaseFile, "«p.holds == 0»", "true")),
 	shows("said to be quiet|"+stuck, "a rank goes passive with messages to itself in a batch",
 		condition(phaseFile, "p.mesh.Flush(); «p.inbox.len() == 0»", "true"), statement(phaseFile, "further.\n\t\t\t«p.poll()»", "p.mesh.Poll()")),
@@ -77,7 +77,7 @@ var mistakes = []knownMistake{
 
 	// Tagged messages and links.
 	shows("was discarded|phantom", "DiscardStale misses messages in flight", condition(mailboxFile, "«f.Step < box.oldest»", "box.oldest == ^uint64(0)")),
-	shows("from a lost rank", "a lost rank's messages are kept", condition(mailboxFile, "Any); «b != nil»;", "false")),
+	shows("from a lost rank", "a lost rank's messages are kept", condition(mailboxFile, "return «ranks.Has(f.From)»", "false")),
 	shows(lost, "no flush when a crash is reported", statement(callFile, "epoch.\n\t\t«c.mesh.Flush()»", "")),
 	shows(lost+"|lost its link", "both ranks keep their own dial",
 		condition("internal/mesh/join.go", "if «outranked || l.state >= up» {", "(accepted && l.state == dialling) || l.state >= up"),
@@ -87,7 +87,7 @@ var mistakes = []knownMistake{
 	shows(wrongTotal, "combine gets its arguments the wrong way round", statement(treeFile, "«v = combine(v, other)»", "v = combine(other, v)")),
 	shows(wrongTotal, "a lone survivor's AllreduceEach stores nothing", statement(halvingFile, "«copy(h.into, h.own)»", "")),
 	shows(wrongTotal, "AllreduceEach receives over its own totals", condition(halvingFile, "if «combining && inPlace» {", "false")),
-	shows(wrongTotal+"|corrupt", "a piece that came before its landing is not copied", condition(collectiveFile, "«&f.Body[0] != &memory[0]»", "false")),
+	shows(wrongTotal+"|corrupt", "a piece that came before its receive was posted is not copied", condition(collectiveFile, "«&f.Body[0] != &memory[0]»", "false")),
 	shows(stuck, "a long broadcast is not relayed upwards", condition(collectiveFile, "«place != c.Place» &&", "place > c.Place")),
 
 	// The pool.

@@ -21,7 +21,7 @@ var recoveryMistakes = []knownMistake{
 	shows("crashed", "a crash on the way in is never absorbed", condition(recoverFile, "; «!allInside» {", "outcome.Mismatch != nil || len(outcome.Lost)+len(r.steps.postponed) > 0")),
 	shows("rank was lost", "a step is not told of a crash that a call in it absorbs", condition(recoverFile, "s.outer; «s.outer != nil»", "false")),
 	shows("rank was lost", "a postponed crash makes its rank a bad argument", condition(callFile, "«c.steps.postponed.Has(rank)»", "false")),
-	shows("rank was lost", "a crash on the way into an inner call is swallowed", after(recoverFile, "«r.mesh.Flush()»\n\tr.calls.scope =", "known = known.Union(r.members.Lost)")),
+	shows("rank was lost", "a crash on the way into an inner call is swallowed", after(recoverFile, "«r.mesh.Flush()»\n\tr.calls.scope =", "known = known.Union(r.calls.Lost)")),
 	shows("EndStep passed over", "EndStep does not look for crashes", condition(recoverFile, "«!r.steps.doomed()» ||", "true")),
 	shows(twoStories, "a step may try a call again while other ranks restore", condition(callFile, "if «c.scope.crashed()» {", "false")),
 	shows("rank was lost|"+twoStories, "a step may go on after a crash that found all in one call", condition(callFile, "if «to != nil» {", "to != nil && outcome.CutShort")),
