@@ -13,7 +13,7 @@ import (
 const guardArgument = "--internal-guard"
 
 // The guard's descriptors.
-const lifelineDescriptor, groupDescriptor = 3, 4
+const livenessDescriptor, groupDescriptor = 3, 4
 
 // noteBytes is the size of a group's number in the pipe.
 const noteBytes = 4
@@ -42,18 +42,18 @@ func newProcessSet() (*processSet, error) {
 		return nil, err
 	}
 	p.group, p.groupWriter = os.NewFile(uintptr(group[0]), "group"), group[1]
-	// This process holds the lifeline's other end for as long as it lives.
-	lifeline, err := pipe()
+	// This process holds the write end of this pipe for as long as it lives.
+	liveness, err := pipe()
 	if err != nil {
 		return nil, err
 	}
-	watched := os.NewFile(uintptr(lifeline[0]), "lifeline")
+	watched := os.NewFile(uintptr(liveness[0]), "liveness")
 	defer func() { _ = watched.Close() }()
 	// The guard starts by way of a shell that leaves at once. It is thus no child of
 	// the rank, and a rank without children knows that a command has left nothing.
 	starter, err := os.StartProcess(shellPath, []string{"sh", "-c", `"$@" &`, "sh", self, guardArgument, p.mark}, &os.ProcAttr{
 		Env:   []string{"GOMAXPROCS=1"},
-		Files: []*os.File{lifelineDescriptor: watched, groupDescriptor: p.group},
+		Files: []*os.File{livenessDescriptor: watched, groupDescriptor: p.group},
 		Sys:   &syscall.SysProcAttr{Setpgid: true},
 	})
 	if err != nil {
@@ -66,7 +66,7 @@ func newProcessSet() (*processSet, error) {
 
 // guard waits for the rank to end, and kills the command that was running, if any.
 func guard(mark string) {
-	_, _ = io.Copy(io.Discard, os.NewFile(lifelineDescriptor, "lifeline"))
+	_, _ = io.Copy(io.Discard, os.NewFile(livenessDescriptor, "liveness"))
 	notes, _ := io.ReadAll(os.NewFile(groupDescriptor, "group"))
 	if len(notes) == 0 {
 		return

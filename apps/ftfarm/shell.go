@@ -21,9 +21,9 @@ const (
 	shellPath = "/bin/sh"
 	// termGrace is the time between SIGTERM and SIGKILL, as in GNU parallel.
 	termGrace = 350 * time.Millisecond
-	// lookMillis is how often to look for the end of a shell whose children keep its
+	// pollMillis is how often to look for the end of a shell whose children keep its
 	// output open.
-	lookMillis = 50
+	pollMillis = 50
 	// The statuses that a shell gives a command that cannot run, or dies by a signal.
 	statusCannotRun, statusSignal = 126, 128
 )
@@ -145,8 +145,8 @@ func (s *shell) start(command string) (pid int, outputs *[2]output, err error) {
 
 // follow copies output until the shell has ended. It reaps orphans as init would.
 func (s *shell) follow(pid int, outputs *[2]output) (status syscall.WaitStatus, err error) {
-	for patience := lookMillis; ; {
-		s.relay(outputs, patience)
+	for waitMillis := pollMillis; ; {
+		s.relay(outputs, waitMillis)
 		options := syscall.WNOHANG
 		if outputs[0].fd < 0 && outputs[1].fd < 0 {
 			options = 0
@@ -155,8 +155,8 @@ func (s *shell) follow(pid int, outputs *[2]output) (status syscall.WaitStatus, 
 		if found == pid || err != nil && !errors.Is(err, syscall.EINTR) {
 			return status, err
 		}
-		if patience = lookMillis; found > 0 {
-			patience = 0
+		if waitMillis = pollMillis; found > 0 {
+			waitMillis = 0
 		}
 	}
 }

@@ -13,14 +13,14 @@ type batch struct {
 	plan  *plan
 	// ends counts the values that have a large slice whose capacity ends at an address.
 	// It is nil until it is needed.
-	ends map[uintptr]tenants
+	ends map[uintptr]owners
 	// junctions holds the addresses at which earlier values reached memory by two ways,
 	// as every cycle does somewhere. True means that no cycle was found there.
 	junctions map[uintptr]bool
 	digester  digester
 }
 
-type tenants struct{ count, last int }
+type owners struct{ count, last int }
 
 func (b *batch) reset() { b.ends, b.junctions = nil, nil }
 
@@ -30,13 +30,13 @@ func (b *batch) sharesCapacity(r link) bool {
 		return false
 	}
 	if b.ends == nil {
-		b.ends = map[uintptr]tenants{}
+		b.ends = map[uintptr]owners{}
 		var s survey
 		for i := range b.count {
 			s.begin(b.plan, unsafe.Add(b.first, uintptr(i)*b.plan.size))
 			for _, other := range s.links.list {
 				if end := other.end(other.capacity); end-other.end(0) > smallSpareBytes && b.ends[end].last != i+1 {
-					b.ends[end] = tenants{b.ends[end].count + 1, i + 1}
+					b.ends[end] = owners{b.ends[end].count + 1, i + 1}
 				}
 			}
 		}

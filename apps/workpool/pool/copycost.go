@@ -30,7 +30,7 @@ type copyCost struct {
 	// longest is left out of copying, so that one stall counts for nothing.
 	copying, longest time.Duration
 	copies, bytes    int64
-	// busy is the time in strides that have ended, and in copies outside them. Waiting for
+	// busy is the time in batches that have ended, and in copies outside them. Waiting for
 	// other ranks does not count, or copying would never dominate where ranks share cores.
 	busy   time.Duration
 	warned bool
@@ -60,8 +60,8 @@ type copyMeter struct {
 
 	mu   sync.Mutex
 	cost copyCost
-	// stride is when the present stride began, or zero between two.
-	stride time.Time
+	// batchStart is when the present batch began, or zero between two.
+	batchStart time.Time
 }
 
 func newCopyMeter[T any](w *rank.World) *copyMeter {
@@ -72,26 +72,26 @@ func newCopyMeter[T any](w *rank.World) *copyMeter {
 	return m
 }
 
-func (m *copyMeter) beginStride(now time.Time) {
+func (m *copyMeter) beginBatch(now time.Time) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.stride = now
+	m.batchStart = now
 }
 
-func (m *copyMeter) endStride(took time.Duration) {
+func (m *copyMeter) endBatch(took time.Duration) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.cost.busy, m.stride = m.cost.busy+took, time.Time{}
+	m.cost.busy, m.batchStart = m.cost.busy+took, time.Time{}
 }
 
 func (m *copyMeter) add(bytes int, began time.Time) {
 	now := time.Now()
 	m.mu.Lock()
 	var running time.Duration
-	if m.cost.add(bytes, now.Sub(began)); m.stride.IsZero() {
+	if m.cost.add(bytes, now.Sub(began)); m.batchStart.IsZero() {
 		m.cost.busy += now.Sub(began)
 	} else {
-		running = now.Sub(m.stride)
+		running = now.Sub(m.batchStart)
 	}
 	m.mu.Unlock()
 	if now.Sub(m.began) >= leastRunningTime {
@@ -111,7 +111,7 @@ func (m *copyMeter) finish() {
 	}
 }
 
-// judge takes how long the present stride has been running.
+// judge takes how long the present batch has been running.
 func (m *copyMeter) judge(running time.Duration) {
 	m.mu.Lock()
 	cost := m.cost

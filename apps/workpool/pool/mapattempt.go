@@ -36,8 +36,8 @@ type attempt struct {
 	release func()
 	// finishing is set by the task's end or by its being left behind, whichever is first.
 	finishing atomic.Bool
-	// alarm enforces the scheduler's limit. It belongs to the mapper's goroutine.
-	alarm *time.Timer
+	// limitTimer enforces the scheduler's limit. It belongs to the mapper's goroutine.
+	limitTimer *time.Timer
 }
 
 // A timeLimitError is the error of a task that has passed it.
@@ -71,8 +71,8 @@ func newAttempt(parent context.Context, task int, timeout time.Duration, send fu
 	}
 	a.release = func() {
 		end()
-		if stop(); a.alarm != nil {
-			a.alarm.Stop()
+		if stop(); a.limitTimer != nil {
+			a.limitTimer.Stop()
 		}
 	}
 	for stream := range scheduler.Streams {
@@ -84,10 +84,10 @@ func newAttempt(parent context.Context, task int, timeout time.Duration, send fu
 }
 
 func (a *attempt) limitTo(limit time.Duration) {
-	if a.alarm != nil {
-		a.alarm.Stop()
+	if a.limitTimer != nil {
+		a.limitTimer.Stop()
 	}
-	a.alarm = time.AfterFunc(time.Until(a.began.Add(limit)), func() { a.cancel(timeLimitError(limit)) })
+	a.limitTimer = time.AfterFunc(time.Until(a.began.Add(limit)), func() { a.cancel(timeLimitError(limit)) })
 }
 
 // run does the task and reports its end, which is sooner if it must be left behind.

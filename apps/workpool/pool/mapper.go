@@ -26,47 +26,47 @@ type mapper[In, Out any] struct {
 	job           MapJob[In, Out]
 	slots         int
 	// life ends when Map returns.
-	life context.Context
-	end  func()
-	tray tray
+	life   context.Context
+	end    func()
+	events eventQueue
 
 	coding  sync.Mutex
 	results *codec.Codec[Out]
 
-	// waiting holds the tasks that have no slot yet, and impatience returns them.
-	waiting    []spareTask
-	impatience *time.Timer
-	running    []*attempt
+	// waiting holds the tasks that have no slot yet, and returnTimer returns them.
+	waiting     []queuedTask
+	returnTimer *time.Timer
+	running     []*attempt
 	// limit is the time limit that the scheduler has worked out, if any.
 	limit time.Duration
 	over  *scheduler.Reply
 	page  *scheduler.Page
 }
 
-// A spareTask is to begin, or else go back to the scheduler, by the time that it is due.
-type spareTask struct {
+// A queuedTask is to begin, or else go back to the scheduler, by the time that it is due.
+type queuedTask struct {
 	task int
 	due  time.Time
 }
 
-// A tray passes functions to one goroutine, in order, and never blocks the sender.
-type tray struct {
+// An eventQueue passes functions to one goroutine, in order, and never blocks the sender.
+type eventQueue struct {
 	mu     sync.Mutex
 	posted []func()
-	bell   chan struct{}
+	wake   chan struct{}
 }
 
-func (t *tray) post(f func()) {
+func (t *eventQueue) post(f func()) {
 	t.mu.Lock()
 	t.posted = append(t.posted, f)
 	t.mu.Unlock()
 	select {
-	case t.bell <- struct{}{}:
+	case t.wake <- struct{}{}:
 	default:
 	}
 }
 
-func (t *tray) take() (posted []func()) {
+func (t *eventQueue) take() (posted []func()) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	posted, t.posted = t.posted, nil
@@ -76,9 +76,9 @@ func (t *tray) take() (posted []func()) {
 func newMapper[In, Out any](w *rank.World, job MapJob[In, Out], results *codec.Codec[Out]) *mapper[In, Out] {
 	m := &mapper[In, Out]{w: w, rank: engineOf(w), job: job, slots: cmp.Or(job.Parallel, 1), results: results}
 	m.life, m.end = context.WithCancel(context.Background())
-	m.tray.bell = make(chan struct{}, 1)
+	m.events.wake = make(chan struct{}, 1)
 	m.scheduler = schedulerOf(m.rank)
-	m.stopListening = m.scheduler.listen(func(r scheduler.Reply) { m.tray.post(func() { m.hear(r) }) })
+	m.stopListening = m.scheduler.listen(func(r scheduler.Reply) { m.events.post(func() { m.hear(r) }) })
 	return m
 }
 
@@ -87,11 +87,11 @@ func (m *mapper[In, Out]) leave() {
 	m.end()
 }
 
-// await serves the tray until done, or until the rank can do no more.
+// await runs events until done, or until the rank can do no more.
 func (m *mapper[In, Out]) await(done func() bool) error {
 	for !done() {
 		select {
-		case <-m.tray.bell:
+		case <-m.events.wake:
 		case <-m.rank.Lifecycle.Ended():
 		}
 		// Both may be ready, and chance must not choose.
@@ -101,7 +101,7 @@ func (m *mapper[In, Out]) await(done func() bool) error {
 			return cmp.Or(m.w.Barrier(), rank.ErrFinished)
 		default:
 		}
-		for _, f := range m.tray.take() {
+		for _, f := range m.events.take() {
 			f()
 		}
 	}
@@ -149,13 +149,13 @@ func (m *mapper[In, Out]) hear(r scheduler.Reply) {
 	case r.Tasks != nil:
 		due := time.Now().Add(scheduler.PrefetchTimeout)
 		for _, task := range r.Tasks {
-			m.waiting = append(m.waiting, spareTask{task, due})
+			m.waiting = append(m.waiting, queuedTask{task, due})
 		}
 		m.fillSlots(scheduler.Request{})
 	}
 }
 
-// fillSlots begins what can begin. The first Begin rides on report, if that has an End.
+// fillSlots begins what can begin. The first Begin is piggybacked on report, if that has an End.
 func (m *mapper[In, Out]) fillSlots(report scheduler.Request) {
 	for len(m.waiting) > 0 && len(m.running) < m.slots {
 		task := m.waiting[0].task
@@ -168,16 +168,16 @@ func (m *mapper[In, Out]) fillSlots(report scheduler.Request) {
 	if report.End != nil {
 		m.scheduler.ask(report)
 	}
-	if len(m.waiting) > 0 && m.impatience == nil {
-		m.impatience = time.AfterFunc(time.Until(m.waiting[0].due), func() { m.tray.post(m.returnOverdue) })
+	if len(m.waiting) > 0 && m.returnTimer == nil {
+		m.returnTimer = time.AfterFunc(time.Until(m.waiting[0].due), func() { m.events.post(m.returnOverdue) })
 	}
 }
 
 func (m *mapper[In, Out]) returnOverdue() {
-	if m.impatience = nil; len(m.waiting) > 0 && !time.Now().Before(m.waiting[0].due) {
+	if m.returnTimer = nil; len(m.waiting) > 0 && !time.Now().Before(m.waiting[0].due) {
 		var tasks []int
-		for _, spare := range m.waiting {
-			tasks = append(tasks, spare.task)
+		for _, queued := range m.waiting {
+			tasks = append(tasks, queued.task)
 		}
 		m.waiting = nil
 		m.scheduler.ask(scheduler.Request{Return: tasks})
@@ -187,15 +187,15 @@ func (m *mapper[In, Out]) returnOverdue() {
 
 func (m *mapper[In, Out]) begin(task int) {
 	a := newAttempt(m.life, task, m.job.Timeout, func(chunk *scheduler.Chunk) {
-		m.tray.post(func() { m.scheduler.ask(scheduler.Request{Chunk: chunk}) })
+		m.events.post(func() { m.scheduler.ask(scheduler.Request{Chunk: chunk}) })
 	})
 	m.running = append(m.running, a)
 	if m.limit != 0 {
 		a.limitTo(m.limit)
 	}
-	report := func(end scheduler.End) { m.tray.post(func() { m.ended(a, end) }) }
+	report := func(end scheduler.End) { m.events.post(func() { m.ended(a, end) }) }
 	// ranktest.CrashHere, in a task, is meant for the rank.
-	crash := func() { m.tray.post(goexit.Crash) }
+	crash := func() { m.events.post(goexit.Crash) }
 	go a.run(func(ctx context.Context) ([]byte, error) {
 		result, err := m.job.Run(ctx, m.job.Inputs[task])
 		if err != nil {

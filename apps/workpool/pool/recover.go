@@ -6,7 +6,7 @@ import (
 	"github.com/ftrun/ftrun/rank"
 )
 
-// A claim is a ledger entry without its task.
+// A claim is an entry of a transfer table, without its task.
 type claim struct {
 	id  id
 	net int64
@@ -17,12 +17,12 @@ type claim struct {
 // claimsPerRound keeps each message of an exchange far below the size limit.
 const claimsPerRound = 1 << 20
 
-// claimUnheld adds up the survivors' ledgers. A task that was handed away and that
-// nobody holds goes on a stack, and so do the seeds of lost ranks. A held task that
+// claimUnheld adds up the survivors' transfer tables. A task that was handed away and
+// that nobody holds goes on a stack, and so do the seeds of lost ranks. A held task that
 // nobody handed away came from a lost rank, and is an orphan.
 //
 // Nothing changes until the exchange has succeeded, so a crash during it needs no
-// care. At the start all ledgers are empty, and this deals out the seeds.
+// care. At the start all tables are empty, and this deals out the seeds.
 func (k *worker[T]) claimUnheld() (err error) {
 	var open []claim
 	if k.seeds.owners == nil {
@@ -35,8 +35,8 @@ func (k *worker[T]) claimUnheld() (err error) {
 	}
 	k.rules.adopt(open)
 	for _, c := range open {
-		if e := k.ledger[c.id]; c.net < 0 && e.net < 0 {
-			delete(k.ledger, c.id)
+		if e := k.transfers[c.id]; c.net < 0 && e.net < 0 {
+			delete(k.transfers, c.id)
 			k.arrived = append(k.arrived, item[T]{c.id, e.task})
 		}
 	}
@@ -49,7 +49,7 @@ func (k *worker[T]) claimUnheld() (err error) {
 			return err
 		}
 		if at := seedID(i); k.rules.isOrphan(at) {
-			k.ledger.hand(item[T]{at, task})
+			k.transfers.sent(item[T]{at, task})
 		} else {
 			k.stack.push(at, task)
 		}
@@ -59,12 +59,12 @@ func (k *worker[T]) claimUnheld() (err error) {
 
 // exchangeClaims returns the claims that do not cancel among the survivors.
 func (k *worker[T]) exchangeClaims() ([]claim, error) {
-	total, err := rank.Allreduce(k.w, len(k.ledger), func(a, b int) int { return a + b })
+	total, err := rank.Allreduce(k.w, len(k.transfers), func(a, b int) int { return a + b })
 	if err != nil {
 		return nil, err
 	}
 	rounds := make([][]claim, (total+claimsPerRound-1)/claimsPerRound)
-	for task, e := range k.ledger {
+	for task, e := range k.transfers {
 		c := claim{id: task, net: e.net}
 		if e.net > 0 {
 			if c.digest, err = k.copier.digest(e.task); err != nil {

@@ -135,7 +135,7 @@ type search[T, S any, C cmp.Ordered] struct {
 	best  Best[S, C]
 	total finding[S, C]
 
-	// These go with the deputy's baton.
+	// These are guarded by the progress lock.
 	news     copier[Optimum[S, C]]
 	spreadAt time.Time
 	exported uint64
@@ -167,7 +167,7 @@ func (s *search[T, S, C]) runTasks(limit int) (done int, err error) {
 			err = fmt.Errorf("task %s: %w", nameOf(s.running.task), err)
 		}
 		if spawned > 1 && !s.stack.tryReverse(spawned) {
-			s.deputy.borrow(func() { s.stack.reverse(spawned) })
+			s.progress.withLock(func() { s.stack.reverse(spawned) })
 		}
 	}
 	if refused := s.best.refused.Load(); refused != nil && err == nil {
@@ -176,13 +176,13 @@ func (s *search[T, S, C]) runTasks(limit int) (done int, err error) {
 	return done, err
 }
 
-func (*search[T, S, C]) settle() {}
+func (*search[T, S, C]) afterBatch() {}
 
 // spreadFromTask leaves the later of a burst of finds to the next poll.
 func (s *search[T, S, C]) spreadFromTask() {
-	s.deputy.tryBorrow(func() {
-		if s.asideErr == nil && time.Since(s.spreadAt) >= pollTime {
-			s.asideErr = s.spread()
+	s.progress.tryWithLock(func() {
+		if s.progressErr == nil && time.Since(s.spreadAt) >= pollTime {
+			s.progressErr = s.spread()
 		}
 	})
 }

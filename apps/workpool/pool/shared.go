@@ -31,7 +31,7 @@ func Share[T any](v T) Shared[T] { return Shared[T]{codec.NewRef(v)} }
 func (s Shared[T]) Get() T { return s.ref.Get() }
 
 // A packer encodes loot whose tasks hold a Shared, so that no thief is sent the same
-// data twice. It goes with the deputy's baton.
+// data twice. It is guarded by the progress lock.
 type packer[T any] struct {
 	codec   *codec.Codec[[]item[T]]
 	catalog *codec.Catalog

@@ -21,7 +21,7 @@ import (
 )
 
 // taskTimes returns a pause that is mostly none, and now and then long enough to
-// bring in the deputy.
+// bring in the progress goroutine.
 func taskTimes(w *rank.World, seed uint64) func() {
 	random := rand.New(rand.NewPCG(seed, uint64(w.Rank())))
 	return func() {
@@ -126,7 +126,7 @@ func TestSimulatedPoolReplays(t *testing.T) {
 func TestSimulatedTiesReplay(t *testing.T) {
 	const limit = 2 * time.Second
 	for name, job := range map[string]func(*rank.World) error{
-		"deputy": func(w *rank.World) error {
+		"progress goroutine": func(w *rank.World) error {
 			_, err := runCounting(w, 200, 1, func(s span) { time.Sleep(time.Duration(s.first%5) * 2 * time.Millisecond) })
 			return err
 		},
@@ -214,7 +214,7 @@ func TestSimulatedSlowTasksSpreadAfterQuickOnes(t *testing.T) {
 	}
 }
 
-// Memory stands for time here: entering each seed in a ledger, and exchanging those,
+// Memory stands for time here: entering each seed in a transfer table, and exchanging those,
 // takes hundreds of bytes a seed.
 func TestCrashAmongManySeedsCostsLittle(t *testing.T) {
 	seeds := make([]int, 1_000_000)

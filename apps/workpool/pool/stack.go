@@ -7,37 +7,37 @@ import (
 
 // A stack holds a rank's waiting tasks in slots[bottom:top].
 //
-// The worker pushes and pops at the top without the baton. All else needs the
-// baton. The deputy first freezes the stack and then reads top, while a pop first
-// lowers top and then reads frozen, so no task goes to both. A push only writes
-// above any top that the deputy can have read.
+// The worker pushes and pops at the top without the progress lock. All else needs the
+// lock. The progress goroutine first freezes the stack and then reads top, while a pop
+// first lowers top and then reads frozen, so no task goes to both. A push only writes
+// above any top that the progress goroutine can have read.
 type stack[T any] struct {
-	gate
+	stackTop
 	slots  []item[T]
 	bottom int
 }
 
-// A gate is the part of a stack that needs no type, and so can be inlined.
-type gate struct {
+// A stackTop is the part of a stack that needs no type, and so can be inlined.
+type stackTop struct {
 	top    atomic.Int64
 	frozen atomic.Bool
 	// floor is the worker's own copy of bottom, which holds until the stack freezes.
 	floor int
 }
 
-func (g *gate) height() int { return int(g.top.Load()) }
+func (s *stackTop) height() int { return int(s.top.Load()) }
 
 // lower claims slots[to:from] for the worker, where from is the height. It fails if
 // they are not there or the stack is frozen.
-func (g *gate) lower(from, to int) bool {
-	if g.top.Store(int64(to)); to >= g.floor && !g.frozen.Load() {
+func (s *stackTop) lower(from, to int) bool {
+	if s.top.Store(int64(to)); to >= s.floor && !s.frozen.Load() {
 		return true
 	}
-	g.top.Store(int64(from))
+	s.top.Store(int64(from))
 	return false
 }
 
-func (g *gate) freeze() { g.frozen.Store(true) }
+func (s *stackTop) freeze() { s.frozen.Store(true) }
 
 func (s *stack[T]) len() int { return max(s.height()-s.bottom, 0) }
 
@@ -58,7 +58,7 @@ func (s *stack[T]) reserve(n int) {
 func (s *stack[T]) push(at id, task T) {
 	height := s.height()
 	s.slots[height].id, s.slots[height].task = at, task
-	s.top.Store(int64(height+1))
+	s.top.Store(int64(height + 1))
 }
 
 func (s *stack[T]) thaw() {
@@ -66,7 +66,7 @@ func (s *stack[T]) thaw() {
 	s.frozen.Store(false)
 }
 
-// tryReverse is reverse without the baton, and fails if the stack is frozen.
+// tryReverse is reverse without the lock, and fails if the stack is frozen.
 func (s *stack[T]) tryReverse(n int) bool {
 	height := s.height()
 	if !s.lower(height, height-n) {

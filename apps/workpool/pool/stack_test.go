@@ -14,12 +14,12 @@ func TestEachTaskLeavesTheStackOnce(t *testing.T) {
 	var s stack[int]
 	var seen [tasks]atomic.Int32
 	var over atomic.Bool
-	d := &deputy{baton: make(chan struct{}, 1)}
+	d := &progress{lock: make(chan struct{}, 1)}
 	robbed := make(chan int)
 	go func() {
 		loot := 0
 		for !over.Load() {
-			d.tryBorrow(func() {
+			d.tryWithLock(func() {
 				s.freeze()
 				for _, it := range s.steal(1 + loot%5) {
 					seen[it.task].Add(1)
@@ -31,14 +31,14 @@ func TestEachTaskLeavesTheStackOnce(t *testing.T) {
 		robbed <- loot
 	}()
 	random := rand.New(rand.NewPCG(1, 1))
-	for next := 0; next < tasks || s.len() > 0; d.resume() {
+	for next := 0; next < tasks || s.len() > 0; d.endBatch() {
 		s.thaw()
-		d.layDown()
+		d.unlock()
 		for range 100 {
 			pushed := min(random.IntN(3), tasks-next)
 			for range pushed {
 				if s.full() {
-					d.borrow(func() { s.reserve(1) })
+					d.withLock(func() { s.reserve(1) })
 				}
 				s.push(id{}, next)
 				next++

@@ -14,11 +14,11 @@ const (
 	// A steal is answered at once, if need be with no loot.
 	kindSteal messageKind = iota
 	kindAnswer
-	// A request on a lifeline is only answered, with a gift, once there is work.
+	// A request on a lifeline is only answered, with a push, once there is work.
 	kindLifeline
-	kindGift
-	// kindLead says that tasks wait behind a long one at the sender.
-	kindLead
+	kindPush
+	// kindHint says that tasks wait behind a long one at the sender.
+	kindHint
 	// kindHalt says that the job is not deterministic, so further work is in vain.
 	kindHalt
 	// kindNews carries a search's better solution.
@@ -35,11 +35,11 @@ type message[T any] struct {
 
 const (
 	randomSteals = 2
-	// maxLoot bounds a message, and what one steal adds to the ledgers.
+	// maxLoot bounds a message, and what one steal adds to the transfer tables.
 	maxLoot = 128
-	// maxAudience bounds the ranks to which one sends leads, so that their number
+	// maxHintTargets bounds the ranks to which one sends hints, so that their number
 	// does not grow as the square of the job.
-	maxAudience = 64
+	maxHintTargets = 64
 )
 
 // thief is the state of stealing, which each phase starts afresh.
@@ -49,13 +49,13 @@ type thief struct {
 	// attempts counts the rounds of steals since work last came, and asked the steals
 	// that are unanswered.
 	attempts, asked int
-	// slack lists the lifelines on which no request waits, and hungry the ranks
+	// freeLifelines lists those on which no request waits, and waitingThieves the ranks
 	// whose requests wait here.
-	slack, hungry []int
-	// leads lists the ranks whose lead has not been followed yet. Of the audience for
-	// this rank's own leads, unaware lists those that hold none.
-	leads, audience, unaware []int
-	halted                   bool
+	freeLifelines, waitingThieves []int
+	// hints lists the ranks whose hint has not been followed yet. This rank's own hints
+	// go to hintTargets, of which unhinted lists those that hold none.
+	hints, hintTargets, unhinted []int
+	halted                       bool
 	// peers knows which shared data each thief has. A crash may drop what was on its way.
 	peers map[int]*codec.Peer
 }
@@ -71,12 +71,12 @@ func newThief(w *rank.World) thief {
 		random: rand.New(rand.NewPCG(uint64(w.Rank()), uint64(len(alive)))),
 	}
 	for ahead := 1; ahead < len(alive); ahead *= 2 {
-		t.slack = append(t.slack, t.others[ahead-1])
+		t.freeLifelines = append(t.freeLifelines, t.others[ahead-1])
 	}
-	for i := range min(len(t.others), maxAudience) {
-		t.audience = append(t.audience, t.others[i*max(len(t.others), maxAudience)/maxAudience])
+	for i := range min(len(t.others), maxHintTargets) {
+		t.hintTargets = append(t.hintTargets, t.others[i*max(len(t.others), maxHintTargets)/maxHintTargets])
 	}
-	t.unaware = slices.Clone(t.audience)
+	t.unhinted = slices.Clone(t.hintTargets)
 	return t
 }
 
@@ -94,16 +94,16 @@ func (k *worker[T]) ask() error {
 	switch {
 	case k.asked > 0:
 		return nil
-	case len(k.leads) > 0:
-		// The newest leads are the likeliest. Each round of stale ones doubles the next.
-		keep := max(len(k.leads)-1<<min(k.attempts, 6), 0)
-		victims, k.leads = k.leads[keep:], k.leads[:keep]
+	case len(k.hints) > 0:
+		// The newest hints are the likeliest. Each round of stale ones doubles the next.
+		keep := max(len(k.hints)-1<<min(k.attempts, 6), 0)
+		victims, k.hints = k.hints[keep:], k.hints[:keep]
 	// Where every other rank is a lifeline, a random steal adds nothing.
 	case k.attempts < randomSteals && len(k.others) > 2:
 		victims = k.others[k.random.IntN(len(k.others)):][:1]
 	default:
-		buddies := k.slack
-		k.slack = k.slack[:0]
+		buddies := k.freeLifelines
+		k.freeLifelines = k.freeLifelines[:0]
 		return k.sendAll(buddies, message[T]{kind: kindLifeline})
 	}
 	k.attempts++
@@ -114,19 +114,19 @@ func (k *worker[T]) ask() error {
 func (k *worker[T]) handle(from int, m message[T]) error {
 	switch m.kind {
 	case kindSteal:
-		if slices.Contains(k.audience, from) && !slices.Contains(k.unaware, from) {
-			k.unaware = append(k.unaware, from)
+		if slices.Contains(k.hintTargets, from) && !slices.Contains(k.unhinted, from) {
+			k.unhinted = append(k.unhinted, from)
 		}
 		return k.give(from, kindAnswer)
 	case kindAnswer:
 		k.asked--
 	case kindLifeline:
-		k.hungry = append(k.hungry, from)
-	case kindGift:
-		k.slack = append(k.slack, from)
-	case kindLead:
-		if !slices.Contains(k.leads, from) {
-			k.leads = append(k.leads, from)
+		k.waitingThieves = append(k.waitingThieves, from)
+	case kindPush:
+		k.freeLifelines = append(k.freeLifelines, from)
+	case kindHint:
+		if !slices.Contains(k.hints, from) {
+			k.hints = append(k.hints, from)
 		}
 	case kindHalt:
 		k.halted = true
@@ -145,7 +145,7 @@ func (k *worker[T]) handle(from int, m message[T]) error {
 		if err != nil {
 			return err
 		}
-		k.ledger.hold(item[T]{it.id, spawned})
+		k.transfers.received(item[T]{it.id, spawned})
 	}
 	k.arrived = append(k.arrived, m.loot...)
 	return nil
@@ -155,32 +155,32 @@ func (k *worker[T]) handle(from int, m message[T]) error {
 // running counts too.
 func (k *worker[T]) spare() int {
 	waiting := k.stack.len() + len(k.arrived)
-	if k.deputy.striding.Load() {
+	if k.progress.inBatch.Load() {
 		waiting++
 	}
 	return min(waiting/2, maxLoot)
 }
 
-func (k *worker[T]) feedLifelines() error {
-	for len(k.hungry) > 0 && k.spare() > 0 {
-		to := k.hungry[0]
-		k.hungry = slices.Delete(k.hungry, 0, 1)
-		if err := k.give(to, kindGift); err != nil {
+func (k *worker[T]) answerLifelines() error {
+	for len(k.waitingThieves) > 0 && k.spare() > 0 {
+		to := k.waitingThieves[0]
+		k.waitingThieves = slices.Delete(k.waitingThieves, 0, 1)
+		if err := k.give(to, kindPush); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// sendLeads reaches the idle ranks that lifelines miss: those whose buddies are all
+// sendHints reaches the idle ranks that lifelines miss: those whose buddies are all
 // in long tasks, with nothing to spare.
-func (k *worker[T]) sendLeads() error {
+func (k *worker[T]) sendHints() error {
 	if k.spare() == 0 {
 		return nil
 	}
-	unaware := k.unaware
-	k.unaware = k.unaware[:0]
-	return k.sendAll(unaware, message[T]{kind: kindLead})
+	unhinted := k.unhinted
+	k.unhinted = k.unhinted[:0]
+	return k.sendAll(unhinted, message[T]{kind: kindHint})
 }
 
 func (k *worker[T]) give(to int, kind messageKind) error {
@@ -190,7 +190,7 @@ func (k *worker[T]) give(to int, kind messageKind) error {
 	k.arrived = k.arrived[:keep]
 	for i := range loot {
 		loot[i].id = k.rules.exportID(loot[i].id)
-		k.ledger.hand(loot[i])
+		k.transfers.sent(loot[i])
 	}
 	m := message[T]{kind: kind, loot: loot}
 	if err := k.pack(to, &m); err != nil {

@@ -16,10 +16,10 @@ type tree[T, R any] struct {
 	// spawned is how many tasks the running one has spawned.
 	spawned uint64
 	orphans *orphans
-	// respawned holds the orphans that this stride has spawned again.
+	// respawned holds the orphans that this batch has spawned again.
 	respawned []item[T]
 	// changed names a task that did something else when it ran again. It is found
-	// during a stride, and becomes the blame after it.
+	// during a batch, and becomes the blame after it.
 	changed, blame string
 	total          summary[R]
 }
@@ -41,7 +41,7 @@ func (t *tree[T, R]) runTasks(limit int) (done int, err error) {
 		height := t.stack.height()
 		slot := &t.stack.slots[height]
 		slot.id, slot.task = child, task
-		t.stack.top.Store(int64(height+1))
+		t.stack.top.Store(int64(height + 1))
 	}
 	run, suspects := t.job.Run, t.suspects.all()
 	for ; done < limit && err == nil && t.failure == nil; done++ {
@@ -68,8 +68,8 @@ func (t *tree[T, R]) runTasks(limit int) (done int, err error) {
 // runAgain runs the parent of orphans, and checks that it spawns them again.
 func (t *tree[T, R]) runAgain(spawn func(T)) error {
 	name := nameOf(t.running.task)
-	accuse := func(deed string) {
-		t.changed = cmp.Or(t.changed, fmt.Sprintf("task %s ran again after a crash and %s, so it or a task that led to it has changed", name, deed))
+	noteChange := func(change string) {
+		t.changed = cmp.Or(t.changed, fmt.Sprintf("task %s ran again after a crash and %s, so it or a task that led to it has changed", name, change))
 	}
 	err := t.job.Run(t.running.task, &t.result, func(task T) {
 		child := t.running.id.child(t.spawned)
@@ -82,19 +82,19 @@ func (t *tree[T, R]) runAgain(spawn func(T)) error {
 		task = t.own(task)
 		digest, err := t.spawnCopier.digest(task)
 		if t.failure = cmp.Or(t.failure, err); digest != before {
-			accuse(fmt.Sprintf("spawned %s as its child %d, where it had spawned another", nameOf(task), t.spawned))
+			noteChange(fmt.Sprintf("spawned %s as its child %d, where it had spawned another", nameOf(task), t.spawned))
 		}
 		t.respawned = append(t.respawned, item[T]{child, task})
 	})
 	if least := t.orphans.leastChildren(t.running.id); t.spawned < least {
-		accuse(fmt.Sprintf("spawned %d tasks, where it had spawned at least %d", t.spawned, least))
+		noteChange(fmt.Sprintf("spawned %d tasks, where it had spawned at least %d", t.spawned, least))
 	}
 	return err
 }
 
-func (t *tree[T, R]) settle() {
+func (t *tree[T, R]) afterBatch() {
 	for _, it := range t.respawned {
-		t.ledger.hand(it)
+		t.transfers.sent(it)
 	}
 	t.respawned, t.blame = nil, t.changed
 }
@@ -125,13 +125,13 @@ func (*tree[T, R]) prepare() error { return nil }
 type summary[R any] struct {
 	result R
 	share
-	// balance adds up the ledgers, which cancel if every task ran once.
+	// balance adds up the transfer tables, which cancel if every task ran once.
 	balance uint64
 	blame   string
 }
 
 func (t *tree[T, R]) conclude() error {
-	mine := summary[R]{t.result, t.share(), t.ledger.balance(), t.blame}
+	mine := summary[R]{t.result, t.share(), t.transfers.balance(), t.blame}
 	total, err := rank.Allreduce(t.w, mine, func(a, b summary[R]) summary[R] {
 		return summary[R]{t.job.Combine(a.result, b.result), a.add(b.share), a.balance + b.balance, cmp.Or(a.blame, b.blame)}
 	})
@@ -155,7 +155,7 @@ func (t *tree[T, R]) blameAncestor() (string, error) {
 	}
 	var name string
 	for _, c := range open {
-		if e := t.ledger[c.id]; e.net != 0 {
+		if e := t.transfers[c.id]; e.net != 0 {
 			name = nameOf(e.task)
 			break
 		}

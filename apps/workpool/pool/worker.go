@@ -11,10 +11,10 @@ import (
 
 // rules are what Run and Search do differently.
 type rules[T any] interface {
-	// runTasks runs up to limit tasks from the stack, without the baton.
+	// runTasks runs up to limit tasks from the stack, without the lock.
 	runTasks(limit int) (done int, err error)
-	// settle follows each stride.
-	settle()
+	// afterBatch follows each batch.
+	afterBatch()
 	// spread sends what the other ranks should know, and hear takes their news.
 	spread() error
 	hear(news []byte) error
@@ -39,37 +39,37 @@ type worker[T any] struct {
 	spawnCopier copier[T]
 	// failure is the error of a task, or of its spawn. It must not pass for a crash.
 	failure error
-	// stride is how many tasks run between two polls.
-	stride int
-	// quick is positive until two strides in a row have been slow.
+	// batchSize is how many tasks run between two polls.
+	batchSize int
+	// quick is positive until two batches in a row have been slow.
 	quick  int
 	tasks  int64
 	record *taskrecord.Record
 
 	suspects suspects
-	deputy   *deputy
+	progress *progress
 	meter    *copyMeter
 	stack    stack[T]
 
-	// These go with the deputy's baton.
-	copier copier[T]
-	packer *packer[T]
-	ledger ledger[T]
+	// These are guarded by the progress lock.
+	copier    copier[T]
+	packer    *packer[T]
+	transfers transferTable[T]
 	// arrived holds tasks that are yet to go on the stack.
 	arrived []item[T]
 	steals  int64
 	phase   *rank.Phase[message[T]]
-	// asideErr is what went wrong during a stride, outside its tasks.
-	asideErr error
+	// progressErr is what went wrong during a batch, outside its tasks.
+	progressErr error
 	thief
 }
 
 const (
 	// Polling every pollTime costs under 1% and keeps thieves from waiting long.
-	pollTime  = 100 * time.Microsecond
-	maxStride = 1024
-	// leadTime is how long tasks wait behind a long one before leads go out.
-	leadTime = 10 * time.Millisecond
+	pollTime     = 100 * time.Microsecond
+	maxBatchSize = 1024
+	// hintTime is how long tasks wait behind a long one before hints go out.
+	hintTime = 10 * time.Millisecond
 )
 
 // run does the job by the given rules.
@@ -85,8 +85,8 @@ func (k *worker[T]) run(w *rank.World, name string, r rules[T], first []T) (err 
 		return err
 	}
 	k.w, k.rules, k.seeds = w, r, seeds[T]{tasks: first, copier: k.copier}
-	k.ledger, k.stride, k.deputy = ledger[T]{}, 1, newDeputy(w, k.serveAside, func(err error) { k.asideErr = err })
-	defer k.deputy.timer.Stop()
+	k.transfers, k.batchSize, k.progress = transferTable[T]{}, 1, newProgress(w, k.serveInBatch, func(err error) { k.progressErr = err })
+	defer k.progress.timer.Stop()
 	var release func()
 	k.record, release = taskrecord.Open(engineOf(w).Agent.Welcome.Segment)
 	defer release()
@@ -107,7 +107,7 @@ func (k *worker[T]) run(w *rank.World, name string, r rules[T], first []T) (err 
 }
 
 func (k *worker[T]) runPhase() error {
-	k.phase, k.thief, k.asideErr = rank.NewPhase[message[T]](k.w), newThief(k.w), nil
+	k.phase, k.thief, k.progressErr = rank.NewPhase[message[T]](k.w), newThief(k.w), nil
 	// Opening the phase before the first task lets ftrun say where this rank is.
 	k.phase.Hold()()
 	if err := k.work(); err != nil {
@@ -136,7 +136,7 @@ func (k *worker[T]) work() error {
 		if k.arrived = nil; k.stack.len() == 0 {
 			return k.ask()
 		}
-		if err := k.runStride(); err != nil {
+		if err := k.runBatch(); err != nil {
 			return err
 		}
 		k.w.Progress(k.tasks, "tasks")
@@ -151,51 +151,51 @@ func (k *worker[T]) serve() error {
 	if err := k.phase.Poll(k.handle); err != nil {
 		return err
 	}
-	return k.feedLifelines()
+	return k.answerLifelines()
 }
 
-// serveAside is the deputy's turn. Freezing the stack also ends the stride after
+// serveInBatch runs on the progress goroutine. Freezing the stack also ends the batch after
 // the present task.
-func (k *worker[T]) serveAside(waited time.Duration) bool {
+func (k *worker[T]) serveInBatch(waited time.Duration) bool {
 	k.stack.freeze()
-	if k.asideErr == nil {
-		k.asideErr = cmp.Or(k.serve(), k.rules.spread())
+	if k.progressErr == nil {
+		k.progressErr = cmp.Or(k.serve(), k.rules.spread())
 	}
-	if k.asideErr == nil && waited >= leadTime {
-		k.asideErr = k.sendLeads()
+	if k.progressErr == nil && waited >= hintTime {
+		k.progressErr = k.sendHints()
 		k.w.Flush()
 	}
-	return k.asideErr == nil
+	return k.progressErr == nil
 }
 
-func (k *worker[T]) runStride() error {
+func (k *worker[T]) runBatch() error {
 	start := time.Now()
-	k.meter.beginStride(start)
-	done := k.runUnattended(start)
-	k.rules.settle()
+	k.meter.beginBatch(start)
+	done := k.runUnlocked(start)
+	k.rules.afterBatch()
 	k.tasks += int64(done)
 	took := time.Since(start)
-	k.meter.endStride(took)
+	k.meter.endBatch(took)
 	fitting := int(time.Duration(done) * pollTime / max(took, 1))
-	k.stride = max(min(fitting, 2*k.stride, maxStride), 1)
-	if k.quick--; k.stride > 1 {
+	k.batchSize = max(min(fitting, 2*k.batchSize, maxBatchSize), 1)
+	if k.quick--; k.batchSize > 1 {
 		k.quick = 2
 	}
-	return cmp.Or(k.failure, k.asideErr)
+	return cmp.Or(k.failure, k.progressErr)
 }
 
-// runUnattended gets the baton back however a task ends.
-func (k *worker[T]) runUnattended(start time.Time) int {
+// runUnlocked takes the lock back however a task ends.
+func (k *worker[T]) runUnlocked(start time.Time) int {
 	k.stack.thaw()
-	k.deputy.leave(start, len(k.others) > 0, k.quick > 0)
+	k.progress.beginBatch(start, len(k.others) > 0, k.quick > 0)
 	defer func() {
 		k.record.Task = taskrecord.Key{}
-		k.deputy.resume()
+		k.progress.endBatch()
 		if value := recover(); value != nil {
 			panic(panicError{nameOf(k.running.task), value})
 		}
 	}()
-	done, err := k.rules.runTasks(k.stride)
+	done, err := k.rules.runTasks(k.batchSize)
 	k.failure = cmp.Or(k.failure, err)
 	return done
 }
@@ -214,7 +214,7 @@ func (k *worker[T]) own(task T) T {
 	return task
 }
 
-func (k *worker[T]) growStack() { k.deputy.borrow(func() { k.stack.reserve(1) }) }
+func (k *worker[T]) growStack() { k.progress.withLock(func() { k.stack.reserve(1) }) }
 
 // A share is the work of some ranks.
 type share struct {

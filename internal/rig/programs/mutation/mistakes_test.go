@@ -93,9 +93,9 @@ var mistakes = []knownMistake{
 	// The pool.
 	shows("corrupt", "a task changes the caller's seed", after(poolDir+"recover.go", "task, err := k.copier.clone(k.seeds.tasks[i])\n\t\t«if err != nil {\n\t\t\treturn err\n\t\t}»", "task = k.seeds.tasks[i]")),
 	shows("corrupt", "spawn does not copy", condition(poolDir+"tree.go", "«!t.spawnCopier.Immutable»", "false")),
-	shows("never blames", "a held task is remembered as it changes", statement(poolDir+"steal.go", "«k.ledger.hold(item[T]{it.id, spawned})»", "k.ledger.hold(it)")),
+	shows("never blames", "a held task is remembered as it changes", statement(poolDir+"steal.go", "«k.transfers.received(item[T]{it.id, spawned})»", "k.transfers.received(it)")),
 	shows("seeds that differ", "only the first seeds are compared", condition(poolDir+"seeds.go", "i := first; «i < end»", "i < min(end, first+128)")),
 	shows("wrong result", "a child that is spawned again is not compared", condition(poolDir+"tree.go", "«digest != before»", "false")),
-	shows("behind a long task", "no work leaves during a long task", condition(poolDir+"worker.go", "leave(start, «len(k.others) > 0»", "false")),
+	shows("behind a long task", "no work leaves during a long task", condition(poolDir+"worker.go", "beginBatch(start, «len(k.others) > 0»", "false")),
 	shows("never blames|wrong result", "what went to a lost rank does not run again", condition(poolDir+"recover.go", "«c.net < 0 && e.net < 0»", "false")),
 }

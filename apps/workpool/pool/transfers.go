@@ -49,10 +49,10 @@ type item[T any] struct {
 	task T
 }
 
-// A ledger records the tasks that crossed this rank's border. A task that came in
-// and went out again, or the reverse, leaves no entry. Nor does a seed on the rank
-// to which it was dealt, so the ledger grows only with the steals.
-type ledger[T any] map[id]entry[T]
+// A transferTable records the tasks that this rank has sent and received. A task that
+// came in and went out again, or the reverse, leaves no entry. Nor does a seed on the
+// rank to which it was dealt, so the table grows only with the steals.
+type transferTable[T any] map[id]entry[T]
 
 type entry[T any] struct {
 	// net is 1 for a task that is held here, and -1 for one handed away.
@@ -62,20 +62,20 @@ type entry[T any] struct {
 	task T
 }
 
-func (l ledger[T]) hold(it item[T]) { l.add(it.id, entry[T]{net: 1, task: it.task}) }
+func (t transferTable[T]) received(it item[T]) { t.add(it.id, entry[T]{net: 1, task: it.task}) }
 
-func (l ledger[T]) hand(it item[T]) { l.add(it.id, entry[T]{net: -1, task: it.task}) }
+func (t transferTable[T]) sent(it item[T]) { t.add(it.id, entry[T]{net: -1, task: it.task}) }
 
-func (l ledger[T]) add(task id, e entry[T]) {
-	if e.net += l[task].net; e.net == 0 {
-		delete(l, task)
+func (t transferTable[T]) add(task id, e entry[T]) {
+	if e.net += t[task].net; e.net == 0 {
+		delete(t, task)
 	} else {
-		l[task] = e
+		t[task] = e
 	}
 }
 
-func (l ledger[T]) balance() (sum uint64) {
-	for task, e := range l {
+func (t transferTable[T]) balance() (sum uint64) {
+	for task, e := range t {
 		sum += uint64(e.net) * task.low
 	}
 	return sum
