@@ -6,6 +6,7 @@
 package main
 
 import (
+	"encoding/json"
 	"fmt"
 	"os"
 	"time"
@@ -57,11 +58,11 @@ func run(w *rank.World) error {
 			fmt.Fprintln(os.Stderr, "bfs:", note)
 		}
 	}
-	format := asText
-	if s.json {
-		format = asJSON
+	if !s.json {
+		w.SetResult(asText(result))
+		return nil
 	}
-	text, err := format(result)
-	w.SetResult(text)
+	text, err := json.Marshal(result)
+	w.SetResult(string(text) + "\n")
 	return err
 }

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"encoding/json"
 	"fmt"
 	"strings"
 	"text/tabwriter"
@@ -10,12 +9,7 @@ import (
 	"github.com/ftrun/ftrun/apps/bfs/internal/job"
 )
 
-func asJSON(r job.Result) (string, error) {
-	text, err := json.Marshal(r)
-	return string(text) + "\n", err
-}
-
-func asText(r job.Result) (string, error) {
+func asText(r job.Result) string {
 	var text strings.Builder
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
 	kind := "undirected"
@@ -36,8 +30,8 @@ func asText(r job.Result) (string, error) {
 	if r.Validated {
 		fmt.Fprintln(table, "validated\tevery distance is exact")
 	}
-	err := table.Flush()
-	return text.String(), err
+	_ = table.Flush() // A Builder never fails.
+	return text.String()
 }
 
 func reading(r job.Result) string {

@@ -30,8 +30,7 @@ func main() {
 		return
 	}
 	fmt.Fprintln(os.Stderr, "ftbench:", err)
-	var status statusError
-	if errors.As(err, &status) {
+	if status, ok := errors.AsType[statusError](err); ok {
 		os.Exit(status.status)
 	}
 	os.Exit(1)

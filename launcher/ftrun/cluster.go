@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
@@ -34,15 +35,10 @@ func readPorts(c *cli.Context, config *job.Config) error {
 }
 
 func readHosts(c *cli.Context, config *job.Config) error {
-	ranks, err := count(c, "np")
-	if err != nil {
-		return err
-	}
-	perHost, err := count(c, "ppn")
-	if err != nil {
-		return err
-	}
-	mapBy, err := hosts.ParseMapBy(c.String("map-by"))
+	ranks, errRanks := count(c, "np")
+	perHost, errPerHost := count(c, "ppn")
+	mapBy, errMapBy := hosts.ParseMapBy(c.String("map-by"))
+	err := cmp.Or(errRanks, errPerHost, errMapBy)
 	if err != nil {
 		return err
 	}
@@ -53,10 +49,8 @@ func readHosts(c *cli.Context, config *job.Config) error {
 	if config.Starter, err = remote.NewStarter(c.String("ssh")); err != nil {
 		return err
 	}
-	if config.Net != "" {
-		if err := remote.CheckNet(config.Net); err != nil {
-			return err
-		}
+	if err := remote.CheckNet(config.Net); err != nil {
+		return err
 	}
 	ctx := c.Context
 	if config.Timeout > 0 {

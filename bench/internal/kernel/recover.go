@@ -105,9 +105,8 @@ func sumThroughKill(w *rank.World, victim int, kill func() error) (crashed []int
 	want := w.Size() * (w.Size() + 1) / 2
 	for call := 1; ; call++ {
 		sum, err := rank.Allreduce(w, w.Rank()+1, func(a, b int) int { return a + b })
-		var crash *rank.CrashError
-		switch {
-		case errors.As(err, &crash) && slices.Equal(crash.Lost, []int{victim}):
+		switch crash, isCrash := errors.AsType[*rank.CrashError](err); {
+		case isCrash && slices.Equal(crash.Lost, []int{victim}):
 			crashed, want = crash.Lost, want-victim-1
 		case err != nil:
 			return nil, err

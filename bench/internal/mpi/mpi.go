@@ -121,23 +121,13 @@ func (o *OpenMPI) Build(ctx context.Context, dir string, programs []string) erro
 }
 
 func writeSources(dir string) error {
-	files, err := fs.ReadDir(sources, "c")
-	if err != nil {
-		return err
-	}
-	if err := os.MkdirAll(dir, 0o777); err != nil {
-		return err
-	}
-	for _, file := range files {
-		text, err := sources.ReadFile("c/" + file.Name())
-		if err == nil {
-			err = os.WriteFile(filepath.Join(dir, file.Name()), text, 0o666)
+	return fs.WalkDir(sources, "c", func(name string, file fs.DirEntry, _ error) error {
+		if file.IsDir() {
+			return os.MkdirAll(dir, 0o777)
 		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
+		text, _ := sources.ReadFile(name) // An embedded file can always be read.
+		return os.WriteFile(filepath.Join(dir, file.Name()), text, 0o666)
+	})
 }
 
 // A Mode says how Open MPI runs. The zero value is TCP, without fault tolerance.

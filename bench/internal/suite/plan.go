@@ -157,7 +157,10 @@ func (s Selection) groups(m results.Measure) [][]entry {
 		var kills []entry
 		if slices.Contains(crashing, ranks) {
 			for _, k := range killCounts(ranks) {
-				q := crashQuota(m, k)
+				q := side
+				if m == results.Workpool && k == 1 {
+					q = key
+				}
 				kills = append(kills, entry{ft.Killing(k), q})
 				if q.most > p.ft.most {
 					p.ft = q
@@ -262,11 +265,4 @@ func killCounts(ranks int) []int {
 	counts := []int{1, 5, percent(5), percent(90)}
 	slices.Sort(counts)
 	return slices.DeleteFunc(slices.Compact(counts), func(k int) bool { return k < 1 || k >= ranks })
-}
-
-func crashQuota(m results.Measure, kills int) quota {
-	if m == results.Workpool && kills == 1 {
-		return key
-	}
-	return side
 }

@@ -121,8 +121,3 @@ func abridge(text string) string {
 	tail = tail[strings.IndexByte(tail, '\n')+1:]
 	return strings.ToValidUTF8(head+"\n[...]\n"+tail, "")
 }
-
-// inAllocation reports whether ftrun will take its hosts from a batch system.
-func inAllocation() bool {
-	return os.Getenv("SLURM_JOB_ID") != "" || os.Getenv("PBS_NODEFILE") != ""
-}

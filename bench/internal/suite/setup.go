@@ -22,7 +22,8 @@ const baselineDir = "mpi"
 // prepare finds all that the runs need, so that nothing is missed halfway. It
 // writes nothing until the programs are found.
 func prepare(ctx context.Context, o Options) (*runner, error) {
-	cluster := o.Cluster || inAllocation()
+	// In an allocation, ftrun takes its hosts from the batch system.
+	cluster := o.Cluster || os.Getenv("SLURM_JOB_ID") != "" || os.Getenv("PBS_NODEFILE") != ""
 	r := &runner{
 		Options: o, steps: Plan(o.Selection), checker: checker{o.Workload, map[results.Measure]output{}},
 		took: map[results.Case]time.Duration{}, hung: map[results.Case]bool{},

@@ -70,7 +70,7 @@ func newCommand(setup *link.Setup) (*command, *link.Refusal) {
 		setup:   setup,
 		program: program,
 		null:    null,
-		shares:  newShares(setup),
+		shares:  shares{Share: setup.Share, ranks: local, procs: hostProcs, cores: allowedCores(), given: setup.Env},
 		files:   inheritedFiles(control.Descriptor),
 		env: lastOfEach(slices.Concat(os.Environ(), []string{"PWD=" + setup.Dir}, setup.Env, []string{
 			"FTRUN_SIZE=" + strconv.Itoa(setup.Welcome.Size),
@@ -218,10 +218,11 @@ func (c *command) start(number, local int, forker *proc.Forker) (started child, 
 	}
 	var stderr syscall.Stat_t
 	_ = syscall.Fstat(theirs[slices.Index(places, 2)], &stderr)
+	env := append(slices.Clip(c.env), "FTRUN_RANK="+strconv.Itoa(number), "FTRUN_LOCAL_RANK="+strconv.Itoa(local),
+		control.EnvStderr+"="+strconv.FormatUint(stderr.Ino, 10))
 	attributes := &syscall.ProcAttr{
-		Dir: c.setup.Dir,
-		Env: append(slices.Clip(c.env), "FTRUN_RANK="+strconv.Itoa(number), "FTRUN_LOCAL_RANK="+strconv.Itoa(local),
-			control.EnvStderr+"="+strconv.FormatUint(stderr.Ino, 10)),
+		Dir:   c.setup.Dir,
+		Env:   c.shares.environment(local, env),
 		Files: files,
 		Sys:   proc.Dependent(syscall.SIGKILL),
 	}
@@ -229,7 +230,12 @@ func (c *command) start(number, local int, forker *proc.Forker) (started child, 
 		for i, their := range theirs {
 			files[places[i]] = uintptr(their)
 		}
-		started.pid, err = c.shares.forkExec(local, c.program, c.setup.Args, attributes)
+		fork := func() (int, error) { return syscall.ForkExec(c.program, c.setup.Args, attributes) }
+		if c.shares.Bind {
+			started.pid, err = forkOn(c.shares.cpus(local), fork)
+		} else {
+			started.pid, err = fork()
+		}
 		return err
 	})
 	switch {

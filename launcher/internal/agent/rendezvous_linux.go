@@ -34,14 +34,7 @@ func (a *agent) openRendezvous() {
 	}()
 }
 
-// A request is a connection from a process below the agent.
-type request struct {
-	file *os.File
-	kind byte
-	// branch is the child of the agent that the process descends from, or is.
-	branch int
-}
-
+// receive reads the request of a process at or below branch, a child of the agent.
 func (a *agent) receive(conn *net.UnixConn, branch int) {
 	defer func() { _ = conn.Close() }()
 	var kind [1]byte
@@ -49,29 +42,29 @@ func (a *agent) receive(conn *net.UnixConn, branch int) {
 		return
 	}
 	if file, err := conn.File(); err == nil {
-		a.posted <- func() { a.admit(request{file, kind[0], branch}) }
+		a.posted <- func() { a.admit(file, kind[0], branch) }
 	}
 }
 
 // admit refuses the children of a rank that has joined: they are jobs of their own.
-func (a *agent) admit(req request) {
-	r := a.byPID[req.branch]
+func (a *agent) admit(file *os.File, kind byte, branch int) {
+	r := a.byPID[branch]
 	switch {
 	case r == nil && a.spawning > 0:
-		time.AfterFunc(rendezvousRetry, func() { a.posted <- func() { a.admit(req) } })
+		time.AfterFunc(rendezvousRetry, func() { a.posted <- func() { a.admit(file, kind, branch) } })
 		return
 	case r == nil || r.welcomed || r.ended:
-	case req.kind == control.RequestJoin && !r.cameByRendezvous:
-		_, _ = req.file.Write([]byte{req.kind})
+	case kind == control.RequestJoin && !r.cameByRendezvous:
+		_, _ = file.Write([]byte{kind})
 		_ = r.socket.file.Close()
-		r.socket, r.outbox = newDrainable(req.file), link.NewOutbox[control.ToRank](req.file)
+		r.socket, r.outbox = newDrainable(file), link.NewOutbox[control.ToRank](file)
 		r.cameByRendezvous, r.socketClosed = true, false
 		go a.listenTo(r, r.socket)
 		return
-	case req.kind == control.RequestCrashOutput && a.command.hasOptionalFiles:
-		_, _ = req.file.Write([]byte{req.kind})
-		r.crash.copyFrom(req.file)
+	case kind == control.RequestCrashOutput && a.command.hasOptionalFiles:
+		_, _ = file.Write([]byte{kind})
+		r.crash.copyFrom(file)
 		return
 	}
-	_ = req.file.Close()
+	_ = file.Close()
 }

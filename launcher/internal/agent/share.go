@@ -6,7 +6,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"syscall"
 
 	"github.com/ftrun/ftrun/launcher/internal/link"
 )
@@ -36,21 +35,6 @@ type shares struct {
 	given []string
 }
 
-func newShares(setup *link.Setup) shares {
-	return shares{Share: setup.Share, ranks: len(setup.Ranks), procs: hostProcs, cores: allowedCores(), given: setup.Env}
-}
-
-// forkExec is [syscall.ForkExec] for the host's rank number local.
-func (s shares) forkExec(local int, program string, args []string, attr *syscall.ProcAttr) (pid int, err error) {
-	own := *attr
-	own.Env = s.environment(local, attr.Env)
-	fork := func() (int, error) { return syscall.ForkExec(program, args, &own) }
-	if s.Bind {
-		return forkOn(s.cpus(local), fork)
-	}
-	return fork()
-}
-
 // cpus splits a core between ranks only if there are too few cores.
 func (s shares) cpus(local int) []int {
 	if s.ranks > len(s.cores) {
@@ -66,7 +50,7 @@ func (s shares) environment(local int, env []string) []string {
 		names[i] = strconv.Itoa(cpu)
 	}
 	added := []string{"FTRUN_CPUS=" + strings.Join(names, ",")}
-	if valueIn(env, "GOMAXPROCS") == "" {
+	if !slices.ContainsFunc(env, sets("GOMAXPROCS")) || slices.Contains(env, "GOMAXPROCS=") {
 		procs := min(len(cpus), (s.procs+s.ranks-1)/s.ranks)
 		if s.ranks <= crowd*s.procs {
 			procs = max(procs, leastProcs)
@@ -83,13 +67,6 @@ func (s shares) environment(local int, env []string) []string {
 
 func sets(name string) func(pair string) bool {
 	return func(pair string) bool { return strings.HasPrefix(pair, name+"=") }
-}
-
-func valueIn(env []string, name string) string {
-	if i := slices.IndexFunc(env, sets(name)); i >= 0 {
-		return env[i][len(name)+1:]
-	}
-	return ""
 }
 
 // part returns the i-th of n even parts. Where there are too few items, neighbours

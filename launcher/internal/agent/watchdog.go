@@ -3,7 +3,6 @@ package agent
 import (
 	"encoding/binary"
 	"fmt"
-	"io"
 	"os"
 	"os/signal"
 	"sync"
@@ -40,7 +39,11 @@ func runWatchdog() int {
 		return 1
 	}
 	leases := make(chan time.Duration)
-	go readLeases(pipe, leases)
+	go func() {
+		for left := time.Duration(0); binary.Read(pipe, binary.BigEndian, &left) == nil; {
+			leases <- left
+		}
+	}()
 
 	var clock *watch.Clock
 	var ticks <-chan time.Time
@@ -102,16 +105,6 @@ func startAgent() (pid int, leases *os.File, err error) {
 		Sys:   proc.Dependent(syscall.SIGHUP),
 	})
 	return pid, leases, err
-}
-
-func readLeases(pipe io.Reader, leases chan<- time.Duration) {
-	for {
-		var left time.Duration
-		if binary.Read(pipe, binary.BigEndian, &left) != nil {
-			return
-		}
-		leases <- left
-	}
 }
 
 // tellWatchdog never waits: a watchdog that does not read is not counting either.

@@ -96,24 +96,7 @@ func (l *list) addLine(line string) error {
 	if len(items) == 0 && len(fields) > 1 {
 		return fmt.Errorf("no host comes before %s", quote(fields[1]))
 	}
-	for _, item := range items {
-		e, err := parseEntry(item)
-		if err != nil {
-			return err
-		}
-		for _, option := range fields[1:] {
-			if err := e.setOption(option); err != nil {
-				return err
-			}
-		}
-		if e.maxSlots > 0 && !e.hasSlots {
-			e.slots = e.maxSlots
-		}
-		if err := l.add(e); err != nil {
-			return err
-		}
-	}
-	return nil
+	return l.addEach(items, fields[1:])
 }
 
 func (e *entry) setOption(option string) (err error) {

@@ -56,12 +56,25 @@ func (l *list) addItems(text string) error {
 	if len(items) == 0 {
 		return errors.New("no host is named")
 	}
+	return l.addEach(items, nil)
+}
+
+// addEach adds items that share the options of a hostfile's line, if any.
+func (l *list) addEach(items, options []string) error {
 	for _, item := range items {
 		e, err := parseEntry(item)
-		if err == nil {
-			err = l.add(e)
-		}
 		if err != nil {
+			return err
+		}
+		for _, option := range options {
+			if err := e.setOption(option); err != nil {
+				return err
+			}
+		}
+		if e.maxSlots > 0 && !e.hasSlots {
+			e.slots = e.maxSlots
+		}
+		if err := l.add(e); err != nil {
 			return err
 		}
 	}

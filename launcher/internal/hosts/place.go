@@ -22,10 +22,7 @@ const (
 
 // ParseMapBy reads the value of --map-by. The empty string means BySlot.
 func ParseMapBy(text string) (MapBy, error) {
-	switch by := MapBy(strings.ToLower(text)); by {
-	case "":
-		return BySlot, nil
-	case BySlot, ByNode:
+	if by := cmp.Or(MapBy(strings.ToLower(text)), BySlot); by == BySlot || by == ByNode {
 		return by, nil
 	}
 	return "", fmt.Errorf("--map-by takes slot or node, not %q; for N ranks on each host use -ppn N", text)

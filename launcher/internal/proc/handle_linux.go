@@ -25,7 +25,7 @@ func signalHandle(fd uintptr, signal syscall.Signal) {
 // kernel keeps that only from Linux 6.15 on.
 func (h *Handle) ExitStatus() (status syscall.WaitStatus, known bool) {
 	const state, exitCode = 0, 49
-	if _, fields, err := readStat("/proc/" + strconv.Itoa(h.PID)); err == nil && len(fields) > exitCode && fields[state][0] == 'Z' {
+	if _, fields := readStat("/proc/" + strconv.Itoa(h.PID)); len(fields) > exitCode && fields[state][0] == 'Z' {
 		// The field is also zero for a reader that may not see it.
 		if code, _ := strconv.Atoi(string(fields[exitCode])); code != 0 {
 			return syscall.WaitStatus(code), true

@@ -9,6 +9,8 @@ import (
 	"runtime"
 	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // Info is a process at one moment.
@@ -63,22 +65,17 @@ func Snapshot() Tree {
 
 // Below returns the descendants of pid, parents first.
 func (t Tree) Below(pid int) []Info {
-	// A snapshot is not atomic, so a reused ID could make a cycle.
-	seen := map[int]bool{pid: true}
-	var below []Info
-	add := func(parent int) {
-		for _, child := range t[parent] {
-			if !seen[child.PID] {
-				seen[child.PID] = true
+	below := []Info{{PID: pid}}
+	for i := 0; i < len(below); i++ {
+		for _, child := range t[below[i].PID] {
+			// A snapshot is not atomic, so a reused ID could make a cycle. Each process
+			// has one parent in it, so that cycle would lead back to pid.
+			if child.PID != pid {
 				below = append(below, child)
 			}
 		}
 	}
-	add(pid)
-	for i := 0; i < len(below); i++ {
-		add(below[i].PID)
-	}
-	return below
+	return below[1:]
 }
 
 // Groups returns the members of every process group. It costs far less than a Snapshot.
@@ -124,6 +121,13 @@ func Sweep(limit time.Duration) bool {
 		time.Sleep(pause)
 	}
 	return true
+}
+
+// Uptime is a monotonic clock that keeps counting while the machine sleeps.
+func Uptime() time.Duration {
+	var now unix.Timespec
+	_ = unix.ClockGettime(uptimeClock, &now)
+	return time.Duration(now.Nano())
 }
 
 // RaiseFileLimit makes room for need descriptors, and returns the limit.

@@ -3,7 +3,6 @@ package proc
 import (
 	"os"
 	"syscall"
-	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -45,12 +44,7 @@ func closeOnExec(open func() ([2]int, error)) (one, other int, err error) {
 	return ends[0], ends[1], err
 }
 
-// Uptime is a monotonic clock that keeps counting while the machine sleeps.
-func Uptime() time.Duration {
-	var now unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now)
-	return time.Duration(now.Nano())
-}
+const uptimeClock = unix.CLOCK_MONOTONIC
 
 // Stream is nil: another process's descriptors are out of reach.
 func Stream(int, int) os.FileInfo { return nil }

@@ -2,7 +2,6 @@ package proc
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"os"
 	"strconv"
@@ -69,12 +68,7 @@ func SocketPair() (one, other int, err error) {
 	return ends[0], ends[1], err
 }
 
-// Uptime is a monotonic clock that keeps counting while the machine sleeps.
-func Uptime() time.Duration {
-	var now unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_BOOTTIME, &now)
-	return time.Duration(now.Nano())
-}
+const uptimeClock = unix.CLOCK_BOOTTIME
 
 // Stream describes the file behind a descriptor of a process, or is nil.
 func Stream(pid, descriptor int) os.FileInfo {
@@ -94,8 +88,8 @@ func Inspect(pid int) (Info, bool) {
 		state, parent, userTicks, systemTicks = 0, 1, 11, 12
 		tick                                  = time.Second / 100
 	)
-	name, fields, err := readStat("/proc/" + strconv.Itoa(pid))
-	if err != nil {
+	name, fields := readStat("/proc/" + strconv.Itoa(pid))
+	if fields == nil {
 		return Info{}, false
 	}
 	number := func(field int) int {
@@ -117,7 +111,7 @@ func Inspect(pid int) (Info, bool) {
 func Runnable(pid int) bool {
 	tasks := "/proc/" + strconv.Itoa(pid) + "/task/"
 	for _, thread := range numbered(tasks) {
-		if _, fields, err := readStat(tasks + strconv.Itoa(thread)); err == nil && fields[0][0] == 'R' {
+		if _, fields := readStat(tasks + strconv.Itoa(thread)); fields != nil && fields[0][0] == 'R' {
 			return true
 		}
 	}
@@ -143,15 +137,13 @@ func numbered(dir string) []int {
 }
 
 // readStat returns the name, which may hold anything, and the fields that follow it.
-func readStat(dir string) (name string, fields [][]byte, err error) {
+// There are none for a process that is gone.
+func readStat(dir string) (name string, fields [][]byte) {
 	const needed = 13
 	stat, err := os.ReadFile(dir + "/stat")
-	if err != nil {
-		return "", nil, err
-	}
 	from, to := bytes.IndexByte(stat, '(')+1, bytes.LastIndexByte(stat, ')')
-	if fields = bytes.Fields(stat[to+1:]); len(fields) < needed || to < from {
-		return "", nil, errors.New("short stat file")
+	if fields = bytes.Fields(stat[to+1:]); err != nil || len(fields) < needed || to < from {
+		return "", nil
 	}
-	return string(stat[from:to]), fields, nil
+	return string(stat[from:to]), fields
 }

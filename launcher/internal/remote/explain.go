@@ -71,8 +71,7 @@ func (l *Login) explain(err error, stderr string) *StartError {
 		}
 		return &StartError{Status: status, Message: message}
 	}
-	var exit *exec.ExitError
-	switch {
+	switch exit, exited := errors.AsType[*exec.ExitError](err); {
 	case h.Via == hosts.Direct:
 		return failed(statusFailed, "cannot start the agent: %v", err)
 	case h.Via == hosts.Srun && lostNode.MatchString(stderr):
@@ -81,7 +80,7 @@ func (l *Login) explain(err error, stderr string) *StartError {
 		return failure
 	case err == nil:
 		return failed(statusFailed, "cannot start ftrun on host %s: the command ended without running %s", h.Name, ftrun)
-	case !errors.As(err, &exit):
+	case !exited:
 	case exit.ExitCode() == StatusNotFound:
 		return failed(StatusNotFound, "%s is missing on host %s: ftrun must have the same path on every host", ftrun, h.Name)
 	case exit.ExitCode() == StatusCannotRun:

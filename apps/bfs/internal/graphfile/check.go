@@ -2,6 +2,7 @@ package graphfile
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -18,11 +19,11 @@ func (f *File) Check(tallies []graph.Tally) ([]string, error) {
 	}
 	remarks, fault := f.judge(tallies)
 	if fault != nil {
-		return nil, f.errorAt(fault.line, fault.cause)
+		return nil, errors.New(f.place(fault))
 	}
 	var notes []string
 	for _, r := range remarks {
-		notes = append(notes, f.place(r.line, r.cause))
+		notes = append(notes, f.place(r))
 	}
 	return notes, nil
 }

@@ -45,7 +45,7 @@ func decode(raw io.Reader) (text io.Reader, plain bool, err error) {
 		if err != nil {
 			return nil, false, gzipError(err)
 		}
-		text, start = sniff(&gzipReader{data: unzipped})
+		text, start = sniff(gzipReader{unzipped})
 		plain = false
 	}
 	for _, kind := range foreign {
@@ -88,20 +88,15 @@ func wideEncoding(start []byte) encoding.Encoding {
 	return nil
 }
 
-// gzipReader explains the errors of a gzip stream, and repeats the first.
-type gzipReader struct {
-	data io.Reader
-	err  error
-}
+// gzipReader explains the errors of a gzip stream, which repeats its first.
+type gzipReader struct{ data *gzip.Reader }
 
-func (g *gzipReader) Read(p []byte) (n int, err error) {
-	if g.err == nil {
-		n, g.err = g.data.Read(p)
-		if g.err != nil && !errors.Is(g.err, io.EOF) {
-			g.err = gzipError(g.err)
-		}
+func (g gzipReader) Read(p []byte) (int, error) {
+	n, err := g.data.Read(p)
+	if err != nil && !errors.Is(err, io.EOF) {
+		err = gzipError(err)
 	}
-	return n, g.err
+	return n, err
 }
 
 func gzipError(err error) error {

@@ -63,7 +63,7 @@ func newFile(name string, content io.ReaderAt, size int64, options Options) (*Fi
 		fault = f.settleOther()
 	}
 	if fault != nil {
-		return nil, f.errorAt(fault.line, fault.cause)
+		return nil, errors.New(f.place(fault))
 	}
 	f.settleDirection()
 	return f, nil
@@ -122,13 +122,11 @@ func (f *File) parse(s stretch, emit graph.Emit) (graph.Tally, error) {
 	return p.tally, emit(p.batch, 1)
 }
 
-func (f *File) errorAt(line uint64, cause string) error { return errors.New(f.place(line, cause)) }
-
-func (f *File) place(line uint64, remark string) string {
-	if line == 0 {
-		return fmt.Sprintf("%s: %s", f.name, remark)
+func (f *File) place(r *remark) string {
+	if r.line == 0 {
+		return fmt.Sprintf("%s: %s", f.name, r.cause)
 	}
-	return fmt.Sprintf("%s:%d: %s", f.name, line, remark)
+	return fmt.Sprintf("%s:%d: %s", f.name, r.line, r.cause)
 }
 
 // cause strips the operation and path, which the message already has.
