@@ -18,7 +18,8 @@ import (
 )
 
 const (
-	// headStart is how long an address is tried before the next one joins in.
+	// headStart is how long an address is tried before the next one joins in. That is
+	// ample for one that works, so a dial usually opens a single connection.
 	headStart  = 200 * time.Millisecond
 	retryPause = 200 * time.Millisecond
 )

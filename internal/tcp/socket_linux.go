@@ -57,6 +57,7 @@ func (l *link) Unanswered(interval time.Duration) bool {
 // link so that there is something to answer. The launcher then hears of all the
 // links of a partition together, and can fence the smaller side.
 func setKeepAlive(fd int, timeout time.Duration) {
+	// Linux refuses larger values.
 	const mostProbes, mostSeconds = 127, 32767
 	seconds := func(d time.Duration) int { return min(max(1, int(d/time.Second)), mostSeconds) }
 	_ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_KEEPIDLE, seconds(timeout/4))

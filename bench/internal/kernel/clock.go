@@ -9,7 +9,8 @@ import (
 	"github.com/ftrun/ftrun/rank"
 )
 
-// probes is how many round trips one comparison of two clocks takes.
+// probes is how many round trips one comparison of two clocks takes. Only the shortest
+// counts, and among so many there is likely one that nothing delayed.
 const probes = 50
 
 // A Clock is the wall clock that the ranks of one machine share.

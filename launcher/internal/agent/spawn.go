@@ -52,6 +52,7 @@ func (a *agent) spawnMore() {
 // few ordinary processes on each core. Hundreds of busy ranks would otherwise
 // starve the agent, and ssh, out of the lease.
 func niceSteps(ranks, cores int) int {
+	// Each step of niceness divides a process's weight by 1.25.
 	const ordinaryPerCore, weightPerStep = 8, 1.25
 	return int(math.Log(float64(max(ranks, 1))/float64(ordinaryPerCore*cores)) / math.Log(weightPerStep))
 }

@@ -270,6 +270,7 @@ func (s *sink) hideStatus() {
 
 // fit cuts a line so that it cannot wrap, which would leave half of it behind.
 func fit(line string, width int) string {
+	// No character below this takes two columns.
 	const firstWide = 0x1100
 	for i, c := range line {
 		if width--; c >= firstWide {

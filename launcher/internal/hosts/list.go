@@ -13,6 +13,7 @@ const (
 	// maxMentions bounds the work that a short pattern or a long file can cause.
 	maxMentions = 1 << 18
 	maxSlots    = 1 << 20
+	// maxNameSize is the longest name that DNS allows.
 	maxNameSize = 253
 )
 

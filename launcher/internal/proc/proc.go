@@ -35,6 +35,7 @@ func Descends(pid, ancestor int) bool { return Branch(pid, ancestor) != 0 }
 
 // Branch returns the child of ancestor that is pid or is above it, or zero if none is.
 func Branch(pid, ancestor int) int {
+	// A reused ID could make a cycle of parents.
 	const deepest = 256
 	for range deepest {
 		info, ok := Inspect(pid)

@@ -12,6 +12,7 @@ import (
 // detached is the number of steps of a vertex that has no parent.
 const detached = math.MaxUint32
 
+// treeSlotBytes is what a parent and a count of steps take.
 const treeSlotBytes = 12
 
 // A tree gives each vertex the parent that is the fewest steps from a nearer
