@@ -5,6 +5,7 @@ package exact
 import (
 	"math"
 	"math/bits"
+	"slices"
 	"strconv"
 )
 
@@ -135,32 +136,17 @@ func (s Sum) Float64() float64 {
 // round needs a sum that is carried and not negative.
 func (s *Sum) round() float64 {
 	top := digits - 1
-	for top > 0 && s.digit[top] == 0 {
+	for top > 2 && s.digit[top] == 0 {
 		top--
 	}
-	length := top*digitBits + bits.Len64(uint64(s.digit[top]))
-	dropped := max(length-(fractionBits+1), 0)
-	if dropped >= special-1 {
-		return math.Inf(1)
+	high, low := uint64(s.digit[top]), uint64(s.digit[top-1])<<digitBits|uint64(s.digit[top-2])
+	// The 64 leading bits are converted, which rounds them to 53. The last of them is a
+	// sticky bit: it stands for all that follow, so that a near tie is not taken for one.
+	shift := bits.Len64(high)
+	leading := high<<(64-shift) | low>>shift
+	if low<<(64-shift) != 0 || slices.ContainsFunc(s.digit[:top-2], func(d int64) bool { return d != 0 }) {
+		leading |= 1
 	}
-	var mantissa uint64
-	for i := length - 1; i >= dropped; i-- {
-		mantissa = mantissa<<1 | s.bit(i)
-	}
-	if dropped > 0 && s.bit(dropped-1) == 1 && (mantissa&1 == 1 || s.anyBelow(dropped-1)) {
-		mantissa++
-	}
-	// The mantissa's leading bit adds one to the exponent, and a carry out of it
-	// another, up to infinity.
-	return math.Float64frombits(uint64(dropped)<<fractionBits + mantissa)
-}
-
-func (s *Sum) bit(i int) uint64 { return uint64(s.digit[i/digitBits]) >> (i % digitBits) & 1 }
-
-func (s *Sum) anyBelow(i int) bool {
-	below := s.digit[i/digitBits] & (1<<(i%digitBits) - 1)
-	for _, d := range s.digit[:i/digitBits] {
-		below |= d
-	}
-	return below != 0
+	// A subnormal sum is a whole number of units, so scaling never rounds again.
+	return math.Ldexp(float64(leading), (top-2)*digitBits+shift-1074)
 }
