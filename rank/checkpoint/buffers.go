@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/ftrun/ftrun/internal/set"
 	"github.com/ftrun/ftrun/rank/checkpoint/internal/layout"
 )
 
@@ -17,6 +18,11 @@ type save struct {
 	// onDisk is set once all of it is known to be there, and refused once the disk
 	// has failed to take it.
 	onDisk, refused bool
+}
+
+// holders returns the ranks that still have a block.
+func (s *save) holders(block int, lost set.Set) []int {
+	return slices.DeleteFunc(slices.Clone(s.layout.Holders(block)), lost.Has)
 }
 
 func (s *save) bytes(first, end int) (total int64) {
@@ -33,10 +39,6 @@ type bufferPool struct {
 	// writing holds the buffers that the disk's writer is reading, and deferred those of
 	// them that become free when it ends.
 	writing, deferred map[int][]byte
-}
-
-func newBufferPool() bufferPool {
-	return bufferPool{free: map[int][][]byte{}, deferred: map[int][]byte{}}
 }
 
 // take returns any buffer of the block's, or nil.
@@ -80,16 +82,12 @@ func (p *bufferPool) putAll(blocks map[int][]byte) {
 func (p *bufferPool) endWrite() {
 	p.writing = nil
 	p.putAll(p.deferred)
-	clear(p.deferred)
+	p.deferred = nil
 }
 
-// prefer finds a buffer for each of these blocks, which are in order, among those
-// of other blocks.
-func (p *bufferPool) prefer(blocks []int) {
-	others := slices.DeleteFunc(slices.Sorted(maps.Keys(p.free)), func(block int) bool {
-		_, wanted := slices.BinarySearch(blocks, block)
-		return wanted
-	})
+// prefer finds a buffer for each of these blocks among those of other blocks.
+func (p *bufferPool) prefer(blocks set.Set) {
+	others := slices.DeleteFunc(slices.Sorted(maps.Keys(p.free)), blocks.Has)
 	for _, block := range blocks {
 		for len(p.free[block]) == 0 && len(others) > 0 {
 			if buffer := p.take(others[0]); buffer != nil {
@@ -102,11 +100,7 @@ func (p *bufferPool) prefer(blocks []int) {
 }
 
 // keepFor is prefer, and then drops the buffers of all other blocks.
-func (p *bufferPool) keepFor(blocks []int) {
+func (p *bufferPool) keepFor(blocks set.Set) {
 	p.prefer(blocks)
-	kept := map[int][][]byte{}
-	for _, block := range blocks {
-		kept[block] = p.free[block]
-	}
-	p.free = kept
+	maps.DeleteFunc(p.free, func(block int, _ [][]byte) bool { return !blocks.Has(block) })
 }

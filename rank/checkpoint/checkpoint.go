@@ -16,6 +16,7 @@ import (
 	"strconv"
 
 	"github.com/ftrun/ftrun/internal/codec"
+	"github.com/ftrun/ftrun/internal/engine"
 	"github.com/ftrun/ftrun/rank"
 	"github.com/ftrun/ftrun/rank/checkpoint/internal/disk"
 )
@@ -89,8 +90,9 @@ func Run[B any](w *rank.World, job Job[B], work func(*State[B]) error) error {
 		Name: escape(job.Name), Params: escape(job.Params), Blocks: job.Blocks,
 		Block: disk.Type{Name: c.Name, Fingerprint: c.Fingerprint}, Shared: job.Shared.kind,
 	}
-	if s.manager, err = newManager(w, identity, settings{job.Every, job.Steps, max(job.Copies, 1), job.Dir}, job.Shared, &s.owned); err != nil {
-		return err
+	s.manager = &manager{
+		w: w, engine: (*engine.Handle)(w).Engine(), every: job.Every, steps: job.Steps, copies: max(job.Copies, 1), dir: job.Dir,
+		identity: identity, values: &s.owned, shared: job.Shared, buffers: bufferPool{free: map[int][][]byte{}},
 	}
 	return s.manager.run(func() error { return work(s) })
 }

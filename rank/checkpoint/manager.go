@@ -7,32 +7,30 @@ import (
 
 	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/engine"
+	"github.com/ftrun/ftrun/internal/set"
 	"github.com/ftrun/ftrun/rank"
 	"github.com/ftrun/ftrun/rank/checkpoint/internal/disk"
 	"github.com/ftrun/ftrun/rank/checkpoint/internal/layout"
 )
-
-type settings struct {
-	every, steps, copies int
-	dir                  string
-}
 
 // A manager is one rank's part in Run. What it decides rests only on the outcome of
 // agreements, so all survivors make the same decisions without telling each other.
 type manager struct {
 	w      *rank.World
 	engine *engine.Engine
-	settings
-	identity disk.Identity
-	values   values
-	shared   Variable
+	// These are from the Job.
+	every, steps, copies int
+	dir                  string
+	identity             disk.Identity
+	values               values
+	shared               Variable
 	// initial is the shared value at the start.
 	initial []byte
 
-	// layout is that of the program's blocks, and nil until it first has any. lost is
-	// how many ranks had been lost when it was made.
+	// layout is that of the program's blocks, and nil until it first has any. lost holds
+	// the ranks that had been lost when it was made.
 	layout          *layout.Layout
-	lost            int
+	lost            set.Set
 	step, firstStep int
 	// failure ends the present call of the program's function, even if that hides it.
 	failure error
@@ -49,24 +47,22 @@ type manager struct {
 	nesting
 }
 
-func newManager(w *rank.World, identity disk.Identity, s settings, shared Variable, v values) (m *manager, err error) {
-	m = &manager{w: w, engine: (*engine.Handle)(w).Engine(), settings: s, identity: identity, values: v, shared: shared, buffers: newBufferPool()}
+func (m *manager) run(work func() error) (err error) {
 	m.nest()
-	if m.initial, err = shared.save(); err == nil && m.dir != "" {
-		m.store, err = newDiskStore(m)
+	if m.initial, err = m.shared.save(); err != nil {
+		return err
 	}
-	return m, err
-}
-
-func (m *manager) run(work func() error) error {
-	if m.store != nil {
+	if m.dir != "" {
+		if m.store, err = newDiskStore(m); err != nil {
+			return err
+		}
 		defer m.store.close()
 		if m.engine.Agent.OwnsProcess {
 			defer catchTerm()()
 		}
 	}
 	again := false
-	err := m.engine.Recovery.Run("checkpoint.Run", func() error {
+	err = m.engine.Recovery.Run("checkpoint.Run", func() error {
 		if m.outerLostBlocks() {
 			return m.abandon()
 		}
@@ -109,12 +105,15 @@ func (m *manager) attempt(work func() error) error {
 // gone all the same.
 func (m *manager) interruption() error {
 	if m.failure == nil {
-		if lost := m.w.Lost(); len(lost) > m.lost {
-			m.failure = &rank.CrashError{Lost: slices.DeleteFunc(lost, func(r int) bool { return !slices.Contains(m.layout.Ranks(), r) })}
+		if lost := m.newlyLost(); len(lost) > 0 {
+			m.failure = &rank.CrashError{Lost: lost}
 		}
 	}
 	return m.failure
 }
+
+// newlyLost returns the ranks of the layout that have been reported lost.
+func (m *manager) newlyLost() set.Set { return set.Set(m.w.Lost()).Minus(m.lost) }
 
 func (m *manager) endStep() error {
 	clear(m.calls)

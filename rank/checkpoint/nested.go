@@ -68,7 +68,7 @@ func (m *manager) call(work func() error) error {
 
 // outerLostBlocks reports whether the outer Run's step must be done again. The inner function
 // must not go on then: it may read the outer blocks, and would save what it made of the rest.
-func (m *manager) outerLostBlocks() bool { return m.outer != nil && len(m.w.Lost()) > m.outer.lost }
+func (m *manager) outerLostBlocks() bool { return m.outer != nil && len(m.outer.newlyLost()) > 0 }
 
 // abandon takes the place of an attempt. It ends in an agreement, so all survivors leave.
 func (m *manager) abandon() error {

@@ -65,20 +65,12 @@ func (d *diskStore) describe(p problem) string {
 	return strings.ReplaceAll(p.text, dirPlaceholder, d.directory.Path)
 }
 
-func (d *diskStore) errorOf(p problem) error {
-	if p.severity == none {
-		return nil
-	}
-	return problemError{d.describe(p), p.severity == otherJob}
-}
+func (d *diskStore) errorOf(p problem) error { return problemError{p.severity, d.describe(p)} }
 
-type problemError struct {
-	text     string
-	otherJob bool
-}
+type problemError problem
 
 func (e problemError) Error() string        { return "checkpoint: " + e.text }
-func (e problemError) Is(target error) bool { return e.otherJob && target == ErrOtherJob }
+func (e problemError) Is(target error) bool { return e.severity == otherJob && target == ErrOtherJob }
 
 // worst agrees on the worst of the survivors' problems.
 func (d *diskStore) worst(mine problem) (problem, error) {

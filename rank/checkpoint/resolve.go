@@ -14,7 +14,7 @@ const maxRejoins = 3
 
 // resolveWrite follows a status allreduce in which no rank was writing. A crash may cut it
 // short, so the write stays open until the last agreement, and is then resolved anew.
-func (d *diskStore) resolveWrite(p problem) error {
+func (d *diskStore) resolveWrite(p problem) (err error) {
 	if p.severity == leftover {
 		d.warn("%s", d.describe(p))
 		p, d.pruner.pending = problem{}, nil
@@ -26,20 +26,21 @@ func (d *diskStore) resolveWrite(p problem) error {
 	case p.severity == otherJob:
 		return d.errorOf(p)
 	case p.severity == lockGone || !d.joined:
-		return d.resolveWithoutLock(w)
+		err = d.resolveWithoutLock(w)
 	case p.severity != none:
-		return d.resolveFailed(w, p)
+		err = d.resolveFailed(w, p)
 	case w.lost != len(d.w.Lost()):
-		return d.resolveAfterCrash(w)
+		err = d.resolveAfterCrash(w)
+	default:
+		err = d.resolveWritten(w)
 	}
-	return d.resolveWritten(w)
-}
-
-// endWrite leaves the save to be written again, unless it is on disk or refused.
-func (d *diskStore) endWrite() {
-	d.write.cancel()
-	d.write = nil
-	d.buffers.endWrite()
+	if err == nil {
+		// The save is left to be written again, unless it is on disk or refused.
+		w.cancel()
+		d.write = nil
+		d.buffers.endWrite()
+	}
+	return err
 }
 
 func (d *diskStore) resolveWritten(w *write) error {
@@ -48,10 +49,8 @@ func (d *diskStore) resolveWritten(w *write) error {
 		if err != nil {
 			return err
 		}
-		d.reportedSpace = true
 		d.warn("the disk had no room for a third save, so the older one now goes before each write: %s", needed)
 	}
-	d.endWrite()
 	written := control.Checkpoint{Kind: control.CheckpointWritten, Step: w.name.Step}
 	if d.refusal != "" {
 		written.Text = fmt.Sprintf("the disk takes saves again, from step %d", w.name.Step)
@@ -74,25 +73,20 @@ func (d *diskStore) resolveAfterCrash(w *write) error {
 	case p.severity == damage:
 		d.discard(w)
 	}
-	d.endWrite()
 	return nil
 }
 
 func (d *diskStore) resolveFailed(w *write, p problem) error {
-	why := d.describe(p)
 	switch {
 	case w.dropped:
-	case p.severity != full:
-		d.refuse(w, why)
-	case !d.wasFull:
+	case p.severity == full && !d.wasFull:
 		d.wasFull = true
 	default:
-		if err := d.refuseForSpace(w, why); err != nil {
+		if err := d.refuse(w, p); err != nil {
 			return err
 		}
 	}
 	d.discard(w)
-	d.endWrite()
 	return nil
 }
 
@@ -106,20 +100,17 @@ func (d *diskStore) resolveWithoutLock(w *write) error {
 		return err
 	case p.severity == otherJob:
 		return d.errorOf(p)
-	case p.severity == full:
-		if err := d.refuseForSpace(w, d.describe(p)); err != nil {
-			return err
-		}
 	case p.severity != none:
-		d.refuse(w, d.describe(p))
+		err = d.refuse(w, p)
 	case d.rejoins >= maxRejoins:
-		d.refuse(w, "something keeps removing "+d.directory.LockPath())
+		err = d.refuse(w, problem{lockGone, "something keeps removing " + d.directory.LockPath()})
 	case d.rejoins == 0:
 		d.warn("%s was removed, and has been made again", d.directory.LockPath())
 	}
-	d.rejoins, d.failed = d.rejoins+1, nil
-	d.endWrite()
-	return nil
+	if err == nil {
+		d.rejoins, d.failed = d.rejoins+1, nil
+	}
+	return err
 }
 
 func (d *diskStore) discard(w *write) {
@@ -128,21 +119,21 @@ func (d *diskStore) discard(w *write) {
 }
 
 // refuse gives a save up. The next ones will fail alike, so only the first is reported.
-func (d *diskStore) refuse(w *write, why string) {
+// On a full disk it is an agreement.
+func (d *diskStore) refuse(w *write, p problem) error {
+	why := d.describe(p)
+	if p.severity == full {
+		needed, err := d.spaceNeeded(w)
+		if err != nil {
+			return err
+		}
+		why += "; " + needed
+	}
 	if d.refusal == "" {
 		d.warn("step %d is not saved on disk, and %s: %s", w.name.Step, d.newest(), why)
 	}
 	w.save.refused, d.refusal = true, why
-}
-
-// refuseForSpace is refuse on a full disk, and an agreement.
-func (d *diskStore) refuseForSpace(w *write, why string) error {
-	needed, err := d.spaceNeeded(w)
-	if err == nil {
-		d.reportedSpace = true
-		d.refuse(w, why+"; "+needed)
-	}
-	return err
+	return nil
 }
 
 func (d *diskStore) newest() string {
@@ -152,7 +143,7 @@ func (d *diskStore) newest() string {
 	return fmt.Sprint("the newest there is step ", d.good[len(d.good)-1].Step)
 }
 
-// spaceNeeded says how much room the saves take. It is an agreement.
+// spaceNeeded says how much room the saves take, for a warning. It is an agreement.
 func (d *diskStore) spaceNeeded(w *write) (string, error) {
 	type share struct {
 		bytes int64
@@ -162,6 +153,7 @@ func (d *diskStore) spaceNeeded(w *write) (string, error) {
 	if err != nil {
 		return "", err
 	}
+	d.reportedSpace = true
 	// The parts of ranks that were lost meanwhile are taken to be like the others.
 	bytes := all.bytes * int64(d.w.Size()-w.lost) / int64(all.ranks)
 	text := fmt.Sprintf("a save takes %d bytes, and the job needs room for %d at once (%d bytes), or for %d (%d bytes) to keep one to fall back on while it writes",

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/set"
 	"github.com/ftrun/ftrun/rank"
 	"github.com/ftrun/ftrun/rank/checkpoint/internal/layout"
 )
@@ -63,9 +64,9 @@ func (m *manager) rollBack(again bool) (from control.Source, err error) {
 			m.store.serial++
 		}
 	}
-	alive := m.w.Alive()
+	alive, lost := m.w.Alive(), m.w.Lost()
 	target := layout.New(m.identity.Blocks, m.copies, alive, m.engine.Agent.HostOf)
-	if block, lost := m.lostBlock(alive); lost {
+	if block, found := m.lostBlock(lost); found {
 		cure := "more Copies"
 		if m.store == nil {
 			cure += " or a Dir"
@@ -83,10 +84,10 @@ func (m *manager) rollBack(again bool) (from control.Source, err error) {
 	step, shared := 0, m.initial
 	if found == nil {
 		from = control.FromStart
-	} else if step, shared, err = found.step, found.shared, m.redistribute(found, target); err != nil {
+	} else if step, shared, err = found.step, found.shared, m.redistribute(found, target, lost); err != nil {
 		return "", err
 	}
-	m.saved, m.layout, m.lost, m.step = found, target, m.w.Size()-len(alive), step
+	m.saved, m.layout, m.lost, m.step = found, target, lost, step
 	m.buffers.keepFor(m.heldBlocks(target))
 	first, end := target.Owned(m.w.Rank())
 	return from, cmp.Or(m.shared.restore(shared), m.values.reset(first, end, found))
@@ -110,17 +111,9 @@ func (m *manager) compareJobs() error {
 	return fmt.Errorf("checkpoint: %w: one rank's Job is %s, and another's %s", rank.ErrMismatch, jobs[0], jobs[1])
 }
 
-// aliveAmong returns those of a block's holders that are alive.
-func aliveAmong(holders, alive []int) []int {
-	return slices.DeleteFunc(slices.Clone(holders), func(r int) bool {
-		_, found := slices.BinarySearch(alive, r)
-		return !found
-	})
-}
-
-func (m *manager) lostBlock(alive []int) (block int, lost bool) {
+func (m *manager) lostBlock(lost set.Set) (block int, found bool) {
 	for block := 0; m.saved != nil && block < m.identity.Blocks; block++ {
-		if len(aliveAmong(m.saved.layout.Holders(block), alive)) == 0 {
+		if len(m.saved.holders(block, lost)) == 0 {
 			return block, true
 		}
 	}
@@ -138,8 +131,8 @@ func (m *manager) heldBlocks(l *layout.Layout) (blocks []int) {
 
 // redistribute moves a save to new owners, and gives it all its copies again. A block
 // travels only to those new holders that lack it.
-func (m *manager) redistribute(s *save, target *layout.Layout) error {
-	holders := func(block int) []int { return aliveAmong(s.layout.Holders(block), target.Ranks()) }
+func (m *manager) redistribute(s *save, target *layout.Layout, lost set.Set) error {
+	holders := func(block int) []int { return s.holders(block, lost) }
 	to := target.Adopt(holders)
 	me, out, in := m.w.Rank(), routes{}, routes{}
 	var lacking []int

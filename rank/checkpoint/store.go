@@ -121,19 +121,17 @@ func (d *diskStore) startWrite() error {
 	d.serial++
 	ctx, cancel := context.WithCancel(context.Background())
 	s := d.saved
-	w := &write{save: s, name: disk.Save{Serial: d.serial, Step: s.step}, lost: d.lost, cancel: cancel, done: make(chan struct{})}
+	w := &write{save: s, name: disk.Save{Serial: d.serial, Step: s.step}, lost: len(d.lost), cancel: cancel, done: make(chan struct{})}
 	first, end := s.layout.Owned(d.w.Rank())
 	var blocks [][]byte
-	d.write, d.buffers.writing = w, map[int][]byte{}
+	d.write, d.buffers.writing, d.buffers.deferred = w, map[int][]byte{}, map[int][]byte{}
 	for block := first; block < end; block++ {
 		blocks, d.buffers.writing[block] = append(blocks, s.blocks[block]), s.blocks[block]
 	}
 	d.inBackground(func() {
 		defer close(w.done)
-		part, err := d.directory.NewPart(w.name, first, blocks, s.shared)
-		if err == nil {
-			err = beforeWrite(ctx, d.manager, w.name)
-		}
+		part := d.directory.NewPart(w.name, first, blocks, s.shared)
+		err := beforeWrite(ctx, d.manager, w.name)
 		if err == nil {
 			err = d.directory.Write(ctx, part)
 		}

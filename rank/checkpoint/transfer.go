@@ -27,17 +27,18 @@ const pieceBytes = 1 << 20
 // routes lists, for each peer, the blocks that go to it or come from it.
 type routes map[int][]int
 
-// A stream is what is left to move between this rank and one peer.
+// A stream is what is left to send to one peer, or to receive from it.
 type stream struct {
 	peer    int
+	move    func(w *rank.World, peer int, p piece) error
 	buffers [][]byte
 }
 
 // advance moves about pieceBytes. Both ends cut the stream in the same places.
-func (s *stream) advance(move func(peer int, p piece) error) error {
+func (s *stream) advance(w *rank.World) error {
 	for moved := 0; moved < pieceBytes && len(s.buffers) > 0; {
 		n := min(len(s.buffers[0]), pieceBytes)
-		if err := move(s.peer, s.buffers[0][:n:n]); err != nil {
+		if err := s.move(w, s.peer, s.buffers[0][:n:n]); err != nil {
 			return err
 		}
 		if moved, s.buffers[0] = moved+n, s.buffers[0][n:]; len(s.buffers[0]) == 0 {
@@ -50,56 +51,45 @@ func (s *stream) advance(move func(peer int, p piece) error) error {
 // transfer sends blocks out of held and receives others into it. An agreement must
 // follow, before which nothing counts.
 func (m *manager) transfer(held map[int][]byte, out, in routes) error {
-	var sending, receiving []stream
+	var streams []*stream
 	for _, peer := range slices.Sorted(maps.Keys(out)) {
-		s, lengths := stream{peer: peer}, sizes{}
+		s, lengths := &stream{peer: peer, move: sendPiece}, sizes{}
 		for _, block := range out[peer] {
 			s.buffers, lengths = append(s.buffers, held[block]), append(lengths, len(held[block]))
 		}
 		if err := rank.Send(m.w, peer, tag, lengths); err != nil {
 			return err
 		}
-		sending = append(sending, s)
+		streams = append(streams, s)
 	}
 	for _, peer := range slices.Sorted(maps.Keys(in)) {
 		lengths, _, err := rank.Recv[sizes](context.Background(), m.w, peer, tag)
 		if err != nil {
 			return err
 		}
-		s := stream{peer: peer}
+		s := &stream{peer: peer, move: receivePiece}
 		for i, block := range in[peer] {
 			held[block] = m.buffers.sized(block, lengths[i])
 			s.buffers = append(s.buffers, held[block])
 		}
-		receiving = append(receiving, s)
+		streams = append(streams, s)
 	}
-	for len(sending)+len(receiving) > 0 {
-		var err error
-		if sending, err = advanceAll(sending, m.send); err != nil {
-			return err
+	for len(streams) > 0 {
+		for _, s := range streams {
+			if err := s.advance(m.w); err != nil {
+				return err
+			}
 		}
-		if receiving, err = advanceAll(receiving, m.receive); err != nil {
-			return err
-		}
+		streams = slices.DeleteFunc(streams, func(s *stream) bool { return len(s.buffers) == 0 })
 	}
 	return nil
 }
 
-// advanceAll returns the streams that have more to move.
-func advanceAll(streams []stream, move func(peer int, p piece) error) ([]stream, error) {
-	for i := range streams {
-		if err := streams[i].advance(move); err != nil {
-			return nil, err
-		}
-	}
-	return slices.DeleteFunc(streams, func(s stream) bool { return len(s.buffers) == 0 }), nil
-}
+func sendPiece(w *rank.World, peer int, p piece) error { return rank.Send(w, peer, tag, p) }
 
-func (m *manager) send(peer int, p piece) error { return rank.Send(m.w, peer, tag, p) }
-
-func (m *manager) receive(peer int, p piece) error {
+func receivePiece(w *rank.World, peer int, p piece) error {
 	got := p
-	if _, err := rank.RecvInto(context.Background(), m.w, peer, tag, &got); err != nil {
+	if _, err := rank.RecvInto(context.Background(), w, peer, tag, &got); err != nil {
 		return err
 	}
 	if len(got) != len(p) {

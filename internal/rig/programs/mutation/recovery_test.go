@@ -54,7 +54,7 @@ var recoveryMistakes = []knownMistake{
 		after(checkpointDir+"restore.go", "«end(false, control.Checkpoint{})»", "if m.store != nil { m.store.serial++ }")),
 	shows("is not named", "a save is skipped without a word", statement(checkpointDir+"load.go", `«d.warn("skipping the save of step %d, which stays until a sound one has passed it: %s", name.Step, d.describe(p))»`, "")),
 	shows("sound save is lost", "a full disk costs the newest save", statement(checkpointDir+"prune.go", "«r.good, good = good[n-1:], good[n-1:]»", "r.failed = good")),
-	shows("did not say what it needs", "a full disk does not say what it needs", condition(checkpointDir+"resolve.go", "case «p.severity != full»:", "true")),
+	shows("did not say what it needs", "a full disk does not say what it needs", condition(checkpointDir+"resolve.go", "if «p.severity == full» {", "false")),
 	shows("save is lost|not on the disk", "a save's names are not synced", statement(diskDir+"write.go", "«return cmp.Or(d.FS.SyncDir(d.PathOf(s)), d.FS.SyncDir(d.Path))»\n}", "return nil")),
 	shows("a foreign file is removed", "a save goes with all that is in it", condition(diskDir+"remove.go", "if «ours» {", "true")),
 	shows("a foreign file is", "any file passes for a lock", condition(diskDir+"lock.go", "case «!claim.ours()»:", "false")),

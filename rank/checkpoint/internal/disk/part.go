@@ -52,17 +52,14 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 func checksum(data []byte) uint32 { return crc32.Checksum(data, castagnoli) }
 
 // encodeHead returns all that comes before the records.
-func encodeHead(h header, records [][]byte) ([]byte, error) {
+func encodeHead(h header, records [][]byte) []byte {
 	for _, data := range records {
 		h.Records = append(h.Records, record{int64(len(data)), checksum(data)})
 	}
-	text, err := json.Marshal(h)
-	if err != nil {
-		return nil, err
-	}
+	text, _ := json.Marshal(h) // Strings and integers always encode.
 	head := binary.BigEndian.AppendUint32([]byte(magic), version)
 	head = append(binary.BigEndian.AppendUint32(head, uint32(len(text))), text...)
-	return binary.BigEndian.AppendUint32(head, checksum(head)), nil
+	return binary.BigEndian.AppendUint32(head, checksum(head))
 }
 
 func writePart(ctx context.Context, file io.Writer, head []byte, records [][]byte) error {

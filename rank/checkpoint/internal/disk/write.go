@@ -22,16 +22,16 @@ type Part struct {
 }
 
 // NewPart prepares a run of blocks, and with block 0 the shared value.
-func (d *Dir) NewPart(s Save, first int, blocks [][]byte, shared []byte) (p Part, err error) {
+func (d *Dir) NewPart(s Save, first int, blocks [][]byte, shared []byte) Part {
 	if len(blocks) == 0 {
-		return p, nil
+		return Part{}
 	}
-	p = Part{save: s, run: Run{first, first + len(blocks) - 1}, records: blocks}
+	p := Part{save: s, run: Run{first, first + len(blocks) - 1}, records: blocks}
 	if first == 0 {
 		p.records = append(slices.Clip(blocks), shared)
 	}
-	p.head, err = encodeHead(header{Identity: d.Identity, Step: s.Step, First: first}, p.records)
-	return p, err
+	p.head = encodeHead(header{Identity: d.Identity, Step: s.Step, First: first}, p.records)
+	return p
 }
 
 // Bytes is the size of the part's file.

@@ -29,10 +29,7 @@ func New(blocks, copies int, ranks []int, hostOf func(rank int) int) *Layout {
 	return l
 }
 
-// Ranks returns the ranks that the blocks were dealt to.
-func (l *Layout) Ranks() []int { return l.ranks }
-
-// Owned returns the blocks of one of those ranks: from first up to but not end.
+// Owned returns the blocks of a rank that they were dealt to: from first up to but not end.
 func (l *Layout) Owned(rank int) (first, end int) {
 	p, _ := slices.BinarySearch(l.ranks, rank)
 	start := func(p int) int { return (p*l.blocks + len(l.ranks) - 1) / len(l.ranks) }
