@@ -4,7 +4,7 @@
 //
 // While a rank knows of no crash that is not yet agreed, votes merge up a tree
 // and the verdict comes down it (tree.go). On news of one, the rank leaves the
-// tree for the rest of the step and deals with a coordinator directly (flat.go).
+// tree for the rest of the step and deals with a leader directly (flat.go).
 //
 // Live ranks never disagree. A rank may die holding a verdict that nobody else
 // got; the verdict of the others then names it as lost. docs/algorithm.md has
@@ -113,7 +113,7 @@ func (a *Agreement) Crash(ranks set.Set, fx Effects) {
 
 // Receive takes a message from another rank.
 func (a *Agreement) Receive(from int, m Message, fx Effects) {
-	// A dead coordinator's verdict must not overtake the vote that this rank has
+	// A dead leader's verdict must not overtake the vote that this rank has
 	// since sent to its successor.
 	if a.dead.Has(from) {
 		return
@@ -132,14 +132,14 @@ func (a *Agreement) learn(ranks set.Set, fx Effects) {
 	if len(news) == 0 {
 		return
 	}
-	leavesTree, succession := !a.Unsettled(), news.Has(a.coordinator())
+	leavesTree, succession := !a.Unsettled(), news.Has(a.leader())
 	a.dead = a.dead.Union(news)
 	for _, rank := range news {
 		fx.Dead(rank)
 	}
 	a.tree.forget(a.step)
-	if succession && a.last != nil && a.coordinator() != a.rank {
-		fx.Send(a.coordinator(), Message{Dead: a.dead, Verdict: a.last})
+	if succession && a.last != nil && a.leader() != a.rank {
+		fx.Send(a.leader(), Message{Dead: a.dead, Verdict: a.last})
 	}
 	if a.Entered() && (leavesTree || succession) {
 		a.voteDirectly(fx)
@@ -152,8 +152,8 @@ func (a *Agreement) advance(fx Effects) {
 	case !a.Entered():
 	case !a.Unsettled():
 		a.climb(fx)
-	case a.coordinator() == a.rank:
-		a.coordinate(fx)
+	case a.leader() == a.rank:
+		a.lead(fx)
 	}
 }
 

@@ -1,13 +1,13 @@
 package agree
 
-// The flat protocol. Each rank sends its own vote to the coordinator, the lowest
-// rank that it does not know to be dead. The coordinator decides once it has
+// The flat protocol. Each rank sends its own vote to the leader, the lowest
+// rank that it does not know to be dead. The leader decides once it has
 // heard from every rank that it does not know to be dead, and answers each vote
-// with the verdict. Whenever its coordinator changes, a rank repeats its last
-// verdict and its vote. A new coordinator therefore either meets a verdict that
+// with the verdict. Whenever its leader changes, a rank repeats its last
+// verdict and its vote. A new leader therefore either meets a verdict that
 // a live rank holds and adopts it, or holds votes which prove that none has one.
 
-// A poll is a coordinator's count of the votes. It costs O(N) for a whole step.
+// A poll is a leader's count of the votes. It costs O(N) for a whole step.
 type poll struct {
 	// votes holds a vote for each rank. One is enough: a rank that has voted here
 	// stays in that step until it is answered.
@@ -19,16 +19,16 @@ type poll struct {
 	announced bool
 }
 
-func (a *Agreement) coordinator() int { return a.dead.Outside(0) }
+func (a *Agreement) leader() int { return a.dead.Outside(0) }
 
-// Coordinating reports whether this rank has entered the open step and is the one
+// Leading reports whether this rank has entered the open step and is the one
 // to decide it.
-func (a *Agreement) Coordinating() bool { return a.Entered() && a.coordinator() == a.rank }
+func (a *Agreement) Leading() bool { return a.Entered() && a.leader() == a.rank }
 
 func (a *Agreement) voteDirectly(fx Effects) {
 	// The step is bound to report a crash, so the vote carries no data.
 	vote := &Vote{Step: a.step, Call: a.own.call, Ready: a.own.call.Kind == Phase && a.own.readiness == Ready}
-	if to := a.coordinator(); to == a.rank {
+	if to := a.leader(); to == a.rank {
 		a.count(a.rank, vote)
 	} else {
 		fx.Send(to, Message{Dead: a.dead, Vote: vote})
@@ -55,8 +55,8 @@ func (a *Agreement) count(from int, v *Vote) {
 	p.announced = p.announced || v.Ready && v.Step == a.step
 }
 
-// coordinate decides the step if it can. The coordinator has entered it.
-func (a *Agreement) coordinate(fx Effects) {
+// lead decides the step if it can. The leader has entered it.
+func (a *Agreement) lead(fx Effects) {
 	p := &a.poll
 	var mismatch *Mismatch
 	if p.heard < a.size {

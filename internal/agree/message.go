@@ -75,5 +75,5 @@ type Message struct {
 }
 
 // AlongTree reports whether m travels between a parent and a child. Otherwise it
-// travels to or from a coordinator, which only happens after a crash.
+// travels to or from a leader, which only happens after a crash.
 func (m Message) AlongTree() bool { return len(m.Dead) == 0 }

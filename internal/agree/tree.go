@@ -65,7 +65,7 @@ func (t *tree) record(from int, v *Vote) {
 }
 
 func (a *Agreement) receiveAlongTree(from int, m Message, fx Effects) {
-	// A rank that has left the tree may have told a coordinator that it has no
+	// A rank that has left the tree may have told a leader that it has no
 	// verdict, so it must not take one from a parent, even a live one.
 	open := a.step
 	if a.Unsettled() {

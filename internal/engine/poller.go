@@ -9,7 +9,7 @@ import (
 )
 
 // A poller reads the sockets of a rank that is busy in its own code, while a crash
-// is unsettled. The rank may have become the coordinator of a step that it has left
+// is unsettled. The rank may have become the leader of a step that it has left
 // and others have not.
 type poller struct {
 	mu    *Mutex
@@ -64,5 +64,5 @@ func (p *poller) saw(peer int, step uint64) {
 // messages, so that even a full mailbox must take them. A peer that is in this
 // rank's own step and floods it can wait.
 func (p *poller) urgent(peer int) bool {
-	return p.node.Unsettled() && (p.node.Coordinating() || p.reached[peer] < p.node.Step())
+	return p.node.Unsettled() && (p.node.Leading() || p.reached[peer] < p.node.Step())
 }

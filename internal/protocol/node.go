@@ -1,5 +1,5 @@
 // Package protocol joins a rank's termination detectors and its agreement into
-// one pure state machine, the one that both the library and the simulator drive.
+// one pure state machine, the one that both the library and the model checker drive.
 //
 // A job is a sequence of steps, each a phase or a collective, and each ended by
 // a verdict. Every phase has a fresh detector whose ring holds the ranks that
@@ -89,9 +89,9 @@ func (n *Node) Dead() set.Set { return n.agreement.Dead() }
 // Only then can other ranks need its help with a step that it has left.
 func (n *Node) Unsettled() bool { return n.agreement.Unsettled() }
 
-// Coordinating reports whether the rank has entered the open step and is the one
+// Leading reports whether the rank has entered the open step and is the one
 // to decide it, so that others wait for it to read their votes.
-func (n *Node) Coordinating() bool { return n.agreement.Coordinating() }
+func (n *Node) Leading() bool { return n.agreement.Leading() }
 
 // HoldsToken reports whether the token waits for this rank.
 func (n *Node) HoldsToken() bool {

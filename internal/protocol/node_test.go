@@ -49,17 +49,17 @@ func TestTokenOfAnAbandonedRingIsDropped(t *testing.T) {
 	}
 }
 
-func TestOnlyTheLowestSurvivorCoordinatesAndOnlyInAStep(t *testing.T) {
+func TestOnlyTheLowestSurvivorLeadsAndOnlyInAStep(t *testing.T) {
 	var fx outbox
 	node := protocol.New(1, 3, termdet.NewFaultTolerant)
-	if node.BeginCollective("barrier", agree.Ready, nil, &fx); node.Coordinating() {
-		t.Error("rank 1 coordinates while rank 0 lives")
+	if node.BeginCollective("barrier", agree.Ready, nil, &fx); node.Leading() {
+		t.Error("rank 1 leads while rank 0 lives")
 	}
-	if node.Crash(set.Of(0), &fx); !node.Coordinating() {
+	if node.Crash(set.Of(0), &fx); !node.Leading() {
 		t.Error("rank 1 does not succeed rank 0")
 	}
-	if node.Crash(set.Of(2), &fx); node.Coordinating() {
-		t.Error("rank 1 coordinates after the verdict")
+	if node.Crash(set.Of(2), &fx); node.Leading() {
+		t.Error("rank 1 leads after the verdict")
 	}
 }
 

@@ -60,7 +60,7 @@ type agentConn struct{ *process }
 func (c agentConn) Greet(control.Hello) (control.ToRank, error) {
 	s := c.sim
 	welcome := &control.Welcome{
-		Rank: c.rank, Size: s.Ranks, Detector: s.detector(), Heartbeat: time.Second, LinkTimeout: Lease, Eager: s.Eager,
+		Rank: c.rank, Size: s.Ranks, Detector: s.launcher.Job.Detector, Heartbeat: time.Second, LinkTimeout: Lease, Eager: s.Eager,
 	}
 	if c.point != "" {
 		welcome.Points = []control.Point{c.point}

@@ -36,7 +36,7 @@ type launcher struct {
 
 func (s *simulation) launch() {
 	job := coordinator.Config{
-		Detector: s.detector(), Eager: s.Eager, HangTimeout: Lease, Timeout: s.TimeLimit,
+		Detector: cmp.Or(s.Detector, control.FaultTolerant), Eager: s.Eager, HangTimeout: Lease, Timeout: s.TimeLimit,
 		Grace: coordinator.Grace{Term: coordinator.AskDriver, Saving: Grace, Usual: Grace, Leftovers: Grace},
 	}
 	for host := range max(s.Hosts, 1) {
@@ -66,13 +66,6 @@ func (s *simulation) launch() {
 
 // HostOf deals ranks to hosts in runs.
 func HostOf(rank, ranks, hosts int) int { return rank * max(hosts, 1) / ranks }
-
-func (s *simulation) detector() control.Detector {
-	if s.FailureSensitive {
-		return control.FailureSensitive
-	}
-	return control.FaultTolerant
-}
 
 func (s *simulation) taskConfig() taskscheduler.LocalConfig {
 	disk := fsys.OS

@@ -1,7 +1,7 @@
-// Package simulator runs real rank functions, on the library that ships, with
-// the launcher's real coordinator, over simulated sockets, timers and agents. One seed makes every choice:
-// whose turn it is, how many bytes each read and write moves, how small buffers and
-// limits are, where a crash cuts each stream, and when each rank hears of it.
+// Package simulator runs real rank functions, on the library and the coordinator that
+// ship, over simulated sockets, timers and agents. One seed makes every choice: whose
+// turn it is, how many bytes each read and write moves, how small buffers and limits
+// are, where a crash cuts each stream, and when each rank hears of it.
 //
 // The job runs in a [synctest] bubble on one processor, so the program's own sleeps
 // and timers follow the simulated clock. Each goroutine waits for its turn whenever
@@ -34,8 +34,9 @@ type Config struct {
 	Ranks, Hosts int
 	// Main runs a rank: it calls rank.Run with ctx, or a context derived from it.
 	Main func(ctx context.Context, rank int) error
-	// FailureSensitive and Eager stand for ftrun's --detector fs and --connect eager.
-	FailureSensitive, Eager bool
+	// Detector, if set, and Eager stand for ftrun's --detector and --connect eager.
+	Detector control.Detector
+	Eager    bool
 	// Calm gives every delay its least value and every limit its real one.
 	Calm bool
 	// Faults, if not nil, also puts a network between the launcher and all hosts but

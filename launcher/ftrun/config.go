@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -74,11 +75,9 @@ func checkWords(c *cli.Context, config *job.Config) error {
 	if len(config.Args) == 0 {
 		return errors.New("no program to run: the form is ftrun [flags] program [args...] (see ftrun --help)")
 	}
-	for _, flag := range []struct{ name, one, other string }{
-		{"detector", "ft", "fs"}, {"log-format", "text", "json"}, {"stdin", "0", "none"}, {"connect", "lazy", "eager"},
-	} {
-		if value := c.String(flag.name); value != flag.one && value != flag.other {
-			return fmt.Errorf("--%s takes %s or %s, not %q", flag.name, flag.one, flag.other, value)
+	for _, flag := range [][]string{{"detector", "ft", "fs"}, {"log-format", "text", "json"}, {"stdin", "0", "none"}, {"connect", "lazy", "eager"}} {
+		if name, choices := flag[0], flag[1:]; !slices.Contains(choices, c.String(name)) {
+			return fmt.Errorf("--%s takes %s, not %q", name, strings.Join(choices, " or "), c.String(name))
 		}
 	}
 	return nil

@@ -94,7 +94,7 @@ func (s *Sampler) Observe(e check.Event) {
 
 func (s *Sampler) doomed(o odds) bool { return s.crashes < s.plan.crashes && s.random.hits(o) }
 
-// chooseVictim favours the ranks whose death is hardest: the coordinator, the one
+// chooseVictim favours the ranks whose death is hardest: the leader, the one
 // that acted last, and the neighbours of the previous victim.
 func (s *Sampler) chooseVictim() int {
 	size := s.plan.size

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/rig/programs/oracle"
 )
 
@@ -30,9 +31,9 @@ type theme int
 
 const (
 	mixed theme = iota
-	// landing has large messages and receives that end in their midst.
-	landing
-	// sleeping has full mailboxes, sleepers, and a coordinator that dies.
+	// receiving has large messages and receives that end in their midst.
+	receiving
+	// sleeping has full mailboxes, sleepers, and a leader that dies.
 	sleeping
 	// streaming has small messages that flow while a crash is reported.
 	streaming
@@ -57,7 +58,7 @@ type generator struct {
 // Generate returns a seed's program.
 func Generate(seed uint64) Program {
 	g := generator{dice: newDice(seed, 0), Program: &Program{seed: seed}}
-	g.theme = pick(g.dice, mixed, mixed, mixed, mixed, mixed, landing, sleeping, sleeping, streaming, deserting, pooling)
+	g.theme = pick(g.dice, mixed, mixed, mixed, mixed, mixed, receiving, sleeping, sleeping, streaming, deserting, pooling)
 	rounds := 2 + g.IntN(3)
 	switch n := g.IntN(100); {
 	case n < 2:
@@ -82,7 +83,9 @@ func (g *generator) chooseSetting(rounds int) {
 	g.hosts, g.eager, g.calm = min(pick(g.dice, 1, 1, 2, 3), g.ranks), g.ranks <= 16 && g.chance(0.25), g.chance(0.03)
 	g.quitter.rank, g.cancelled.rank, g.last = nobody, nobody, g.rank()
 	// The failure-sensitive detector makes no promise after a crash.
-	if g.failureSensitive = g.chance(0.05); !g.failureSensitive {
+	if g.detector = control.FaultTolerant; g.chance(0.05) {
+		g.detector = control.FailureSensitive
+	} else {
 		g.crashes = pick(g.dice, 0, 1, 1, 1, 2, 2, 3, g.rank())
 		g.announcer = g.theme == sleeping && g.ranks > 2 && g.chance(0.6)
 	}
@@ -183,7 +186,7 @@ func (g *generator) send() action {
 		peer: g.rank(), tag: g.IntN(tags), length: g.length(largeWords / 4), count: pick(g.dice, 1, 1, 2, g.spread(1, 8)),
 	}
 	switch {
-	case g.theme == landing && g.chance(0.7):
+	case g.theme == receiving && g.chance(0.7):
 		s.rank, s.peer, s.tag, s.count = g.ranks-1, 0, runForm, 1
 		if g.chance(0.7) {
 			s.length = largeWords - 2 + g.spread(1, largeWords/2)
@@ -204,11 +207,11 @@ func (g *generator) receive(s action) action {
 		peer: s.rank, tag: s.tag, length: pick(g.dice, s.length, s.length, s.length-1, s.length+s.length/2),
 		anySource: g.chance(0.3), anyTag: g.chance(0.3),
 	}
-	if g.theme == landing && g.chance(0.8) {
+	if g.theme == receiving && g.chance(0.8) {
 		r.verb, r.anySource, r.anyTag = recvInto, false, false
 		r.length = pick(g.dice, r.length, largeWords+largeWords/2)
 	}
-	if g.chance(0.25) || (g.theme == landing && g.chance(0.5)) {
+	if g.chance(0.25) || (g.theme == receiving && g.chance(0.5)) {
 		r.pause = g.pause()
 	}
 	// Only a receive that names a rank learns that this one has finished.

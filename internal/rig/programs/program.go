@@ -11,6 +11,8 @@ import (
 	"fmt"
 	"strings"
 	"time"
+
+	"github.com/ftrun/ftrun/internal/control"
 )
 
 // A Program is all that a seed decides before the run. What a handler or a task
@@ -22,8 +24,9 @@ type Program struct {
 }
 
 type setting struct {
-	ranks, hosts                  int
-	failureSensitive, eager, calm bool
+	ranks, hosts int
+	detector     control.Detector
+	eager, calm  bool
 	// crashes are at random moments. announcer adds one of rank 0, as it spreads the
 	// end of a phase.
 	crashes   int

@@ -52,7 +52,7 @@ func (p Program) Run(t *testing.T, reached Reached, transcript io.Writer) error 
 	}
 	config := simulator.Config{
 		Seed: p.seed, Ranks: p.ranks, Hosts: p.hosts, Main: r.main,
-		FailureSensitive: p.failureSensitive, Eager: p.eager, Calm: p.calm,
+		Detector: p.detector, Eager: p.eager, Calm: p.calm,
 		RandomCrashes: p.crashes, Span: 80 * len(p.rounds), Crashed: r.job.Crash,
 		Timeout: 3 * patience, MaxEvents: maxEvents, Transcript: transcript,
 	}
@@ -68,7 +68,7 @@ func (p Program) Run(t *testing.T, reached Reached, transcript io.Writer) error 
 	r.count("a job of one rank", p.ranks == 1)
 	r.count("a job of 64 ranks", p.ranks == 64)
 	r.count("a crash among more than 16 ranks", p.ranks > 16 && len(result.Crashed) > 0)
-	r.count("the failure-sensitive detector", p.failureSensitive)
+	r.count("the failure-sensitive detector", p.detector == control.FailureSensitive)
 	r.count("eager links", p.eager)
 	return cmp.Or(r.violation, err, r.job.OneStory())
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/ftrun/ftrun/apps/workpool/pool"
+	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/engine"
 	"github.com/ftrun/ftrun/internal/rig/testjob"
 	"github.com/ftrun/ftrun/internal/simulator"
@@ -61,9 +62,9 @@ func TestABarrierCostsEachRankLittle(t *testing.T) {
 }
 
 func TestAnEmptyPhase(t *testing.T) {
-	for _, sensitive := range []bool{false, true} {
-		t.Run(fmt.Sprint("fs=", sensitive), func(t *testing.T) {
-			result := simulate(t, simulator.Config{FailureSensitive: sensitive}, func(w *rank.World) error {
+	for _, detector := range []control.Detector{control.FaultTolerant, control.FailureSensitive} {
+		t.Run(string(detector), func(t *testing.T) {
+			result := simulate(t, simulator.Config{Detector: detector}, func(w *rank.World) error {
 				return rank.NewPhase[int](w).Run(func(int, int) error { return nil })
 			})
 			if result.Hops < ranks()-1 || result.Hops > ranks()+100 {
@@ -100,7 +101,7 @@ func TestThePoolIsExact(t *testing.T) {
 	for i := range 7 {
 		crashes = append(crashes, simulator.Crash{Rank: 3 + i*ranks()/7, Step: 20 + 5*i})
 	}
-	for name, config := range map[string]simulator.Config{"ft": {}, "fs": {FailureSensitive: true}, "crashes": {Crashes: crashes}} {
+	for name, config := range map[string]simulator.Config{"ft": {}, "fs": {Detector: control.FailureSensitive}, "crashes": {Crashes: crashes}} {
 		t.Run(name, func(t *testing.T) {
 			if result := simulate(t, config, countTree); len(result.Crashed) != len(config.Crashes) {
 				t.Errorf("ranks %v crashed", result.Crashed)

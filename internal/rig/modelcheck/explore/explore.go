@@ -220,7 +220,7 @@ func (x *search) keepPackets(s *state, keep func(input id, p *model.Packet) bool
 // receiver will ignore it. verifyDiscards checks every such claim at the end.
 func (x *search) discards(s *state, input id, p *model.Packet) bool {
 	receiver := s.locals[p.To]
-	// A repeated vote changes nothing now, but a coordinator answers it once there
+	// A repeated vote changes nothing now, but a leader answers it once there
 	// is a verdict.
 	if p.Kind == model.Vote && !p.Agreement.AlongTree() && (s.locals[p.From] != none || !x.edge(receiver, x.reports[p.From]).inert) {
 		return false

@@ -12,7 +12,7 @@ import (
 type Call uint8
 
 // The calls. Those from Barrier on are collectives. The root of Broadcast and
-// the allreduces is the first survivor, which coordinates; that of the others is
+// the allreduces is the first survivor, which leads; that of the others is
 // the last. The small ones leave it to the agreement to spread their result, and
 // so does Reduce.
 const (
