@@ -85,14 +85,14 @@ func Run[B any](w *rank.World, job Job[B], work func(*State[B]) error) error {
 	if err = cmp.Or(err, job.Shared.err); err != nil {
 		return fmt.Errorf("checkpoint: %w: %w", rank.ErrType, err)
 	}
-	s := &State[B]{owned: owned[B]{init: job.Init, codec: c}}
+	s := &State[B]{init: job.Init, codec: c}
 	identity := disk.Identity{
 		Name: escape(job.Name), Params: escape(job.Params), Blocks: job.Blocks,
 		Block: disk.Type{Name: c.Name, Fingerprint: c.Fingerprint}, Shared: job.Shared.kind,
 	}
 	s.manager = &manager{
 		w: w, engine: (*engine.Handle)(w).Engine(), every: job.Every, steps: job.Steps, copies: max(job.Copies, 1), dir: job.Dir,
-		identity: identity, values: &s.owned, shared: job.Shared, buffers: bufferPool{free: map[int][][]byte{}},
+		identity: identity, values: s, shared: job.Shared, buffers: bufferPool{free: map[int][][]byte{}},
 	}
 	return s.manager.run(func() error { return work(s) })
 }
@@ -121,15 +121,19 @@ func (job Job[B]) check(work func(*State[B]) error) error {
 // methods may be called from any goroutine, but not during EndStep.
 type State[B any] struct {
 	manager *manager
-	owned   owned[B]
+	init    func(block int) (B, error)
+	codec   *codec.Codec[B]
+	// blocks are those from number first on.
+	first  int
+	blocks []B
 }
 
 // Blocks yields the blocks of this rank, which are consecutive, in order. A rank
 // may have none.
 func (s *State[B]) Blocks() iter.Seq2[int, *B] {
 	return func(yield func(int, *B) bool) {
-		for i := range s.owned.blocks {
-			if !yield(s.owned.first+i, &s.owned.blocks[i]) {
+		for i := range s.blocks {
+			if !yield(s.first+i, &s.blocks[i]) {
 				return
 			}
 		}
@@ -138,8 +142,8 @@ func (s *State[B]) Blocks() iter.Seq2[int, *B] {
 
 // Block returns a block of this rank, or nil for any other number.
 func (s *State[B]) Block(block int) *B {
-	if i := block - s.owned.first; i >= 0 && i < len(s.owned.blocks) {
-		return &s.owned.blocks[i]
+	if i := block - s.first; i >= 0 && i < len(s.blocks) {
+		return &s.blocks[i]
 	}
 	return nil
 }

@@ -16,26 +16,26 @@ import (
 	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
-// A plant runs examples/heat on real processes.
-type plant struct {
+// A heatJob runs examples/heat on real processes.
+type heatJob struct {
 	*testing.T
 	dir            string
 	cmd            *exec.Cmd
 	stdout, stderr *testjob.Transcript
 }
 
-func newPlant(t *testing.T) *plant {
+func newHeatJob(t *testing.T) *heatJob {
 	if testing.Short() {
 		t.Skip("builds and runs programs")
 	}
 	t.Parallel()
-	return &plant{T: t, dir: t.TempDir()}
+	return &heatJob{T: t, dir: t.TempDir()}
 }
 
 const endless = 1 << 40
 
-// start begins a job, in the plant's directory. The words of launcher end with any wrapper.
-func (p *plant) start(launcher string, steps int, flags ...string) *plant {
+// start begins a job, in the heatJob's directory. The words of launcher end with any wrapper.
+func (p *heatJob) start(launcher string, steps int, flags ...string) *heatJob {
 	p.Helper()
 	_ = os.Remove(p.dir + "/pids")
 	p.cmd = exec.CommandContext(p.Context(), testjob.Build(p, "launcher/ftrun"), slices.Concat(
@@ -47,7 +47,7 @@ func (p *plant) start(launcher string, steps int, flags ...string) *plant {
 	return p
 }
 
-func (p *plant) ends(status int) {
+func (p *heatJob) ends(status int) {
 	p.Helper()
 	if _ = p.cmd.Wait(); p.cmd.ProcessState.ExitCode() != status {
 		p.Fatalf("%v, want status %d\n%s", p.cmd.ProcessState, status, p.stderr)
@@ -63,7 +63,7 @@ type answer struct {
 
 // finishes compares the answer with that of one process that never saves, and
 // returns the step at which the job began.
-func (p *plant) finishes() int {
+func (p *heatJob) finishes() int {
 	p.Helper()
 	p.ends(0)
 	var got, want answer
@@ -76,7 +76,7 @@ func (p *plant) finishes() int {
 	return got.FirstStep
 }
 
-func (p *plant) await(what string, done func() bool) {
+func (p *heatJob) await(what string, done func() bool) {
 	p.Helper()
 	for end := time.Now().Add(testjob.Deadline); !done(); time.Sleep(time.Millisecond) {
 		if time.Now().After(end) {
@@ -86,7 +86,7 @@ func (p *plant) await(what string, done func() bool) {
 }
 
 // newest returns the step of the last save that was begun on disk.
-func (p *plant) newest() (step int) {
+func (p *heatJob) newest() (step int) {
 	if saves, _ := filepath.Glob(p.dir + "/saves/save-*"); len(saves) > 0 {
 		_, _ = fmt.Sscanf(filepath.Base(saves[len(saves)-1]), "save-%d-step-%d", new(int), &step)
 	}
@@ -95,7 +95,7 @@ func (p *plant) newest() (step int) {
 
 // awaitSaves returns the step of a save that this job has completed on disk, as it
 // must have before it begins another.
-func (p *plant) awaitSaves() (step int) {
+func (p *heatJob) awaitSaves() (step int) {
 	p.Helper()
 	before := p.newest()
 	p.await("a save is begun", func() bool { step = p.newest(); return step > before })
@@ -103,7 +103,7 @@ func (p *plant) awaitSaves() (step int) {
 	return step
 }
 
-func (p *plant) signal(signal syscall.Signal, ranks ...int) {
+func (p *heatJob) signal(signal syscall.Signal, ranks ...int) {
 	p.Helper()
 	var table []byte
 	p.await("the ranks have started", func() bool { table, _ = os.ReadFile(p.dir + "/pids"); return len(table) > 0 })
@@ -126,21 +126,21 @@ type summary struct {
 	}
 }
 
-func (p *plant) read(name string, into any) {
+func (p *heatJob) read(name string, into any) {
 	p.Helper()
 	data, err := os.ReadFile(filepath.Join(p.dir, name))
 	must(p.T, err)
 	must(p.T, json.Unmarshal(data, into))
 }
 
-func (p *plant) summary() summary {
+func (p *heatJob) summary() summary {
 	p.Helper()
 	var report struct{ Checkpoints summary }
 	p.read("report.json", &report)
 	return report.Checkpoints
 }
 
-func (p *plant) says(part string, times int) {
+func (p *heatJob) says(part string, times int) {
 	p.Helper()
 	if strings.Count(p.stderr.String(), part) != times {
 		p.Errorf("want %q %d times in:\n%s", part, times, p.stderr)
@@ -148,7 +148,7 @@ func (p *plant) says(part string, times int) {
 }
 
 // goesOnFrom checks that the next job begins at a step, and ends right.
-func (p *plant) goesOnFrom(step int) {
+func (p *heatJob) goesOnFrom(step int) {
 	p.Helper()
 	if first := p.start("-np 3", step+20, "--dir=saves").finishes(); first != step {
 		p.Errorf("went on from step %d, not %d", first, step)
@@ -157,7 +157,7 @@ func (p *plant) goesOnFrom(step int) {
 }
 
 func TestHeatAtAnyRankCount(t *testing.T) {
-	p := newPlant(t)
+	p := newHeatJob(t)
 	for _, ranks := range []string{"1", "5", "16"} {
 		p.start("-np "+ranks, 50, "--every=10").finishes()
 		var trace struct{ TraceEvents []struct{ Name string } }
@@ -172,7 +172,7 @@ func TestHeatAtAnyRankCount(t *testing.T) {
 // With a save after every step, most kills land in a save or in the restore that
 // the kill before has caused.
 func TestHeatSurvivesKillsAndThenTerm(t *testing.T) {
-	p := newPlant(t)
+	p := newHeatJob(t)
 	p.start("-np 8", endless, "--dir=saves", "--every=1").awaitSaves()
 	p.signal(syscall.SIGKILL, 2, 3)
 	p.await("the survivors go on", func() bool { return strings.Contains(p.stderr.String(), "in memory") })
@@ -189,7 +189,7 @@ func TestHeatSurvivesKillsAndThenTerm(t *testing.T) {
 }
 
 func TestHeatGoesOnAfterItsLauncherIsKilled(t *testing.T) {
-	p := newPlant(t)
+	p := newHeatJob(t)
 	saved := 0
 	for _, ranks := range []string{"5", "2", "7"} {
 		saved = p.start("-np "+ranks, endless, "--dir=saves", "--every=3").awaitSaves()
@@ -207,7 +207,7 @@ func TestHeatGoesOnAfterItsLauncherIsKilled(t *testing.T) {
 }
 
 func TestHeatStopsOnTerm(t *testing.T) {
-	p := newPlant(t)
+	p := newHeatJob(t)
 	for _, toLauncher := range []bool{false, true} {
 		p.start("-np 4", endless, "--dir=saves", "--every=100").awaitSaves()
 		if toLauncher {
@@ -223,7 +223,7 @@ func TestHeatStopsOnTerm(t *testing.T) {
 }
 
 func TestAJobThatSavesGetsALongGrace(t *testing.T) {
-	p := newPlant(t)
+	p := newHeatJob(t)
 	must(t, os.WriteFile(p.dir+"/slow", []byte("trap '' TERM; \"$@\"; status=$?; sleep 2.5; touch spared; exit $status\n"), 0o600))
 	p.start("-np 2 sh slow", endless, "--dir=saves").awaitSaves()
 	must(t, p.cmd.Process.Signal(syscall.SIGTERM))
@@ -234,7 +234,7 @@ func TestAJobThatSavesGetsALongGrace(t *testing.T) {
 
 // A limit on the size of files fails a write midway, as a full disk does.
 func TestHeatOnADiskThatTakesNoMore(t *testing.T) {
-	p := newPlant(t)
+	p := newHeatJob(t)
 	p.start("-np 2", 100, "--dir=saves").finishes()
 	must(t, os.WriteFile(p.dir+"/limited", []byte("ulimit -f 2; exec \"$@\"\n"), 0o600))
 	p.start("-np 2 sh limited", 500, "--dir=saves").finishes()
@@ -256,7 +256,7 @@ func TestMemoryStaysWithinWhatTheDocsState(t *testing.T) {
 	if testjob.Race() {
 		t.Skip("the race detector takes memory of its own")
 	}
-	p := newPlant(t)
+	p := newHeatJob(t)
 	// The allowance is for the runtime and the mesh, which holds up to 16 MiB.
 	const stateBytes, allowance = 32 << 20, 30 << 20
 	result := testjob.Ftrun(t, "-np", "2", "--report", p.dir+"/report.json", testjob.Build(t, "rank/checkpoint/testdata/speed"), "-mib=32", "-rounds=8", "-send=false", "-crash=false")
@@ -274,7 +274,7 @@ func TestMemoryStaysWithinWhatTheDocsState(t *testing.T) {
 }
 
 func TestHeatOnARealDiskWithRoomForTwoSaves(t *testing.T) {
-	p := newPlant(t)
+	p := newHeatJob(t)
 	// A save takes 522 KiB.
 	const mount = `mount -t tmpfs -o size=1300k none "$0"`
 	if exec.CommandContext(t.Context(), "unshare", "-Urm", "sh", "-c", mount, p.dir).Run() != nil {
@@ -289,7 +289,7 @@ func TestHeatOnARealDiskWithRoomForTwoSaves(t *testing.T) {
 }
 
 func TestHeatOutlivesItsLockFile(t *testing.T) {
-	p := newPlant(t)
+	p := newHeatJob(t)
 	p.start("-np 3", endless, "--dir=saves", "--every=20").awaitSaves()
 	must(t, os.Remove(p.dir+"/saves/lock"))
 	p.await("the lock is back", func() bool { return strings.Contains(p.stderr.String(), "has been made again") })
@@ -300,7 +300,7 @@ func TestHeatOutlivesItsLockFile(t *testing.T) {
 }
 
 func TestHeatNamesADeadHostsLock(t *testing.T) {
-	p := newPlant(t)
+	p := newHeatJob(t)
 	p.start("-np 2 --hang-timeout 2s", 100, "--dir=saves").finishes()
 	holdLock(t, p.dir+"/saves")
 	p.start("-np 2 --hang-timeout 2s", 200, "--dir=saves").ends(1)

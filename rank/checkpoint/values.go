@@ -84,7 +84,7 @@ func decode[T any](c *codec.Codec[T], data []byte, v *T) error {
 	return nil
 }
 
-// values is the blocks that the program works on, whatever their type.
+// values is a State, whatever the type of its blocks.
 type values interface {
 	// encode may use the memory of buffer. A save calls it for each block, in order.
 	encode(block int, buffer []byte) ([]byte, error)
@@ -93,15 +93,8 @@ type values interface {
 	reset(first, end int, from *save) error
 }
 
-type owned[B any] struct {
-	init   func(block int) (B, error)
-	codec  *codec.Codec[B]
-	first  int
-	blocks []B
-}
-
-func (o *owned[B]) encode(block int, buffer []byte) ([]byte, error) {
-	data, err := encode(o.codec, buffer, o.blocks, block-o.first)
+func (s *State[B]) encode(block int, buffer []byte) ([]byte, error) {
+	data, err := encode(s.codec, buffer, s.blocks, block-s.first)
 	if err != nil {
 		return nil, fmt.Errorf("checkpoint: cannot save block %d: %w", block, err)
 	}
@@ -111,19 +104,19 @@ func (o *owned[B]) encode(block int, buffer []byte) ([]byte, error) {
 // collectBytes is the size of state that is worth a garbage collection.
 const collectBytes = 8 << 20
 
-func (o *owned[B]) reset(first, end int, from *save) (err error) {
-	replaced := o.blocks != nil
+func (s *State[B]) reset(first, end int, from *save) (err error) {
+	replaced := s.blocks != nil
 	// The new blocks then get the memory of the old, which is faster than fresh
 	// pages, and keeps the rank from holding both.
-	if o.blocks = nil; replaced && from != nil && from.bytes(first, end) >= collectBytes {
+	if s.blocks = nil; replaced && from != nil && from.bytes(first, end) >= collectBytes {
 		runtime.GC()
 	}
-	o.first, o.blocks = first, make([]B, end-first)
-	for i := range o.blocks {
+	s.first, s.blocks = first, make([]B, end-first)
+	for i := range s.blocks {
 		if from != nil {
-			err = decode(o.codec, from.blocks[first+i], &o.blocks[i])
-		} else if o.init != nil {
-			o.blocks[i], err = o.init(first + i)
+			err = decode(s.codec, from.blocks[first+i], &s.blocks[i])
+		} else if s.init != nil {
+			s.blocks[i], err = s.init(first + i)
 		}
 		if err != nil {
 			return fmt.Errorf("checkpoint: cannot set up block %d: %w", first+i, err)
