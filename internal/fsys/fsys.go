@@ -1,6 +1,6 @@
-// Package fsys is the seam below stored work: the calls that checkpoints and logs
-// make of a file system. [OS] is the real side, and a simulation has a disk of its
-// own, which fails, tears writes and loses power.
+// Package fsys declares the calls that checkpoints and logs make of a file system.
+// [OS] is the real one, and a simulation has a disk of its own, which fails, tears
+// writes and loses power.
 package fsys
 
 import (

@@ -98,7 +98,7 @@ func (s *simulation) planCrashes() {
 	}
 	span := float64(cmp.Or(s.Span, 500))
 	for victims := 0; victims < s.RandomCrashes && len(others) > max(1-len(s.Spared), 0); victims++ {
-		// The lowest live rank coordinates, so its crash is the most interesting.
+		// The lowest live rank is the leader, so its crash is the most interesting.
 		i := s.random.IntN(len(others))
 		if s.chance(0.3) {
 			i = 0

@@ -120,7 +120,7 @@ var mistakes = []mistake{
 		plant.Condition(treeFile, "«a.own.readiness == Gathering»", "true")),
 	breaks(check.Liveness, "a gathering rank keeps a mismatch to itself", tree(0, 1, model.SmallAllreduce, model.Barrier),
 		plant.Condition(treeFile, "case «!final» && a.own.readiness", "true")),
-	breaks(check.Safety, "a child's data does not ride up", tree(0, 1, model.SmallBroadcast),
+	breaks(check.Safety, "a child's data is not piggybacked on its vote", tree(0, 1, model.SmallBroadcast),
 		plant.Statement(treeFile, "«merged.Data = b.vote.Data»", "")),
 	breaks(check.Agreement, "a verdict loses its data on the way to a new leader", job(3, 0, 1, model.SmallAllreduce),
 		plant.Statement(agreeFile, "«fx.Send(a.leader(), Message{Dead: a.dead, Verdict: a.last})»",
