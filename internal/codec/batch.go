@@ -52,7 +52,7 @@ func (b *batch) checkCycles(links []entry) error {
 	for i := 0; i < len(links) && b.junctions != nil; i++ {
 		l := &links[i]
 		if checked, shared := b.junctions[uintptr(l.at)]; shared && !checked && l.plan.refers {
-			if b.digester.isEndless(l.link) {
+			if _, err := b.digester.sumOf(l.link); isEndless(err) {
 				return errCycleAcross
 			}
 			b.junctions[uintptr(l.at)] = true

@@ -1,6 +1,7 @@
 package codec_test
 
 import (
+	"slices"
 	"testing"
 
 	"github.com/ftrun/ftrun/internal/codec"
@@ -64,4 +65,44 @@ func BenchmarkAppend(b *testing.B) {
 	benchmarkAppend(b, "row views", append(views, grid))
 	benchmarkAppend(b, "many tiny slices", lists)
 	benchmarkAppend(b, "tree", grow(16))
+}
+
+func benchmarkMessage[T any](b *testing.B, name string, v T) {
+	c, err := codec.New[T]()
+	if err != nil {
+		b.Fatal(err)
+	}
+	head, tail, _ := c.Encode(v)
+	data := slices.Concat(head, tail)
+	var into T
+	run := func(operation string, f func() error) {
+		b.Run(name+"/"+operation, func(b *testing.B) {
+			for b.Loop() {
+				if err := f(); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
+	}
+	run("encode", func() error { _, _, err := c.Encode(v); return err })
+	run("decode", func() error { _, err := c.Decode(data, &into); return err })
+	run("digest", func() error { _, err := c.Digest(v); return err })
+}
+
+func BenchmarkMessage(b *testing.B) {
+	type point struct{ x, y, z int }
+	type task struct {
+		name  string
+		depth int
+		cost  float64
+		path  []int32
+		next  *point
+	}
+	one := task{"task", 3, 1.5, []int32{1, 2, 3, 4}, &point{1, 2, 3}}
+	benchmarkMessage(b, "flat", point{1, 2, 3})
+	benchmarkMessage(b, "slice", make([]float64, 8))
+	benchmarkMessage(b, "struct", one)
+	benchmarkMessage(b, "structs", slices.Repeat([]task{one}, 100))
+	benchmarkMessage(b, "map", map[string]int{"a": 1, "b": 2, "c": 3, "d": 4})
+	benchmarkMessage(b, "interfaces", []any{1, "a", 1.5})
 }

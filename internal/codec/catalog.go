@@ -1,7 +1,6 @@
 package codec
 
 import (
-	"reflect"
 	"slices"
 	"unsafe"
 )
@@ -17,21 +16,16 @@ type Catalog struct {
 
 // NewCatalog returns an empty Catalog.
 func NewCatalog() *Catalog {
-	return &Catalog{
-		cells: map[refKey]unsafe.Pointer{}, common: map[refKey]bool{},
-		digester: digester{funcs: map[reflect.Type]*digestFunc{}},
-	}
+	return &Catalog{cells: map[refKey]unsafe.Pointer{}, common: map[refKey]bool{}}
 }
 
 func (c *Catalog) add(r refAt) (refKey, error) {
-	d := &c.digester
-	d.tally = tally{}
-	(*d.compile(r.t))(d, unsafe.Pointer(&r.cell))
-	key := refKey{r.t, d.sum}
-	if d.err == nil && c.cells[key] == nil {
+	sum, err := c.digester.sumOf(pointerLink(r.plan, unsafe.Pointer(&r.cell)))
+	key := refKey{r.plan.t, sum}
+	if err == nil && c.cells[key] == nil {
 		c.cells[key] = r.cell
 	}
-	return key, d.err
+	return key, err
 }
 
 // A Peer is a receiver that decodes all that is encoded for it, in order.

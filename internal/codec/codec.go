@@ -56,12 +56,10 @@ type Codec[T any] struct {
 	// plans lists those of all the parts of T, and store is nil until it is needed.
 	plans    []*plan
 	store    *store
-	slice    bool
 	value    T
 	encoder  encoder
 	decoder  decoder
 	digester digester
-	digest   digestFunc
 }
 
 // localNumber is how the compiler tells apart types that functions declare. It
@@ -71,16 +69,16 @@ var localNumber = regexp.MustCompile(`·\d+`)
 // New returns a codec, or an error that names the part of T that cannot be sent.
 func New[T any]() (*Codec[T], error) {
 	t := reflect.TypeFor[T]()
-	c := compiler{plans: map[reflect.Type]*plan{}}
-	p, err := c.compile(t)
-	if err != nil {
-		return nil, err
+	var c compiler
+	p := c.compile(t)
+	if p.err != nil {
+		return nil, p.err
 	}
 	hash := fnv.New64a()
 	fmt.Fprintln(hash, Version, binary.NativeEndian.Uint16([]byte{1, 0}), localNumber.ReplaceAllString(c.layout.String(), ""))
 	return &Codec[T]{
 		Flat: p.flat && t.Size() > 0, Name: localNumber.ReplaceAllString(t.String(), ""), Fingerprint: hash.Sum64(), Immutable: isImmutable(t),
-		HasRefs: c.hasRefs, plan: p, plans: c.order, slice: t.Kind() == reflect.Slice,
+		HasRefs: c.hasRefs, plan: p, plans: c.order,
 	}, nil
 }
 
@@ -101,10 +99,15 @@ func (c *Codec[T]) encode(v T, refs refWriter) (head, tail []byte, err error) {
 	e := &c.encoder
 	e.reset()
 	e.refs = refs
-	if c.plan.bulk != nil {
-		tail = c.plan.bulk(e, at)
-	} else {
-		c.plan.encode(e, at)
+	switch p := c.plan; {
+	case p.elementBytes > 0 && (*slice)(at).data != nil:
+		tail = (*slice)(at).bytes(p)
+		e.out = wire.AppendLength(e.out, wire.Bin, len(tail))
+	case p.kind == reflect.String && p.how == byKind:
+		tail = bytesOf(*(*string)(at))
+		e.out = wire.AppendLength(e.out, wire.Str, len(tail))
+	default:
+		e.value(p, at)
 	}
 	var zero T
 	c.value = zero
@@ -127,10 +130,8 @@ func (c *Codec[T]) Clone(v T) (T, error) {
 	}
 	c.LastBytes = len(head) + len(tail)
 	switch {
-	case len(tail) > 0 && c.plan.elementBytes > 0:
-		s := (*slice)(unsafe.Pointer(&copied))
-		s.resize(reflect.TypeFor[T](), len(tail)/c.plan.elementBytes)
-		copy(bytesAt(s.data, uintptr(len(tail))), tail)
+	case len(tail) > 0 && c.IsRun():
+		copy(c.Resize(&copied, len(tail)), tail)
 		return copied, nil
 	case len(tail) > 0:
 		head = slices.Concat(head, tail)
@@ -155,10 +156,10 @@ func (c *Codec[T]) decode(data []byte, v *T, refs refReader) (rest []byte, err e
 	}
 	// Going through c.value keeps v off the heap.
 	var zero T
-	if c.slice {
+	if c.plan.kind == reflect.Slice {
 		c.value = *v
 	}
-	c.plan.decode(d, unsafe.Pointer(&c.value))
+	d.value(c.plan, unsafe.Pointer(&c.value))
 	if d.Err == nil {
 		*v = c.value
 	}
@@ -192,28 +193,3 @@ func (c *Codec[T]) DecodeAll(data []byte, count int, batch []T) ([]T, error) {
 	}
 	return batch, nil
 }
-
-// A slice of a flat type, from LargeBytes up, is encoded as LargeHeadBytes and
-// then its memory.
-const (
-	LargeBytes     = 1 << 16
-	LargeHeadBytes = 5
-)
-
-// Memory returns all the capacity of *v, if that is a large slice of a flat type.
-func (c *Codec[T]) Memory(v *T) []byte {
-	if size := c.plan.elementBytes; size > 0 {
-		if s := (*slice)(unsafe.Pointer(v)); s.capacity*size >= LargeBytes {
-			return bytesAt(s.data, uintptr(s.capacity*size))
-		}
-	}
-	return nil
-}
-
-// SetLength is Decode for an encoding of size bytes, all of which but its head
-// is already in Memory(v).
-func (c *Codec[T]) SetLength(v *T, size int) {
-	(*slice)(unsafe.Pointer(v)).length = (size - LargeHeadBytes) / c.plan.elementBytes
-}
-
-func bytesAt(at unsafe.Pointer, size uintptr) []byte { return unsafe.Slice((*byte)(at), size) }

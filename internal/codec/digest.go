@@ -6,7 +6,6 @@ import (
 	"math/bits"
 	"net/netip"
 	"reflect"
-	"slices"
 	"time"
 	"unsafe"
 
@@ -17,32 +16,23 @@ import (
 // its Clone, and in every process. Unlike the encoding, it does not depend on
 // padding, the order of a map or the bits of a NaN. It is no stored format.
 func (c *Codec[T]) Digest(v T) (uint64, error) {
-	if c.digest == nil {
-		c.digester.funcs = map[reflect.Type]*digestFunc{}
-		c.digest = *c.digester.compile(reflect.TypeFor[T]())
-	}
 	d := &c.digester
-	d.tally = tally{}
-	c.value = v
-	c.digest(d, unsafe.Pointer(&c.value))
+	c.value, d.tally = v, tally{}
+	d.value(c.plan, unsafe.Pointer(&c.value))
 	var zero T
 	c.value, c.LastBytes = zero, 8*d.visits
 	return d.sum, d.err
 }
 
-type digestFunc func(*digester, unsafe.Pointer)
-
+// A digester takes any type, since one with methods to encode itself may hold anything.
+// Its zero value is ready for use.
 type digester struct {
 	tally
-	funcs map[reflect.Type]*digestFunc
+	// compiler has the types that lie in such a value, or in an interface.
+	compiler compiler
 	// path holds the visits in progress at depths 1, 2, 4 and so on. Meeting one of them
 	// again shows a cycle long before the limit on depth does (Brent's method).
-	path [16]visit
-}
-
-type visit struct {
-	f  *digestFunc
-	at unsafe.Pointer
+	path [16]link
 }
 
 // A tally is the state of one digest.
@@ -78,8 +68,6 @@ func (d *digester) addBytes(data []byte) {
 	d.add(last)
 }
 
-func (d *digester) addString(s string) { d.addBytes(unsafe.Slice(unsafe.StringData(s), len(s))) }
-
 func (d *digester) addFloat(f float64) {
 	if math.IsNaN(f) {
 		f = math.NaN()
@@ -87,220 +75,187 @@ func (d *digester) addFloat(f float64) {
 	d.add(math.Float64bits(f))
 }
 
-// present adds whether a value is nil, and reports that it is not.
-func (d *digester) present(isNil bool) bool {
-	if isNil {
-		d.add(0)
-	} else {
-		d.add(1)
-	}
-	return !isNil
+func (d *digester) addComplex(z complex128) {
+	d.visits++
+	d.addFloat(real(z))
+	d.addFloat(imag(z))
 }
 
-func (d *digester) nested(f *digestFunc, at unsafe.Pointer) {
+// sumOf returns the digest of what l points to.
+func (d *digester) sumOf(l link) (uint64, error) {
+	if d.tally = (tally{}); l.plan.isMap {
+		d.entries(l.plan, mapAt(l.plan, l.at))
+	} else {
+		d.run(l.plan, l.at, l.length)
+	}
+	return d.sum, d.err
+}
+
+func (d *digester) value(p *plan, at unsafe.Pointer) {
+	if p.how != byKind {
+		d.special(p, at)
+		return
+	}
+	switch p.kind {
+	case reflect.Float32:
+		d.addFloat(float64(*(*float32)(at)))
+	case reflect.Float64:
+		d.addFloat(*(*float64)(at))
+	case reflect.Complex64:
+		d.addComplex(complex128(*(*complex64)(at)))
+	case reflect.Complex128:
+		d.addComplex(*(*complex128)(at))
+	case reflect.String:
+		d.addBytes(bytesOf(*(*string)(at)))
+	case reflect.Struct:
+		for _, field := range p.fields {
+			if !field.blank {
+				d.value(field.plan, unsafe.Add(at, field.offset))
+			}
+		}
+	case reflect.Array:
+		d.run(p.element, at, p.t.Len())
+	case reflect.Slice, reflect.Pointer, reflect.Map:
+		switch l := linkAt(p, at); {
+		case l.at == nil:
+			d.add(0)
+		case l.plan.isMap && d.graph == nil:
+			d.entries(l.plan, p.valueAt(at))
+		default:
+			d.follow(l)
+		}
+	case reflect.Interface:
+		d.dynamic(p.valueAt(at).Elem())
+	case reflect.Chan, reflect.Func, reflect.UnsafePointer:
+	default:
+		if p.size == 8 {
+			d.add(*(*uint64)(at))
+		} else {
+			d.addBytes(bytesAt(at, p.size))
+		}
+	}
+}
+
+// follow adds a link that is not nil.
+func (d *digester) follow(l link) {
+	switch d.add(1 + uint64(l.length)); {
+	case l.length == 0:
+	case d.graph != nil && !l.isEmpty():
+		d.add(d.graph.number(l))
+	default:
+		d.nested(l.plan, l.at, l.length)
+	}
+}
+
+// run adds values that lie side by side.
+func (d *digester) run(p *plan, first unsafe.Pointer, length int) {
+	if p.size == 0 || length > 1 && p.flat && p.kind <= reflect.Uintptr {
+		d.addBytes(bytesAt(first, uintptr(length)*p.size))
+		return
+	}
+	d.visits += length / 2
+	for i := 0; i < length && d.err == nil; i++ {
+		d.value(p, unsafe.Add(first, uintptr(i)*p.size))
+	}
+}
+
+// nested is run for values that are reached through a pointer, slice, map or interface.
+func (d *digester) nested(p *plan, first unsafe.Pointer, length int) {
 	d.visits++
 	d.depth++
+	visit := link{first, p, length, length}
 	mark, isMark := &d.path[bits.Len(uint(d.depth))], d.depth&(d.depth-1) == 0
 	if isMark {
-		*mark = visit{f, at}
+		*mark = visit
 	}
 	switch {
 	case d.err != nil:
-	case d.depth > wire.MaxDepth, !isMark && *mark == visit{f, at}:
+	case d.depth > wire.MaxDepth, !isMark && *mark == visit:
 		d.err = wire.ErrTooDeep
 	case d.visits > MaxBytes:
 		d.err = ErrTooLarge
 	default:
-		(*f)(d, at)
+		d.run(p, first, length)
 	}
 	d.depth--
 }
 
-// compile takes any type, since one with methods to encode itself may hold anything.
-func (d *digester) compile(t reflect.Type) *digestFunc {
-	f := d.funcs[t]
-	if f != nil {
-		return f
-	}
-	f = new(digestFunc)
-	d.funcs[t] = f
-	switch treatmentOf(t) {
-	case byKind:
-		*f = d.byKind(t)
-	case byMethods:
-		*f = digestMarshaler(t, d.byKind(t))
-	case asAddress:
-		*f = func(d *digester, at unsafe.Pointer) { d.addString((*netip.Addr)(at).String()) }
-	case asRef:
-		*f = d.ofRef(t)
-	case asTime:
-		*f = func(d *digester, at unsafe.Pointer) {
-			t := (*time.Time)(at)
-			_, offset := t.Zone()
-			d.add(uint64(t.Unix()))
-			d.add(uint64(t.Nanosecond()))
-			d.add(uint64(offset))
+// entries adds up the entries' own digests, which no order changes.
+func (d *digester) entries(p *plan, m reflect.Value) {
+	before, total := d.sum, uint64(1)
+	for key, value := range entriesOf(m) {
+		d.sum = 0
+		d.nested(p.key, key, 1)
+		d.nested(p.value, value, 1)
+		d.add(0)
+		if total += d.sum; d.err != nil {
+			break
 		}
+	}
+	d.sum = before
+	d.add(total)
+}
+
+func (d *digester) dynamic(held reflect.Value) {
+	if !held.IsValid() {
+		d.add(0)
+		return
+	}
+	p := d.compiler.plans[held.Type()]
+	if p == nil {
+		p = d.compiler.compile(held.Type())
+	}
+	d.addBytes(bytesOf(p.t.String()))
+	d.nested(p, copyOf(held), 1)
+}
+
+func (d *digester) special(p *plan, at unsafe.Pointer) {
+	switch p.how {
+	case byMethods:
+		d.marshaler(p, at)
+	case asAddress:
+		d.addBytes(bytesOf((*netip.Addr)(at).String()))
+	case asRef:
+		d.ref(p, at)
+	case asTime:
+		t := (*time.Time)(at)
+		_, offset := t.Zone()
+		d.add(uint64(t.Unix()))
+		d.add(uint64(t.Nanosecond()))
+		d.add(uint64(offset))
 	case asLocation:
 		// Its other fields say when, and from which host's files, it was loaded.
-		*f = func(d *digester, at unsafe.Pointer) {
-			d.addString((*time.Location)(at).String())
-			_, offset := time.Unix(0, 0).In((*time.Location)(at)).Zone()
-			d.add(uint64(offset))
-		}
+		d.addBytes(bytesOf((*time.Location)(at).String()))
+		_, offset := time.Unix(0, 0).In((*time.Location)(at)).Zone()
+		d.add(uint64(offset))
 	default:
-		*f = func(*digester, unsafe.Pointer) {}
 	}
-	return f
 }
 
-// digestMarshaler looks at the fields of what the methods rebuild. Their bytes may
+// marshaler looks at the fields of what the methods rebuild. Their bytes may
 // follow the order of a map, and the original may hold a cache. Only where the
 // fields form a cycle must the bytes do.
-func digestMarshaler(t reflect.Type, fields digestFunc) digestFunc {
-	return func(d *digester, at unsafe.Pointer) {
-		if d.unpacked {
-			fields(d, at)
-			return
-		}
-		rebuilt := reflect.New(t)
-		data, err := reflect.NewAt(t, at).Interface().(marshaler).MarshalBinary()
-		if err == nil {
-			err = rebuilt.Interface().(marshaler).UnmarshalBinary(slices.Clone(data))
-		}
-		if err != nil {
-			d.err = err
-			return
-		}
-		before := d.tally
-		d.unpacked, d.graph = true, nil
-		fields(d, rebuilt.UnsafePointer())
-		if d.unpacked, d.graph = false, before.graph; d.err != nil {
-			d.tally = before
-			d.addBytes(data)
-		}
+func (d *digester) marshaler(p *plan, at unsafe.Pointer) {
+	if p.plain == nil {
+		d.compiler.addPlain(p)
 	}
-}
-
-func (d *digester) byKind(t reflect.Type) digestFunc {
-	switch t.Kind() {
-	case reflect.Float32:
-		return func(d *digester, at unsafe.Pointer) { d.addFloat(float64(*(*float32)(at))) }
-	case reflect.Float64:
-		return func(d *digester, at unsafe.Pointer) { d.addFloat(*(*float64)(at)) }
-	case reflect.Complex64:
-		return d.byKind(reflect.TypeFor[[2]float32]())
-	case reflect.Complex128:
-		return d.byKind(reflect.TypeFor[[2]float64]())
-	case reflect.String:
-		return func(d *digester, at unsafe.Pointer) { d.addString(*(*string)(at)) }
-	case reflect.Struct:
-		return d.ofStruct(t)
-	case reflect.Array:
-		run, length := d.ofRun(t.Elem()), t.Len()
-		return func(d *digester, at unsafe.Pointer) { run(d, at, length) }
-	case reflect.Slice:
-		run := d.ofRun(t.Elem())
-		elements := digestFunc(func(d *digester, at unsafe.Pointer) { run(d, (*slice)(at).data, (*slice)(at).length) })
-		return func(d *digester, at unsafe.Pointer) {
-			switch s := *(*slice)(at); {
-			case !d.present(s.data == nil) || !d.present(s.length == 0):
-			case d.graph != nil:
-				d.later(node{t.Elem(), s.data, s.length}, func() { run(d, s.data, s.length) })
-			default:
-				d.nested(&elements, at)
-			}
-		}
-	case reflect.Pointer:
-		target := d.compile(t.Elem())
-		return func(d *digester, at unsafe.Pointer) {
-			switch pointer := *(*unsafe.Pointer)(at); {
-			case !d.present(pointer == nil):
-			case d.graph != nil:
-				d.later(node{t.Elem(), pointer, 0}, func() { (*target)(d, pointer) })
-			default:
-				d.nested(target, pointer)
-			}
-		}
-	case reflect.Map:
-		return d.ofMap(t)
-	case reflect.Interface:
-		return func(d *digester, at unsafe.Pointer) {
-			if held := reflect.NewAt(t, at).Elem().Elem(); d.present(!held.IsValid()) {
-				value := reflect.New(held.Type())
-				value.Elem().Set(held)
-				d.addString(held.Type().String())
-				d.nested(d.compile(held.Type()), value.UnsafePointer())
-			}
-		}
-	case reflect.Chan, reflect.Func, reflect.UnsafePointer:
-		return func(*digester, unsafe.Pointer) {}
-	default:
-		size := t.Size()
-		if size == 8 {
-			return func(d *digester, at unsafe.Pointer) { d.add(*(*uint64)(at)) }
-		}
-		return func(d *digester, at unsafe.Pointer) { d.addBytes(bytesAt(at, size)) }
+	if d.unpacked {
+		d.value(p.plain, at)
+		return
 	}
-}
-
-func (d *digester) ofStruct(t reflect.Type) digestFunc {
-	var funcs []*digestFunc
-	var offsets []uintptr
-	for f := range t.Fields() {
-		if !skipped(f) && f.Name != "_" {
-			funcs, offsets = append(funcs, d.compile(f.Type)), append(offsets, f.Offset)
-		}
+	data, err := reflect.NewAt(p.t, at).Interface().(marshaler).MarshalBinary()
+	if err == nil {
+		at, err = unmarshal(p.t, data)
 	}
-	return func(d *digester, at unsafe.Pointer) {
-		for i, f := range funcs {
-			(*f)(d, unsafe.Add(at, offsets[i]))
-		}
+	if err != nil {
+		d.err = err
+		return
 	}
-}
-
-// ofRun returns the digest of elements that lie side by side.
-func (d *digester) ofRun(t reflect.Type) func(d *digester, first unsafe.Pointer, length int) {
-	element, size := d.compile(t), int(t.Size())
-	if size == 0 || (isFlat(t) && t.Kind() <= reflect.Uintptr) {
-		return func(d *digester, first unsafe.Pointer, length int) {
-			d.add(uint64(length))
-			d.addBytes(bytesAt(first, uintptr(length*size)))
-		}
-	}
-	return func(d *digester, first unsafe.Pointer, length int) {
-		d.add(uint64(length))
-		d.visits += length / 2
-		for i := 0; i < length && d.err == nil; i++ {
-			(*element)(d, unsafe.Add(first, i*size))
-		}
-	}
-}
-
-// ofMap adds up the entries' own digests, which no order changes.
-func (d *digester) ofMap(t reflect.Type) digestFunc {
-	ofKey, ofValue := d.compile(t.Key()), d.compile(t.Elem())
-	return func(d *digester, at unsafe.Pointer) {
-		m := reflect.NewAt(t, at).Elem()
-		if !d.present(m.IsNil()) {
-			return
-		}
-		if d.graph != nil {
-			d.laterMap(t, m.UnsafePointer(), ofKey, ofValue)
-			return
-		}
-		before, entries := d.sum, uint64(0)
-		key, value := reflect.New(t.Key()), reflect.New(t.Elem())
-		for entry := m.MapRange(); d.err == nil && entry.Next(); {
-			key.Elem().SetIterKey(entry)
-			value.Elem().SetIterValue(entry)
-			d.sum = 0
-			d.nested(ofKey, key.UnsafePointer())
-			d.nested(ofValue, value.UnsafePointer())
-			d.add(0)
-			entries += d.sum
-		}
-		d.sum = before
-		d.add(entries)
+	before := d.tally
+	d.unpacked, d.graph = true, nil
+	d.value(p.plain, at)
+	if d.unpacked, d.graph = false, before.graph; d.err != nil {
+		d.tally = before
+		d.addBytes(data)
 	}
 }

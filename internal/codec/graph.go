@@ -50,18 +50,16 @@ func (w *graphWriter) write(e *encoder, root unsafe.Pointer, b *batch, clip bool
 		e.fail(b.checkCycles(w.links.list))
 	}
 	if e.err == nil {
-		b.plan.encode(e, root)
+		e.value(b.plan, root)
 	}
 	for i := 0; i < len(w.queue) && e.fits(0); i++ {
 		switch r := w.queue[i]; {
 		case r.isMap:
-			r.plan.encodeEntries(e, mapAt(r.plan, r.at))
+			e.entries(r.plan, mapAt(r.plan, r.at))
 		case r.plan == nil:
 			e.write(bytesAt(r.at, uintptr(r.filled)))
 		default:
-			for j := uintptr(0); j < uintptr(r.filled) && e.err == nil; j++ {
-				e.nested(r.plan, unsafe.Add(r.at, j*r.plan.size))
-			}
+			e.nested(r.plan, r.at, r.filled)
 		}
 	}
 	if last := unsafe.Add(b.first, uintptr(b.count-1)*b.plan.size); e.err == nil && len(w.regions) > 0 && root != last {
@@ -148,17 +146,15 @@ var errBadView = errors.New("a slice, pointer or map does not fit the memory tha
 
 func (g *graphReader) read(d *decoder, p *plan, root unsafe.Pointer) {
 	d.graph, g.regions = g, []region{regionOf(pointerLink(p, root), 1)}
-	p.decode(d, root)
+	d.value(p, root)
 	for i := 1; i < len(g.regions) && d.Err == nil; i++ {
 		switch r := g.regions[i]; {
 		case r.isMap:
-			r.plan.decodeEntries(d, mapAt(r.plan, r.at))
+			d.entries(r.plan, mapAt(r.plan, r.at))
 		case r.plan == nil:
 			copy(bytesAt(r.at, uintptr(r.filled)), d.Take(r.filled))
 		default:
-			for j := uintptr(0); j < uintptr(r.filled) && d.Err == nil; j++ {
-				d.nested(r.plan, unsafe.Add(r.at, j*r.plan.size))
-			}
+			d.nested(r.plan, r.at, r.filled)
 		}
 	}
 }

@@ -3,6 +3,7 @@ package codec
 import (
 	"cmp"
 	"math/bits"
+	"reflect"
 	"slices"
 	"unsafe"
 )
@@ -18,11 +19,14 @@ type link struct {
 
 func pointerLink(target *plan, at unsafe.Pointer) link { return link{at, target, 1, 1} }
 
-func sliceLink(element *plan, s *slice) link {
-	return link{s.data, element, s.length, s.capacity}
+// linkAt reads a pointer, slice or map of plan p.
+func linkAt(p *plan, at unsafe.Pointer) link {
+	if p.kind != reflect.Slice {
+		return pointerLink(p.element, *(*unsafe.Pointer)(at))
+	}
+	s := (*slice)(at)
+	return link{s.data, p.element, s.length, s.capacity}
 }
-
-func mapLink(p *plan, m unsafe.Pointer) link { return link{m, p.entries, 1, 1} }
 
 // isEmpty reports whether the link reaches no memory. Its address then means nothing.
 func (l link) isEmpty() bool { return l.at == nil || l.capacity == 0 || l.plan.size == 0 }

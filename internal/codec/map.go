@@ -3,72 +3,56 @@ package codec
 import (
 	"errors"
 	"fmt"
+	"iter"
 	"reflect"
+	"slices"
 	"unsafe"
-
-	"github.com/vmihailenco/msgpack/v5/msgpcode"
 
 	"github.com/ftrun/ftrun/internal/wire"
 )
 
-func (c *compiler) planMap(p *plan, t reflect.Type) error {
-	keyPlan, err := c.compile(t.Key())
-	if err != nil {
-		return err
-	}
-	valuePlan, err := c.compile(t.Elem())
-	if err != nil {
-		return err
-	}
-	exactKeys := isImmutable(t.Key())
-	p.entries = &plan{t: t, size: 1, refers: true, isMap: true, element: valuePlan}
-	p.encode = func(e *encoder, at unsafe.Pointer) {
-		if m := *(*unsafe.Pointer)(at); m == nil {
-			e.out = append(e.out, msgpcode.Nil)
-		} else if e.graph == nil || !e.graph.link(e, mapLink(p, m), false) {
-			p.entries.encodeEntries(e, reflect.NewAt(t, at).Elem())
+// entriesOf yields the addresses of a copy of each key and value, which the next overwrites.
+func entriesOf(m reflect.Value) iter.Seq2[unsafe.Pointer, unsafe.Pointer] {
+	return func(yield func(key, value unsafe.Pointer) bool) {
+		key, value := reflect.New(m.Type().Key()), reflect.New(m.Type().Elem())
+		var entry reflect.MapIter
+		for entry.Reset(m); entry.Next(); {
+			key.Elem().SetIterKey(&entry)
+			value.Elem().SetIterValue(&entry)
+			if !yield(key.UnsafePointer(), value.UnsafePointer()) {
+				return
+			}
 		}
 	}
-	p.entries.encodeEntries = func(e *encoder, m reflect.Value) {
-		if !exactKeys {
-			e.fail(checkKeys(m, keyPlan))
-		}
-		e.out = wire.AppendLength(e.out, wire.Map, m.Len())
-		key, value := reflect.New(t.Key()), reflect.New(t.Elem())
-		for entry := m.MapRange(); e.err == nil && entry.Next(); {
-			key.Elem().SetIterKey(entry)
-			value.Elem().SetIterValue(entry)
-			e.nested(keyPlan, key.UnsafePointer())
-			e.nested(valuePlan, value.UnsafePointer())
+}
+
+func (e *encoder) entries(p *plan, m reflect.Value) {
+	if !p.exactKeys {
+		e.fail(checkKeys(m, p.key))
+	}
+	e.out = wire.AppendLength(e.out, wire.Map, m.Len())
+	for key, value := range entriesOf(m) {
+		e.nested(p.key, key, 1)
+		if e.nested(p.value, value, 1); e.err != nil {
+			return
 		}
 	}
-	p.decode = func(d *decoder, at unsafe.Pointer) {
-		m := reflect.NewAt(t, at).Elem()
-		if m.SetZero(); d.marked(markView) {
-			*(*unsafe.Pointer)(at) = d.graph.view(d, mapLink(p, nil), false).at
-		} else if !d.Nil() {
-			m.Set(reflect.MakeMap(t))
-			p.entries.decodeEntries(d, m)
-		}
+}
+
+func (d *decoder) entries(p *plan, m reflect.Value) {
+	entries := d.Length(wire.Map)
+	key, value := reflect.New(p.key.t), reflect.New(p.value.t)
+	for i := 0; i < entries && d.Err == nil; i++ {
+		key.Elem().SetZero()
+		value.Elem().SetZero()
+		d.nested(p.key, key.UnsafePointer(), 1)
+		d.nested(p.value, value.UnsafePointer(), 1)
+		d.insert(m, key.Elem(), value.Elem())
 	}
-	p.entries.decodeEntries = func(d *decoder, m reflect.Value) {
-		entries := d.Length(wire.Map)
-		key, value := reflect.New(t.Key()), reflect.New(t.Elem())
-		for i := 0; i < entries && d.Err == nil; i++ {
-			key.Elem().SetZero()
-			value.Elem().SetZero()
-			d.nested(keyPlan, key.UnsafePointer())
-			d.nested(valuePlan, value.UnsafePointer())
-			d.insert(m, key.Elem(), value.Elem())
-		}
-	}
-	return nil
 }
 
 // mapAt returns the map of plan p whose memory is the pointer m.
-func mapAt(p *plan, m unsafe.Pointer) reflect.Value {
-	return reflect.NewAt(p.t, unsafe.Pointer(&m)).Elem()
-}
+func mapAt(p *plan, m unsafe.Pointer) reflect.Value { return p.valueAt(unsafe.Pointer(&m)) }
 
 // checkKeys refuses a map in which the receiver could not find each entry.
 func checkKeys(m reflect.Value, keyPlan *plan) error {
@@ -78,18 +62,18 @@ func checkKeys(m reflect.Value, keyPlan *plan) error {
 	var e encoder
 	for entry := m.MapRange(); entry.Next(); {
 		key.Elem().SetIterKey(entry)
-		if holdsPointer(key.Elem()) {
+		if holdsPointer(keyPlan, key.UnsafePointer()) {
 			return fmt.Errorf("a key of a %v holds a pointer, which would equal no other in the receiver", t)
 		}
 		e.reset()
-		keyPlan.encode(&e, key.UnsafePointer())
+		e.value(keyPlan, key.UnsafePointer())
 		data, err := e.finish(0)
 		if err != nil {
 			return err
 		}
 		d := decoder{Cursor: wire.Cursor{Rest: data}}
 		key.Elem().SetZero()
-		keyPlan.decode(&d, key.UnsafePointer())
+		d.value(keyPlan, key.UnsafePointer())
 		if d.insert(arrived, key.Elem(), reflect.ValueOf(true)); d.Err != nil {
 			return fmt.Errorf("in a %v: %w", t, d.Err)
 		}
@@ -98,27 +82,20 @@ func checkKeys(m reflect.Value, keyPlan *plan) error {
 }
 
 // holdsPointer reports whether a key is compared by an address that would be copied.
-func holdsPointer(key reflect.Value) bool {
-	t := key.Type()
-	if treatmentOf(t) != byKind {
+func holdsPointer(p *plan, key unsafe.Pointer) bool {
+	switch {
+	case p.how != byKind:
 		return false
-	}
-	switch t.Kind() {
-	case reflect.Struct:
-		for f, value := range key.Fields() {
-			if !skipped(f) && holdsPointer(value) {
+	case p.kind == reflect.Struct:
+		return slices.ContainsFunc(p.fields, func(f part) bool { return holdsPointer(f.plan, unsafe.Add(key, f.offset)) })
+	case p.kind == reflect.Array:
+		for i := range uintptr(p.t.Len()) {
+			if holdsPointer(p.element, unsafe.Add(key, i*p.element.size)) {
 				return true
 			}
 		}
-	case reflect.Array:
-		for i := range key.Len() {
-			if holdsPointer(key.Index(i)) {
-				return true
-			}
-		}
-	default:
 	}
-	return t.Kind() == reflect.Pointer && !key.IsNil()
+	return p.kind == reflect.Pointer && *(*unsafe.Pointer)(key) != nil
 }
 
 // insert adds an entry whose key must be new.

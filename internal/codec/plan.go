@@ -1,57 +1,64 @@
 package codec
 
 import (
+	"cmp"
 	"fmt"
 	"reflect"
 	"strings"
 	"unsafe"
-
-	"github.com/vmihailenco/msgpack/v5/msgpcode"
-
-	"github.com/ftrun/ftrun/internal/wire"
 )
 
-// A plan encodes and decodes the value of one type at an address.
+// A plan describes a type to the encoder, the decoder, the survey and the digester,
+// each of which walks a value by its address.
 type plan struct {
-	encode func(*encoder, unsafe.Pointer)
-	decode func(*decoder, unsafe.Pointer)
-	// bulk is set for values that end in one run of memory. It encodes what comes
-	// before the run, and returns the run.
-	bulk func(*encoder, unsafe.Pointer) []byte
-	flat bool
-	// elementBytes is set for a slice of a flat type.
-	elementBytes int
-
 	t    reflect.Type
 	kind reflect.Kind
 	size uintptr
-	// refers says that links lie in the value, and opaque that it does not travel by its kind.
-	refers, opaque bool
+	how  treatment
+	// refers says that links lie in the value.
+	flat, refers bool
+	// err names the part of the type that cannot be sent.
+	err error
+
 	// fields are those of a struct that travel.
 	fields []part
-	// element is set for an array, a slice, a pointer or a map's entries.
+	// element is set for an array, a slice, a pointer or a map.
 	element *plan
-	// entries, for a map, stands for the memory that it points to. That plan has isMap
-	// set, and the two functions in place of encode and decode.
-	entries       *plan
-	isMap         bool
-	encodeEntries func(*encoder, reflect.Value)
-	decodeEntries func(*decoder, reflect.Value)
+	// elementBytes is set for a slice of a flat type.
+	elementBytes int
+	// isMap marks the element of a map, which stands for the memory that the map points to.
+	// It has the plans of the keys and values. exactKeys says that each key arrives equal.
+	isMap, exactKeys bool
+	key, value       *plan
+	// plain is the plan that a type with a treatment would have without it, where needed.
+	plain *plan
+}
+
+// A part is a field of a struct.
+type part struct {
+	plan   *plan
+	offset uintptr
+	blank  bool
 }
 
 // base returns the plan of an array's innermost elements, or else p.
 func (p *plan) base() *plan {
-	for p.kind == reflect.Array && !p.opaque {
+	for p.kind == reflect.Array && p.how == byKind {
 		p = p.element
 	}
 	return p
 }
 
-func (p *plan) setBulk(bulk func(*encoder, unsafe.Pointer) []byte) {
-	p.bulk = bulk
-	p.encode = func(e *encoder, at unsafe.Pointer) { e.write(bulk(e, at)) }
+func (p *plan) valueAt(at unsafe.Pointer) reflect.Value { return reflect.NewAt(p.t, at).Elem() }
+
+// copyOf returns the address of a shallow copy of v.
+func copyOf(v reflect.Value) unsafe.Pointer {
+	copied := reflect.New(v.Type())
+	copied.Elem().Set(v)
+	return copied.UnsafePointer()
 }
 
+// A compiler makes plans, also of types that cannot be sent. Its zero value is ready for use.
 type compiler struct {
 	// plans holds a type from the start of its compilation, which ends recursion.
 	plans map[reflect.Type]*plan
@@ -62,277 +69,106 @@ type compiler struct {
 	hasRefs bool
 }
 
-func (c *compiler) compile(t reflect.Type) (*plan, error) {
+func (c *compiler) compile(t reflect.Type) *plan {
 	fmt.Fprintln(&c.layout, t, t.Kind())
 	if p := c.plans[t]; p != nil {
-		return p, nil
+		return p
 	}
-	p := &plan{flat: isFlat(t), t: t, kind: t.Kind(), size: t.Size()}
-	p.refers = !p.flat && refers(t)
+	if c.plans == nil {
+		c.plans = map[reflect.Type]*plan{}
+	}
+	p := &plan{t: t, kind: t.Kind(), size: t.Size(), how: treatmentOf(t), flat: isFlat(t), refers: refers(t)}
 	c.plans[t], c.order = p, append(c.order, p)
-	if how := treatmentOf(t); how != byKind {
-		p.opaque = true
-		fmt.Fprintln(&c.layout, how)
-		return p, c.planSpecial(p, t, how)
+	if p.how == byKind {
+		c.addParts(p)
+		return p
 	}
+	fmt.Fprintln(&c.layout, p.how)
+	switch p.how {
+	case asRef:
+		pointer := c.compile(t.Field(1).Type)
+		p.fields, p.err, c.hasRefs = []part{{plan: pointer}}, pointer.err, true
+	case asLocation:
+		c.addPlain(p)
+	default:
+	}
+	return p
+}
+
+func (c *compiler) addPlain(p *plan) {
+	p.plain = &plan{t: p.t, kind: p.kind, size: p.size}
+	c.addParts(p.plain)
+}
+
+func (c *compiler) addParts(p *plan) {
 	if p.flat {
-		fmt.Fprintln(&c.layout, t.Size())
+		fmt.Fprintln(&c.layout, p.size)
 	}
-	var err error
-	switch t.Kind() {
-	case reflect.String:
-		planString(p)
+	switch t := p.t; p.kind {
 	case reflect.Struct:
-		err = c.planStruct(p, t)
-	case reflect.Interface:
-		err = planInterface(p, t)
+		c.addFields(p)
 	case reflect.Map:
-		err = c.planMap(p, t)
+		key, value := c.compile(t.Key()), c.compile(t.Elem())
+		p.element = &plan{t: t, size: 1, refers: true, isMap: true, exactKeys: isImmutable(key.t), key: key, value: value}
+		p.err = cmp.Or(key.err, value.err)
 	case reflect.Array, reflect.Slice, reflect.Pointer:
-		err = c.planContainer(p, t)
+		p.element = c.compile(t.Elem())
+		p.err = p.element.err
+		if p.kind == reflect.Array {
+			fmt.Fprintln(&c.layout, t.Len())
+		} else if p.kind == reflect.Slice && p.element.flat {
+			p.elementBytes = int(p.element.size)
+		}
+	case reflect.Interface:
+		if t.NumMethod() > 0 {
+			p.err = fmt.Errorf("the receiver could not tell which type is behind the interface %v", t)
+		}
+	case reflect.Chan, reflect.Func, reflect.UnsafePointer:
+		p.err = fmt.Errorf("a %v cannot leave its process", t)
 	default:
-		if !p.flat {
-			err = fmt.Errorf("a %v cannot leave its process", t)
-		}
-	}
-	if p.flat {
-		planFlat(p, t.Size())
-	}
-	return p, err
-}
-
-func skipped(f reflect.StructField) bool { return f.Tag.Get("msgpack") == "-" }
-
-func isFlat(t reflect.Type) bool { return consistsOf(t, isNumber) }
-
-// A type with methods to encode itself may arrive as something else than its fields.
-func isImmutable(t reflect.Type) bool {
-	return consistsOf(t, func(t reflect.Type) bool { return isNumber(t) || t.Kind() == reflect.String || IsRef(t) }) &&
-		!contains(t, func(t reflect.Type) bool { return treatmentOf(t) != byKind && !IsRef(t) })
-}
-
-func isNumber(t reflect.Type) bool { return t.Kind() >= reflect.Bool && t.Kind() <= reflect.Complex128 }
-
-// consistsOf reports whether t is arrays and structs of such leaves, all of which travel.
-func consistsOf(t reflect.Type, leaf func(reflect.Type) bool) bool {
-	if how := knownTreatment(t); how != byKind {
-		return how == asRef && leaf(t)
-	}
-	switch t.Kind() {
-	case reflect.Array:
-		return consistsOf(t.Elem(), leaf)
-	case reflect.Struct:
-		for f := range t.Fields() {
-			if skipped(f) || !consistsOf(f.Type, leaf) {
-				return false
-			}
-		}
-		return true
-	default:
-		return leaf(t)
 	}
 }
 
-// contains reports whether t, or a field or element that travels inside it, matches.
-func contains(t reflect.Type, match func(reflect.Type) bool) bool {
-	if match(t) {
-		return true
-	}
-	if t.Kind() == reflect.Struct {
-		for f := range t.Fields() {
-			if !skipped(f) && contains(f.Type, match) {
-				return true
-			}
-		}
-	}
-	return t.Kind() == reflect.Array && contains(t.Elem(), match)
-}
-
-func planFlat(p *plan, size uintptr) {
-	p.encode = func(e *encoder, at unsafe.Pointer) {
-		e.out = wire.AppendLength(e.out, wire.Bin, int(size))
-		e.write(bytesAt(at, size))
-	}
-	p.decode = func(d *decoder, at unsafe.Pointer) {
-		d.expect(wire.Bin, int(size))
-		copy(bytesAt(at, size), d.Take(int(size)))
-	}
-}
-
-func planString(p *plan) {
-	p.setBulk(func(e *encoder, at unsafe.Pointer) []byte {
-		s := *(*string)(at)
-		e.out = wire.AppendLength(e.out, wire.Str, len(s))
-		return unsafe.Slice(unsafe.StringData(s), len(s))
-	})
-	p.decode = func(d *decoder, at unsafe.Pointer) { *(*string)(at) = string(d.Take(d.Length(wire.Str))) }
-}
-
-// A part is a field of a struct, or an element of an array.
-type part struct {
-	plan   *plan
-	offset uintptr
-}
-
-func planParts(p *plan, count int, partAt func(i int) part) {
-	p.encode = func(e *encoder, at unsafe.Pointer) {
-		e.out = wire.AppendLength(e.out, wire.Array, count)
-		for i := 0; i < count && e.fits(0); i++ {
-			part := partAt(i)
-			part.plan.encode(e, unsafe.Add(at, part.offset))
-		}
-	}
-	p.decode = func(d *decoder, at unsafe.Pointer) {
-		d.expect(wire.Array, count)
-		for i := range count {
-			part := partAt(i)
-			part.plan.decode(d, unsafe.Add(at, part.offset))
-		}
-	}
-}
-
-func (c *compiler) planStruct(p *plan, t reflect.Type) error {
-	var fields []part
-	for f := range t.Fields() {
+func (c *compiler) addFields(p *plan) {
+	for f := range p.t.Fields() {
 		if skipped(f) {
 			continue
 		}
 		if fmt.Fprintln(&c.layout, f.Name); p.flat {
 			fmt.Fprintln(&c.layout, f.Offset)
 		}
-		field, err := c.compile(f.Type)
-		if err != nil {
-			return fmt.Errorf("field %s of %v: %w", f.Name, t, err)
+		field := c.compile(f.Type)
+		if p.err == nil && field.err != nil {
+			p.err = fmt.Errorf("field %s of %v: %w", f.Name, p.t, field.err)
 		}
-		fields = append(fields, part{field, f.Offset})
+		p.fields = append(p.fields, part{field, f.Offset, f.Name == "_"})
 	}
-	fmt.Fprintln(&c.layout, len(fields))
-	p.fields = fields
-	planParts(p, len(fields), func(i int) part { return fields[i] })
-	return nil
+	fmt.Fprintln(&c.layout, len(p.fields))
 }
 
-func (c *compiler) planContainer(p *plan, t reflect.Type) error {
-	element, err := c.compile(t.Elem())
-	if err != nil {
-		return err
-	}
-	p.element = element
-	switch size := t.Elem().Size(); {
-	case t.Kind() == reflect.Array:
-		fmt.Fprintln(&c.layout, t.Len())
-		planParts(p, t.Len(), func(i int) part { return part{element, uintptr(i) * size} })
-	case t.Kind() == reflect.Pointer:
-		planPointer(p, t.Elem(), element)
-	case element.flat && size > 0:
-		planFlatSlice(p, t)
+func skipped(f reflect.StructField) bool { return f.Tag.Get("msgpack") == "-" }
+
+func isFlat(t reflect.Type) bool { return knownTreatment(t) == byKind && consistsOf(t, isFlat) }
+
+// A type with methods to encode itself may arrive as something else than its fields.
+func isImmutable(t reflect.Type) bool {
+	return isRef(t) || treatmentOf(t) == byKind && (t.Kind() == reflect.String || consistsOf(t, isImmutable))
+}
+
+// consistsOf reports whether t is a number, or an array or struct whose parts all match
+// and travel.
+func consistsOf(t reflect.Type, match func(reflect.Type) bool) bool {
+	switch t.Kind() {
+	case reflect.Array:
+		return match(t.Elem())
+	case reflect.Struct:
+		for f := range t.Fields() {
+			if skipped(f) || !match(f.Type) {
+				return false
+			}
+		}
+		return true
 	default:
-		planSlice(p, t, element)
-	}
-	return nil
-}
-
-// A pointer is nil, or an array of the one value that it points to.
-func planPointer(p *plan, t reflect.Type, target *plan) {
-	p.encode = func(e *encoder, at unsafe.Pointer) {
-		if pointer := *(*unsafe.Pointer)(at); pointer == nil {
-			e.out = append(e.out, msgpcode.Nil)
-		} else if e.graph == nil || !e.graph.link(e, pointerLink(target, pointer), false) {
-			e.out = wire.AppendLength(e.out, wire.Array, 1)
-			e.nested(target, pointer)
-		}
-	}
-	p.decode = func(d *decoder, at unsafe.Pointer) {
-		var pointer unsafe.Pointer
-		if d.marked(markView) {
-			pointer = d.graph.view(d, link{plan: target}, false).at
-		} else if !d.Nil() {
-			d.expect(wire.Array, 1)
-			pointer = reflect.New(t).UnsafePointer()
-			d.nested(target, pointer)
-		}
-		*(*unsafe.Pointer)(at) = pointer
-	}
-}
-
-// slice is the memory of any slice.
-type slice struct {
-	data             unsafe.Pointer
-	length, capacity int
-}
-
-func (s *slice) resize(t reflect.Type, length int) {
-	if s.data == nil || length > s.capacity {
-		s.data, s.capacity = reflect.MakeSlice(t, length, length).UnsafePointer(), length
-	}
-	s.length = length
-}
-
-func planFlatSlice(p *plan, t reflect.Type) {
-	size := int(t.Elem().Size())
-	p.elementBytes = size
-	p.setBulk(func(e *encoder, at unsafe.Pointer) []byte {
-		s := (*slice)(at)
-		if s.data == nil {
-			e.out = append(e.out, msgpcode.Nil)
-			return nil
-		}
-		e.out = wire.AppendLength(e.out, wire.Bin, s.length*size)
-		return bytesAt(s.data, uintptr(s.length*size))
-	})
-	p.encode = func(e *encoder, at unsafe.Pointer) {
-		if e.graph == nil || !e.graph.link(e, sliceLink(p.element, (*slice)(at)), true) {
-			e.write(p.bulk(e, at))
-		}
-	}
-	p.decode = func(d *decoder, at unsafe.Pointer) {
-		s := (*slice)(at)
-		if d.graph != nil && d.graph.slice(d, p, s) {
-			return
-		}
-		if d.Nil() {
-			*s = slice{}
-			return
-		}
-		run := d.Take(d.Length(wire.Bin))
-		if len(run)%size != 0 {
-			d.Fail(fmt.Errorf("%d bytes are no %v", len(run), t))
-			return
-		}
-		s.resize(t, len(run)/size)
-		copy(bytesAt(s.data, uintptr(len(run))), run)
-	}
-}
-
-func planSlice(p *plan, t reflect.Type, element *plan) {
-	size := int(t.Elem().Size())
-	p.encode = func(e *encoder, at unsafe.Pointer) {
-		s := (*slice)(at)
-		if s.data == nil {
-			e.out = append(e.out, msgpcode.Nil)
-			return
-		}
-		if e.graph != nil && e.graph.link(e, sliceLink(element, s), true) {
-			return
-		}
-		e.out = wire.AppendLength(e.out, wire.Array, s.length)
-		for i := 0; i < s.length && e.err == nil; i++ {
-			e.nested(element, unsafe.Add(s.data, i*size))
-		}
-	}
-	p.decode = func(d *decoder, at unsafe.Pointer) {
-		s := (*slice)(at)
-		if d.graph != nil && d.graph.slice(d, p, s) {
-			return
-		}
-		if d.Nil() {
-			*s = slice{}
-			return
-		}
-		s.resize(t, d.Length(wire.Array))
-		reflect.NewAt(t, at).Elem().Clear()
-		for i := range s.length {
-			d.nested(element, unsafe.Add(s.data, i*size))
-		}
+		return t.Kind() >= reflect.Bool && t.Kind() <= reflect.Complex128
 	}
 }

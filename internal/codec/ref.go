@@ -1,6 +1,7 @@
 package codec
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"reflect"
@@ -24,7 +25,7 @@ type Ref[T any] struct {
 
 type cell[T any] struct {
 	// digest is zero until it is known. It comes first, so that it is found without T.
-	digest atomic.Uint64 `msgpack:"-"` //nolint:unused // ofRef reaches it by its address
+	digest atomic.Uint64 `msgpack:"-"` //nolint:unused // digester.ref reaches it by its address
 	value  T
 }
 
@@ -39,17 +40,15 @@ func (r Ref[T]) Get() (v T) {
 	return v
 }
 
-// IsRef reports whether t is a Ref. Its memory is then one pointer, which the copies
+// isRef reports whether t is a Ref. Its memory is then one pointer, which the copies
 // of a Ref have in common.
-func IsRef(t reflect.Type) bool {
+func isRef(t reflect.Type) bool {
 	return t.PkgPath() == reflect.TypeFor[plan]().PkgPath() && strings.HasPrefix(t.Name(), "Ref[")
 }
 
-func cellType(ref reflect.Type) reflect.Type { return ref.Field(1).Type.Elem() }
-
 // A refAt is a Ref that is not zero.
 type refAt struct {
-	t    reflect.Type
+	plan *plan
 	cell unsafe.Pointer
 }
 
@@ -96,87 +95,67 @@ type refReader struct {
 // A Ref is nil, [label, value], or [label] if the receiver has the value. A label
 // has a fixed width, so that the order of a map cannot change the length. In the
 // stored form a Ref is a pointer like any other.
-func (c *compiler) planRef(p *plan, t reflect.Type) error {
-	c.hasRefs = true
-	pointer, err := c.compile(t.Field(1).Type)
-	p.fields = []part{{pointer, 0}}
-	p.encode = func(e *encoder, at unsafe.Pointer) {
-		r := refAt{t, *(*unsafe.Pointer)(at)}
-		switch {
-		case e.graph != nil:
-			pointer.encode(e, at)
-			return
-		case r.cell == nil:
-			e.out = append(e.out, msgpcode.Nil)
-			return
-		case e.refs.aside:
-			e.out, e.refs.list = wire.AppendLength(e.out, wire.Array, 0), append(e.refs.list, r)
-			return
-		}
+func (e *encoder) ref(p *plan, at unsafe.Pointer) {
+	switch r, pointer := (refAt{p, *(*unsafe.Pointer)(at)}), p.fields[0].plan; {
+	case e.graph != nil || r.cell == nil:
+		e.link(pointer, at)
+	case e.refs.aside:
+		e.out, e.refs.list = wire.AppendLength(e.out, wire.Array, 0), append(e.refs.list, r)
+	default:
 		label, needed, err := e.refs.label(r)
 		e.fail(err)
-		length := 1
+		values := 0
 		if needed {
-			length = 2
+			values = 1
 		}
-		e.out = binary.BigEndian.AppendUint64(append(wire.AppendLength(e.out, wire.Array, length), msgpcode.Uint64), label)
-		if needed {
-			e.nested(pointer.element, r.cell)
-		}
+		e.out = binary.BigEndian.AppendUint64(append(wire.AppendLength(e.out, wire.Array, 1+values), msgpcode.Uint64), label)
+		e.nested(pointer.element, r.cell, values)
 	}
-	p.decode = func(d *decoder, at unsafe.Pointer) {
-		if d.graph != nil {
-			pointer.decode(d, at)
-			return
-		}
-		cell := (*unsafe.Pointer)(at)
-		if *cell = nil; d.Nil() {
-			return
-		}
-		switch length := d.Length(wire.Array); {
-		case length == 0 && len(d.refs.list) > 0:
-			*cell, d.refs.list = d.refs.list[0].cell, d.refs.list[1:]
-		case length == 1:
-			*cell = d.refs.cells[refKey{t, d.Uint()}]
-		case length == 2:
-			key, arrived := refKey{t, d.Uint()}, reflect.New(cellType(t)).UnsafePointer()
-			if d.refs.cells == nil {
-				d.refs.cells = map[refKey]unsafe.Pointer{}
-			}
-			// A value that came before, from another peer, is kept in place of this one.
-			if d.refs.cells[key] == nil {
-				d.refs.cells[key] = arrived
-			}
-			*cell = d.refs.cells[key]
-			d.nested(pointer.element, arrived)
-		}
-		if *cell == nil {
-			d.Fail(fmt.Errorf("the value of a %v is missing", t))
-		}
-	}
-	return err
 }
 
-func (d *digester) ofRef(t reflect.Type) digestFunc {
-	value, pointer := d.compile(cellType(t)), d.compile(t.Field(1).Type)
-	return func(d *digester, at unsafe.Pointer) {
-		if d.graph != nil {
-			(*pointer)(d, at)
-			return
-		}
-		cell := *(*unsafe.Pointer)(at)
-		if !d.present(cell == nil) {
-			return
-		}
-		known := (*atomic.Uint64)(cell)
-		if known.Load() == 0 {
-			sum, visits := d.sum, d.visits
-			d.sum, d.visits = 0, 0
-			if d.nested(value, cell); d.err == nil {
-				known.Store(max(d.sum, 1))
-			}
-			d.sum, d.visits = sum, visits
-		}
-		d.add(known.Load())
+func (d *decoder) ref(p *plan, at unsafe.Pointer) {
+	cell, pointer := (*unsafe.Pointer)(at), p.fields[0].plan
+	if d.graph != nil {
+		*cell = d.pointer(pointer)
+		return
 	}
+	if *cell = nil; d.Nil() {
+		return
+	}
+	switch length := d.Length(wire.Array); {
+	case length == 0 && len(d.refs.list) > 0:
+		*cell, d.refs.list = d.refs.list[0].cell, d.refs.list[1:]
+	case length == 1:
+		*cell = d.refs.cells[refKey{p.t, d.Uint()}]
+	case length == 2:
+		key, arrived := refKey{p.t, d.Uint()}, reflect.New(pointer.element.t).UnsafePointer()
+		if d.refs.cells == nil {
+			d.refs.cells = map[refKey]unsafe.Pointer{}
+		}
+		// A value that came before, from another peer, is kept in place of this one.
+		*cell = cmp.Or(d.refs.cells[key], arrived)
+		d.refs.cells[key] = *cell
+		d.nested(pointer.element, arrived, 1)
+	}
+	if *cell == nil {
+		d.Fail(fmt.Errorf("the value of a %v is missing", p.t))
+	}
+}
+
+func (d *digester) ref(p *plan, at unsafe.Pointer) {
+	cell, pointer := *(*unsafe.Pointer)(at), p.fields[0].plan
+	if d.graph != nil || cell == nil {
+		d.value(pointer, at)
+		return
+	}
+	known := (*atomic.Uint64)(cell)
+	if known.Load() == 0 {
+		sum, visits := d.sum, d.visits
+		d.sum, d.visits = 0, 0
+		if d.nested(pointer.element, cell, 1); d.err == nil {
+			known.Store(max(d.sum, 1))
+		}
+		d.sum, d.visits = sum, visits
+	}
+	d.add(known.Load())
 }

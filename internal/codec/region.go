@@ -212,7 +212,7 @@ func (r *region) locate(offset, size uintptr, l link) position {
 		if offset %= outer.size; offset == 0 && alike(outer, inner) {
 			return within
 		}
-		if offset+size > outer.size || !outer.opaque && outer.kind != reflect.Struct {
+		if offset+size > outer.size || outer.how == byKind && outer.kind != reflect.Struct {
 			return misplaced
 		}
 		i := slices.IndexFunc(outer.fields, func(f part) bool { return f.offset <= offset && offset+size <= f.offset+f.plan.size })

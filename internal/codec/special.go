@@ -38,19 +38,16 @@ const (
 	onlyZero treatment = "zero"
 )
 
-var knownStructs = []struct {
-	t   reflect.Type
-	how treatment
-}{
-	{reflect.TypeFor[time.Time](), asTime},
-	{reflect.TypeFor[time.Location](), asLocation},
-	{reflect.TypeFor[netip.Addr](), asAddress},
-	{reflect.TypeFor[sync.Mutex](), asLock},
-	{reflect.TypeFor[sync.RWMutex](), asLock},
-	{reflect.TypeFor[sync.WaitGroup](), onlyZero},
-	{reflect.TypeFor[maphash.Seed](), onlyZero},
-	{reflect.TypeFor[os.Process](), onlyZero},
-	{reflect.TypeFor[runtime.Cleanup](), onlyZero},
+var knownStructs = map[reflect.Type]treatment{
+	reflect.TypeFor[time.Time]():       asTime,
+	reflect.TypeFor[time.Location]():   asLocation,
+	reflect.TypeFor[netip.Addr]():      asAddress,
+	reflect.TypeFor[sync.Mutex]():      asLock,
+	reflect.TypeFor[sync.RWMutex]():    asLock,
+	reflect.TypeFor[sync.WaitGroup]():  onlyZero,
+	reflect.TypeFor[maphash.Seed]():    onlyZero,
+	reflect.TypeFor[os.Process]():      onlyZero,
+	reflect.TypeFor[runtime.Cleanup](): onlyZero,
 }
 
 // knownTreatment recognizes types of the standard library, and those declared over
@@ -62,16 +59,16 @@ func knownTreatment(t reflect.Type) treatment {
 	if t.Kind() != reflect.Struct || t.NumField() == 0 {
 		return byKind
 	}
-	if IsRef(t) {
+	if isRef(t) {
 		return asRef
 	}
 	// A unique.Handle is generic, so only its field gives it away.
 	if t.Field(0).PkgPath == "unique" {
 		return onlyZero
 	}
-	for _, known := range knownStructs {
-		if t.ConvertibleTo(known.t) {
-			return known.how
+	for known, how := range knownStructs {
+		if t.ConvertibleTo(known) {
+			return how
 		}
 	}
 	return byKind
@@ -111,60 +108,63 @@ func ownsMethods(t reflect.Type) bool {
 	return true
 }
 
-func (c *compiler) planSpecial(p *plan, t reflect.Type, how treatment) error {
-	switch how {
-	case byMethods:
-		planMarshaler(p, t)
-	case asAddress:
-		planMarshaler(p, reflect.TypeFor[netip.Addr]())
-	case asRef:
-		return c.planRef(p, t)
-	case asTime:
-		p.encode, p.decode = encodeTime, decodeTime
-	case asLocation:
-		var fields plan
-		p.encode = func(e *encoder, at unsafe.Pointer) { fields.encode(e, loaded(at)) }
-		p.decode = func(d *decoder, at unsafe.Pointer) { fields.decode(d, at) }
-		return c.planStruct(&fields, t)
-	default:
-		planAbsent(p, t, how == onlyZero)
-	}
-	return nil
-}
-
-func planMarshaler(p *plan, t reflect.Type) {
-	// The bytes may lie inside the codec's own copy of the value, so they are no tail.
-	p.encode = func(e *encoder, at unsafe.Pointer) {
-		data, err := reflect.NewAt(t, at).Interface().(marshaler).MarshalBinary()
+// special encodes a value that has a treatment. A lock and an onlyZero are nil, for
+// which the receiver keeps the zero value.
+func (e *encoder) special(p *plan, at unsafe.Pointer) {
+	switch p.how {
+	case byMethods, asAddress:
+		data, err := reflect.NewAt(p.methods(), at).Interface().(marshaler).MarshalBinary()
 		e.fail(err)
-		e.out = wire.AppendLength(e.out, wire.Bin, len(data))
-		e.write(data)
-	}
-	p.decode = func(d *decoder, at unsafe.Pointer) {
-		data := d.Take(d.Length(wire.Bin))
-		if d.Err != nil {
-			return
-		}
-		// The value may come to point into itself, and at may be scratch memory.
-		value := reflect.New(t)
-		if err := value.Interface().(marshaler).UnmarshalBinary(slices.Clone(data)); err != nil {
-			d.Fail(err)
-		}
-		reflect.NewAt(t, at).Elem().Set(value.Elem())
-	}
-}
-
-// planAbsent sends nil, for which the receiver keeps the zero value.
-func planAbsent(p *plan, t reflect.Type, mustBeZero bool) {
-	p.encode = func(e *encoder, at unsafe.Pointer) {
-		if mustBeZero && !reflect.NewAt(t, at).Elem().IsZero() {
-			e.fail(fmt.Errorf("a %v means something only in its own process", t))
+		e.bytes(wire.Bin, data)
+	case asRef:
+		e.ref(p, at)
+	case asTime:
+		e.time(*(*time.Time)(at))
+	case asLocation:
+		_ = (*time.Location)(at).String() // time.Local is empty until its first use.
+		e.value(p.plain, at)
+	default:
+		if p.how == onlyZero && !p.valueAt(at).IsZero() {
+			e.fail(fmt.Errorf("a %v means something only in its own process", p.t))
 		}
 		e.out = append(e.out, msgpcode.Nil)
 	}
-	p.decode = func(d *decoder, _ unsafe.Pointer) {
+}
+
+func (d *decoder) special(p *plan, at unsafe.Pointer) {
+	switch p.how {
+	case byMethods, asAddress:
+		if data := d.Take(d.Length(wire.Bin)); d.Err == nil {
+			// The value may come to point into itself, and at may be scratch memory.
+			value, err := unmarshal(p.methods(), data)
+			if err != nil {
+				d.Fail(err)
+			}
+			p.valueAt(at).Set(p.valueAt(value))
+		}
+	case asRef:
+		d.ref(p, at)
+	case asTime:
+		*(*time.Time)(at) = d.time()
+	case asLocation:
+		d.value(p.plain, at)
+	default:
 		if !d.Nil() {
 			d.Fail(errors.New("a value stands where nil must"))
 		}
 	}
+}
+
+// methods returns the type whose methods encode a value of p.
+func (p *plan) methods() reflect.Type {
+	if p.how == asAddress {
+		return reflect.TypeFor[netip.Addr]()
+	}
+	return p.t
+}
+
+// unmarshal returns the address of a new value, which keeps none of data.
+func unmarshal(t reflect.Type, data []byte) (unsafe.Pointer, error) {
+	value := reflect.New(t)
+	return value.UnsafePointer(), value.Interface().(marshaler).UnmarshalBinary(slices.Clone(data))
 }

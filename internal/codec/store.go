@@ -32,7 +32,7 @@ func (c *Codec[T]) Append(out []byte, values []T, i int) ([]byte, error) {
 	case c.Flat:
 		e.write(bytesAt(at, c.plan.size))
 	case !c.plan.refers:
-		c.plan.encode(e, at)
+		e.value(c.plan, at)
 	default:
 		s.batch.first, s.batch.count, s.batch.plan = unsafe.Pointer(&values[0]), len(values), c.plan
 		if s.writer.write(e, at, &s.batch, false); !e.fits(0) && s.writer.sawSpare {
@@ -62,7 +62,7 @@ func (c *Codec[T]) Restore(data []byte, v *T) error {
 	case c.Flat:
 		copy(bytesAt(at, c.plan.size), d.Take(int(c.plan.size)))
 	case !c.plan.refers:
-		c.plan.decode(d, at)
+		d.value(c.plan, at)
 	default:
 		(&graphReader{types: c.storage().writer.types, unclaimed: len(data)}).read(d, c.plan, at)
 	}
@@ -75,10 +75,9 @@ func (c *Codec[T]) Restore(data []byte, v *T) error {
 
 func (c *Codec[T]) storage() *store {
 	if c.store == nil {
-		dynamic.once.Do(compileDynamic)
 		c.store = &store{}
 		w := &c.store.writer
-		w.types, w.numbers = slices.Concat(c.plans, dynamic.parts), map[reflect.Type]int{}
+		w.types, w.numbers = slices.Concat(c.plans, dynamic().parts), map[reflect.Type]int{}
 		for number, p := range slices.Backward(w.types) {
 			w.numbers[p.t] = number
 		}

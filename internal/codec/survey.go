@@ -80,7 +80,7 @@ func (s *survey) searchRun(p *plan, first unsafe.Pointer, length int) {
 
 // A map's keys hold no link, since such keys are refused.
 func (s *survey) searchMap(l link) {
-	if element := l.plan.element; element.refers {
+	if element := l.plan.value; element.refers {
 		value := reflect.New(element.t)
 		for entry := mapAt(l.plan, l.at).MapRange(); entry.Next(); {
 			value.Elem().SetIterValue(entry)
@@ -100,14 +100,10 @@ func (s *survey) search(p *plan, at unsafe.Pointer) {
 		}
 	case reflect.Array:
 		s.searchRun(p.element, at, p.t.Len())
-	case reflect.Pointer:
-		s.note(pointerLink(p.element, *(*unsafe.Pointer)(at)))
-	case reflect.Slice:
-		s.note(sliceLink(p.element, (*slice)(at)))
-	case reflect.Map:
-		s.note(mapLink(p, *(*unsafe.Pointer)(at)))
-	default:
+	case reflect.Interface:
 		s.searchInterface(reflect.ValueOf(*(*any)(at)))
+	default:
+		s.note(linkAt(p, at))
 	}
 }
 
@@ -115,12 +111,12 @@ func (s *survey) searchInterface(v reflect.Value) {
 	if v.Kind() != reflect.Slice && v.Kind() != reflect.Map {
 		return
 	}
-	switch i := slices.Index(dynamic.types, v.Type()); {
+	switch i := slices.Index(dynamic().types, v.Type()); {
 	case i < 0: // the encoder refuses it
 	case v.Kind() == reflect.Map:
-		s.note(mapLink(dynamic.plans[i], v.UnsafePointer()))
+		s.note(pointerLink(dynamic().plans[i].element, v.UnsafePointer()))
 	default:
-		s.note(sliceLink(dynamic.plans[i].element, &slice{v.UnsafePointer(), v.Len(), v.Cap()}))
+		s.note(link{v.UnsafePointer(), dynamic().plans[i].element, v.Len(), v.Cap()})
 	}
 }
 

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"sync"
 	"time"
-	"unsafe"
 
 	"github.com/vmihailenco/msgpack/v5/msgpcode"
 
@@ -24,8 +23,7 @@ type zone struct {
 
 // A time is [Unix seconds, nanoseconds, zone], and its zone nil for UTC or
 // [local, name, abbreviation, offset]. Its monotonic reading stays behind.
-func encodeTime(e *encoder, at unsafe.Pointer) {
-	t := *(*time.Time)(at)
+func (e *encoder) time(t time.Time) {
 	e.out = wire.AppendLength(e.out, wire.Array, 3)
 	e.out = wire.AppendUint(wire.AppendUint(e.out, uint64(t.Unix())), uint64(t.Nanosecond()))
 	location := t.Location()
@@ -49,7 +47,7 @@ func encodeTime(e *encoder, at unsafe.Pointer) {
 	e.out = wire.AppendUint(e.out, uint64(offset))
 }
 
-func decodeTime(d *decoder, at unsafe.Pointer) {
+func (d *decoder) time() time.Time {
 	d.expect(wire.Array, 3)
 	seconds, nanoseconds := d.Uint(), d.Uint()
 	if nanoseconds >= uint64(time.Second) {
@@ -63,7 +61,7 @@ func decodeTime(d *decoder, at unsafe.Pointer) {
 			t = t.In(z.locate(t))
 		}
 	}
-	*(*time.Time)(at) = t
+	return t
 }
 
 // locate returns the zone with its rules, if this host has rules that agree with
@@ -110,11 +108,4 @@ func locationOf(z zone) *time.Location {
 		locations.byZone[z] = l
 	}
 	return l
-}
-
-// loaded returns a location's address, once it is filled in: time.Local is empty
-// until its first use.
-func loaded(at unsafe.Pointer) unsafe.Pointer {
-	_ = (*time.Location)(at).String()
-	return at
 }

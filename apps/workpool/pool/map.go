@@ -178,7 +178,7 @@ func (job *MapJob[In, Out]) plan() (scheduler.Plan, error) {
 	case min(job.Parallel, job.Tries, job.Crashes) < 0 || job.Timeout < 0 || job.TimeoutMedians < 0 || math.IsNaN(job.TimeoutMedians):
 		return scheduler.Plan{}, errors.New("pool: a MapJob's Parallel, Timeout, TimeoutMedians, Tries and Crashes cannot be negative")
 	}
-	inputs, err := digestInputs(job.Inputs)
+	inputs, err := codec.LogDigest(job.Inputs)
 	if err != nil {
 		return scheduler.Plan{}, fmt.Errorf("%w: the inputs of a map: %w", rank.ErrType, err)
 	}

@@ -2,10 +2,12 @@ package codec
 
 import (
 	"errors"
-	"fmt"
 	"math"
+	"reflect"
 	"slices"
 	"unsafe"
+
+	"github.com/vmihailenco/msgpack/v5/msgpcode"
 
 	"github.com/ftrun/ftrun/internal/wire"
 )
@@ -90,37 +92,63 @@ func (e *encoder) finish(tailBytes int) ([]byte, error) {
 	return slices.Concat(append(pieces, e.out)...), nil
 }
 
-// nested encodes a value that is reached through a pointer, slice, map or
+func (e *encoder) value(p *plan, at unsafe.Pointer) {
+	switch {
+	case p.flat:
+		e.bytes(wire.Bin, bytesAt(at, p.size))
+	case p.how != byKind:
+		e.special(p, at)
+	case p.kind == reflect.String:
+		e.bytes(wire.Str, bytesOf(*(*string)(at)))
+	case p.kind == reflect.Struct:
+		e.out = wire.AppendLength(e.out, wire.Array, len(p.fields))
+		for i := 0; i < len(p.fields) && e.fits(0); i++ {
+			e.value(p.fields[i].plan, unsafe.Add(at, p.fields[i].offset))
+		}
+	case p.kind == reflect.Array:
+		e.out = wire.AppendLength(e.out, wire.Array, p.t.Len())
+		e.run(p.element, at, p.t.Len())
+	case p.kind == reflect.Interface:
+		e.dynamic(*(*any)(at))
+	default:
+		e.link(p, at)
+	}
+}
+
+// link encodes a slice, a map, or a pointer, which is an array of the one value that it points to.
+func (e *encoder) link(p *plan, at unsafe.Pointer) {
+	switch l := linkAt(p, at); {
+	case l.at == nil:
+		e.out = append(e.out, msgpcode.Nil)
+	case e.graph != nil && e.graph.link(e, l, p.kind == reflect.Slice):
+	case p.elementBytes > 0:
+		e.bytes(wire.Bin, (*slice)(at).bytes(p))
+	case p.kind == reflect.Map:
+		e.entries(l.plan, p.valueAt(at))
+	default:
+		e.out = wire.AppendLength(e.out, wire.Array, l.length)
+		e.nested(l.plan, l.at, l.length)
+	}
+}
+
+func (e *encoder) bytes(f wire.Family, run []byte) {
+	e.out = wire.AppendLength(e.out, f, len(run))
+	e.write(run)
+}
+
+// run encodes values that lie side by side.
+func (e *encoder) run(p *plan, first unsafe.Pointer, length int) {
+	for i := 0; i < length && e.fits(0); i++ {
+		e.value(p, unsafe.Add(first, uintptr(i)*p.size))
+	}
+}
+
+// nested is run for values that are reached through a pointer, slice, map or
 // interface. The depth limit also ends a cycle.
-func (e *encoder) nested(p *plan, at unsafe.Pointer) {
-	if e.depth++; e.depth > wire.MaxDepth {
+func (e *encoder) nested(p *plan, first unsafe.Pointer, length int) {
+	if e.depth++; e.depth > wire.MaxDepth && length > 0 {
 		e.fail(wire.ErrTooDeep)
-	} else if e.fits(0) {
-		p.encode(e, at)
 	}
+	e.run(p, first, length)
 	e.depth--
-}
-
-type decoder struct {
-	wire.Cursor
-	depth int
-	refs  refReader
-	// graph is set for the stored form.
-	graph *graphReader
-}
-
-func (d *decoder) nested(p *plan, at unsafe.Pointer) {
-	if d.depth++; d.depth > wire.MaxDepth {
-		d.Fail(wire.ErrTooDeep)
-	} else if d.Err == nil {
-		p.decode(d, at)
-	}
-	d.depth--
-}
-
-// expect reads the start of a value whose length the type fixes.
-func (d *decoder) expect(f wire.Family, length int) {
-	if n := d.Length(f); n != length {
-		d.Fail(fmt.Errorf("value has length %d, not %d", n, length))
-	}
 }
