@@ -78,6 +78,14 @@ type AgentLease struct {
 	Renewed Ping
 	// Suspended is true between the orders Suspend and Continue.
 	Suspended bool
+	// continued is the uptime of the last Continue.
+	continued time.Duration
+}
+
+// Continue ends a suspension. The ranks stay stopped until a later Ping is answered, since
+// the answers to earlier ones would let them run with next to no lease.
+func (l *AgentLease) Continue(now Ping) {
+	l.Renewed.Watched, l.Suspended, l.continued = now.Watched, false, now.Uptime
 }
 
 // Renew takes the launcher's answer to a Ping.
@@ -95,7 +103,7 @@ func (l *AgentLease) Left(now Ping) time.Duration {
 
 // MustStop reports whether the ranks may not run now.
 func (l *AgentLease) MustStop(now Ping) bool {
-	return l.Suspended || l.Length > 0 && now.Uptime-l.Renewed.Uptime >= l.Length
+	return l.Suspended || l.Length > 0 && (now.Uptime-l.Renewed.Uptime >= l.Length || l.Renewed.Uptime < l.continued)
 }
 
 // Limit returns how long the watchdog and the ranks may wait for the agent's next word

@@ -113,10 +113,12 @@ func (a *agent) obey(o coordinator.Order) {
 	case o.Sweep:
 		a.swept = true
 		a.finish()
-	case o.Suspend, o.Continue:
-		a.tendLease()
-		a.lease.Suspended = o.Suspend
+	case o.Suspend:
+		a.lease.Suspended = true
 		a.enforceLease()
+	case o.Continue:
+		a.lease.Continue(a.clocks())
+		a.tendLease()
 	}
 }
 
@@ -167,15 +169,14 @@ func (a *agent) tick() {
 }
 
 func (a *agent) tendLease() {
-	switch now := a.clocks(); {
-	case a.lease.Length == 0:
-	case a.lease.Left(now) <= 0:
+	now := a.clocks()
+	if a.lease.Length > 0 && a.lease.Left(now) <= 0 {
 		a.sim.log("the agent of host %d loses its lease", a.host)
 		a.exit()
-	default:
-		a.enforceLease()
-		a.report(coordinator.Report{Ping: &now})
+		return
 	}
+	a.enforceLease()
+	a.report(coordinator.Report{Ping: &now})
 }
 
 func (a *agent) enforceLease() {

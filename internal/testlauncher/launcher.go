@@ -110,6 +110,7 @@ func (l *Launcher) Close() (text string, crashed []int) {
 // Err returns why the job has failed, if it has. errOf returns a rank's own error,
 // which a test can inspect and the launcher's message cannot stand in for.
 func (l *Launcher) Err(errOf func(rank int) error) error {
+	var panicked interface{ Stack() string }
 	f := l.Failure()
 	switch {
 	case f == nil:
@@ -118,8 +119,8 @@ func (l *Launcher) Err(errOf func(rank int) error) error {
 		return ErrNoSurvivor
 	case f.Rank == nil || errOf(f.Rank.Number) == nil:
 		return errors.New(f.Message)
-	case f.Stack != "":
-		return fmt.Errorf("rank %d: %w\n%s", f.Rank.Number, errOf(f.Rank.Number), f.Stack)
+	case errors.As(errOf(f.Rank.Number), &panicked):
+		return fmt.Errorf("rank %d: %w\n%s", f.Rank.Number, errOf(f.Rank.Number), panicked.Stack())
 	}
 	return fmt.Errorf("rank %d: %w", f.Rank.Number, errOf(f.Rank.Number))
 }

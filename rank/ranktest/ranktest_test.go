@@ -58,6 +58,11 @@ func TestASeedRepeatsItsCrashes(t *testing.T) {
 	}
 }
 
+type stackError struct{}
+
+func (stackError) Error() string { return "failed" }
+func (stackError) Stack() string { return "its own stack" }
+
 func TestFailuresAreNamed(t *testing.T) {
 	for want, c := range map[string]struct {
 		job ranktest.Job
@@ -72,6 +77,7 @@ func TestFailuresAreNamed(t *testing.T) {
 			}
 			return w.Barrier()
 		}},
+		"rank 0: failed\nits own stack": {ranktest.Job{Ranks: 1}, func(*rank.World) error { return stackError{} }},
 		"rank 0 waits in Recv(from 0, tag 5)": {ranktest.Job{Ranks: 1, Timeout: 3 * time.Second}, func(w *rank.World) error {
 			_, _, err := rank.Recv[int](context.Background(), w, 0, 5)
 			return err

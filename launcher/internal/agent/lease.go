@@ -18,8 +18,8 @@ type lease struct {
 	coordinator.AgentLease
 	// granted says that the launcher has answered a Ping, so that ranks may start.
 	granted bool
-	// shared is the renewal that the ranks last heard of.
-	shared time.Duration
+	// sharedEnd is the uptime at which the lease ends, as the ranks last heard of it.
+	sharedEnd time.Duration
 	// frozen says that the ranks are stopped.
 	frozen bool
 }
@@ -44,9 +44,11 @@ func (a *agent) tendLease() {
 func (a *agent) renew(ping coordinator.Ping) {
 	a.lease.granted = true
 	a.lease.Renew(ping)
-	// Each message wakes every rank, so they hear of only some renewals.
-	if a.lease.Length > 0 && ping.Uptime-a.lease.shared >= a.lease.Length/10 {
-		a.lease.shared = ping.Uptime
+	// Each message wakes every rank, so they hear of only some renewals. Stopped ranks
+	// need none, and after Ctrl-Z there may be hours of them.
+	now := a.clocks()
+	if end := now.Uptime + a.leaseLimit(now); a.lease.Length > 0 && !a.lease.MustStop(now) && end-a.lease.sharedEnd >= a.lease.Length/10 {
+		a.lease.sharedEnd = end
 		a.tellRanks(a.leaseForRanks())
 	}
 	a.enforceLease()
@@ -68,9 +70,8 @@ func (a *agent) suspend() {
 }
 
 func (a *agent) resume() {
+	a.lease.Continue(a.clocks())
 	a.tendLease()
-	a.lease.Suspended = false
-	a.enforceLease()
 }
 
 // enforceLease stops or continues the ranks. The agent may stall at any point, so the

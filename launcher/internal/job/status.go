@@ -45,7 +45,9 @@ func newMonitor(config *Config, job *coordinator.Job, all *agents, log zerolog.L
 
 func (m *monitor) hear(relayed *coordinator.Relayed) {
 	r, at := m.ranks[relayed.Rank], relayed.Uptime
-	r.heardAt = time.Now()
+	if relayed.Message.Hello != nil || relayed.Message.Status != nil {
+		r.heardAt = time.Now()
+	}
 	if returned := relayed.Message.Returned; returned != nil {
 		r.status, r.rate = returned.Status, 0
 	}

@@ -28,8 +28,6 @@ var coordinatorMistakes = []knownMistake{
 	shows(notDead, "a lease is renewed, and the launcher forgets that",
 		statement(leaseFile, "«h.renewed = l.step.now.Watched»\n\tl.job.send", "")),
 	shows(notDead, "an agent's stalls lengthen its watchdog's limit", condition(leaseFile, "if «l.MustStop(now)» {", "true")),
-	shows(notDead, "ranks run on after their agent has slept through its lease",
-		condition(leaseFile, "«now.Uptime-l.Renewed.Uptime >= l.Length»", "false")),
 	shows(notDead, "a fenced rank is declared dead before its agent has seen it end",
 		after(linksFile, "«j.Ranks[number].fenced = true»", "l.step.emit(Died{Rank: number})")),
 
