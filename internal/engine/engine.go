@@ -101,7 +101,7 @@ func (e *Engine) init(ctx context.Context, agent *Agent, inProcess control.InPro
 
 	mu, m, life, observer, s, calls := &e.Mu, e.Mesh, &e.Lifecycle, &e.Observer, &e.steps, &e.Calls
 	e.poller = poller{mu: mu, mesh: m, node: node, clock: e.clock, pause: e.Limits.ServePause}
-	e.Lifecycle = Lifecycle{mu: mu, agent: agent, mesh: m, poller: &e.poller, alive: inProcess.Alive}
+	e.Lifecycle = Lifecycle{mu: mu, agent: agent, mesh: m, poller: &e.poller, stage: running, alive: inProcess.Alive}
 	life.ctx, life.end = context.WithCancelCause(ctx)
 	e.Service = Service{mu: mu, agent: agent, life: life}
 	e.Observer = Observer{agent: agent, life: life, points: w.Points, traceLeft: w.TraceEvents, traceReserve: max(w.TraceEvents/8, 1)}
