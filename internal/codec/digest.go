@@ -24,6 +24,14 @@ func (c *Codec[T]) Digest(v T) (uint64, error) {
 	return d.sum, d.err
 }
 
+// DigestOf is Digest for a caller without a Codec, whose v has no cycle and no methods
+// to encode itself, and so cannot fail.
+func DigestOf[T any](v T) uint64 {
+	var d digester
+	d.value(d.compiler.compile(reflect.TypeFor[T]()), unsafe.Pointer(&v))
+	return d.sum
+}
+
 // A digester takes any type, since one with methods to encode itself may hold anything.
 // Its zero value is ready for use.
 type digester struct {

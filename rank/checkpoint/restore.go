@@ -2,11 +2,11 @@ package checkpoint
 
 import (
 	"cmp"
-	"crypto/sha256"
 	"fmt"
 	"maps"
 	"slices"
 
+	"github.com/ftrun/ftrun/internal/codec"
 	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/set"
 	"github.com/ftrun/ftrun/rank"
@@ -100,7 +100,7 @@ func (m *manager) compareJobs() error {
 		id.Blocks, id.Block.Name, id.Block.Fingerprint, cmp.Or(id.Shared.Name, "none"), id.Shared.Fingerprint, m.every, m.steps, m.copies, m.dir, id.Name, id.Params)
 	// The text travels only if it differs, so that the length of Dir cannot change what
 	// a simulation's seed does.
-	digests, err := extremes(m.w, fmt.Sprintf("%x", sha256.Sum256([]byte(mine))))
+	digests, err := extremes(m.w, fmt.Sprintf("%016x", codec.DigestOf(mine)))
 	if err != nil || digests[0] == digests[1] {
 		return err
 	}

@@ -3,7 +3,6 @@ package pool
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"math"
@@ -214,11 +213,11 @@ func clipText(text string) string { return text[:min(len(text), scheduler.MaxTex
 // simulation's seed does.
 func agreeOnPlan(w *rank.World, plan scheduler.Plan) error {
 	type vote struct {
-		plan, inputs     [sha256.Size]byte
+		plan, inputs     uint64
 		rank, dissenting int
 		otherInputs      bool
 	}
-	mine := vote{plan: sha256.Sum256(fmt.Appendf(nil, "%#v", plan)), inputs: sha256.Sum256([]byte(plan.Inputs)), rank: w.Rank()}
+	mine := vote{plan: codec.DigestOf(plan), inputs: codec.DigestOf(plan.Inputs), rank: w.Rank()}
 	all, err := rank.Allreduce(w, mine, func(a, b vote) vote {
 		switch {
 		case a.dissenting != 0:
