@@ -22,8 +22,6 @@ type batch struct {
 
 type owners struct{ count, last int }
 
-func (b *batch) reset() { b.ends, b.junctions = nil, nil }
-
 // sharesCapacity reports whether another value has a slice of the same array as r.
 func (b *batch) sharesCapacity(r link) bool {
 	if b.count == 1 {

@@ -53,12 +53,11 @@ type Codec[T any] struct {
 	LastBytes int
 
 	plan *plan
-	// plans lists those of all the parts of T, and store is nil until it is needed.
+	// plans lists those of all the parts of T, and writer is nil until it is needed.
 	plans    []*plan
-	store    *store
+	writer   *graphWriter
 	value    T
 	encoder  encoder
-	decoder  decoder
 	digester digester
 }
 
@@ -148,8 +147,7 @@ func (c *Codec[T]) Decode(data []byte, v *T) (rest []byte, err error) {
 }
 
 func (c *Codec[T]) decode(data []byte, v *T, refs refReader) (rest []byte, err error) {
-	d := &c.decoder
-	*d = decoder{Cursor: wire.Cursor{Rest: data}, refs: refs}
+	d := &decoder{Cursor: wire.Cursor{Rest: data}, refs: refs}
 	if c.Flat {
 		copy(bytesAt(unsafe.Pointer(v), unsafe.Sizeof(*v)), d.Take(int(unsafe.Sizeof(*v))))
 		return d.Rest, d.Err

@@ -44,8 +44,9 @@ type graphWriter struct {
 	queue []region
 }
 
-func (w *graphWriter) write(e *encoder, root unsafe.Pointer, b *batch, clip bool) {
-	w.batch, e.graph = b, w
+func (w *graphWriter) write(e *encoder, root unsafe.Pointer, clip bool) {
+	b := &w.batch
+	e.graph = w
 	if e.fail(w.run(b.plan, root, clip)); e.err == nil {
 		e.fail(b.checkCycles(w.links.list))
 	}

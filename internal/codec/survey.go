@@ -17,7 +17,7 @@ type survey struct {
 	// greedy has the walk search all the capacity of each slice.
 	greedy bool
 
-	batch   *batch
+	batch   batch
 	numbers map[reflect.Type]int
 	regions []region
 	// anyPlaced says that some link is not alone.

@@ -55,8 +55,6 @@ func (l *logFile) flushNotes(effects Effects) {
 	l.notes = nil
 }
 
-func (l *logFile) append(t *task, o Outcome) error { return l.write(l.main, newRecord(l.plan, t, o)) }
-
 func (l *logFile) write(to *journal, r record) error {
 	line, _, err := r.encode()
 	if err == nil && l.stream != nil {

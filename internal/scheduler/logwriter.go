@@ -59,7 +59,7 @@ func (w *logWriter) publish(t *task, outcome Outcome, done func(error)) {
 			}
 		}
 		if err == nil && w.err == nil && log != nil {
-			err = log.append(t, outcome)
+			err = log.write(log.main, newRecord(log.plan, t, outcome))
 		}
 		return err
 	}, done)

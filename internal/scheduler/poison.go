@@ -9,9 +9,8 @@ import (
 	"github.com/ftrun/ftrun/internal/taskrecord"
 )
 
-// A poisonDetector finds the tasks in which ranks die again and again. Its zero value
-// is ready for use.
-type poisonDetector struct{ deaths map[taskOfJob]*taskDeaths }
+// A poisonDetector finds the tasks in which ranks die again and again.
+type poisonDetector map[taskOfJob]*taskDeaths
 
 type taskOfJob struct {
 	job  uint64
@@ -26,17 +25,14 @@ type taskDeaths struct {
 // died takes the task record of a rank whose own work may have killed it. After the first
 // death in a task it returns that task as a suspect, which the survivors must be
 // told so that they name it, and after each further one a warning for the user.
-func (p *poisonDetector) died(rank int, data []byte) (suspect *taskrecord.Key, warning string) {
+func (p poisonDetector) died(rank int, data []byte) (suspect *taskrecord.Key, warning string) {
 	s := taskrecord.Parse(data)
 	if s.Task == (taskrecord.Key{}) {
 		return nil, ""
 	}
-	if p.deaths == nil {
-		p.deaths = map[taskOfJob]*taskDeaths{}
-	}
-	c := p.deaths[taskOfJob{s.Job, s.Task}]
+	c := p[taskOfJob{s.Job, s.Task}]
 	if c == nil {
-		p.deaths[taskOfJob{s.Job, s.Task}] = &taskDeaths{dead: []string{strconv.Itoa(rank)}}
+		p[taskOfJob{s.Job, s.Task}] = &taskDeaths{dead: []string{strconv.Itoa(rank)}}
 		return &s.Task, ""
 	}
 	before := strings.Join(c.dead, ", ")

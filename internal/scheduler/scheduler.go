@@ -93,7 +93,7 @@ type Scheduler struct {
 // New returns the scheduler of a job.
 func New(config Config, effects Effects) *Scheduler {
 	reply := func(rank int, r Reply) { effects.Send(rank, encode(&r)) }
-	return &Scheduler{job: job{config, effects, reply, make([]bool, len(config.Hosts)), map[string]logUse{}}, topics: map[string]bool{}}
+	return &Scheduler{job: job{config, effects, reply, make([]bool, len(config.Hosts)), map[string]logUse{}}, poison: poisonDetector{}, topics: map[string]bool{}}
 }
 
 // Receive takes a rank's message. It fails if that is no [Request].

@@ -138,7 +138,6 @@ func Map[In, Out any](w *rank.World, job MapJob[In, Out]) ([]Out, error) {
 	}
 	m := newMapper(w, job, results)
 	defer m.leave()
-	var found outcomes[Out]
 	// A crash that is absorbed on the way in may make the program call the map again.
 	recoveries := m.rank.Recovery.Epoch()
 	err = m.rank.Recovery.Run("pool.Map", func() error {
@@ -153,15 +152,15 @@ func Map[In, Out any](w *rank.World, job MapJob[In, Out]) ([]Out, error) {
 				return err
 			}
 		}
-		return m.collect(&found)
+		return m.collect()
 	})
 	switch {
 	case err != nil:
 		return nil, err
-	case found.failures != nil:
-		return found.results, &MapError{found.failures, len(found.results)}
+	case m.failures != nil:
+		return m.results, &MapError{m.failures, len(m.results)}
 	}
-	return found.results, nil
+	return m.results, nil
 }
 
 // plan checks the job, and describes what all ranks must have in common.
@@ -238,25 +237,16 @@ func agreeOnPlan(w *rank.World, plan scheduler.Plan) error {
 	}
 }
 
-// outcomes holds how the first tasks of a map ended.
-type outcomes[Out any] struct {
-	results  []Out
-	failures []Failure
-}
-
 // collect has one rank fetch the outcomes that are not yet found and spread them, which
 // spares the launcher a copy for each rank.
-func (m *mapper[In, Out]) collect(found *outcomes[Out]) error {
-	if found.results == nil {
-		found.results = make([]Out, 0, len(m.job.Inputs))
-	}
+func (m *mapper[In, Out]) collect() error {
 	// Even an empty map ends in an agreement, so that no rank is left in it.
-	for agreed := false; len(found.results) < len(m.job.Inputs) || !agreed; agreed = true {
+	for agreed := false; len(m.results) < len(m.job.Inputs) || !agreed; agreed = true {
 		var page scheduler.Page
 		var err error
 		root := m.w.Alive()[0]
 		if root == m.w.Rank() {
-			if page, err = m.fetch(len(found.results)); err != nil {
+			if page, err = m.fetch(len(m.results)); err != nil {
 				return err
 			}
 		}
@@ -264,11 +254,11 @@ func (m *mapper[In, Out]) collect(found *outcomes[Out]) error {
 			return err
 		}
 		for _, outcome := range page.Outcomes {
-			task := len(found.results)
-			found.results = found.results[:task+1]
+			task := len(m.results)
+			m.results = m.results[:task+1]
 			if outcome.Failure != nil {
-				found.failures = append(found.failures, Failure{task, m.job.label(task).String(), taskError{*outcome.Failure}})
-			} else if err := m.decode(outcome.Value, &found.results[task]); err != nil {
+				m.failures = append(m.failures, Failure{task, m.job.label(task).String(), taskError{*outcome.Failure}})
+			} else if err := m.decode(outcome.Value, &m.results[task]); err != nil {
 				return fmt.Errorf("%w: the result of %s: %w", rank.ErrType, m.job.label(task), err)
 			}
 		}

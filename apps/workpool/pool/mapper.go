@@ -30,8 +30,8 @@ type mapper[In, Out any] struct {
 	end    func()
 	events eventQueue
 
-	coding  sync.Mutex
-	results *codec.Codec[Out]
+	coding sync.Mutex
+	codec  *codec.Codec[Out]
 
 	// waiting holds the tasks that have no slot yet, and returnTimer returns them.
 	waiting     []queuedTask
@@ -41,6 +41,9 @@ type mapper[In, Out any] struct {
 	limit time.Duration
 	over  *scheduler.Reply
 	page  *scheduler.Page
+	// results and failures hold the outcomes that have been collected.
+	results  []Out
+	failures []Failure
 }
 
 // A queuedTask is to begin, or else go back to the scheduler, by the time that it is due.
@@ -74,7 +77,8 @@ func (t *eventQueue) take() (posted []func()) {
 }
 
 func newMapper[In, Out any](w *rank.World, job MapJob[In, Out], results *codec.Codec[Out]) *mapper[In, Out] {
-	m := &mapper[In, Out]{w: w, rank: engineOf(w), job: job, slots: cmp.Or(job.Parallel, 1), results: results}
+	m := &mapper[In, Out]{w: w, rank: engineOf(w), job: job, slots: cmp.Or(job.Parallel, 1), codec: results}
+	m.results = make([]Out, 0, len(job.Inputs))
 	m.life, m.end = context.WithCancel(context.Background())
 	m.events.wake = make(chan struct{}, 1)
 	m.scheduler = schedulerOf(m.rank)
@@ -217,7 +221,7 @@ func (m *mapper[In, Out]) encode(result Out) ([]byte, error) {
 	if sizeless[Out]() {
 		return nil, nil
 	}
-	head, tail, err := m.results.Encode(result)
+	head, tail, err := m.codec.Encode(result)
 	return slices.Concat(head, tail), err
 }
 
@@ -227,7 +231,7 @@ func (m *mapper[In, Out]) decode(value []byte, result *Out) error {
 	if sizeless[Out]() {
 		return nil
 	}
-	rest, err := m.results.Decode(value, result)
+	rest, err := m.codec.Decode(value, result)
 	if err == nil && len(rest) > 0 {
 		err = errors.New("stray bytes follow it")
 	}

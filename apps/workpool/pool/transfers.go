@@ -37,10 +37,7 @@ func mix(x uint64) uint64 {
 }
 
 func (t id) compare(other id) int {
-	if t.high != other.high {
-		return cmp.Compare(t.high, other.high)
-	}
-	return cmp.Compare(t.low, other.low)
+	return cmp.Or(cmp.Compare(t.high, other.high), cmp.Compare(t.low, other.low))
 }
 
 // An item is a task that has not run yet. It shares no memory with any other.
