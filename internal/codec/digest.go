@@ -117,8 +117,12 @@ func (d *digester) value(p *plan, at unsafe.Pointer) {
 		d.addBytes(bytesOf(*(*string)(at)))
 	case reflect.Struct:
 		for _, field := range p.fields {
-			if !field.blank {
-				d.value(field.plan, unsafe.Add(at, field.offset))
+			switch inside := unsafe.Add(at, field.offset); {
+			case field.blank:
+			case field.plan.isWord: // A call would take longer than the hash.
+				d.add(*(*uint64)(inside))
+			default:
+				d.value(field.plan, inside)
 			}
 		}
 	case reflect.Array:
@@ -127,16 +131,22 @@ func (d *digester) value(p *plan, at unsafe.Pointer) {
 		switch l := linkAt(p, at); {
 		case l.at == nil:
 			d.add(0)
-		case l.plan.isMap && d.graph == nil:
+		case l.length == 0:
+			d.add(1)
+		case d.graph != nil && !l.isEmpty():
+			d.add(1 + uint64(l.length))
+			d.add(d.graph.number(l))
+		case l.plan.isMap:
 			d.entries(l.plan, p.valueAt(at))
 		default:
-			d.follow(l)
+			d.add(1 + uint64(l.length))
+			d.nested(l.plan, l.at, l.length)
 		}
 	case reflect.Interface:
 		d.dynamic(p.valueAt(at).Elem())
 	case reflect.Chan, reflect.Func, reflect.UnsafePointer:
 	default:
-		if p.size == 8 {
+		if p.isWord {
 			d.add(*(*uint64)(at))
 		} else {
 			d.addBytes(bytesAt(at, p.size))
@@ -144,20 +154,9 @@ func (d *digester) value(p *plan, at unsafe.Pointer) {
 	}
 }
 
-// follow adds a link that is not nil.
-func (d *digester) follow(l link) {
-	switch d.add(1 + uint64(l.length)); {
-	case l.length == 0:
-	case d.graph != nil && !l.isEmpty():
-		d.add(d.graph.number(l))
-	default:
-		d.nested(l.plan, l.at, l.length)
-	}
-}
-
 // run adds values that lie side by side.
 func (d *digester) run(p *plan, first unsafe.Pointer, length int) {
-	if p.size == 0 || length > 1 && p.flat && p.kind <= reflect.Uintptr {
+	if p.size == 0 || p.flat && p.kind <= reflect.Uintptr {
 		d.addBytes(bytesAt(first, uintptr(length)*p.size))
 		return
 	}
@@ -182,6 +181,8 @@ func (d *digester) nested(p *plan, first unsafe.Pointer, length int) {
 		d.err = wire.ErrTooDeep
 	case d.visits > MaxBytes:
 		d.err = ErrTooLarge
+	case length == 1:
+		d.value(p, first)
 	default:
 		d.run(p, first, length)
 	}
@@ -191,7 +192,7 @@ func (d *digester) nested(p *plan, first unsafe.Pointer, length int) {
 // entries adds up the entries' own digests, which no order changes.
 func (d *digester) entries(p *plan, m reflect.Value) {
 	before, total := d.sum, uint64(1)
-	for key, value := range entriesOf(m) {
+	for key, value := range entriesOf(p, m) {
 		d.sum = 0
 		d.nested(p.key, key, 1)
 		d.nested(p.value, value, 1)

@@ -18,7 +18,7 @@ func (c *Codec[T]) DigestStored(v *T) (uint64, error) {
 	}
 	d, g := &c.digester, &digestGraph{numbers: map[link]uint64{}}
 	d.tally = tally{graph: g}
-	for d.follow(pointerLink(c.plan, unsafe.Pointer(v))); len(g.queue) > 0 && d.err == nil; g.queue = g.queue[1:] {
+	for g.number(pointerLink(c.plan, unsafe.Pointer(v))); len(g.queue) > 0 && d.err == nil; g.queue = g.queue[1:] {
 		d.visits = 0
 		if l := g.queue[0]; l.plan.isMap {
 			d.sortedEntries(l)
@@ -59,7 +59,7 @@ func (d *digester) sortedEntries(l link) {
 	}
 	var pairs []pair
 	before := d.sum
-	for key, value := range entriesOf(mapAt(l.plan, l.at)) {
+	for key, value := range entriesOf(l.plan, mapAt(l.plan, l.at)) {
 		d.sum = 0
 		d.nested(l.plan.key, key, 1)
 		pairs = append(pairs, pair{d.sum, copyOf(l.plan.value.valueAt(value))})

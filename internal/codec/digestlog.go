@@ -117,11 +117,12 @@ func (d *logDigester) addStruct(v reflect.Value, depth int) {
 	if !v.CanAddr() {
 		v = reflect.NewAt(t, copyOf(v)).Elem()
 	}
-	for field, value := range v.Fields() {
+	for i := range t.NumField() {
+		field := t.Field(i)
 		if field.Name == "_" || skipped(field) {
 			continue
 		}
-		value = reflect.NewAt(field.Type, value.Addr().UnsafePointer()).Elem()
+		value := reflect.NewAt(field.Type, v.Field(i).Addr().UnsafePointer()).Elem()
 		if value.Kind() != reflect.Pointer || !isRef(t) {
 			d.add(value, depth)
 			continue

@@ -107,27 +107,25 @@ func (e *encoder) value(p *plan, at unsafe.Pointer) {
 		}
 	case p.kind == reflect.Array:
 		e.out = wire.AppendLength(e.out, wire.Array, p.t.Len())
-		e.run(p.element, at, p.t.Len())
+		for i := uintptr(0); i < uintptr(p.t.Len()) && e.fits(0); i++ {
+			e.value(p.element, unsafe.Add(at, i*p.element.size))
+		}
 	case p.kind == reflect.Interface:
 		e.dynamic(*(*any)(at))
 	default:
-		e.link(p, at)
-	}
-}
-
-// link encodes a slice, a map, or a pointer, which is an array of the one value that it points to.
-func (e *encoder) link(p *plan, at unsafe.Pointer) {
-	switch l := linkAt(p, at); {
-	case l.at == nil:
-		e.out = append(e.out, msgpcode.Nil)
-	case e.graph != nil && e.graph.link(e, l, p.kind == reflect.Slice):
-	case p.elementBytes > 0:
-		e.bytes(wire.Bin, (*slice)(at).bytes(p))
-	case p.kind == reflect.Map:
-		e.entries(l.plan, p.valueAt(at))
-	default:
-		e.out = wire.AppendLength(e.out, wire.Array, l.length)
-		e.nested(l.plan, l.at, l.length)
+		// A pointer is an array of the one value that it points to.
+		switch l := linkAt(p, at); {
+		case l.at == nil:
+			e.out = append(e.out, msgpcode.Nil)
+		case e.graph != nil && e.graph.link(e, l, p.kind == reflect.Slice):
+		case p.elementBytes > 0:
+			e.bytes(wire.Bin, (*slice)(at).bytes(p))
+		case p.kind == reflect.Map:
+			e.entries(l.plan, p.valueAt(at))
+		default:
+			e.out = wire.AppendLength(e.out, wire.Array, l.length)
+			e.nested(l.plan, l.at, l.length)
+		}
 	}
 }
 
@@ -136,19 +134,14 @@ func (e *encoder) bytes(f wire.Family, run []byte) {
 	e.write(run)
 }
 
-// run encodes values that lie side by side.
-func (e *encoder) run(p *plan, first unsafe.Pointer, length int) {
-	for i := 0; i < length && e.fits(0); i++ {
-		e.value(p, unsafe.Add(first, uintptr(i)*p.size))
-	}
-}
-
-// nested is run for values that are reached through a pointer, slice, map or
-// interface. The depth limit also ends a cycle.
+// nested encodes values that lie side by side, and are reached through a pointer,
+// slice, map or interface. The depth limit also ends a cycle.
 func (e *encoder) nested(p *plan, first unsafe.Pointer, length int) {
 	if e.depth++; e.depth > wire.MaxDepth && length > 0 {
 		e.fail(wire.ErrTooDeep)
 	}
-	e.run(p, first, length)
+	for i := 0; i < length && e.fits(0); i++ {
+		e.value(p, unsafe.Add(first, uintptr(i)*p.size))
+	}
 	e.depth--
 }

@@ -12,9 +12,9 @@ import (
 )
 
 // entriesOf yields the addresses of a copy of each key and value, which the next overwrites.
-func entriesOf(m reflect.Value) iter.Seq2[unsafe.Pointer, unsafe.Pointer] {
+func entriesOf(p *plan, m reflect.Value) iter.Seq2[unsafe.Pointer, unsafe.Pointer] {
 	return func(yield func(key, value unsafe.Pointer) bool) {
-		key, value := reflect.New(m.Type().Key()), reflect.New(m.Type().Elem())
+		key, value := reflect.New(p.key.t), reflect.New(p.value.t)
 		var entry reflect.MapIter
 		for entry.Reset(m); entry.Next(); {
 			key.Elem().SetIterKey(&entry)
@@ -31,7 +31,7 @@ func (e *encoder) entries(p *plan, m reflect.Value) {
 		e.fail(checkKeys(m, p.key))
 	}
 	e.out = wire.AppendLength(e.out, wire.Map, m.Len())
-	for key, value := range entriesOf(m) {
+	for key, value := range entriesOf(p, m) {
 		e.nested(p.key, key, 1)
 		if e.nested(p.value, value, 1); e.err != nil {
 			return

@@ -15,8 +15,8 @@ type plan struct {
 	kind reflect.Kind
 	size uintptr
 	how  treatment
-	// refers says that links lie in the value.
-	flat, refers bool
+	// isWord marks an integer of 64 bits. refers says that links lie in the value.
+	flat, isWord, refers bool
 	// err names the part of the type that cannot be sent.
 	err error
 
@@ -78,6 +78,7 @@ func (c *compiler) compile(t reflect.Type) *plan {
 		c.plans = map[reflect.Type]*plan{}
 	}
 	p := &plan{t: t, kind: t.Kind(), size: t.Size(), how: treatmentOf(t), flat: isFlat(t), refers: refers(t)}
+	p.isWord = p.flat && p.kind <= reflect.Uintptr && p.size == 8
 	c.plans[t], c.order = p, append(c.order, p)
 	if p.how == byKind {
 		c.addParts(p)

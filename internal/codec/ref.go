@@ -98,7 +98,7 @@ type refReader struct {
 func (e *encoder) ref(p *plan, at unsafe.Pointer) {
 	switch r, pointer := (refAt{p, *(*unsafe.Pointer)(at)}), p.fields[0].plan; {
 	case e.graph != nil || r.cell == nil:
-		e.link(pointer, at)
+		e.value(pointer, at)
 	case e.refs.aside:
 		e.out, e.refs.list = wire.AppendLength(e.out, wire.Array, 0), append(e.refs.list, r)
 	default:
