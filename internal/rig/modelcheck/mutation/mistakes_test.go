@@ -129,7 +129,7 @@ var mistakes = []mistake{
 		explore.Bounds{Nodes: 5, Crashes: 1, Steps: 2, Calls: []model.Call{model.Barrier}},
 		plant.Statement(treeFile, "«open++»", "")),
 	breaks(check.Liveness, "the tree keeps its lost ranks", job(2, 0, 2, model.Barrier),
-		plant.Statement(agreeFile, "«a.tree.plant(a.rank, a.size, a.lost)»", "")),
+		plant.Statement(agreeFile, "«a.tree.build(a.rank, a.size, a.lost)»", "")),
 
 	// What joins the two.
 	breaks(check.Safety, "the announcer does not pass on the crashes it discounted",
