@@ -32,26 +32,33 @@ type findings struct {
 	Explored explore.Result
 }
 
-// buildHunter compiles testdata/hunt against patched copies of the sources.
-func buildHunter(t *testing.T) string {
+func overlay(t *testing.T) string {
 	var edits [][]plant.Edit
 	for _, m := range mistakes {
 		edits = append(edits, m.edits)
 	}
-	hunter := filepath.Join(t.TempDir(), "hunt")
-	build := exec.CommandContext(t.Context(), "go", "build", "-buildvcs=false", "-overlay", plant.Overlay(t, edits), "-o", hunter, "./testdata/hunt")
+	return plant.Overlay(t, edits)
+}
+
+// TestMistakesMatchTheCode fails as soon as the place of a mistake has changed.
+func TestMistakesMatchTheCode(t *testing.T) { overlay(t) }
+
+// buildMutant compiles testdata/mutant against patched copies of the sources.
+func buildMutant(t *testing.T) string {
+	mutant := filepath.Join(t.TempDir(), "mutant")
+	build := exec.CommandContext(t.Context(), "go", "build", "-buildvcs=false", "-overlay", overlay(t), "-o", mutant, "./testdata/mutant")
 	if output, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("building the patched sources: %v\n%s", err, output)
 	}
-	return hunter
+	return mutant
 }
 
-func hunt(t *testing.T, hunter string, r request) findings {
+func search(t *testing.T, mutant string, r request) findings {
 	input, err := json.Marshal(r)
 	if err != nil {
 		t.Fatal(err)
 	}
-	command := exec.CommandContext(t.Context(), hunter)
+	command := exec.CommandContext(t.Context(), mutant)
 	command.Stdin, command.Stderr = bytes.NewReader(input), t.Output()
 	var f findings
 	output, err := command.Output()
@@ -68,20 +75,20 @@ func TestMistakes(t *testing.T) {
 	if testing.Short() {
 		t.Skip("compiles a patched copy of the protocol")
 	}
-	hunter := buildHunter(t)
-	t.Run("no mistake", func(t *testing.T) { judge(t, hunter, -1, mistake{bounds: ring(3, 1)}) })
+	mutant := buildMutant(t)
+	t.Run("no mistake", func(t *testing.T) { judge(t, mutant, -1, mistake{bounds: ring(3, 1)}) })
 	for number, m := range mistakes {
-		t.Run(m.name, func(t *testing.T) { judge(t, hunter, number, m) })
+		t.Run(m.name, func(t *testing.T) { judge(t, mutant, number, m) })
 	}
 }
 
-func judge(t *testing.T, hunter string, number int, m mistake) {
+func judge(t *testing.T, mutant string, number int, m mistake) {
 	r := request{number, m.breaks, schedules, m.bounds}
 	showsInRanks := m.breaks != "" && !m.detectorOnly
 	if !showsInRanks {
 		r.Breaks, r.Schedules = "", cleanSchedules
 	}
-	f := hunt(t, hunter, r)
+	f := search(t, mutant, r)
 	switch {
 	case showsInRanks && f.Sampled == nil:
 		t.Errorf("the sampler saw no %s violation in %d schedules", m.breaks, schedules)

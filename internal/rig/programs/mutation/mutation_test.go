@@ -17,25 +17,25 @@ import (
 )
 
 var (
-	kind   = flag.String("kind", "", "plant the mistakes that this kind of programs must find: calls, whole or hosts")
-	hunted = flag.Int("mistake", -2, "for the patched test binary: the mistake to turn on, or -1")
+	kind    = flag.String("kind", "", "plant the mistakes that this kind of programs must find: calls, whole or hosts")
+	planted = flag.Int("mistake", -2, "for the patched test binary: the mistake to turn on, or -1")
 )
 
 // TestMistakes builds this package's tests on the patched library, and has their
-// TestHunt look for each mistake.
+// TestSearch look for each mistake.
 func TestMistakes(t *testing.T) {
 	if *kind == "" {
 		t.Skip("takes long, so it runs only with -kind calls, whole or hosts")
 	}
-	h := chosenHunt(t)
-	hunter := filepath.Join(t.TempDir(), "hunt")
-	build := exec.CommandContext(t.Context(), "go", "test", "-c", "-vet=off", "-buildvcs=false", "-overlay", h.overlay(t), "-o", hunter)
+	s := chosenSuite(t)
+	mutant := filepath.Join(t.TempDir(), "mutant")
+	build := exec.CommandContext(t.Context(), "go", "test", "-c", "-vet=off", "-buildvcs=false", "-overlay", s.overlay(t), "-o", mutant)
 	if output, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("building the patched sources: %v\n%s", err, output)
 	}
 	look := func(name string, number int) {
 		t.Run(name, func(t *testing.T) {
-			output, err := exec.CommandContext(t.Context(), hunter, "-test.run=^TestHunt$", "-test.timeout=5m",
+			output, err := exec.CommandContext(t.Context(), mutant, "-test.run=^TestSearch$", "-test.timeout=5m",
 				fmt.Sprint("-mistake=", number), "-kind="+*kind).CombinedOutput()
 			if t.Log(strings.TrimSuffix(string(output), "\nPASS\n")); err != nil {
 				t.Error(err)
@@ -43,20 +43,20 @@ func TestMistakes(t *testing.T) {
 		})
 	}
 	look("no mistake", -1)
-	for number, m := range h.mistakes {
+	for number, m := range s.mistakes {
 		look(m.name, number)
 	}
 }
 
 // TestMistakesMatchTheCode fails as soon as the place of a mistake has changed.
 func TestMistakesMatchTheCode(t *testing.T) {
-	for _, h := range hunts {
-		h.overlay(t)
+	for _, s := range suites {
+		s.overlay(t)
 	}
 }
 
-// A hunt is one kind of random programs, and the mistakes that they must find.
-type hunt struct {
+// A suite is one kind of random programs, and the mistakes that they must find.
+type suite struct {
 	run      func(t *testing.T, seed uint64) error
 	mistakes []knownMistake
 	// So many programs must pass on the patched library with no mistake on.
@@ -66,7 +66,7 @@ type hunt struct {
 // A mistake must show within so many programs. Most take a few hundred.
 const mostPrograms = 20_000
 
-var hunts = map[string]hunt{
+var suites = map[string]suite{
 	"calls": {func(t *testing.T, seed uint64) error { return programs.Generate(seed).Run(t, programs.Reached{}, nil) }, mistakes, 300},
 	"whole": {func(t *testing.T, seed uint64) error { return whole.Generate(seed).Simulate(t, whole.Reached{}, nil) }, recoveryMistakes, 100},
 	"hosts": {func(t *testing.T, seed uint64) error {
@@ -74,32 +74,32 @@ var hunts = map[string]hunt{
 	}, coordinatorMistakes, 300},
 }
 
-func chosenHunt(t *testing.T) hunt {
-	h, known := hunts[*kind]
+func chosenSuite(t *testing.T) suite {
+	s, known := suites[*kind]
 	if !known {
 		t.Fatalf("-kind takes calls, whole or hosts, not %q", *kind)
 	}
-	return h
+	return s
 }
 
-func (h hunt) overlay(t *testing.T) string {
+func (s suite) overlay(t *testing.T) string {
 	var edits [][]plant.Edit
-	for _, m := range h.mistakes {
+	for _, m := range s.mistakes {
 		edits = append(edits, m.edits)
 	}
 	return plant.Overlay(t, edits)
 }
 
-func TestHunt(t *testing.T) {
-	if *hunted < -1 {
+func TestSearch(t *testing.T) {
+	if *planted < -1 {
 		t.Skip("TestMistakes runs this")
 	}
 	runtime.GOMAXPROCS(1)
 	debug.SetGCPercent(800)
-	h := chosenHunt(t)
-	if mistake.Current = *hunted; *hunted < 0 {
-		for seed := uint64(1); seed <= h.clean; seed++ {
-			if err := h.run(t, seed); err != nil {
+	s := chosenSuite(t)
+	if mistake.Current = *planted; *planted < 0 {
+		for seed := uint64(1); seed <= s.clean; seed++ {
+			if err := s.run(t, seed); err != nil {
 				t.Fatalf("seed %d: %v", seed, err)
 			}
 		}
@@ -108,11 +108,11 @@ func TestHunt(t *testing.T) {
 	// Only the expected complaint counts, so a panic in a patch cannot pass for a find.
 	var other error
 	for seed := uint64(1); seed <= mostPrograms; seed++ {
-		err := h.run(t, seed)
+		err := s.run(t, seed)
 		if err == nil {
 			continue
 		}
-		if other = fmt.Errorf("seed %d: %w", seed, err); h.mistakes[*hunted].shows.MatchString(err.Error()) {
+		if other = fmt.Errorf("seed %d: %w", seed, err); s.mistakes[*planted].shows.MatchString(err.Error()) {
 			fmt.Println(strings.SplitN(other.Error(), "\n", 2)[0])
 			return
 		}

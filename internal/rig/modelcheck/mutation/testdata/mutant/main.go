@@ -1,4 +1,4 @@
-// Command hunt turns one mistake on and looks for it. It reads a request as JSON
+// Command mutant turns one mistake on and looks for it. It reads a request as JSON
 // and writes what it found.
 package main
 
