@@ -8,7 +8,6 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -216,12 +215,11 @@ func describe(o Order) string {
 			parts = append(parts, fmt.Sprint(text...))
 		}
 	}
-	signal := func(s syscall.Signal) string { return unix.SignalName(s) }
 	add(o.Renew != nil, "renew")
 	add(o.Library, "the library is in use")
 	add(o.Fence != nil, "fence ", o.Fence)
-	add(o.Forward != 0, "forward ", signal(o.Forward))
-	add(o.Stop != 0, signal(o.Stop))
+	add(o.Forward != 0, "forward ", unix.SignalName(o.Forward))
+	add(o.Stop != 0, unix.SignalName(o.Stop))
 	add(o.Sweep, "sweep")
 	add(o.Suspend, "suspend")
 	add(o.Continue, "continue")

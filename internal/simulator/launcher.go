@@ -18,8 +18,10 @@ import (
 const (
 	// Lease is also the time-out for a silent link.
 	Lease = 5 * time.Second
-	// Grace comes before SIGKILL and before the sweep of leftovers. After a SIGTERM it is TermGrace.
-	Grace, TermGrace = 1500 * time.Millisecond, 3 * time.Second
+	// Grace comes before SIGKILL and before the sweep of leftovers.
+	Grace = 1500 * time.Millisecond
+	// TermGrace takes the place of Grace after a SIGTERM.
+	TermGrace = 3 * time.Second
 )
 
 // A launcher is the simulated ftrun process, which runs the real coordinator.
