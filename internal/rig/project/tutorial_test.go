@@ -81,13 +81,38 @@ func becomeNewUser(t *testing.T) {
 	command(t, origin, "git", "init", "--quiet", "--bare", "--initial-branch=main")
 	checkout, _ := filepath.Abs(root)
 	command(t, origin, "git", "fetch", "--quiet", "--update-shallow", checkout, "HEAD:main")
-	cache := strings.TrimSpace(command(t, root, "go", "env", "GOMODCACHE"))
 	for name, value := range map[string]string{
 		"GOPATH": gopath, "GOBIN": filepath.Join(gopath, "bin"), "GOMODCACHE": filepath.Join(gopath, "pkg", "mod"),
-		"GOFLAGS": os.Getenv("GOFLAGS") + " -modcacherw " + quickBuild, "GOPROXY": "file://" + cache + "/cache/download",
+		"GOFLAGS": os.Getenv("GOFLAGS") + " -modcacherw " + quickBuild, "GOPROXY": proxiesOnDisk(t),
 		"GONOPROXY": module, "GOSUMDB": "off", "GIT_ALLOW_PROTOCOL": "file", "GIT_CONFIG_COUNT": "1",
 		"GIT_CONFIG_KEY_0": "url.file://" + origin + ".insteadOf", "GIT_CONFIG_VALUE_0": "https://" + module,
 	} {
 		t.Setenv(name, value)
 	}
 }
+
+// proxiesOnDisk returns a GOPROXY that serves our dependencies from the module cache.
+//
+// "go get" also reads the go.mod of old versions that our own requirements replace. No
+// build needs those, so the cache may lack them. They cannot affect which versions are
+// chosen, and a second proxy serves each without requirements.
+func proxiesOnDisk(t *testing.T) string {
+	t.Helper()
+	// As a build would, this brings the modules that the tutorial imports into the cache.
+	command(t, root, "go", "list", "-deps", "./rank/...", "./launcher/ftrun")
+	cache, stubs := strings.TrimSpace(command(t, root, "go", "env", "GOMODCACHE")), t.TempDir()
+	for _, m := range goModSum.FindAllStringSubmatch(read(t, filepath.Join(root, "go.sum")), -1) {
+		path, version := m[1], m[2]
+		dir := filepath.Join(stubs, strings.ToLower(capital.ReplaceAllString(path, "!$0")), "@v")
+		if err := os.MkdirAll(dir, 0o700); err != nil {
+			t.Fatal(err)
+		}
+		write(t, filepath.Join(dir, version+".mod"), "module "+path+"\n")
+	}
+	return "file://" + cache + "/cache/download,file://" + stubs
+}
+
+var (
+	goModSum = regexp.MustCompile(`(?m)^(\S+) (\S+)/go\.mod `)
+	capital  = regexp.MustCompile(`[A-Z]`) // A proxy's paths have "!a" for "A".
+)
