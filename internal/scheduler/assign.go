@@ -23,7 +23,7 @@ func (m *mapState) prefetchAfter(rank int, took time.Duration) int {
 	const most = 32
 	slots := m.workers[rank].slots
 	switch {
-	case took >= quickTask:
+	case took >= quickTask, m.plan.Halt != Halt{}:
 		return 0
 	case !m.Hosts[rank].Near:
 		return slots
@@ -39,18 +39,17 @@ type queue struct {
 	// again holds the tasks that came back, and suspects those among them that a
 	// rank died in.
 	again, suspects []*task
-	// hosts counts the live ranks of each host that has any, and alive all of them.
-	hosts map[string]int
+	// hosts holds each host once, and hostOf that of each rank.
+	hosts, hostOf []*hostState
+	// alive counts the live ranks that have entered.
 	alive int
-	// stalled says that congestion has left a rank without work.
+	// stalled says that congestion, or a pause of its host, has left a rank without work.
 	stalled bool
 }
 
-func (q *queue) countRanks(host string, ranks int) {
-	q.alive += ranks
-	if q.hosts[host] += ranks; q.hosts[host] == 0 {
-		delete(q.hosts, host)
-	}
+func (q *queue) countRank(rank, change int) {
+	q.alive += change
+	q.hostOf[rank].ranks += change
 }
 
 func (q *queue) waiting() int { return len(q.again) + len(q.suspects) }
@@ -63,17 +62,17 @@ func (q *queue) requeue(t *task) {
 	}
 }
 
-// takeFor removes a task that has not failed on the host, or has failed on all.
+// takeFor removes a task that has not failed on the host, or has failed on all usable ones.
 // It looks only at the first few. That starves none, since the first task always suits
-// some live host.
-func (q *queue) takeFor(host string, list *[]*task) *task {
+// some usable host.
+func (q *queue) takeFor(host *hostState, list *[]*task) *task {
 	const looked = 64
+	if !host.usable() {
+		return nil
+	}
 	for i, t := range (*list)[:min(len(*list), looked)] {
-		tried := 0
-		for _, other := range t.failedOn {
-			tried += min(q.hosts[other], 1)
-		}
-		if tried == len(q.hosts) || !slices.Contains(t.failedOn, host) {
+		untried := func(h *hostState) bool { return h.usable() && !slices.Contains(t.failedOn, h) }
+		if untried(host) || !slices.ContainsFunc(q.hosts, untried) {
 			copy((*list)[1:], (*list)[:i])
 			*list = (*list)[1:]
 			return t
@@ -84,10 +83,10 @@ func (q *queue) takeFor(host string, list *[]*task) *task {
 
 // pick chooses a rank's next task, if it is to have one.
 func (m *mapState) pick(rank int) *task {
-	w := &m.workers[rank]
+	w, host := &m.workers[rank], m.hostOf[rank]
 	prefetching := len(w.tasks) >= w.slots
 	switch {
-	case m.stage != assigning, len(w.tasks) >= w.slots+w.prefetch:
+	case m.stage != assigning, m.halted, host.paused, len(w.tasks) >= w.slots+w.prefetch:
 		return nil
 	case prefetching && len(m.suspects) > 0 && m.alive > 1:
 		// A suspect needs an idle rank, and one that prefetches never becomes idle.
@@ -99,7 +98,6 @@ func (m *mapState) pick(rank int) *task {
 		m.stalled = true
 		return nil
 	}
-	host := m.Hosts[rank].Name
 	takeSuspect := func() *task {
 		if len(w.tasks) > 0 {
 			return nil

@@ -16,8 +16,13 @@ func (m *mapState) finish(t *task, failure *Failure) {
 	number, outcome := t.label.Task, Outcome{Failure: failure}
 	if failure == nil {
 		outcome.Value = t.value
+		m.tally.succeeded++
+	} else {
+		m.tally.failed++
 	}
 	m.setOutcome(number, outcome)
+	m.dropKept(number)
+	defer m.haltWhenDue()
 	if !m.plan.KeepOrder {
 		m.publish(t)
 		return
@@ -75,7 +80,10 @@ func (m *mapState) written(err error) {
 }
 
 func (m *mapState) closeWhenDone() {
-	if m.stage == assigning && m.succeeded+m.failed == m.plan.Tasks && len(m.early) == 0 && m.writer.backlog == 0 {
+	if m.stage != assigning {
+		return
+	}
+	if m.skipTheRest(); m.succeeded+m.failed == m.plan.Tasks && len(m.early) == 0 && m.writer.backlog == 0 {
 		m.stage = closing
 		m.writer.close(true, m.end)
 	}

@@ -58,11 +58,7 @@ func (o *opening) loadHeld(path string) error {
 	if same, _ := o.held.isAt(o.path); same {
 		return errNoLog
 	}
-	o.inHeld, err = o.load(o.held, func(r record) {
-		if _, printed := o.results[r.Task]; !printed && r.Outcome == OK {
-			o.waiting = append(o.waiting, r)
-		}
-	})
+	o.inHeld, err = o.load(o.held, func(r record) { o.addSuccess(r, true) })
 	return err
 }
 
@@ -77,7 +73,7 @@ func (o *opening) prepareHeld() (err error) {
 	return o.held.prepare(o.inHeld)
 }
 
-func (l *logFile) hold(t *task, output [Value]block, o Outcome) error {
+func (l *logFile) hold(t *task, output output, o Outcome) error {
 	r := newRecord(l.plan, t, o)
 	for stream, into := range []*[]byte{Stdout: &r.Stdout, Stderr: &r.Stderr} {
 		var text bytes.Buffer
@@ -91,31 +87,26 @@ func (l *logFile) hold(t *task, output [Value]block, o Outcome) error {
 
 // hold saves a task that must wait for its turn, if it can be saved.
 func (m *mapState) hold(t *task) {
-	log, outcome, output, size := m.writer.log, m.outcomes[t.label.Task], t.output, 0
-	for _, b := range output {
-		for _, p := range b {
-			size += p.size
-		}
-	}
-	if log == nil || log.held == nil || outcome.Failure != nil || size > maxHeldBytes {
+	log, outcome, output := m.writer.log, m.outcomes[t.label.Task], t.output
+	if t.held = log != nil && log.held != nil && outcome.Failure == nil && output.size() <= maxHeldBytes; !t.held {
 		return
 	}
 	m.writer.enqueue(func() error { return log.hold(t, output, outcome) }, m.written)
 }
 
 // restore takes back a task that an earlier run has held.
-func (m *mapState) restore(r record) {
-	if m.finished[r.Task] {
-		return
+func (m *mapState) restore(number int, r *record) {
+	t := &task{label: Label{number, r.Line, r.Text, r.Key}, held: true, attempts: r.Attempts, host: r.Host, began: r.Start, took: r.took()}
+	if number < len(m.keys) {
+		t.label.Key = m.keys[number]
 	}
-	t := &task{label: Label{r.Task, r.Line, r.Text}, attempts: r.Attempts, host: r.Host, began: r.Start, took: r.took()}
 	for stream, data := range [][]byte{Stdout: r.Stdout, Stderr: r.Stderr} {
 		for chunk := range slices.Chunk(data, ChunkBytes) {
 			m.spool.add(&t.output[stream], chunk, func() {})
 		}
 	}
-	if m.setOutcome(r.Task, Outcome{Value: r.Result}); m.plan.KeepOrder {
-		m.early[r.Task] = t
+	if m.setOutcome(number, Outcome{Value: r.Result}); m.plan.KeepOrder {
+		m.early[number] = t
 	} else {
 		m.publish(t)
 	}

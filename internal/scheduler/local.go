@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/ftrun/ftrun/internal/fsys"
+	"github.com/ftrun/ftrun/internal/printable"
 )
 
 // A Local is a scheduler in its ranks' own process: in a test, or in a program that was
@@ -89,7 +90,9 @@ type localEffects struct{ *Local }
 
 func (l localEffects) Send(rank int, message []byte) { l.config.Send(rank, message) }
 
-func (l localEffects) Warn(text string) { fmt.Fprintln(l.config.Stderr, "ftrun:", text) }
+func (l localEffects) Warn(text string) {
+	fmt.Fprintln(l.config.Stderr, "ftrun:", printable.Text(text))
+}
 
 func (l localEffects) Print(stderr bool, block io.WriterTo) <-chan error {
 	out := l.config.Stdout

@@ -19,10 +19,12 @@ type logFile struct {
 	main, held *journal
 	stream     fsys.File
 
-	// results holds what had succeeded before, and waiting the held tasks that were
-	// never printed.
-	results map[int][]byte
-	waiting []record
+	// successes holds what the log and then the file of held tasks had when they were
+	// opened, and otherInputs says that some of it is from another list of inputs.
+	successes   []success
+	otherInputs bool
+	// heldOthers says that the file of held tasks has some that are not this map's.
+	heldOthers bool
 
 	// syncMu keeps sync and close apart, and guards what follows. A failed sync is
 	// final, since Linux reports lost writes only once.
@@ -90,7 +92,7 @@ func (l *logFile) close(complete bool) error {
 	defer l.syncMu.Unlock()
 	l.closed = true
 	l.syncJournal(l.main)
-	if complete && l.syncErr == nil && l.held != nil {
+	if complete && l.syncErr == nil && l.held != nil && !l.heldOthers {
 		// The log has all its records, so the file does no harm if it stays.
 		if err := l.held.remove(); err != nil {
 			l.note(fmt.Sprintf("its %s file is no longer needed, but is left: %v", heldSuffix, err))

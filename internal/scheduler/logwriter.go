@@ -42,15 +42,20 @@ func (w *logWriter) enqueue(work func() error, done func(error)) {
 
 // publish calls done, as a later event, unless there is nothing to write.
 func (w *logWriter) publish(t *task, outcome Outcome, done func(error)) {
+	if log := w.log; log != nil {
+		w.print(t, func() error { return log.write(log.main, newRecord(log.plan, t, outcome)) }, done)
+	} else if t.output.size() > 0 {
+		w.print(t, nil, done)
+	}
+}
+
+// print prints a task's output, and then runs the function, if any, that records it.
+func (w *logWriter) print(t *task, record func() error, done func(error)) {
 	var prints []<-chan error
 	for stream, b := range t.output {
 		if len(b) > 0 {
 			prints = append(prints, w.effects.Print(Stream(stream) == Stderr, b))
 		}
-	}
-	log := w.log
-	if prints == nil && log == nil {
-		return
 	}
 	w.enqueue(func() (err error) {
 		for _, printed := range prints {
@@ -58,8 +63,8 @@ func (w *logWriter) publish(t *task, outcome Outcome, done func(error)) {
 				err = fmt.Errorf("cannot write the output of %s: %w", t.label, cause)
 			}
 		}
-		if err == nil && w.err == nil && log != nil {
-			err = log.write(log.main, newRecord(log.plan, t, outcome))
+		if err == nil && w.err == nil && record != nil {
+			err = record()
 		}
 		return err
 	}, done)

@@ -16,6 +16,11 @@ type mapState struct {
 	absent int
 	queue
 	median runningMedian
+	// tasksFail says that tasks have failed on every host, and none has succeeded since.
+	tasksFail bool
+	// keys holds those of the first tasks, which keySource sends while a log is opened.
+	keys      []Key
+	keySource int
 
 	outcomes []Outcome
 	// finished marks the tasks that need not run again.
@@ -23,6 +28,13 @@ type mapState struct {
 	succeeded, failed int
 	// failures holds the tasks that were given up and published, for a repeat of the map.
 	failures map[int]*Failure
+	// tally is shared with such a repeat. halted says that it has reached Plan.Halt.
+	tally  *tally
+	halted bool
+	// keeping says that some task has asked to keep its output, and kept holds the
+	// attempts that have, and whose ranks have died.
+	keeping bool
+	kept    map[int]*task
 	// With KeepOrder, turn is the first task that is not yet published, and early holds
 	// the finished tasks that wait for it.
 	early  map[int]*task
@@ -59,25 +71,29 @@ type task struct {
 	// attempts counts the times that it began, failures those that it ended badly,
 	// and crashes those that its rank died and it may have been the cause.
 	attempts, failures, crashes int
-	failedOn                    []string
+	failedOn                    []*hostState
+	excuses                     []excuse
+	// held says that the task is saved in the file of held tasks.
+	held bool
 
 	// The remaining fields describe the latest attempt.
-	running bool
-	host    string
-	began   time.Time
-	took    time.Duration
-	output  [Value]block
-	value   []byte
+	running, keep bool
+	host          string
+	began         time.Time
+	took          time.Duration
+	output        output
+	value         []byte
+	failure       *Failure
 }
 
 func newMapState(s *Scheduler, plan Plan) *mapState {
 	m := &mapState{
 		job: &s.job, plan: plan, workers: make([]worker, len(s.dead)),
 		outcomes: make([]Outcome, plan.Tasks), finished: make([]bool, plan.Tasks), early: map[int]*task{},
-		failures: map[int]*Failure{},
-		queue:    queue{hosts: map[string]int{}},
-		writer:   logWriter{effects: s.effects, last: closed()},
+		failures: map[int]*Failure{}, tally: new(tally), kept: map[int]*task{}, keySource: noRank,
+		writer: logWriter{effects: s.effects, last: closed()},
 	}
+	m.hosts, m.hostOf = hostStates(s.Hosts)
 	if s.current != nil {
 		// A map that failed may still be closing the log that this one opens.
 		m.writer.last = s.current.writer.last
@@ -96,22 +112,34 @@ func (m *mapState) request(rank int, r Request) {
 	switch {
 	case r.Open != nil:
 		w.slots = r.Open.Slots
-		m.countRanks(m.Hosts[rank].Name, 1)
+		m.countRank(rank, 1)
 		m.arrived()
 	case r.Fetch != nil:
 		m.reply(rank, Reply{Page: m.page(*r.Fetch)})
+	case r.Keys != nil && m.stage == loading && rank == m.keySource:
+		m.keys = append(m.keys, r.Keys...)
+		m.askForKeys()
 	case m.stage != assigning:
 	case r.Chunk != nil:
 		if t := w.find(r.Chunk.Task); t != nil {
-			receipt := Reply{Stored: &Chunk{Task: r.Chunk.Task, Stream: r.Chunk.Stream}}
-			m.keep(t, r.Chunk.Stream, r.Chunk.Data, func() {
-				if m.stage == assigning {
-					m.reply(rank, receipt)
-				}
-			})
+			m.takeChunk(rank, t, r.Chunk)
 		}
 	default:
 		m.progress(rank, r)
+	}
+}
+
+func (m *mapState) takeChunk(rank int, t *task, c *Chunk) {
+	receipt := func() {
+		if m.stage == assigning {
+			m.reply(rank, Reply{Stored: &Chunk{Task: c.Task, Stream: c.Stream}})
+		}
+	}
+	if c.Keep {
+		m.keep(t, c.Stream, c.Data, func() {})
+		m.keepOutput(t, receipt)
+	} else {
+		m.keep(t, c.Stream, c.Data, receipt)
 	}
 }
 
@@ -120,8 +148,10 @@ func (m *mapState) progress(rank int, r Request) {
 	w, waiting := &m.workers[rank], m.waiting()
 	if r.End != nil {
 		if t := w.release(r.End.Task); t != nil {
-			w.prefetch = m.prefetchAfter(rank, r.End.Took)
-			m.ended(t, r.End)
+			m.ended(m.hostOf[rank], t, r.End)
+			if w.prefetch = 0; m.hostOf[rank].failures == 0 {
+				w.prefetch = m.prefetchAfter(rank, r.End.Took)
+			}
 		}
 	}
 	if r.Begin != nil {
@@ -136,11 +166,26 @@ func (m *mapState) progress(rank int, r Request) {
 			m.requeue(t)
 		}
 	}
-	if m.waiting() > waiting {
+	if m.waiting() > waiting || m.stalled && !m.congested() {
 		m.assignAll()
 	}
 	m.assign(rank)
+	if h := m.hostOf[rank]; h.doubtful != nil && !m.busy(h) {
+		// No more is to be learnt of this host.
+		m.settle(h)
+		m.assignAll()
+	}
 	m.closeWhenDone()
+}
+
+// busy reports whether a rank of the host holds a task.
+func (m *mapState) busy(h *hostState) bool {
+	for rank, w := range m.workers {
+		if m.hostOf[rank] == h && len(w.tasks) > 0 {
+			return true
+		}
+	}
+	return false
 }
 
 func (w *worker) find(number int) *task {
@@ -174,6 +219,7 @@ func (m *mapState) arrived() {
 
 func (m *mapState) begin() {
 	m.stage = assigning
+	m.halted = m.plan.Halt.reached(*m.tally)
 	m.publishInTurn()
 	m.assignAll()
 	m.closeWhenDone()
@@ -193,42 +239,58 @@ func (m *mapState) discard(t *task) {
 	for stream := range t.output {
 		m.spool.free(&t.output[stream])
 	}
-	t.running, t.value = false, nil
+	t.running, t.keep, t.value = false, false, nil
 }
 
-func (m *mapState) ended(t *task, e *End) {
-	if t.took = e.Took; e.Failure != nil {
-		if t.failures++; t.failures < m.plan.Tries {
-			if !slices.Contains(t.failedOn, t.host) {
-				t.failedOn = append(t.failedOn, t.host)
-			}
-			m.discard(t)
-			m.requeue(t)
-			return
+func (m *mapState) ended(h *hostState, t *task, e *End) {
+	for stream, tail := range e.Tails {
+		m.keep(t, Stream(stream), tail, func() {})
+	}
+	if t.took, t.failure = e.Took, e.Failure; e.Failure != nil {
+		if !slices.Contains(t.failedOn, h) {
+			t.failedOn = append(t.failedOn, h)
 		}
-	} else if m.plan.Medians > 0 {
+		if !m.doubts(t, h) {
+			m.fail(t)
+		}
+		return
+	}
+	if m.plan.Medians > 0 {
 		if median, changed := m.median.add(e.Took); changed {
 			const longest = float64(1 << 62)
 			m.replyAll(Reply{Limit: time.Duration(min(max(float64(median)*m.plan.Medians, 1), longest))})
 		}
 	}
-	for stream, tail := range e.Tails {
-		m.keep(t, Stream(stream), tail, func() {})
+	m.succeededOn(h, t)
+	m.finish(t, nil)
+}
+
+// fail counts the failure of a task's latest attempt.
+func (m *mapState) fail(t *task) {
+	if t.failures++; t.failures >= m.plan.Tries || m.halted {
+		m.finish(t, t.failure)
+		return
 	}
-	m.finish(t, e.Failure)
+	m.discard(t)
+	m.requeue(t)
 }
 
 func (m *mapState) crashed(death Death) {
 	w := m.workers[death.Rank]
 	m.workers[death.Rank] = worker{}
 	if w.slots > 0 {
-		m.countRanks(m.Hosts[death.Rank].Name, -1)
+		m.countRank(death.Rank, -1)
 	} else if m.stage == gathering {
 		m.arrived()
+	}
+	if m.stage == loading && death.Rank == m.keySource {
+		m.askForKeys()
+		return
 	}
 	if m.stage != assigning {
 		return
 	}
+	m.trustAllIfNoneIsUsable()
 	running := 0
 	for _, t := range w.tasks {
 		if t.running {
@@ -243,11 +305,11 @@ func (m *mapState) crashed(death Death) {
 		} else if t.running {
 			m.workers[death.Rank].interrupted = append(m.workers[death.Rank].interrupted, t.label)
 		}
-		m.discard(t)
+		m.interrupt(t)
 		// Of several tasks, any may be the cause. Each will run alone next time.
 		if blamed && running == 1 && t.crashes >= m.plan.Crashes {
 			t.took = time.Since(t.began)
-			m.finish(t, &Failure{Kind: Crashed, Status: statusCrashed, Text: fmt.Sprintf("it crashed %s (%s)", count(t.crashes, "rank"), death.Cause)})
+			m.finish(t, &Failure{Kind: Crashed, Status: statusNone, Text: fmt.Sprintf("it crashed %s (%s)", count(t.crashes, "rank"), death.Cause)})
 		} else {
 			m.requeue(t)
 		}
@@ -256,8 +318,8 @@ func (m *mapState) crashed(death Death) {
 	m.closeWhenDone()
 }
 
-// statusCrashed stands for the exit status that a task that died never gave.
-const statusCrashed = -1
+// statusNone stands for the exit status that a task never gave.
+const statusNone = -1
 
 func count(n int, thing string) string {
 	if n == 1 {

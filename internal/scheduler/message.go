@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"strings"
 	"time"
-	"unicode"
 
 	"github.com/vmihailenco/msgpack/v5"
 
+	"github.com/ftrun/ftrun/internal/printable"
 	"github.com/ftrun/ftrun/internal/taskrecord"
 	"github.com/ftrun/ftrun/internal/wire"
 )
@@ -32,6 +32,8 @@ type Request struct {
 	Return []int
 	// Fetch asks for the Page that starts at this task, once the map is over.
 	Fetch *int
+	// Keys answers Reply.KeysFrom, with at least one key.
+	Keys []Key
 }
 
 // A Reply is the scheduler's message to one rank.
@@ -41,6 +43,10 @@ type Reply struct {
 	Stored *Chunk
 	// Limit replaces the time limit that Plan.Medians sets, for running tasks too.
 	Limit time.Duration
+	// KeysFrom asks for the keys of the tasks from this one on.
+	KeysFrom *int
+	// Halt stops the rank's tasks, which are still to be reported.
+	Halt bool
 	// Over ends the map, which failed as a whole if Error is set.
 	Over  bool
 	Error string
@@ -89,6 +95,12 @@ type Plan struct {
 	KeepOrder bool
 	Log       string
 	Restart   bool
+	// ByName lets a log of other inputs count, for the tasks that have the same Key.
+	ByName bool
+	// DryRun only reads the log.
+	DryRun        bool
+	AvoidBadHosts bool
+	Halt          Halt
 	// Recoveries, which grows with each report of a crash, and Function, which is where
 	// the tasks' code is, tell a map that is called again from another with the same log.
 	Recoveries uint64
@@ -120,6 +132,8 @@ type Chunk struct {
 	Task   int
 	Stream Stream
 	Data   []byte
+	// Keep asks that the attempt's output be printed if the job ends before the task does.
+	Keep bool
 }
 
 // End says that a task has run.
@@ -137,6 +151,8 @@ type Label struct {
 	// Line is zero unless the input came from a file.
 	Line int
 	Text string
+	// Key is set with Plan.ByName.
+	Key Key
 }
 
 func (l Label) String() string {
@@ -145,12 +161,7 @@ func (l Label) String() string {
 	if len(text) > longest {
 		text = strings.ToValidUTF8(text[:longest], "") + "..."
 	}
-	text = strings.Map(func(c rune) rune {
-		if unicode.IsControl(c) {
-			return ' '
-		}
-		return c
-	}, text)
+	text = printable.Line(text)
 	if l.Line != 0 {
 		return fmt.Sprintf("line %d (%s)", l.Line, text)
 	}
@@ -166,6 +177,7 @@ const (
 	Failed   Kind = "failed"
 	TimedOut Kind = "timeout"
 	Crashed  Kind = "crashed"
+	Halted   Kind = "halted"
 )
 
 // A Failure is why a task has no result.

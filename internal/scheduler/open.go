@@ -46,7 +46,11 @@ type opening struct {
 
 // openLog also says whether its error came before any file was changed, and is transient.
 func openLog(disk fsys.FS, path string, plan Plan, outputs []Output, again bool) (log *logFile, transient bool, err error) {
-	o := opening{logFile: &logFile{disk: disk, path: path, plan: plan, results: map[int][]byte{}}, outputs: outputs, again: again}
+	o := opening{logFile: &logFile{disk: disk, path: path, plan: plan}, outputs: outputs, again: again}
+	if plan.DryRun {
+		err = o.peek()
+		return o.logFile, err != nil && isTransient(err), err
+	}
 	if err = o.read(); err == nil {
 		err = o.prepare()
 	} else {
@@ -86,15 +90,30 @@ func (o *opening) read() error {
 	if err := o.checkUnshared(o.path, o.main); err != nil {
 		return err
 	}
-	o.inMain, err = o.load(o.main, func(r record) {
-		if r.Outcome == OK {
-			o.results[r.Task] = r.Result
-		}
-	})
+	o.inMain, err = o.load(o.main, func(r record) { o.addSuccess(r, false) })
 	if err != nil {
 		return err
 	}
 	return o.readHeld()
+}
+
+// peek reads the log of a dry run. It takes no lock, since it writes nothing.
+func (o *opening) peek() error {
+	for _, path := range []string{o.path, o.path + heldSuffix} {
+		info, err := o.disk.Stat(path)
+		if o.plan.Restart || errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENAMETOOLONG) || err == nil && !info.Mode().IsRegular() {
+			return nil
+		}
+		file, err := o.disk.OpenFile(path, os.O_RDONLY)
+		if err != nil {
+			return err
+		}
+		_, err = o.load(&journal{file: file}, func(r record) { o.addSuccess(r, path != o.path) })
+		if _ = file.Close(); err != nil && (path == o.path || !errors.Is(err, errNoLog)) {
+			return err
+		}
+	}
+	return nil
 }
 
 // take opens and locks the log. Its lock covers the file of held tasks too.
@@ -157,7 +176,7 @@ func (o *opening) check(r record) error {
 	switch {
 	case r.Version > logVersion:
 		return refuse("it has version %d, and this ftrun reads versions up to %d; use a later ftrun, or start a new log", r.Version, logVersion)
-	case r.Inputs != o.plan.Inputs || r.Task < 0 || r.Task >= o.plan.Tasks:
+	case r.Inputs != o.plan.Inputs && !o.plan.ByName, r.Inputs == o.plan.Inputs && (r.Task < 0 || r.Task >= o.plan.Tasks):
 		return refuse("it is from a run with other inputs, and none may be changed, added or moved; restore those, or start a new log")
 	case r.Params != o.plan.Params:
 		return refuse("it is from a run with parameters %q, not %q; restore those, or start a new log", r.Params, o.plan.Params)

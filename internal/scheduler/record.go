@@ -7,6 +7,8 @@ import (
 	"hash/crc32"
 	"math"
 	"time"
+	"unicode"
+	"unicode/utf8"
 )
 
 const (
@@ -36,6 +38,7 @@ type record struct {
 	Seconds  float64   `json:"seconds"`
 	Attempts int       `json:"attempts"`
 	Inputs   string    `json:"inputs"`
+	Key      Key       `json:"key,omitempty"`
 	Params   string    `json:"params,omitempty"`
 	Type     string    `json:"type,omitempty"`
 	Result   []byte    `json:"result,omitempty"`
@@ -50,7 +53,7 @@ func newRecord(plan Plan, t *task, o Outcome) record {
 	r := record{
 		Task: t.label.Task, Line: t.label.Line, Text: t.label.Text, Outcome: OK,
 		Host: t.host, Start: t.began.UTC().Truncate(time.Millisecond), Seconds: float64(t.took.Microseconds()) / 1e6, Attempts: t.attempts,
-		Inputs: plan.Inputs, Params: plan.Params, Type: plan.Type, Result: o.Value,
+		Inputs: plan.Inputs, Key: t.label.Key, Params: plan.Params, Type: plan.Type, Result: o.Value,
 	}
 	if f := o.Failure; f != nil {
 		r.Outcome, r.Status, r.Error = f.Kind, f.Status, f.Text
@@ -71,9 +74,25 @@ func (r record) encode() (line []byte, sum string, err error) {
 	if err := out.Encode(r); err != nil {
 		return nil, "", err
 	}
-	line = bytes.TrimSuffix(text.Bytes(), []byte("}\n"))
+	line = escapeControls(bytes.TrimSuffix(text.Bytes(), []byte("}\n")))
 	sum = checksum(line)
 	return append(line, checksumKey+sum+"\"}\n"...), sum, nil
+}
+
+// escapeControls covers the control characters that JSON allows, since a log may be a terminal.
+func escapeControls(line []byte) []byte {
+	if !bytes.ContainsFunc(line, unicode.IsControl) {
+		return line
+	}
+	var escaped []byte
+	for _, c := range string(line) {
+		if unicode.IsControl(c) {
+			escaped = fmt.Appendf(escaped, `\u%04x`, c)
+		} else {
+			escaped = utf8.AppendRune(escaped, c)
+		}
+	}
+	return escaped
 }
 
 func checksum(text []byte) string {

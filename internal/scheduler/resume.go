@@ -2,6 +2,7 @@ package scheduler
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/ftrun/ftrun/internal/fsys"
@@ -16,6 +17,7 @@ type logUse struct {
 	// failures holds the tasks that it gave up. The log has them too, but another job
 	// is to try them again, and this one is not.
 	failures map[int]*Failure
+	tally    *tally
 }
 
 // openLog decides what an earlier use of the log by this job means, and opens it.
@@ -25,7 +27,7 @@ type logUse struct {
 func (m *mapState) openLog() {
 	path, plan := m.path(m.plan.Log), m.plan
 	last, again := m.logs[path]
-	if again {
+	if again = again && !plan.DryRun; again {
 		if plan.Recoveries == 0 {
 			m.end(fmt.Errorf("log %s already serves another map of this job; give each its own", plan.Log))
 			return
@@ -36,6 +38,7 @@ func (m *mapState) openLog() {
 			plan.Inputs == last.plan.Inputs && plan.Params == last.plan.Params && plan.Type == last.plan.Type
 		if plan.Restart = !repeat; repeat {
 			m.failures = last.failures
+			m.tally = last.tally
 		}
 	}
 	m.tryLog(path, plan, again, 0)
@@ -58,8 +61,10 @@ func (m *mapState) tryLog(path string, plan Plan, again bool, tries int) {
 				m.writer.close(false, func(error) {})
 				return
 			}
-			m.logs[path] = logUse{plan, m.failures}
-			m.resume(log)
+			if !plan.DryRun {
+				m.logs[path] = logUse{plan, m.failures, m.tally}
+			}
+			m.askForKeys()
 		case transient && retry && m.stage == loading:
 			m.effects.After(pause, func() {
 				if m.stage == loading {
@@ -74,18 +79,25 @@ func (m *mapState) tryLog(path string, plan Plan, again bool, tries int) {
 
 func (m *mapState) resume(log *logFile) {
 	log.flushNotes(m.effects)
-	for number, value := range log.results {
-		m.setOutcome(number, Outcome{Value: value})
+	if m.plan.DryRun {
+		m.writer.log = nil
 	}
-	for _, r := range log.waiting {
-		m.restore(r)
-	}
+	unmatched := m.match(log.successes, func(number int, s success) {
+		if s.held == nil || m.plan.DryRun {
+			m.setOutcome(number, Outcome{Value: s.result})
+		} else {
+			m.restore(number, s.held)
+		}
+	})
+	log.heldOthers = slices.ContainsFunc(unmatched, func(s success) bool { return s.held != nil })
 	for number, failure := range m.failures {
 		if !m.finished[number] {
 			m.setOutcome(number, Outcome{Failure: failure})
 		}
 	}
-	if log.results, log.waiting = nil, nil; m.succeeded > 0 {
+	if log.successes, m.keys = nil, nil; unmatched != nil {
+		m.effects.Warn(fmt.Sprintf("log %s: resuming with %d of %d done, leaving aside %s now changed or gone", m.plan.Log, m.succeeded, m.plan.Tasks, count(len(unmatched), "finished task")))
+	} else if m.succeeded > 0 {
 		m.effects.Warn(fmt.Sprintf("log %s: resuming with %d of %d done", m.plan.Log, m.succeeded, m.plan.Tasks))
 	}
 	m.syncLater(log)

@@ -178,6 +178,7 @@ func (s *Scheduler) Close() (logged <-chan struct{}, report func()) {
 		return closed(), func() {}
 	}
 	writer, log := &s.current.writer, s.current.writer.log
+	s.current.printUnfinished()
 	s.current.stage = over
 	return writer.close(false, func(error) {}), func() {
 		if log == nil {

@@ -23,6 +23,18 @@ type spool struct {
 	vacant []int64
 }
 
+// An output is the standard output and error of one attempt.
+type output [Value]block
+
+func (o output) size() (size int) {
+	for _, b := range o {
+		for _, p := range b {
+			size += p.size
+		}
+	}
+	return size
+}
+
 // A block is one stream of one attempt.
 type block []*piece
 

@@ -8,6 +8,7 @@ import (
 	"math"
 	"reflect"
 	"runtime"
+	"slices"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -35,7 +36,8 @@ type MapJob[In, Out any] struct {
 	// Parallel is how many tasks a rank runs at once. Zero means 1.
 	Parallel int
 	// Timeout, if not zero, ends the context of a task that has run this long, and
-	// fails it. A task that has not returned 2 seconds later is left behind.
+	// fails it. Time in which the rank was stopped does not count. A task that has not
+	// returned 2 seconds later is left behind.
 	Timeout time.Duration
 	// TimeoutMedians, if not zero, is such a limit as a multiple of the median time
 	// of the tasks that have succeeded. It holds once three have.
@@ -46,6 +48,13 @@ type MapJob[In, Out any] struct {
 	// Crashes is how many ranks may die in a task before it is given up. Deaths by
 	// --kill or with a host do not count. Zero means 3.
 	Crashes int
+	// AvoidBadHosts is for tasks that depend on what a host has installed or mounted. If
+	// three in a row fail on a host, each within 3 seconds, those failures do not count
+	// among their Tries. They run again on other hosts, and that host gets only a rare
+	// task, until one succeeds there.
+	AvoidBadHosts bool
+	// Halt ends the map early.
+	Halt Halt
 
 	// KeepOrder prints and logs the tasks in the order of their inputs, and not as
 	// they end.
@@ -63,12 +72,29 @@ type MapJob[In, Out any] struct {
 	// number if that name is taken. It does not apply again to a map that is repeated
 	// after a crash.
 	Restart bool
+	// ResumeByName accepts a log of other inputs, so that they can be changed, moved and
+	// added between jobs. A task is done if one with its Name has succeeded, so Name must
+	// say all that the result depends on. Tasks that share a name each need a success.
+	ResumeByName bool
+	// DryRun reads the Log, and neither creates nor changes it. Run is called for just
+	// the tasks that would run otherwise, and should only say what it would do.
+	DryRun bool
+}
+
+// Halt says after how many tasks a map begins no more. A count of zero is no limit, and
+// tasks that the log shows to be done already do not count. Those that are left over
+// fail with [ErrHalted].
+type Halt struct {
+	Succeeded, Failed, Ended int
+	// Now also ends the contexts of the running tasks, and fails those. Otherwise they finish.
+	Now bool
 }
 
 // A [Failure] wraps one of these if its task gave no error of its own.
 var (
 	ErrTimeout = errors.New("pool: the task passed its time limit")
 	ErrCrashed = errors.New("pool: ranks died in the task")
+	ErrHalted  = errors.New("pool: the map was halted")
 )
 
 // A Failure is a task that was given up.
@@ -90,12 +116,19 @@ type MapError struct {
 func (e *MapError) Error() string {
 	const shown = 10
 	var text strings.Builder
-	fmt.Fprintf(&text, "%d of %d tasks failed:", len(e.Failures), e.Tasks)
-	for _, f := range e.Failures[:min(len(e.Failures), shown)] {
+	failed := slices.DeleteFunc(slices.Clone(e.Failures), func(f Failure) bool { return errors.Is(f.Err, ErrHalted) })
+	fmt.Fprintf(&text, "%d of %d tasks failed", len(failed), e.Tasks)
+	if halted := len(e.Failures) - len(failed); halted > 0 {
+		fmt.Fprintf(&text, ", and the halt left %d undone", halted)
+	}
+	if len(failed) > 0 {
+		text.WriteString(":")
+	}
+	for _, f := range failed[:min(len(failed), shown)] {
 		fmt.Fprintf(&text, "\n  %s: %v", f.Name, f.Err)
 	}
-	if len(e.Failures) > shown {
-		fmt.Fprintf(&text, "\n  and %d more", len(e.Failures)-shown)
+	if len(failed) > shown {
+		fmt.Fprintf(&text, "\n  and %d more", len(failed)-shown)
 	}
 	return text.String()
 }
@@ -115,7 +148,8 @@ type taskError struct{ scheduler.Failure }
 func (e taskError) Error() string { return e.Text }
 
 func (e taskError) Is(target error) bool {
-	return target == ErrTimeout && e.Kind == scheduler.TimedOut || target == ErrCrashed && e.Kind == scheduler.Crashed
+	return target == ErrTimeout && e.Kind == scheduler.TimedOut || target == ErrCrashed && e.Kind == scheduler.Crashed ||
+		target == ErrHalted && e.Kind == scheduler.Halted
 }
 
 // Map runs the job's tasks on whichever ranks are free, and returns their results,
@@ -175,6 +209,10 @@ func (job *MapJob[In, Out]) plan() (scheduler.Plan, error) {
 		return scheduler.Plan{}, fmt.Errorf("pool: a MapJob has %d Lines for %d Inputs", len(job.Lines), len(job.Inputs))
 	case min(job.Parallel, job.Tries, job.Crashes) < 0 || job.Timeout < 0 || job.TimeoutMedians < 0 || math.IsNaN(job.TimeoutMedians):
 		return scheduler.Plan{}, errors.New("pool: a MapJob's Parallel, Timeout, TimeoutMedians, Tries and Crashes cannot be negative")
+	case min(job.Halt.Succeeded, job.Halt.Failed, job.Halt.Ended) < 0:
+		return scheduler.Plan{}, errors.New("pool: the counts in a MapJob's Halt cannot be negative")
+	case job.ResumeByName && job.Name == nil:
+		return scheduler.Plan{}, errors.New("pool: a MapJob with ResumeByName needs Name, since the default one may leave out part of an input")
 	}
 	inputs, err := codec.LogDigest(job.Inputs)
 	if err != nil {
@@ -183,6 +221,7 @@ func (job *MapJob[In, Out]) plan() (scheduler.Plan, error) {
 	return scheduler.Plan{
 		Tasks: len(job.Inputs), Inputs: inputs, Tries: cmp.Or(job.Tries, 1), Crashes: cmp.Or(job.Crashes, defaultCrashes),
 		Medians: job.TimeoutMedians, KeepOrder: job.KeepOrder, Log: job.Log, Params: job.Params, Restart: job.Restart,
+		ByName: job.ResumeByName, DryRun: job.DryRun, AvoidBadHosts: job.AvoidBadHosts, Halt: scheduler.Halt(job.Halt),
 	}, nil
 }
 
@@ -204,6 +243,20 @@ func (job *MapJob[In, Out]) label(task int) scheduler.Label {
 		label.Text = "input " + nameOf(job.Inputs[task])
 	}
 	return label
+}
+
+// keys returns those of all tasks, if the log needs any.
+func (job *MapJob[In, Out]) keys() (keys []scheduler.Key) {
+	if !job.ResumeByName || job.Log == "" {
+		return nil
+	}
+	earlier := make(map[string]int, len(job.Inputs))
+	for _, input := range job.Inputs {
+		name := job.Name(input)
+		keys = append(keys, scheduler.KeyOf(name, earlier[name]))
+		earlier[name]++
+	}
+	return keys
 }
 
 func clipText(text string) string { return text[:min(len(text), scheduler.MaxTextBytes)] }

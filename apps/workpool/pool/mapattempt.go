@@ -4,12 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"reflect"
 	"runtime/debug"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -29,15 +26,15 @@ type attempt struct {
 	task    int
 	began   time.Time
 	streams [scheduler.Streams]taskStream
-	// ctx is the task's. It ends with a timeLimitError as its cause, or with the attempt.
+	// ctx is the task's. It ends with a timeLimitError or ErrHalted as its cause, or with the attempt.
 	ctx    context.Context
 	cancel context.CancelCauseFunc
 	// release ends the attempt, and all that waits for it.
 	release func()
 	// finishing is set by the task's end or by its being left behind, whichever is first.
 	finishing atomic.Bool
-	// limitTimer enforces the scheduler's limit. It belongs to the mapper's goroutine.
-	limitTimer *time.Timer
+	// stopwatch is nil for a task without a time limit.
+	stopwatch *stopwatch
 }
 
 // A timeLimitError is the error of a task that has passed it.
@@ -51,52 +48,44 @@ func (timeLimitError) Unwrap() error { return ErrTimeout }
 
 type attemptKey struct{}
 
-// Output returns the standard output and error of the map's task that was given
-// ctx. What it writes there appears whole when it ends, and once: that of an
-// attempt that is repeated is dropped. Outside a task they are the process's own.
-func Output(ctx context.Context) (stdout, stderr io.Writer) {
-	if a, ok := ctx.Value(attemptKey{}).(*attempt); ok {
-		return &a.streams[scheduler.Stdout], &a.streams[scheduler.Stderr]
-	}
-	return os.Stdout, os.Stderr
-}
-
-func newAttempt(parent context.Context, task int, timeout time.Duration, send func(*scheduler.Chunk)) *attempt {
+func newAttempt(parent context.Context, task int, send func(*scheduler.Chunk)) *attempt {
 	a := &attempt{task: task, began: time.Now()}
 	life, end := context.WithCancel(context.WithValue(parent, attemptKey{}, a))
 	a.ctx, a.cancel = context.WithCancelCause(life)
-	stop := func() {}
-	if timeout > 0 {
-		a.ctx, stop = context.WithTimeoutCause(a.ctx, timeout, timeLimitError(timeout))
-	}
-	a.release = func() {
-		end()
-		if stop(); a.limitTimer != nil {
-			a.limitTimer.Stop()
-		}
-	}
+	a.release = end
 	for stream := range scheduler.Streams {
 		s := &a.streams[stream]
-		s.life, s.send = life, func(data []byte) { send(&scheduler.Chunk{Task: task, Stream: stream, Data: data}) }
-		s.room.L = &s.mu
+		s.life, s.room.L = life, &s.mu
+		s.send = func(data []byte, keep bool) {
+			send(&scheduler.Chunk{Task: task, Stream: stream, Data: data, Keep: keep})
+		}
 	}
 	return a
 }
 
-func (a *attempt) limitTo(limit time.Duration) {
-	if a.limitTimer != nil {
-		a.limitTimer.Stop()
+// limitTime comes before run. It takes the job's limit and the scheduler's, or zero for none.
+func (a *attempt) limitTime(fixed, relative time.Duration) {
+	a.stopwatch = startStopwatch(fixed, relative, func(limit time.Duration) { a.cancel(timeLimitError(limit)) })
+	release, stop := a.release, func() {}
+	if fixed > 0 {
+		var ended context.Context
+		ended, stop = context.WithCancel(a.ctx)
+		a.ctx = deadlineContext{a.ctx, ended, a.stopwatch}
 	}
-	a.limitTimer = time.AfterFunc(time.Until(a.began.Add(limit)), func() { a.cancel(timeLimitError(limit)) })
+	a.release = func() {
+		release()
+		stop()
+		a.stopwatch.stop()
+	}
 }
 
 // run does the task and reports its end, which is sooner if it must be left behind.
 // If the task asks for a crash, run calls that and reports nothing.
 func (a *attempt) run(task func(context.Context) ([]byte, error), awaitTurn func(), report func(scheduler.End), crash func()) {
 	stop := context.AfterFunc(a.ctx, func() {
-		if cause := context.Cause(a.ctx); errors.Is(cause, ErrTimeout) {
+		if cause := context.Cause(a.ctx); errors.Is(cause, ErrTimeout) || errors.Is(cause, ErrHalted) {
 			// The nanoseconds keep two such timers from racing in a simulation.
-			time.AfterFunc(timeoutGrace+time.Duration(1+a.task%1024), func() { a.finish(time.Since(a.began), failureOf(cause), report) })
+			time.AfterFunc(timeoutGrace+time.Duration(1+a.task%1024), func() { a.finish(time.Since(a.began), a.interruption(), report) })
 		}
 	})
 	conclude := func(value []byte, failure *scheduler.Failure) {
@@ -104,7 +93,7 @@ func (a *attempt) run(task func(context.Context) ([]byte, error), awaitTurn func
 		awaitTurn()
 		switch {
 		case !stop() || a.ctx.Err() != nil:
-			failure = failureOf(context.Cause(a.ctx))
+			failure = a.interruption()
 		case failure == nil && len(value) > scheduler.MaxValueBytes:
 			failure = failureOf(fmt.Errorf("its result takes %d bytes, and the limit is %d", len(value), scheduler.MaxValueBytes))
 		case failure == nil:
@@ -120,6 +109,15 @@ func (a *attempt) run(task func(context.Context) ([]byte, error), awaitTurn func
 			conclude(nil, a.failAt(e, e.Frames))
 		}
 	})
+}
+
+// interruption is the failure of an attempt whose context has ended.
+func (a *attempt) interruption() *scheduler.Failure {
+	cause := context.Cause(a.ctx)
+	if errors.Is(cause, ErrHalted) {
+		return &scheduler.Failure{Kind: scheduler.Halted, Status: statusFailed, Text: "stopped by the halt"}
+	}
+	return failureOf(cause)
 }
 
 // guard runs all of the program's code, which includes the methods of a task's error.
@@ -165,63 +163,4 @@ func (a *attempt) finish(took time.Duration, failure *scheduler.Failure, report 
 		end.Tails[stream] = a.streams[stream].close()
 	}
 	report(end)
-}
-
-// A taskStream sends what a task writes to the scheduler, a chunk at a time, and the
-// next only when the scheduler has stored the last. It is safe for concurrent use.
-type taskStream struct {
-	life context.Context
-	send func(data []byte)
-
-	mu   sync.Mutex
-	room sync.Cond
-	tail []byte
-	// sending says that a chunk is on its way.
-	sending, closed bool
-}
-
-func (s *taskStream) Write(data []byte) (written int, err error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for written < len(data) {
-		switch {
-		case s.closed || s.life.Err() != nil:
-			return written, errors.New("pool: the task has ended")
-		case len(s.tail) < scheduler.ChunkBytes:
-			n := min(len(data)-written, scheduler.ChunkBytes-len(s.tail))
-			s.tail = append(s.tail, data[written:written+n]...)
-			written += n
-		case s.sending:
-			s.wait()
-		default:
-			s.send(s.tail)
-			s.tail, s.sending = make([]byte, 0, scheduler.ChunkBytes), true
-		}
-	}
-	return written, nil
-}
-
-// wait returns when the scheduler has stored a chunk, or never will.
-func (s *taskStream) wait() {
-	defer context.AfterFunc(s.life, s.stored)()
-	s.room.Wait()
-}
-
-func (s *taskStream) stored() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.sending = false
-	s.room.Broadcast()
-}
-
-// close returns what has not been sent. It waits for the last receipt, which
-// another attempt at the task could otherwise take for its own.
-func (s *taskStream) close() []byte {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.closed = true
-	for s.sending {
-		s.wait()
-	}
-	return s.tail
 }

@@ -25,6 +25,7 @@ type mapper[In, Out any] struct {
 	stopListening func()
 	job           MapJob[In, Out]
 	slots         int
+	keys          []scheduler.Key
 	// life ends when Map returns.
 	life   context.Context
 	end    func()
@@ -77,7 +78,7 @@ func (t *eventQueue) take() (posted []func()) {
 }
 
 func newMapper[In, Out any](w *rank.World, job MapJob[In, Out], results *codec.Codec[Out]) *mapper[In, Out] {
-	m := &mapper[In, Out]{w: w, rank: engineOf(w), job: job, slots: cmp.Or(job.Parallel, 1), codec: results}
+	m := &mapper[In, Out]{w: w, rank: engineOf(w), job: job, slots: cmp.Or(job.Parallel, 1), keys: job.keys(), codec: results}
 	m.results = make([]Out, 0, len(job.Inputs))
 	m.life, m.end = context.WithCancel(context.Background())
 	m.events.wake = make(chan struct{}, 1)
@@ -148,7 +149,14 @@ func (m *mapper[In, Out]) hear(r scheduler.Reply) {
 	case r.Limit != 0:
 		m.limit = r.Limit
 		for _, a := range m.running {
-			a.limitTo(m.limit)
+			a.stopwatch.limitTo(m.limit)
+		}
+	case r.KeysFrom != nil:
+		keys := m.keys[*r.KeysFrom:]
+		m.scheduler.ask(scheduler.Request{Keys: keys[:min(len(keys), scheduler.KeysPerRequest)]})
+	case r.Halt:
+		for _, a := range m.running {
+			a.cancel(ErrHalted)
 		}
 	case r.Tasks != nil:
 		due := time.Now().Add(scheduler.PrefetchTimeout)
@@ -164,7 +172,9 @@ func (m *mapper[In, Out]) fillSlots(report scheduler.Request) {
 	for len(m.waiting) > 0 && len(m.running) < m.slots {
 		task := m.waiting[0].task
 		m.waiting = m.waiting[1:]
-		report.Begin = new(m.job.label(task))
+		if report.Begin = new(m.job.label(task)); m.keys != nil {
+			report.Begin.Key = m.keys[task]
+		}
 		m.scheduler.ask(report)
 		report = scheduler.Request{}
 		m.begin(task)
@@ -190,12 +200,12 @@ func (m *mapper[In, Out]) returnOverdue() {
 }
 
 func (m *mapper[In, Out]) begin(task int) {
-	a := newAttempt(m.life, task, m.job.Timeout, func(chunk *scheduler.Chunk) {
+	a := newAttempt(m.life, task, func(chunk *scheduler.Chunk) {
 		m.events.post(func() { m.scheduler.ask(scheduler.Request{Chunk: chunk}) })
 	})
 	m.running = append(m.running, a)
-	if m.limit != 0 {
-		a.limitTo(m.limit)
+	if m.job.Timeout > 0 || m.job.TimeoutMedians > 0 {
+		a.limitTime(m.job.Timeout, m.limit)
 	}
 	report := func(end scheduler.End) { m.events.post(func() { m.ended(a, end) }) }
 	// ranktest.CrashHere, in a task, is meant for the rank.

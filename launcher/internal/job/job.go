@@ -61,7 +61,7 @@ func Run(config Config) (status int, err error) {
 	j.agents = newAgents(j.config, j.coordinator, j.loop, j.log, j.handle, j.hear)
 	j.injector = newInjector(j.config, j.coordinator, j.loop, j.agents)
 	j.monitor = newMonitor(j.config, j.coordinator.Job, j.agents, j.log)
-	j.scheduler = newScheduler(j.config, schedulerEffects{j.loop, j.agents, j.console, j.log, j.checkOutput})
+	j.scheduler = newScheduler(j.config, schedulerEffects{loop: j.loop, agents: j.agents, console: j.console, log: j.log, checkOutput: j.checkOutput})
 	j.run()
 	j.agents.awaitCommands()
 	return j.coordinator.Status(), nil
@@ -183,7 +183,7 @@ func (j *job) apply(effect coordinator.Effect) {
 	case coordinator.Disconnect:
 		j.agents.list[e.Host].login.Cancel()
 	case coordinator.Dump:
-		j.monitor.dump(e.Query, j.concluded && !j.filesWritten)
+		j.monitor.dump(e.Query, j.scheduler.Running(), j.concluded && !j.filesWritten)
 	case coordinator.AskTermGrace:
 		go func() {
 			grace := j.config.TermGrace()

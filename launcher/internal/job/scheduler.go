@@ -4,6 +4,7 @@ import (
 	"io"
 	"path/filepath"
 	"regexp"
+	"sync"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -23,6 +24,14 @@ func newScheduler(c *Config, effects schedulerEffects) *scheduler.Scheduler {
 		h := c.Placement.Hosts[index]
 		config.Hosts = append(config.Hosts, scheduler.Host{Name: h.Name, Near: h.Via == hosts.Direct})
 	}
+	effects.warnOfFlags = sync.OnceFunc(func() {
+		const cure = "ftfarm --results DIR gives each command its own files"
+		if c.OutputDir != "" {
+			effects.Warn("--output-dir does not take the output of tasks, which goes to ftrun's own; " + cure)
+		} else if c.TagOutput {
+			effects.Warn("--tag-output does not tag the output of tasks; " + cure)
+		}
+	})
 	return scheduler.New(config, effects)
 }
 
@@ -34,6 +43,9 @@ type schedulerEffects struct {
 	log     zerolog.Logger
 	// checkOutput fails the job if the console has failed.
 	checkOutput func()
+	// warnOfFlags says, once, which of ftrun's flags leave the output of tasks alone. Such
+	// output belongs to no rank, and a job that resumes would empty the files of the last.
+	warnOfFlags func()
 }
 
 func (e schedulerEffects) Send(number int, message []byte) {
@@ -43,7 +55,7 @@ func (e schedulerEffects) Send(number int, message []byte) {
 func (e schedulerEffects) Warn(text string) { e.log.Warn().Msg(text) }
 
 func (e schedulerEffects) Print(stderr bool, block io.WriterTo) <-chan error {
-	if stderr {
+	if e.warnOfFlags(); stderr {
 		return e.console.Block(link.Stderr, block)
 	}
 	return e.console.Block(link.Stdout, block)

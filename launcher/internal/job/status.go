@@ -101,7 +101,7 @@ func (m *monitor) statusLine(tasks string) string {
 }
 
 // dump answers "why has my job not ended?", from the ranks' answers to a query.
-func (m *monitor) dump(query uint64, awaitsReader bool) {
+func (m *monitor) dump(query uint64, tasks []string, awaitsReader bool) {
 	var states []string
 	var holders []int
 	ranksIn := map[string][]int{}
@@ -118,6 +118,9 @@ func (m *monitor) dump(query uint64, awaitsReader bool) {
 	m.log.Info().Msgf("after %v, %d of %d ranks are alive", time.Since(m.began).Round(100*time.Millisecond), m.job.Alive(), len(m.ranks))
 	for _, state := range states {
 		m.log.Info().Ints("ranks", ranksIn[state]).Str("state", state).Msgf("  %s: %s", coordinator.RankList(ranksIn[state]), state)
+	}
+	for _, task := range tasks {
+		m.log.Info().Msg("  " + task)
 	}
 	m.logLaggards()
 	if holders != nil {
