@@ -4,9 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"os"
 	"sync"
 
+	"github.com/ftrun/ftrun/apps/ftfarm/internal/cmdfile"
 	"github.com/ftrun/ftrun/rank"
 )
 
@@ -23,16 +25,36 @@ func inputName(file string) string {
 	return file
 }
 
-// An offer says whether a rank can read the commands, or why not.
+// An input is what all ranks have in common.
+type input struct {
+	cmdfile.File
+	functions map[string]string
+}
+
+// An offer says whether a rank can read the commands, or why not, and which functions
+// bash has exported to it.
 type offer struct {
-	rank    int
-	refusal string
+	rank      int
+	refusal   string
+	functions map[string]string
+}
+
+// or returns the first offer that is no refusal, with the functions of both.
+func (a offer) or(b offer) offer {
+	functions := map[string]string{}
+	maps.Copy(functions, b.functions)
+	maps.Copy(functions, a.functions)
+	if a.refusal != "" && b.refusal == "" {
+		a = b
+	}
+	a.functions = functions
+	return a
 }
 
 // shareInput has the first survivor that can read the commands give them to all,
 // so one host with the file is enough.
-func shareInput(w *rank.World, file string) ([]byte, error) {
-	mine := offer{rank: w.Rank()}
+func shareInput(w *rank.World, o *options) (input, error) {
+	file, mine := o.file, offer{rank: w.Rank(), functions: exportedFunctions()}
 	source, err := openInput(file, w.Rank())
 	if err != nil {
 		mine.refusal = err.Error()
@@ -47,32 +69,45 @@ func shareInput(w *rank.World, file string) ([]byte, error) {
 		return text, err
 	})
 	for {
-		first, err := rank.Allreduce(w, mine, func(a, b offer) offer {
-			if a.refusal != "" && b.refusal == "" {
-				return b
-			}
-			return a
-		})
+		first, err := rank.Allreduce(w, mine, offer.or)
 		if rank.IsCrash(err) {
 			continue
 		} else if err != nil {
-			return nil, err
+			return input{}, err
 		}
-		var text []byte
+		in := input{functions: first.functions}
 		switch {
 		case first.refusal != "" && first.rank != 0:
-			return nil, fmt.Errorf("rank 0 died before it had passed on the commands, and none has run: %s", first.refusal)
+			return input{}, fmt.Errorf("rank 0 died before it had passed on the commands, and none has run: %s", first.refusal)
 		case first.refusal != "":
-			return nil, rank.WithExitCode(errors.New(first.refusal), usageStatus)
+			return input{}, rank.WithExitCode(errors.New(first.refusal), usageStatus)
 		case first.rank == w.Rank():
-			if text, err = read(); err != nil {
-				return nil, rank.WithExitCode(err, usageStatus)
+			if in.File, err = prepare(read, o, first.functions); err != nil {
+				return input{}, rank.WithExitCode(err, usageStatus)
 			}
 		}
-		if text, err = rank.Broadcast(w, first.rank, text); !rank.IsCrash(err) {
-			return text, err
+		if in, err = rank.Broadcast(w, first.rank, in); !rank.IsCrash(err) {
+			return in, err
 		}
 	}
+}
+
+// prepare finds what can be wrong before any command has run.
+func prepare(read func() ([]byte, error), o *options, functions map[string]string) (cmdfile.File, error) {
+	text, err := read()
+	if err != nil {
+		return cmdfile.File{}, err
+	}
+	file, err := cmdfile.Parse(text, cmdfile.Author{Shell: o.shell, LoginShell: os.Getenv("SHELL"), Functions: functions})
+	if err != nil {
+		return cmdfile.File{}, fmt.Errorf("%s: %w", inputName(o.file), err)
+	}
+	if o.results != "" && !o.job.DryRun {
+		if err := os.MkdirAll(o.results, 0o777); err != nil {
+			return cmdfile.File{}, fmt.Errorf("--results: %w", err)
+		}
+	}
+	return file, nil
 }
 
 // openInput leaves all but plain files to rank 0. To another rank, /dev/stdin or a

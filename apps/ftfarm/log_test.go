@@ -93,3 +93,34 @@ func TestARemovedLogComesBack(t *testing.T) {
 		t.Error(d.read("log"))
 	}
 }
+
+func TestResumingFollowsTheText(t *testing.T) {
+	d := newWorkDir(t, "echo a", "ecoh b", "echo twice", "echo caf\xe9")
+	const farm = "ftrun -np 2 ftfarm -k --log log --resume commands"
+	d.wantStdout(d.run(farm+" --dry-run && test ! -e log", 0), "echo a\necoh b\necho twice\necho caf\\xe9\n")
+	d.run(farm, 1)
+	d.write("commands", "echo twice\necho caf\xe8\necho b\necho caf\xe9\necho a\necho twice\n")
+	before := d.read("log")
+	d.wantStdout(d.run(farm+" --dry-run", 0), "echo caf\\xe8\necho b\necho twice\n")
+	if d.run("ftfarm --dry-run --log log commands && test ! -e log.old", 0); d.read("log") != before {
+		t.Error("a dry run changed the log")
+	}
+	d.wantStdout(d.run(farm, 0, "resuming with 3 of 6"), "caf\xe8\nb\ntwice\n")
+	d.wantStdout(d.run(farm, 0, "resuming with 6 of 6"), "")
+}
+
+func TestStoredLogsResumeAfterAnEdit(t *testing.T) {
+	for _, stored := range []string{"ordered-v1.log", "ordered-v2.log"} {
+		t.Run(stored, func(t *testing.T) {
+			const held = "test -e go || echo c; echo aside >&2"
+			d := newWorkDir(t, held, "echo new", "echo a", "echo a", held)
+			d.copyStored(stored, "log")
+			d.copyStored(stored+".held", "log.held")
+			d.write("go", "")
+			const farm = "ftrun -np 2 ftfarm -k --log log --resume commands"
+			d.wantStdout(d.run(farm, 0, "resuming with 2 of 5 done"), "c\nnew\na\n")
+			d.write("commands", "echo a\n"+d.read("commands"))
+			d.wantStdout(d.run(farm, 0, "resuming with 5 of 6 done"), "a\n")
+		})
+	}
+}

@@ -6,11 +6,14 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"runtime"
 
+	"github.com/ftrun/ftrun/apps/ftfarm/internal/cmdfile"
 	"github.com/ftrun/ftrun/apps/workpool/pool"
+	"github.com/ftrun/ftrun/internal/printable"
 	"github.com/ftrun/ftrun/rank"
 )
 
@@ -18,7 +21,7 @@ const usageStatus = 2
 
 func main() {
 	if len(os.Args) == 3 && os.Args[1] == guardArgument {
-		guard(os.Args[2])
+		killOrphans(os.Args[2])
 		return
 	}
 	// A rank does one thing at a time, and idle threads that look for more cost as
@@ -28,33 +31,70 @@ func main() {
 		o, help, err := parseOptions(os.Args[1:])
 		// The commands' output is the whole answer, so a late crash takes nothing from it.
 		if w.SetResult(help); o == nil {
-			return rank.WithExitCode(err, usageStatus)
+			err = rank.WithExitCode(err, usageStatus)
+		} else {
+			err = farm(w, o)
 		}
-		return farm(w, o)
+		if err != nil {
+			return printableError{err}
+		}
+		return nil
 	})
 }
 
+// A printableError may hold the name of a file, or a part of a command.
+type printableError struct{ error }
+
+func (e printableError) Error() string { return printable.Text(e.error.Error()) }
+func (e printableError) Unwrap() error { return e.error }
+
+// A task is a command. Only its text counts in the digest by which a log knows its inputs.
+type task struct {
+	Text    string
+	command *cmdfile.Command `msgpack:"-"`
+}
+
 func farm(w *rank.World, o *options) error {
-	text, err := shareInput(w, o.file)
+	in, err := shareInput(w, o)
 	if err != nil {
 		return err
+	}
+	if w.Rank() == w.Alive()[0] {
+		name := printable.Line(inputName(o.file))
+		if len(in.Commands) == 0 {
+			fmt.Fprintf(os.Stderr, "ftfarm: %s holds no commands\n", name)
+		}
+		for _, warning := range in.Warnings {
+			fmt.Fprintf(os.Stderr, "ftfarm: %s: %s\n", name, warning)
+		}
 	}
 	job := o.job
-	if job.Inputs, job.Lines, err = parseCommands(text); err != nil {
-		return rank.WithExitCode(fmt.Errorf("%s: %w", inputName(o.file), err), usageStatus)
+	for i := range in.Commands {
+		c := &in.Commands[i]
+		job.Inputs, job.Lines = append(job.Inputs, task{c.Text, c}), append(job.Lines, c.Line)
 	}
-	if len(job.Inputs) == 0 && w.Rank() == w.Alive()[0] {
-		fmt.Fprintf(os.Stderr, "ftfarm: %s holds no commands\n", inputName(o.file))
-	}
-	sh, err := newShell()
-	if err != nil {
-		return err
-	}
-	job.Name = func(command string) string { return command }
-	job.Run = func(ctx context.Context, command string) (struct{}, error) {
-		stdout, stderr := pool.Output(ctx)
-		return struct{}{}, sh.run(ctx, command, stdout, stderr)
+	job.Name, job.ResumeByName, job.AvoidBadHosts = func(t task) string { return t.Text }, true, true
+	if job.DryRun {
+		job = pool.MapJob[task, struct{}]{
+			Inputs: job.Inputs, Name: job.Name, Log: job.Log, Restart: job.Restart, ResumeByName: true, DryRun: true, KeepOrder: true, Run: show,
+		}
+	} else {
+		job.Halt = o.halt.of(len(job.Inputs))
+		r, err := newRunner(in, o, slotOf(w))
+		if err != nil {
+			return err
+		}
+		job.Run = func(ctx context.Context, t task) (struct{}, error) { return struct{}{}, r.run(ctx, t.command) }
 	}
 	_, err = pool.Map(w, job)
+	if failed, ok := errors.AsType[*pool.MapError](err); ok && isWanted(failed, job.Halt) {
+		return nil
+	}
 	return err
+}
+
+func show(ctx context.Context, t task) (struct{}, error) {
+	stdout, _ := pool.Output(ctx)
+	_, err := fmt.Fprintln(stdout, printable.Text(t.Text))
+	return struct{}{}, err
 }

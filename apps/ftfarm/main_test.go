@@ -51,7 +51,7 @@ func (d workDir) run(line string, status int, parts ...string) testjob.Result {
 	programs := filepath.Dir(testjob.Build(d.t, "apps/ftfarm"))
 	// The test's own deadline ends only the shell, and would leave a hung job behind.
 	line = strings.ReplaceAll(line, "ftrun -np", fmt.Sprintf("ftrun --timeout %v -np", testjob.Deadline))
-	result := testjob.Run(d.t, shellPath, "-c", `cd "$1"; PATH=$2:$PATH; `+line, "sh", d.dir, programs)
+	result := testjob.Run(d.t, "/bin/sh", "-c", `cd "$1"; PATH=$2:$PATH; `+line, "sh", d.dir, programs)
 	if result.Status != status || slices.ContainsFunc(parts, func(part string) bool { return !strings.Contains(result.Stderr, part) }) {
 		d.t.Fatalf("%s: want status %d and %q, got %.3000v", line, status, parts, result)
 	}
@@ -117,14 +117,14 @@ func TestFailuresAreNamedLoggedAndResumed(t *testing.T) {
 	d.write("commands", "# comments may change\n"+d.read("commands"))
 	d.wantStdout(d.run("cd /; ftrun -np 2 --wdir $1 ftfarm -k --log log --resume commands", 0), "try\nalive\n")
 	d.wantStdout(d.run("ftfarm --log log --resume <commands", 0), "")
-	d.run("echo true | ftrun -np 2 ftfarm --log log --resume", 1, "other inputs")
+	d.wantStdout(d.run("echo echo new | ftrun -np 2 ftfarm --log log --resume", 0, "0 of 1 done, leaving aside 5 finished tasks"), "new\n")
 	d.run("ftrun -np 2 ftfarm --log commands commands", 1, "not a log")
 }
 
 func TestOutputIsWholeAndUnchanged(t *testing.T) {
 	const size = 20_000_000
 	d := newWorkDir(t, numbered(3, fmt.Sprintf(`printf '\377%%[1]d'; head -c %d /dev/zero; printf %%[1]d`, size))...)
-	rest := d.run("ftrun -np 3 --tag-output ftfarm commands", 0).Stdout
+	rest := d.run("ftrun -np 3 --tag-output ftfarm commands", 0, "--tag-output does not tag").Stdout
 	for i := range 3 {
 		before, after, _ := strings.Cut(rest, fmt.Sprint("\xff", i, strings.Repeat("\x00", size), i))
 		rest = before + after
@@ -208,7 +208,8 @@ func TestChildrenDieWithTheirCommand(t *testing.T) {
 		command, options, says string
 		status                 int
 	}{
-		"it ends":            {children + "touch ready", "", "left running", 0},
+		"it ends":            {children + "touch ready", "", "left processes running", 1},
+		"it may leave them":  {children + "touch ready", "--ignore-leftovers", "", 0},
 		"it stops an orphan": {"(sleep 999 & echo $! >pids); kill $(cat pids); " + until("! kill -0 $(cat pids) 2>/dev/null") + "touch ready", "", "", 0},
 		"its rank dies":      {"test -e ready && exit; " + children + "touch ready; kill -9 $PPID; wait", "", "died while it ran line 1", 0},
 		"it is too slow": {
@@ -216,7 +217,7 @@ func TestChildrenDieWithTheirCommand(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			if c.options != "" {
+			if c.status != 0 {
 				testjob.SkipSlow(t)
 			}
 			d, ranks := newWorkDir(t, c.command, check), 1

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/urfave/cli/v2"
+	"mvdan.cc/sh/v3/syntax"
 
 	"github.com/ftrun/ftrun/apps/workpool/pool"
 )
@@ -20,23 +21,38 @@ const help = `ftfarm runs one shell command a line on all the ranks of a job, wh
   ftrun -np 64 ftfarm [options] commands.txt
   generate | ftrun -np 64 ftfarm [options]
 
-Each rank runs one command at a time, with /bin/sh. A command's output appears
-whole, once, when it ends. The exit status is 0 only if every command succeeded.
+Each rank runs one command at a time, with /bin/sh, or with bash if the command
+needs that. A command's output appears whole, once, when it ends. The exit status
+is 0 only if every command succeeded, or --halt has got what it asked for.
 
-  --log FILE        record how each command ended, as JSON lines
-  --resume          skip the commands that the log shows to have succeeded
-  --timeout TIME    kill a command after 90 (seconds), 1.5m, 2h30m or 1d, or
-                    after 300% of the median time of those that succeeded
-  --retries N       try a failing command N times in all; 0 is without end
-  -k, --keep-order  print output in the order of the lines
-  -h, --help        print this
+  --log FILE          record how each command ended, as JSON lines
+  --resume            skip the commands whose text the log shows to have succeeded
+  --dry-run           print the commands that would run, and run none
+  --shell PROGRAM     run every command with this shell, as a #! line also asks
+  --timeout TIME      kill a command after 90 (seconds), 1.5m, 2h30m or 1d, or
+                      after 300% of the median time of those that succeeded
+  --retries N         try a failing command N times in all; 0 is without end
+  --halt WHEN,WHY     start no more commands (soon), or also kill those running
+                      (now), after fail=N, success=N or done=N; N may be a share
+  --results DIR       write each command's output, as it comes, to files in DIR
+  -k, --keep-order    print output in the order of the lines
+  --process-slot-var NAME
+                      set NAME to the command's slot on its host, counted from 0;
+                      PARALLEL_JOBSLOT always holds it, counted from 1
+  --ignore-leftovers  do not fail a command that leaves processes to be killed
+  -h, --help          print this
+
+ftrun --split-cores gives each command its share of the cores in OMP_NUM_THREADS,
+and ftrun --split-gpus gives it GPUs of its own.
 `
 
 type options struct {
 	// file is standardInput, or a path.
-	file   string
-	resume bool
-	job    pool.MapJob[string, struct{}]
+	file                         string
+	shell, results, slotVariable string
+	resume, ignoreLeftovers      bool
+	halt                         haltRule
+	job                          pool.MapJob[task, struct{}]
 }
 
 // parseOptions returns no options for --help, or for bad usage. Options may follow
@@ -76,6 +92,13 @@ func (o *options) parseFlags(args []string) (rest []string, err error) {
 			&cli.GenericFlag{Name: "log", Value: setter(o.setLog)},
 			&cli.GenericFlag{Name: "timeout", Value: setter(o.setTimeout)},
 			&cli.GenericFlag{Name: "retries", Value: setter(o.setRetries)},
+			&cli.GenericFlag{Name: "halt", Value: setter(o.halt.set)},
+			&cli.GenericFlag{Name: "halt-on-error", Value: setter(o.halt.set)},
+			&cli.GenericFlag{Name: "shell", Value: setter(o.setShell)},
+			&cli.GenericFlag{Name: "results", Value: setter(o.setResults)},
+			&cli.GenericFlag{Name: "process-slot-var", Value: setter(o.setSlotVariable)},
+			&cli.BoolFlag{Name: "dry-run", Value: o.job.DryRun, Destination: &o.job.DryRun},
+			&cli.BoolFlag{Name: "ignore-leftovers", Value: o.ignoreLeftovers, Destination: &o.ignoreLeftovers},
 			&cli.BoolFlag{Name: "resume", Value: o.resume, Destination: &o.resume},
 			// These are two flags because the library refuses a mix of one flag's names.
 			&cli.BoolFlag{Name: "keep-order", Value: o.job.KeepOrder, Destination: &o.job.KeepOrder},
@@ -104,6 +127,33 @@ func (o *options) setLog(text string) error {
 		return errors.New("want the name of a file")
 	}
 	o.job.Log = text
+	return nil
+}
+
+func (o *options) setShell(text string) error {
+	if strings.TrimSpace(text) == "" || strings.HasPrefix(text, "-") {
+		return errors.New("want a shell, such as bash")
+	}
+	o.shell = text
+	return nil
+}
+
+// parallelResults matches the names to which GNU parallel gives another meaning.
+var parallelResults = regexp.MustCompile(`\{.*\}|\.(csv|tsv|json)$`)
+
+func (o *options) setResults(text string) error {
+	if text == "" || strings.HasPrefix(text, "-") || parallelResults.MatchString(text) {
+		return errors.New("want the name of a directory, without replacement strings and not that of a table")
+	}
+	o.results = text
+	return nil
+}
+
+func (o *options) setSlotVariable(text string) error {
+	if !syntax.ValidName(text) {
+		return errors.New("want the name of a variable")
+	}
+	o.slotVariable = text
 	return nil
 }
 

@@ -2,8 +2,12 @@ package main
 
 import (
 	"fmt"
+	"math"
 	"strings"
 	"testing"
+	"time"
+
+	"github.com/ftrun/ftrun/apps/workpool/pool"
 )
 
 // describeOptions returns the settings that differ from their zero value.
@@ -85,6 +89,40 @@ func TestCommandLines(t *testing.T) {
 		}
 		if got != want {
 			t.Errorf("ftfarm %s: got %q, want %q", line, got, want)
+		}
+	}
+}
+
+func TestHaltTakesTheFormsOfGNUParallel(t *testing.T) {
+	for text, want := range map[string]pool.Halt{
+		"never": {}, "0": {}, "1": {Failed: 1}, "2": {Failed: 1, Now: true}, "-1": {Succeeded: 1}, "-2": {Succeeded: 1, Now: true},
+		"10%": {Failed: 3}, "now,fail=5": {Failed: 5, Now: true}, "soon,success=1%": {Succeeded: 1}, "soon,done=100%": {Ended: 25},
+	} {
+		if o, _, err := parseOptions([]string{"--halt", "2", "--halt-on-error", text}); err != nil || o.halt.of(25) != want {
+			t.Errorf("--halt %s: %+v, %v", text, o, err)
+		}
+	}
+}
+
+func TestOptions(t *testing.T) {
+	for text, want := range map[string]time.Duration{
+		"90": 90 * time.Second, ".5": time.Second / 2, "1.5m": 90 * time.Second, "1d2H3": 26*time.Hour + 3*time.Second, "20ms": 20 * time.Millisecond,
+	} {
+		if o, _, err := parseOptions([]string{"--timeout", text}); err != nil || o.job.Timeout != want {
+			t.Errorf("--timeout %s: %+v, %v", text, o, err)
+		}
+	}
+	o, _, err := parseOptions(strings.Fields("--timeout=250% file -k --retries 0 --log l --resume"))
+	if err != nil || o.file != "file" || o.job.TimeoutMedians != 2.5 || !o.job.KeepOrder || o.job.Tries != math.MaxInt || o.job.Restart {
+		t.Errorf("%+v, %v", o, err)
+	}
+	for _, bad := range []string{
+		"--timeout 0", "--timeout -1", "--timeout 1x", "--timeout 1m5%", "--timeout 1.2.3", "--timeout 999999d",
+		"--halt now", "--halt now,fail=0", "--halt 3", "--halt soon,done=101%", "--shell --resume", "--results {#}.out", "--results r.csv", "--process-slot-var 1a",
+		"--retries -1", "--resume", "--log --resume", "a b", "-j 4",
+	} {
+		if o, _, err := parseOptions(strings.Fields(bad)); err == nil {
+			t.Errorf("%s gave %+v", bad, o)
 		}
 	}
 }

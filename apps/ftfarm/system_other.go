@@ -2,7 +2,10 @@
 
 package main
 
-import "syscall"
+import (
+	"errors"
+	"syscall"
+)
 
 // pipe need not be atomic, since one goroutine at a time starts processes.
 func pipe() (ends [2]int, err error) {
@@ -17,6 +20,11 @@ func ownGroup() *syscall.SysProcAttr { return &syscall.SysProcAttr{Setpgid: true
 
 // Here a command's processes are known by their group alone.
 
-func adoptOrphans()       {}
-func reapOrphans() bool   { return true }
-func marked(string) []int { return nil }
+func adoptOrphans()             {}
+func reapOrphans() bool         { return true }
+func members(string, int) []int { return nil }
+
+func (p processSet) warn(signal syscall.Signal) { p.signal(signal) }
+
+// memoryFile is not needed on macOS, whose sh is bash.
+func memoryFile(string) (string, error) { return "", errors.ErrUnsupported }

@@ -57,8 +57,8 @@ func TestImportsPointDown(t *testing.T) {
 			}
 			// The pool is a library of ours, where the other apps stand for users' programs.
 			library := names[0] == module+"/apps/workpool/pool" && to == "internal"
-			// Package atomicfile knows nothing of ftrun, so any program could have its like.
-			general := imported == module+"/internal/atomicfile"
+			// These packages know nothing of ftrun, so any program could have their like.
+			general := imported == module+"/internal/atomicfile" || imported == module+"/internal/printable"
 			if strings.HasPrefix(imported, module) && (up || (slices.Contains(barred[from], to) && !library && !general) || strings.HasPrefix(imported, rigs)) {
 				t.Errorf("%s imports %s", names[0], imported)
 			}

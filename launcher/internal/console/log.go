@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"github.com/rs/zerolog"
+
+	"github.com/ftrun/ftrun/internal/printable"
 )
 
 // NewLogger returns a logger that writes JSON lines, or else lines for people. A
@@ -32,7 +34,7 @@ func NewLogger(out io.Writer, asJSON, verbose bool) zerolog.Logger {
 					message += "\n" + strings.TrimRight(stack, "\n")
 				}
 				maps.DeleteFunc(fields, func(name string, _ any) bool { return name != zerolog.TimestampFieldName })
-				fields[zerolog.MessageFieldName] = "ftrun: " + message
+				fields[zerolog.MessageFieldName] = "ftrun: " + printable.Text(message)
 				return nil
 			},
 		}
