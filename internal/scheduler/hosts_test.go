@@ -100,7 +100,7 @@ func TestABadHostIsUsedWhenMendedOrAlone(t *testing.T) {
 	b := start()
 	b.tick()
 	b.succeed(1)
-	if b.wantAssigned("[[2] [3]]"); !strings.Contains(b.warnings.String(), "so it gets tasks again") {
+	if b.wantAssigned("[[2] [5]]"); !strings.Contains(b.warnings.String(), "so it gets tasks again") {
 		t.Error(&b.warnings)
 	}
 

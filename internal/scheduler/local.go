@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"slices"
 	"sync"
 	"time"
 
@@ -25,7 +24,8 @@ type Local struct {
 
 // A LocalConfig is what a Local works with. Its functions must not call the Local back.
 type LocalConfig struct {
-	Ranks          int
+	// Hosts holds the name of each rank's host.
+	Hosts          []string
 	Send           func(rank int, message []byte)
 	Stdout, Stderr io.Writer
 	// Disk holds the logs. It is called by whoever calls the Local, or runs its timers.
@@ -41,7 +41,10 @@ func NewLocal(config LocalConfig) *Local {
 		config.After = func(delay time.Duration, f func()) { time.AfterFunc(delay, f) }
 	}
 	l := &Local{config: config}
-	hosts := slices.Repeat([]Host{{Name: "localhost", Near: true}}, config.Ranks)
+	var hosts []Host
+	for _, name := range config.Hosts {
+		hosts = append(hosts, Host{Name: name, Near: true})
+	}
 	l.scheduler = New(Config{Hosts: hosts, Disk: config.Disk, Outputs: config.outputs}, localEffects{l})
 	return l
 }
@@ -49,7 +52,7 @@ func NewLocal(config LocalConfig) *Local {
 // NewAlone returns the scheduler of a program that was started without ftrun. Its one rank
 // calls [Local.Request], and gets the replies through hear, so nothing is encoded.
 func NewAlone(hear func(Reply)) *Local {
-	l := NewLocal(LocalConfig{Ranks: 1, Stdout: os.Stdout, Stderr: os.Stderr, Disk: fsys.OS})
+	l := NewLocal(LocalConfig{Hosts: []string{"localhost"}, Stdout: os.Stdout, Stderr: os.Stderr, Disk: fsys.OS})
 	l.scheduler.reply = func(_ int, r Reply) { hear(r) }
 	return l
 }

@@ -100,12 +100,13 @@ func (o *opening) read() error {
 // peek reads the log of a dry run. It takes no lock, since it writes nothing.
 func (o *opening) peek() error {
 	for _, path := range []string{o.path, o.path + heldSuffix} {
-		info, err := o.disk.Stat(path)
-		if o.plan.Restart || errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENAMETOOLONG) || err == nil && !info.Mode().IsRegular() {
+		if info, err := o.disk.Stat(path); o.plan.Restart || err == nil && !info.Mode().IsRegular() {
 			return nil
 		}
 		file, err := o.disk.OpenFile(path, os.O_RDONLY)
-		if err != nil {
+		if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENAMETOOLONG) {
+			return nil
+		} else if err != nil {
 			return err
 		}
 		_, err = o.load(&journal{file: file}, func(r record) { o.addSuccess(r, path != o.path) })

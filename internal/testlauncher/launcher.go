@@ -42,7 +42,10 @@ type Launcher struct {
 
 // New returns a launcher that waits for the event Started.
 func New(config Config) *Launcher {
-	config.Job.AllowUnseenCrashes, config.Tasks.Ranks = true, len(config.Job.HostOf)
+	config.Job.AllowUnseenCrashes = true
+	for _, host := range config.Job.HostOf {
+		config.Tasks.Hosts = append(config.Tasks.Hosts, config.Job.Hosts[host].Name)
+	}
 	return &Launcher{Coordinator: coordinator.New(config.Job), config: config, tasks: scheduler.NewLocal(config.Tasks)}
 }
 

@@ -1,9 +1,6 @@
 package whole
 
 import (
-	"context"
-	"errors"
-	"runtime"
 	"time"
 
 	"github.com/ftrun/ftrun/apps/workpool/pool"
@@ -63,47 +60,4 @@ func (p *player) poolSearch(n *node, x uint64) (uint64, error) {
 		},
 	})
 	return mix(best.Cost, best.Solution), err
-}
-
-// slowestTask outlasts the time in which a log's records must reach the disk.
-const slowestTask = 4 * syncTime
-
-func (p *player) poolMap(n *node, x uint64) (uint64, error) {
-	job := pool.MapJob[uint64, uint64]{
-		Parallel: n.pick("Parallel", 3), Tries: n.pick("Tries", 3), Crashes: p.w.Size(),
-		KeepOrder: n.has("KeepOrder"), Restart: n.pick("Restart", 3) == 0,
-	}
-	for i := range n.count {
-		job.Inputs = append(job.Inputs, mix(x, uint64(i)))
-	}
-	if n.stored {
-		job.Log = p.path(n) + ".log"
-	}
-	job.Run = func(_ context.Context, input uint64) (uint64, error) {
-		switch p.sleep(p.pause(input, slowestTask)); input % 16 {
-		case 0:
-			return 0, errors.New("this task fails")
-		case 1:
-			runtime.Goexit()
-		}
-		if n.stored {
-			p.runsTask(job.Log)
-		}
-		return mix(input, x), nil
-	}
-	results, err := pool.Map(p.w, job)
-	if failed, ok := errors.AsType[*pool.MapError](err); ok {
-		for _, f := range failed.Failures {
-			x = mix(x, uint64(f.Index))
-		}
-	} else if err != nil {
-		return 0, err
-	}
-	if n.stored {
-		p.logged(job.Log, job.Restart)
-	}
-	for _, result := range results {
-		x = mix(x, result)
-	}
-	return x, nil
 }

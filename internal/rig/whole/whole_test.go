@@ -84,6 +84,7 @@ func situations() []string {
 		"a lock file is removed", "a lock file is removed during a job",
 		"a save is damaged", "a save lacks a part", "a part is copied back", "a save holds a foreign file", "a log is damaged",
 		"a foreign file has a lock's name", "a foreign file has a log's name",
+		"a map has a dry run", "a map is halted", "a task fails for its host",
 	}
 	for _, k := range []kind{ring, star, gather, phase, barrier, broadcast, reduce, allreduce, each, allgather, scatter, alltoall, poolRun, poolSearch, poolMap, checkpoints} {
 		all = append(all, fmt.Sprint("a crash in ", k, ", in a loop that starts over"), fmt.Sprint("a crash in ", k, ", in a step"))
