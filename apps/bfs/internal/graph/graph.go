@@ -2,7 +2,10 @@
 // read from a file or generated.
 package graph
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // MaxLabel is the largest label of a vertex.
 const MaxLabel = math.MaxInt64
@@ -90,8 +93,8 @@ type Tally struct {
 // Signs is what a share shows of whether its file was read as it was meant. Only
 // those of all shares together decide. Lines count from the share's start.
 type Signs struct {
-	// OddLine is the first line that is not as wide as the file's first row.
-	OddLine uint64
+	// Doubts has each cause for a note once, with the first line that gave it.
+	Doubts []Doubt
 
 	// Rows counts the lines that stand for a vertex, Listed their neighbours, and
 	// Loops those that are the vertex itself. Balance is zero if every neighbour
@@ -108,6 +111,19 @@ type Signs struct {
 	// Coarse and Fine count the labels above 2^24, written as floats, that a 32-bit
 	// float can and cannot hold.
 	Coarse, Fine uint64
+}
+
+// A Doubt is a line that could have been meant another way.
+type Doubt struct {
+	Line  uint64
+	Cause string
+}
+
+// AddDoubt records a doubt, unless an earlier line had the same cause.
+func (s *Signs) AddDoubt(line uint64, cause string) {
+	if !slices.ContainsFunc(s.Doubts, func(d Doubt) bool { return d.Cause == cause }) {
+		s.Doubts = append(s.Doubts, Doubt{line, cause})
+	}
 }
 
 // An Input is a list of edges that can be read in shares, any number of times.

@@ -37,9 +37,8 @@ func (h head) judge(tallies []graph.Tally) (notes []*remark, fault *remark) {
 		}
 	}
 	h.notes = slices.Clone(h.notes)
-	if whole.OddLine > 0 {
-		h.notef(whole.OddLine, "the rows differ in width from here on, and each was taken for one edge; "+
-			"--format edges confirms that, --format adjacency takes a vertex and its neighbours, and --format headed skips a first row that gives the size")
+	for _, doubt := range whole.Doubts {
+		h.notef(doubt.Line, "%s", doubt.Cause)
 	}
 	switch {
 	case h.format == METIS:
@@ -58,8 +57,8 @@ func (h head) judge(tallies []graph.Tally) (notes []*remark, fault *remark) {
 
 // addTally extends whole by the next share.
 func addTally(whole *graph.Tally, next graph.Tally) {
-	if whole.OddLine == 0 && next.OddLine > 0 {
-		whole.OddLine = whole.Lines + next.OddLine
+	for _, doubt := range next.Doubts {
+		whole.AddDoubt(whole.Lines+doubt.Line, doubt.Cause)
 	}
 	if next.ShortDigits > whole.ShortDigits {
 		whole.ShortDigits, whole.Short, whole.ShortLine = next.ShortDigits, next.Short, whole.Lines+next.ShortLine

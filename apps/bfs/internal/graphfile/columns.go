@@ -39,6 +39,26 @@ func (c *columns) holdsEdge(fields [][]byte) bool {
 	return len(fields) > max(c.from, c.to) && isNumeric(fields[c.from]) && isNumeric(fields[c.to])
 }
 
+// isEdge reports whether a line, taken alone, has a label or a ditto mark in both
+// columns of the vertices.
+func (c *columns) isEdge(line []byte) bool {
+	fills := func(cell []byte) bool {
+		_, err := integer(cell)
+		return err == nil || string(cell) == `"`
+	}
+	fields := c.cells(nil, line)
+	return len(fields) > max(c.from, c.to) && fills(fields[c.from]) && fills(fields[c.to])
+}
+
+// joins reports whether quotes on two lines enclose a cell. Those that would join
+// one edge to another are ditto marks or inch marks.
+func (c *columns) joins(first, last []byte) bool {
+	return (c.marksAreData() || !isComment(first)) && (!c.isEdge(first) || !c.isEdge(last))
+}
+
+// looseQuote matches a line with a ditto mark, or with apostrophes for its only quotes.
+var looseQuote = regexp.MustCompile(`(^|[\t,;|]) *" *[\t,;|]|^[^"]*'[^"]*$`)
+
 // cells appends a line's fields to fields. A blank line or a comment has none.
 func (c *columns) cells(fields [][]byte, line []byte) [][]byte {
 	if !c.hasCells() {
@@ -53,7 +73,15 @@ func (c *columns) cells(fields [][]byte, line []byte) [][]byte {
 	if marked && (!c.marksAreData() || c.indexed && isNumeric(text)) {
 		return fields
 	}
-	if fields = split(fields, trimRow(line), c.delimiter); marked && !c.holdsEdge(fields) {
+	fields = split(fields, trimRow(line), c.delimiter)
+	// A row that needs all its delimiters to be as wide as the header quotes none.
+	if delimiter := []byte{c.delimiter}; len(fields) < c.width && bytes.Count(line, delimiter) == c.width-1 && bytes.ContainsAny(line, quotes) && looseQuote.Match(line) {
+		fields = fields[:0]
+		for cell := range bytes.SplitSeq(line, delimiter) {
+			fields = append(fields, unquote(cell))
+		}
+	}
+	if marked && !c.holdsEdge(fields) {
 		return fields[:0]
 	}
 	// Only from the last cell in use on can a mark begin a comment.

@@ -78,15 +78,25 @@ func trimRow(line []byte) []byte {
 	}
 }
 
-// quotedBytes measures the quoted text with which s begins, if it does.
-func quotedBytes(s []byte) int {
-	if len(s) == 0 || strings.IndexByte(quotes, s[0]) < 0 {
-		return 0
+// quotedBytes measures the quoted text with which s begins, if it does. A doubled
+// quote stands for itself and does not close the text.
+func quotedBytes(s []byte) (n int) {
+	for n < len(s) && s[n] == s[0] && strings.IndexByte(quotes, s[0]) >= 0 {
+		length := bytes.IndexByte(s[n+1:], s[0])
+		if length < 0 {
+			break
+		}
+		n += length + 2
 	}
-	if end := bytes.IndexByte(s[1:], s[0]); end >= 0 {
-		return end + 2
+	return n
+}
+
+// unquote returns a cell without its quotes and padding.
+func unquote(cell []byte) []byte {
+	if cell = bytes.TrimFunc(cell, isBlank); len(cell) > 0 && quotedBytes(cell) == len(cell) {
+		return bytes.TrimFunc(cell[1:len(cell)-1], isBlank)
 	}
-	return 0
+	return cell
 }
 
 // delimiterOf returns what follows a line's first field. Only that separates its
@@ -116,21 +126,12 @@ func split(fields [][]byte, line []byte, delimiter byte) [][]byte {
 			return fields
 		}
 		end := quotedBytes(line)
-		// A doubled quote stands for itself and does not close the field.
-		for end > 0 && end < len(line) && line[end] == line[0] && quotedBytes(line[end:]) > 0 {
-			end += quotedBytes(line[end:])
-		}
-		quoted := end
 		if more := bytes.IndexFunc(line[end:], isDelimiter); more >= 0 {
 			end += more
 		} else {
 			end = len(line)
 		}
-		field := bytes.TrimRightFunc(line[:end], isBlank)
-		if quoted > 0 && quoted == len(field) {
-			field = bytes.TrimFunc(field[1:quoted-1], isBlank)
-		}
-		fields = append(fields, field)
+		fields = append(fields, unquote(line[:end]))
 		if line = line[end:]; delimiter != anyBlanks && len(line) > 0 {
 			line = line[1:]
 		}

@@ -109,6 +109,10 @@ func (f *File) parse(s stretch, emit graph.Emit) (graph.Tally, error) {
 			p.tally.Lines++
 			break
 		}
+		if s.text.strayQuote && f.Format == "" && !isComment(line) {
+			p.doubt("took a quote for text, because this line and the one that would close it are both edges; " +
+				"if it opens a cell of several lines, put that cell on one line, and otherwise --format edges confirms it")
+		}
 		if err = p.parse(line, s.text.unterminated); p.batch.Len() >= graph.BatchEdges {
 			if err := emit(p.batch, s.done()); err != nil {
 				return p.tally, err

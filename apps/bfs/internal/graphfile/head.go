@@ -85,7 +85,7 @@ func readHead(text *lines, options Options) (head, *remark) {
 	if h.Format == MatrixMarket {
 		h.format = MatrixMarket
 	}
-	text.joins = func(line []byte) bool { return !isComment(line) }
+	text.joins = h.joins
 	// A line that begins with "c" is a comment only if the file proves to be DIMACS.
 	var lettered []row
 	for {
@@ -117,6 +117,13 @@ func readHead(text *lines, options Options) (head, *remark) {
 			return h, fault
 		}
 	}
+}
+
+// joins is columns.joins for lines of which the first may also be the header.
+func (h *head) joins(first, last []byte) bool {
+	opening := row{raw: first}.withText(content(first))
+	asHeader, asEdge := new(head).tableUnder(opening, row{raw: last}.withText(content(last))), h.tableFor(opening)
+	return !isComment(first) && !asHeader.isEdge(last) && asEdge.joins(first, last)
 }
 
 // isMarkedEdge reports whether a line that looks like a comment is the first edge

@@ -28,9 +28,11 @@ type lines struct {
 	offset int64
 	// count is the number of those lines.
 	count uint64
-	// joins says of a line whether a quoted cell may run on beyond its end. It is nil
-	// if none may.
-	joins func(line []byte) bool
+	// joins says whether a quote that opens on one line and closes on another makes
+	// one row of them. It is nil if none does.
+	joins func(first, last []byte) bool
+	// strayQuote says that joins said no to the last line returned.
+	strayQuote bool
 	// unterminated says that the last line returned had no line end.
 	unterminated bool
 }
@@ -39,6 +41,7 @@ func newLines(source io.Reader) *lines { return &lines{source: source} }
 
 // next returns a line, valid until the next call, or io.EOF.
 func (l *lines) next() ([]byte, error) {
+	l.strayQuote = false
 	for length := 0; ; l.fill() {
 		rest := l.unread
 		for length < len(rest) && rest[length] != '\n' && rest[length] != '\r' {
@@ -48,7 +51,7 @@ func (l *lines) next() ([]byte, error) {
 		case length > maxLineBytes:
 			return nil, errLongLine
 		case length+len("\r\r\n") <= len(rest), length < len(rest) && l.err != nil:
-			if l.joins != nil && bytes.IndexByte(rest[:length], '"') >= 0 && l.joins(rest[:length]) {
+			if l.joins != nil && bytes.IndexByte(rest[:length], '"') >= 0 {
 				return l.takeRow(length), nil
 			}
 			return l.take(length, lineEndBytes(rest[length:])), nil
@@ -72,6 +75,8 @@ func (l *lines) takeRow(length int) []byte {
 	}
 	if !closed || end > mostRowBytes || end == len(l.unread) && !errors.Is(l.err, io.EOF) {
 		end = length
+	} else if end > length && !l.joins(l.unread[:length], l.unread[bytes.LastIndexAny(l.unread[:end], "\r\n")+1:end]) {
+		end, l.strayQuote = length, true
 	}
 	for i := length; i < end; i++ {
 		if l.unread[i] == '\n' || l.unread[i] == '\r' {

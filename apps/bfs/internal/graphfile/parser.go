@@ -54,14 +54,17 @@ func (p *parser) parse(line []byte, unterminated bool) error {
 	if p.format != Edges && (e.From-1 >= p.vertices || e.To-1 >= p.vertices) {
 		return p.checkDeclared(e.From, e.To)
 	}
-	if p.watchWidth && e.width != p.columns.width && p.tally.OddLine == 0 {
-		p.tally.OddLine = p.tally.Lines
+	if p.watchWidth && e.width != p.columns.width {
+		p.doubt("the rows differ in width from here on, and each was taken for one edge; " +
+			"--format edges confirms that, --format adjacency takes a vertex and its neighbours, and --format headed skips a first row that gives the size")
 	}
 	if p.add(e.Edge, e.weight); e.bothWays && p.mixed {
 		p.batch.Add(graph.Edge{From: e.To, To: e.From}, e.weight, p.Weighted)
 	}
 	return nil
 }
+
+func (p *parser) doubt(cause string) { p.tally.AddDoubt(p.tally.Lines, cause) }
 
 func (p *parser) add(edge graph.Edge, weight float64) {
 	p.tally.Edges++

@@ -32,7 +32,7 @@ func (f *File) rest(offset int64) stretch {
 	}
 	s := stretch{text: newLines(text), end: math.MaxInt64, err: err}
 	if f.quotedLines {
-		s.text.joins = func(line []byte) bool { return f.columns.marksAreData() || !isComment(line) }
+		s.text.joins = f.columns.joins
 	}
 	s.done = func() float64 {
 		read, _ := raw.Seek(0, io.SeekCurrent)

@@ -4,7 +4,9 @@ package job
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/ftrun/ftrun/apps/bfs/internal/graph"
@@ -195,9 +197,11 @@ func (j *job) source() uint64 {
 	return j.summary.LowestLabel
 }
 
+// unknownSource includes the notes, since a file that was misread lacks the source too.
 func (j *job) unknownSource() error {
-	return fmt.Errorf("%s: has no vertex %d to start from: no edge names it (the lowest vertex is %d)",
+	cause := fmt.Sprintf("%s: has no vertex %d to start from: no edge names it (the lowest vertex is %d)",
 		j.info.Name, j.source(), j.summary.LowestLabel)
+	return errors.New(strings.Join(append([]string{cause}, j.notes...), "\n"))
 }
 
 // owns reports whether a slot's vertex is this rank's, once the part is linked.
