@@ -93,16 +93,6 @@ func (c *columns) cells(fields [][]byte, line []byte) [][]byte {
 	return fields
 }
 
-// directionOf reads a row's direction, and reports whether it gives one.
-func (c *columns) directionOf(fields [][]byte) (bothWays, given bool) {
-	if c.direction == none || c.direction >= len(fields) {
-		return false, false
-	}
-	is := func(word string) bool { return bytes.EqualFold(fields[c.direction], []byte(word)) }
-	bothWays = is("undirected") || is("mutual")
-	return bothWays, bothWays || is("directed")
-}
-
 // attribute matches the weight among the attributes that NetworkX writes.
 var attribute = regexp.MustCompile(`[{,]\s*['"]+weight['"]+:\s*(?:np\.\w+\()?([^,})]*)`)
 

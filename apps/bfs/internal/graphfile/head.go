@@ -175,7 +175,7 @@ func (h *head) readRow(r row, lettered []row) (done bool, fault *remark) {
 		}
 		return true, h.beginEdgeList(r, t)
 	}
-	h.readHint(r)
+	h.readHint(r, false)
 	if h.headings = append(h.headings, r); len(h.headings) > maxHeadings {
 		return true, h.notAnEdge(h.headings)
 	}

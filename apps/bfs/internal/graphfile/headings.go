@@ -2,7 +2,8 @@ package graphfile
 
 import (
 	"bytes"
-	"regexp"
+	"cmp"
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -28,8 +29,10 @@ type table struct {
 	header    row
 	commented bool
 	names     []string
-	// ambiguous says that other columns have names that would do as well.
+	// ambiguous says that other columns would do as well as those with known names.
 	ambiguous bool
+	// passedOver is a later pair with likely names, if the position went before it.
+	passedOver pair
 	// separator is the delimiter of the first row.
 	separator byte
 }
@@ -38,22 +41,11 @@ type table struct {
 const delimiters = "\t;|,"
 
 // isText reports whether a row cannot be a damaged edge: it has no number where
-// a label would be, or it reads as a sentence.
+// a label would be, or one and then reads as a sentence.
 func isText(r row) bool {
-	labels := r.fields[:min(2, len(r.fields))]
-	if !slices.ContainsFunc(labels, isNumeric) {
-		return true
-	}
-	words := 0
-	for _, field := range r.fields {
-		if bytes.HasPrefix(field, []byte("{")) { // NetworkX's attributes.
-			break
-		}
-		if len(field) > 0 && !isNumeric(field) {
-			words++
-		}
-	}
-	return words >= 2
+	cells, _, _ := bytes.Cut(r.text, []byte("{")) // NetworkX's attributes follow.
+	words := slices.DeleteFunc(r.withText(cells).fields, func(field []byte) bool { return len(field) == 0 || isNumeric(field) })
+	return !slices.ContainsFunc(r.fields[:min(2, len(r.fields))], isNumeric) || len(words) >= 2 && !firstTwo.holdsEdge(r.fields)
 }
 
 // tableFor finds the columns, supposing that first is the first edge.
@@ -87,38 +79,45 @@ func (t *table) fitsComment(first row) bool {
 	case len(t.names) != width && t.basis != byKnownNames:
 		return false
 	case bytes.ContainsAny(t.header.text, delimiters):
-		return (t.basis != afterIndex || !strings.Contains(t.names[t.from]+t.names[t.to], " ")) && !isSentence(t.names[0])
+		return (t.basis != afterIndex || !strings.Contains(t.names[t.from]+t.names[t.to], " ")) && len(strings.Fields(t.names[0])) <= 2
 	}
 	for i, name := range t.names {
-		if i != t.from && i != t.to && !isAttribute(name) && !rowNumber.MatchString(name) {
+		if i != t.from && i != t.to && !isAttribute(name) {
 			return false
 		}
 	}
 	return true
 }
 
-func isSentence(name string) bool { return len(strings.Fields(name)) > 2 }
-
-// tableUnder finds the labels by the header's names. Failing that they come
-// first, or right after a row number such as pandas and R write.
+// tableUnder finds the vertices. They are the first two columns after any row
+// numbers, unless the header has known names for others, or likely names and no
+// two columns before those that could be vertices.
 func (h *head) tableUnder(header, first row) table {
 	t := table{columns: firstTwo, header: header}
 	t.splitHeader(first)
 	fields := split(nil, trimRow(first.raw), t.separator)
 	t.width = max(len(t.names), len(fields))
-	pairs, index := pairsIn(t.names), indexColumns(t.names)
+	named, second := pairIn(t.names)
+	index := indexColumns(t.names)
+	earlier := false
+	if index+2 <= min(named.from, named.to, len(fields)) {
+		_, earlier = integers(fields[index : index+2])
+		earlier = earlier && !slices.ContainsFunc(t.names[index:index+2], isAttribute)
+	}
 	switch {
 	case h.Columns != nil:
 		t.choose(h.Columns, first)
-	case len(pairs) > 0 && t.separator == anyBlanks && len(t.names) > len(fields) && pairs[0].to > 1:
+	case t.separator == anyBlanks && len(t.names) > len(fields) && named.to > 1:
 		// These are the words of a title, such as "Links from page to page".
-	case len(pairs) > 0:
-		t.from, t.to, t.basis, t.ambiguous = pairs[0].from, pairs[0].to, byLikelyNames, len(pairs) > 1 && pairs[1].sure
-		if pairs[0].sure || t.leading() && isHeader(header) {
+	case named.known || named != pair{} && !earlier:
+		t.from, t.to, t.basis, t.ambiguous = named.from, named.to, byLikelyNames, second || earlier
+		if named.known || t.leading() && isHeader(header) {
 			t.basis = byKnownNames
 		}
-	case index > 0 && len(fields) >= index+2:
-		t.from, t.to, t.basis = index, index+1, afterIndex
+	default:
+		if t.passedOver = named; index > 0 && len(fields) >= index+2 {
+			t.from, t.to, t.basis = index, index+1, afterIndex
+		}
 	}
 	t.indexed = len(t.names) > 0 && rowNumber.MatchString(t.names[0])
 	// A spreadsheet's tabs each end a cell, so an empty one must not close up.
@@ -162,7 +161,7 @@ func (t *table) splitHeader(first row) {
 func indexColumns(names []string) int {
 	n := 0
 	for n+2 < len(names) && rowNumber.MatchString(names[n]) && (names[n] == "" || !strings.EqualFold(names[n], names[n+1])) &&
-		(names[n] == "" && n == 0 || !isAttribute(names[n+1]) && !isAttribute(names[n+2])) {
+		(names[n] == "" && n == 0 || !slices.ContainsFunc(names[n+1:n+3], isValue)) {
 		n++
 	}
 	return n
@@ -198,10 +197,10 @@ func isHeader(r row) bool {
 func (h *head) beginEdgeList(first row, t table) *remark {
 	h.first, h.table, h.columns = first, t, t.columns
 	h.lines, h.bodyOffset = first.line-1, first.offset
-	if h.Columns != nil && t.basis != byOption {
-		return h.noSuchColumns()
-	}
 	titles := h.headings
+	if h.Columns != nil && t.basis != byOption {
+		return remarkf(0, "no header has the names of --columns %s: give their numbers", strings.Join(h.Columns, ","))
+	}
 	if len(titles) == 0 {
 		return nil
 	}
@@ -225,34 +224,19 @@ func (h *head) noteTitles(titles []row) {
 	}
 }
 
-func (h *head) noSuchColumns() *remark {
-	if len(h.headings) == 0 {
-		return remarkf(0, "no header has the names of --columns %s: give their numbers", strings.Join(h.Columns, ","))
-	}
-	header := h.headings[min(len(h.headings)-1, max(slices.IndexFunc(h.headings, func(r row) bool { return !isText(r) })-1, 0))]
-	return remarkf(header.line, "found no edge in --columns %s under %s", strings.Join(h.Columns, ","), quote(header.text))
-}
-
-// twoNumbers matches a row that could hold an edge in some other columns.
-var twoNumbers = regexp.MustCompile(`[\s,;|]\d+[\s,;|]+\d+([\s,;|]|$)`)
-
 // notAnEdge blames the first row that was probably meant as an edge.
 func (h *head) notAnEdge(rows []row) *remark {
-	i := slices.IndexFunc(rows, func(r row) bool { return !isText(r) })
-	if i < 0 {
-		i = 0
-		if len(rows) > 1 && isHeader(rows[0]) {
-			i = 1
-		}
+	i := max(slices.IndexFunc(rows, func(r row) bool { return !isText(r) }), 0)
+	if i == 0 && len(rows) > 1 && isHeader(rows[0]) {
+		i = 1
+	}
+	if h.Columns != nil {
+		return remarkf(rows[max(i-1, 0)].line, "found no edge in --columns %s under %s", strings.Join(h.Columns, ","), quote(rows[max(i-1, 0)].text))
 	}
 	p := parser{head: &head{format: Edges, columns: firstTwo}}
 	_, _, err := p.parseAny(rows[i].text, false)
-	switch {
-	case h.Columns != nil:
-		return h.noSuchColumns()
-	case err == nil:
-		return remarkf(rows[i].line, "expected an edge in the columns that the header names, found %s", quote(rows[i].text))
-	case slices.ContainsFunc(rows[i:], func(r row) bool { return len(r.fields) > 2 && twoNumbers.Match(r.text) }):
+	err = cmp.Or(err, fmt.Errorf("expected an edge in the columns that the header names, found %s", quote(rows[i].text)))
+	if len(rows[len(rows)-1].fields) > 2 {
 		return remarkf(rows[i].line, "%v; if the vertices are in other columns, pass --columns", err)
 	}
 	return remarkf(rows[i].line, "%v", err)

@@ -76,11 +76,14 @@ var readings = map[string]struct {
 	"KONECT, bipartite":       {as(Edges), "% bip unweighted\n1 1\n", "edges 1-1", ""},
 	"SNAP, undirected":        {text: "# Undirected graph: x\n# FromNodeId\tToNodeId\n1\t2\n", want: "edges <> 1-2"},
 	"SNAP, saved twice":       {text: "# Directed Node Graph\n# (graph is undirected)\n1\t2\n", want: "edges 1-2"},
-	"a hint of the direction": {text: "# roads, undirected\n1 2\n", want: "edges 1-2", note: "--undirected"},
+	"a hint of the direction": {text: "# roads, undirected\n1 2\n", want: "edges <> 1-2", note: "--undirected"},
 	"the hint overruled":      {Options{Directed: true}, "# roads, undirected\n1 2\n", "edges 1-2", ""},
 	"Gephi, undirected":       {weighted, "Source,Target,Type,Id,Label,Weight\n1,2,Undirected,0,,2.0\n", "edges <> 1-2:2", ""},
 	"Gephi, mixed":            {text: "Source;Target;Type\n1;2;Undirected\n2;3;Directed\n3;4;undirected\n", want: "edges 1-2 2-1 2-3 3-4 4-3"},
 	"Gephi, by default":       {text: "Source,Target,Type\n1,2,Directed\n2,3,\n", want: "edges 1-2 2-3"},
+	"Gephi, misspelt":         {text: "Source,Target,Type\n1,2,Undirectd\n2,3,Undirected\n", want: "edges 1-2 2-3 3-2", note: "g:2: expected Directed or Undirected"},
+	"mutual and other types":  {text: "source,target,type\n2,1,mutual\n2,3,oneway\n", want: "edges 2-1 1-2 2-3", note: "g:3: expected Directed"},
+	"KONECT, sides apart":     {text: "% bip unweighted\n% 2 2 2\n1 101\n2 102\n", want: "edges 1-101 2-102", note: "bipartite"},
 	"a comment over a gap":    {text: "# id,source,target,weight\n0,10,20,\n", want: "edges 10-20"},
 	"a type of relation":      {text: "source,target,type\n1,2,knows\n", want: "edges 1-2"},
 
@@ -110,6 +113,18 @@ var readings = map[string]struct {
 	"times after the ends":  {text: "node1,node2,start,end\n1,2,5,6\n", want: "edges 1-2", note: "node1"},
 	"a source of data":      {text: "source,from,to\n9,1,2\n", want: "edges 1-2"},
 	"two pairs of names":    {text: "from,to,source,target\n1,2,3,4\n", want: "edges 1-2", note: "--columns"},
+	"a later pair of text":  {text: "entrez_a,entrez_b,gene_a,gene_b\n1,2,AB,CD\n2,3,CD,EF\n", want: "edges 1-2 2-3", note: "entrez_a"},
+	"a later likely pair":   {text: "citing,cited,author1,author2\n1,2,7,8\n2,3,8,7\n", want: "edges 1-2 2-3", note: "--columns"},
+	"the same, numbered":    {text: ",citing,cited,start,end\n0,1,2,7,8\n1,2,3,8,9\n", want: "edges 1-2 2-3", note: "--columns"},
+	"a later known pair":    {text: "ego,alter,from,to\n1,2,1990,1995\n", want: "edges 1990-1995", note: "--columns"},
+	"values, then a pair":   {text: "year,month,u,v\n1,2,7,8\n2,1,7,9\n", want: "edges 7-8 7-9", note: "column 3"},
+	"codes, then a pair":    {text: "zone,route,u,v\n1,50,7,8\n1,51,8,9\n", want: "edges 7-8 8-9", note: "column 3"},
+	"one code and a pair":   {text: "route,station1,station2\n1,1,2\n", want: "edges 1-2", note: "column 2"},
+	"ids with gaps":         {text: "0;0;1\n1;1;2\n4;2;3\n", want: "edges 0-0 1-1 4-2", note: "--columns 2,3"},
+	"a weighted path":       {text: "1 2 5\n2 3 7\n3 4 2\n", want: "edges 1-2 2-3 3-4"},
+	"as wide as long":       {text: "a,b,c,d,e,f\n" + strings.Repeat("1,2,5,1,60,9\n", 6), want: "edges" + strings.Repeat(" 1-2", 6), note: "--columns"},
+	"the same, bare":        {text: strings.Repeat("1,2,5,1,60,9\n", 6), want: "edges" + strings.Repeat(" 1-2", 6), note: "--format matrix"},
+	"perhaps transposed":    {text: "1 2 3 4 5 6\n2 3 4 5 6 7\n", want: "edges 1-2 2-3", note: "transpose"},
 	"unknown names":         {text: "a,b,c\n1,2,3\n", want: "edges 1-2", note: `column 1 ("a") and column 2 ("b")`},
 	"a time first": {
 		text: rows(8, func(i int) string { return fmt.Sprintln(900, i%2, 1-i%2) }), want: "edges" + strings.Repeat(" 900-0 900-1", 4), note: "--columns 2,3",
@@ -142,6 +157,8 @@ var readings = map[string]struct {
 	"weights as they come": {weighted, "1 2 0\n2 3 -0.0\n3 4 1e-3\n4 5 \"2\" # c\n", "edges 1-2:0 2-3:0 3-4:0.001 4-5:2", ""},
 	"NetworkX's weights":   {weighted, "1 2 {'c': 'a', 'weight': 3}\n2 3 {'weight': np.float64(0.5)}\n", "edges 1-2:3 2-3:0.5", ""},
 	"a weight by name":     {weighted, "cost,from,to,year\n4,1,2,1999\n", "edges 1-2:4", ""},
+	"a weight with a unit": {weighted, "from,to,district,dist_km\n1,2,30,4\n", "edges 1-2:4", ""},
+	"a weight, perhaps":    {weighted, "from,to,lanes,cost_centre\n1,2,3,4\n", "edges 1-2:4", "--columns"},
 	"the one number left":  {weighted, "from,to,name,km\n1,2,A #1,4\n", "edges 1-2:4", `column 4 ("km")`},
 	"numbers left out":     {weighted, "1 2 3 4\n5 6 7 8\n5 7 7 8\n5 8 7 8\n5 9 7 8\n", "edges 1-2:3 5-6:7 5-7:7 5-8:7 5-9:7", "column 3"},
 	"DIMACS lengths":       {weighted, "p sp 2 1\na 1 2 7\n", "dimacs 1-2:7", ""},
@@ -162,6 +179,31 @@ func TestAFileIsReadAsWhatItShows(t *testing.T) {
 	}
 }
 
+func TestACommentGivesTheDirection(t *testing.T) {
+	for want, comments := range map[string][]string{
+		"edges <> 1-2": {
+			"Undirected", "This graph is UNDIRECTED.", "type: undirected", "directed: false", "directed=0", "is_directed = no",
+			"undirected: true", "not directed", "An undirected, unweighted graph", "bidirectional",
+		},
+		"edges 1-2":                 {"Directed", "not undirected", "This is not an undirected graph", "undirected: false", "non-undirected", "it isn't undirected"},
+		"edges <> 1-2, with a note": {"Undirected, no loops", "no weights, undirected", "the karate club (undirected)", "undirected: 0-based labels"},
+		"edges 1-2, with a note": {
+			"made from an undirected graph", "do not treat as undirected", "directed version of an undirected graph", "originally undirected",
+		},
+	} {
+		for _, comment := range comments {
+			file, err := read("# "+comment+"\n1 2\n", 1)
+			got := file.String()
+			if len(file.notes) > 0 {
+				got += ", with a note"
+			}
+			if err != nil || got != want {
+				t.Errorf("%q: got %s and %v, want %s", comment, got, err, want)
+			}
+		}
+	}
+}
+
 var refusals = []struct {
 	options    Options
 	text, want string
@@ -176,7 +218,6 @@ var refusals = []struct {
 	{text: "dl\nN = 3\ndata:\n1 2\n", want: "UCINET"},
 	{text: "digraph G {\n1 -> 2\n", want: "DOT"},
 	{text: "{\"nodes\": [1, 2]}\n", want: "JSON"},
-	{text: "Source,Target,Type\n1,2,Undirected.\n2,3,Undirected\n", want: "g:2: expected Directed or Undirected"},
 	{text: "% bip unweighted\n1 1\n", want: "g:1: the graph is bipartite"},
 	{text: ":START_ID(P),:END_ID(M)\n1,2\n2,1\n", want: "bipartite"},
 	{text: "% sym unweighted\n% 3 4 4\n1 2\n", want: "g:3: the file is truncated"},
@@ -184,7 +225,7 @@ var refusals = []struct {
 	{text: "0,2,3,0\n5,0,1,0\n0,0,0,1\n7,0,0,0\n", want: "--format matrix"},
 	{text: "a,b,c\n0,1,0\n0,0,1\n0,0,0\n", want: "matrix"},
 	{text: ",0,1,2\n0,0,1,0\n1,0,0,1\n2,0,0,0\n", want: "matrix"},
-	{text: "1 2 3 4 5 6\n2 3 4 5 6 7\n", want: "transpose"},
+	{text: strings.Repeat("1 2 ", 8) + "\n" + strings.Repeat("2 3 ", 8) + "\n", want: "transpose"},
 	{as(Matrix), "0 1 0\n0 0 1\n", "2 rows and 3 columns"},
 	{as(Matrix), "0 1\n0 0 1\n", "g:2: the row has 3 entries"},
 	{text: "1 2 3 4 5\n2 3\n3 4 5\n", want: "--format adjacency"},
@@ -202,7 +243,7 @@ var refusals = []struct {
 	{text: "x,y,z\nann,1,2\n", want: "--columns"},
 	{text: "from,to,note\n1,2,\"a\nb\"\nx,3\n", want: `g:4: the vertex "x"`},
 	{text: "from\tto\n1\t2\n\"\t3\n\"\t4\n", want: `g:3: the vertex "\""`},
-	{in("a", "q"), "a,b\n1,2\n", "g:1: found no edge in --columns a,q"},
+	{in("a", "q"), "a,b\n1,2\n", "no header has the names of --columns a,q"},
 	{in("a", "b"), "1,2\n", "no header"},
 	{in("1", "5"), "1,2\n", "found no edge in --columns 1,5"},
 	{in("1", "2"), "p sp 1 0\n", "--columns goes with an edge list"},
@@ -223,6 +264,9 @@ var refusals = []struct {
 	{weighted, "1;2;1,024\n", "thousands"},
 	{weighted, "from,to,weight\n1,2,3\n2,3,0,5\n", "g:3: the row has 4 cells"},
 	{weighted, "from,to,weight\n1,2,0,5\n", "g:2: the row has 4 cells"},
+	{weighted, "from,to,minutes,district\n1,2,3,4\n", "--columns FROM,TO,WEIGHT"},
+	{weighted, "from,to,COSTUME,lengthy,weighted\n1,2,3,4,5\n", "--columns FROM,TO,WEIGHT"},
+	{text: "a,b,source,target\n1,2,x,y\n2,3,y,z\n", want: "g:2: expected an edge in the columns that the header names"},
 	{weighted, "from,to,a,b\n1,2,3,4\n", "--columns FROM,TO,WEIGHT"},
 }
 

@@ -9,8 +9,8 @@ import (
 // A pairing is two names that columns have for the ends of an edge.
 type pairing struct {
 	from, to *regexp.Regexp
-	// sure says that such columns hold nothing else, wherever they stand.
-	sure bool
+	// known says that such columns are taken wherever they stand.
+	known bool
 }
 
 func endName(words string) *regexp.Regexp {
@@ -46,26 +46,26 @@ var (
 	fromName, toName = endName(fromWords + "|start"), endName(toWords + "|end")
 	// rowNumber names a first column that counts the rows.
 	rowNumber = regexp.MustCompile(`(?i)^(|#|id|index|idx|row|no\.?|level_0|(edge|link)[ _]?id|unnamed: 0(\.\d)?)$`)
-	// weightNames has the likeliest first.
+	// weightNames has the likeliest first. The last only begins with a word for a weight.
 	weightNames = []*regexp.Regexp{
 		pattern(`(?:edge[ _]?)?(?:weights?|wt|w)(?::\w+)?`),
-		pattern(`(?:cost|length|distance|dist)(?:[ _]?\(?\w{1,6}\)?)?(?::\w+)?`),
+		pattern(`(?:cost|length|distance|dist)s?[ _.-]?(?:k?m|mi|miles|ft|ms|min|usd|eur|[(\[:].*)?`),
+		pattern(`(?:weight|cost|length|distance|dist)(?:[ _.-].*|\d+|(?-i:[A-Z][a-z]+))`),
 	}
 	// otherName names what else the row of an edge holds.
-	otherName = pattern(`t|ts|time|timestamp|date|year|type|label|name|sign|key|rating|count|value|data|capacity|layer`)
+	otherName = pattern(`t|ts|time|timestamp|date|year|month|day|start|end|type|label|name|sign|key|rating|count|value|data|capacity|layer`)
 	// vertexKind finds the kind of vertex in a name of Neo4j's or LDBC's.
 	vertexKind = regexp.MustCompile(`(?i:_ID)\((.+)\)|^([A-Z][A-Za-z]+)\.id\b`)
 )
 
-// A pair is two columns that a pairing fits.
+// A pair is two columns that a pairing fits. The zero value is none.
 type pair struct {
 	from, to int
-	sure     bool
+	known    bool
 }
 
-// pairsIn returns the pairs of columns that could hold the edge, the likeliest first.
-func pairsIn(names []string) []pair {
-	var pairs []pair
+// pairIn returns the likeliest pair of columns, and whether a second has known names.
+func pairIn(names []string) (best pair, second bool) {
 	for _, p := range pairings {
 		from := slices.IndexFunc(names, p.from.MatchString)
 		if from < 0 {
@@ -76,21 +76,23 @@ func pairsIn(names []string) []pair {
 			found := p.to.FindStringSubmatch(name)
 			return found != nil && slices.EqualFunc(found[1:], stem, strings.EqualFold)
 		})
-		if to >= 0 && !slices.ContainsFunc(pairs, func(q pair) bool { return q.from == from || q.to == to }) {
-			pairs = append(pairs, pair{from, to, p.sure})
+		if to < 0 || best != (pair{}) && (from == best.from || to == best.to) {
+			continue
+		}
+		if second = second || best.known && p.known; best == (pair{}) || from == 0 && to == 1 && p.known == best.known {
+			best = pair{from, to, p.known}
 		}
 	}
-	// Whatever pair comes first in a row is as good as any, and has a note if unsure.
-	if i := slices.IndexFunc(pairs, func(p pair) bool { return p.from == 0 && p.to == 1 }); i > 0 && (pairs[i].sure || !pairs[0].sure) {
-		pairs[0], pairs[i] = pairs[i], pairs[0]
-	}
-	return pairs
+	return best, second
+}
+
+// isValue reports whether a name is that of a weight or another value of an edge.
+func isValue(name string) bool {
+	return otherName.MatchString(name) || slices.ContainsFunc(weightNames, func(w *regexp.Regexp) bool { return w.MatchString(name) })
 }
 
 // isAttribute reports whether a name is known not to be that of a vertex's column.
-func isAttribute(name string) bool {
-	return otherName.MatchString(name) || slices.ContainsFunc(weightNames, func(w *regexp.Regexp) bool { return w.MatchString(name) })
-}
+func isAttribute(name string) bool { return isValue(name) || rowNumber.MatchString(name) }
 
 // kindOf returns the kind of vertex that a column's name states, if it does.
 func kindOf(name string) string {

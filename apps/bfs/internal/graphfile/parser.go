@@ -166,7 +166,7 @@ func (p *parser) parseAny(line []byte, unterminated bool) (e entry, isEdge bool,
 	}
 	var given bool
 	if e.bothWays, given = c.directionOf(fields); p.undirectedRows && !given {
-		return e, false, fmt.Errorf("expected Directed or Undirected in column %d, as other rows have; --directed or --undirected overrules it", c.direction+1)
+		p.doubt("expected Directed or Undirected in the column of the type, and followed such edges one way; --directed or --undirected overrules the column")
 	}
 	e.width = len(fields)
 	if e.From, err = p.vertex(fields[c.from]); err != nil {

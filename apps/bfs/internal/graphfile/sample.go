@@ -115,19 +115,24 @@ func shared(a, b []float64) (n int) {
 	return n
 }
 
-// numbersRows reports whether the first column counts the rows, and whether the
-// edges of a path or a cycle could not explain that, or could not nearly.
+// overlap reports whether two columns have a number in common.
+func (s sample) overlap(a, b int) bool { return shared(s.column(a), s.column(b)) > 0 }
+
+// numbersRows reports whether the first column could number the rows, because it
+// never repeats and two columns of labels follow, and whether it surely does. The
+// edges of a path do not repeat either, but each begins where the last ended.
 func (s sample) numbersRows() (may, surely bool) {
+	first, second, third, n := s.column(0), s.column(1), s.column(2), len(s.rows)
+	if n < 2 || len(third) < n || !distinct(first) || !every(third, isLabel) {
+		return false, false
+	}
 	steps := 0
-	for i, r := range s.rows {
-		if len(r) < 3 || r[0] != s.rows[0][0]+float64(i) || r[0] > float64(i+1) || !isLabel(r[1]) || !isLabel(r[2]) {
-			return false, false
-		}
-		if r[1] == r[0]+1 {
+	for i, next := range first[1:] {
+		if second[i] == next {
 			steps++
 		}
 	}
-	return steps+1 < len(s.rows) && len(s.rows) > 1, 2*steps < len(s.rows) && len(s.rows) > 1
+	return steps < n-1 || 2*shared(second, third) > n, 2*steps < n && slices.IsSorted(first) && first[n-1] <= float64(n)
 }
 
 // listsNeighbours reports whether each row could be a vertex and its neighbours,
@@ -151,12 +156,12 @@ func (s sample) listsNeighbours() (possible, mutual bool) {
 	return true, s.whole
 }
 
-// matrixSigns reports whether the rows make a square of numbers, and whether that
-// has the looks of an adjacency matrix.
-func (s sample) matrixSigns() (square, typical bool) {
+// isMatrix reports whether the rows make a square with the looks of an adjacency
+// matrix: only zeros and ones, a diagonal of zeros, or symmetry.
+func (s sample) isMatrix() bool {
 	n := s.width()
 	if n < 3 || !s.all(isNumber) || len(s.rows) > n || s.whole && len(s.rows) < n {
-		return false, false
+		return false
 	}
 	hollow, symmetric := true, true
 	for i, r := range s.rows {
@@ -165,7 +170,7 @@ func (s sample) matrixSigns() (square, typical bool) {
 			symmetric = symmetric && r[j] == s.rows[j][i]
 		}
 	}
-	return true, s.all(isBit) || hollow && symmetric || n > 3 && (hollow || symmetric)
+	return s.all(isBit) || hollow && symmetric || n > 3 && (hollow || symmetric)
 }
 
 func isBit(cell float64) bool { return cell == 0 || cell == 1 }

@@ -4,9 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"math"
-	"path/filepath"
 	"slices"
-	"strings"
 
 	"github.com/ftrun/ftrun/apps/bfs/internal/graph"
 )
@@ -39,9 +37,7 @@ func (f *File) settleRows() *remark {
 			return fault
 		}
 	}
-	if fault := f.believeClaims(); fault != nil {
-		return fault
-	}
+	f.believeSize()
 	// Finding where rows begin takes every reader through all the lines before its
 	// share, so a long file of plain numbers is spared that.
 	f.quotedLines = f.quotedLines && (s.whole || f.Format != "" || !s.all(isNumber) || s.width() < f.table.width)
@@ -56,7 +52,7 @@ func (h *head) hasIndentedNames(s sample) bool {
 	rest := s.below()
 	_, numbered := rest.numbersRows()
 	return h.table.header.text == nil && h.Format != Edges && countsFromZero(h.first.fields) && rest.width() == len(h.first.fields)+1 &&
-		distinct(rest.column(0)) && (isBlank(rune(h.first.text[0])) || numbered)
+		distinct(rest.column(0)) && (isBlank(rune(h.first.text[0])) || numbered && rest.rows[0][0] <= 1)
 }
 
 func (h *head) takeIndentedNames() {
@@ -154,73 +150,67 @@ func (f *File) measureBelow(vertices uint64) (rows, lowest, highest uint64, fits
 	return p.tally.Edges, lowest, highest, fits
 }
 
-const confirmEdges = "--format edges takes the first two fields of each row for an edge"
-
 // settleBareRows looks at rows that neither names nor a declaration explain.
 func (f *File) settleBareRows(s sample) *remark {
-	// So many fields are more than a weight and a time.
-	const wide = 5
-	widths, line := s.widths(), f.first.line
-	widest := widths[len(widths)-1]
-	possible, mutual := s.listsNeighbours()
-	square, typical := s.matrixSigns()
+	const (
+		confirm = "--format edges takes the first two fields of each row for an edge"
+		matrix  = "--format matrix reads a square one, with vertices from 0, and one with an edge in each column must be transposed"
+		// No table of edges has so many columns and yet no more rows.
+		veryWide = 16
+	)
+	width, line := s.width(), f.first.line
+	f.watchWidth = s.all(isNumber) && len(f.table.names) < slices.Max(s.widths())
+	flat := width > 3 && len(s.rows) <= width && s.all(isNumber)
 	numbered, _ := s.numbersRows()
 	switch {
-	case len(widths) > 1 && mutual && widest > 2 && !f.Weighted:
-		f.format = Adjacency
-		f.noteTitles(f.headings[max(len(f.headings)-1, 0):])
-		f.notef(line, "took each row for a vertex and its neighbours, as adjacency lines have it; %s", confirmEdges)
-	case len(widths) > 1 && (s.all(isLabel) && len(widths) > 2 && (widest >= wide || widths[0] == 1 || possible && len(s.rows) > widest) || f.resemblesMETIS(s)):
-		return f.refuseRagged()
-	case typical, square && widest > wide, len(widths) == 1 && widest >= wide-1 && s.all(isBit):
-		return remarkf(line, "the rows look like a whole matrix; --format matrix reads a square one, with vertices from 0, and %s", confirmEdges)
-	case len(widths) == 1 && widest > wide && len(s.rows) <= 3 && len(s.rows) > 1 && s.all(isNumber) && every(s.rows[0], isLabel) && every(s.rows[1], isLabel):
-		return remarkf(line, "%d rows of %d numbers look like a matrix with an edge in each column: transpose it; %s", len(s.rows), widest, confirmEdges)
-	case len(widths) == 1 && widest > 3 && len(s.rows) <= widest && s.all(isNumber), square && s.rows[0][0] == 0 && s.rows[1][1] == 0:
-		f.notef(line, "the rows could be a whole matrix, which --format matrix reads; %s, as was done", confirmEdges)
-	case numbered:
-		f.notef(line, "took columns 1 and 2, but the first could be row numbers; pass --columns 1,2 or --columns 2,3")
-	case len(widths) == 1 && widest > 2 && possible && len(s.rows) > 2 && (mutual || !s.whole && widest > 3 || shared(s.column(widest-1), s.column(0)) == len(s.rows)):
-		f.notef(line, "each row could be a vertex and its neighbours, which --format adjacency reads; %s, as was done", confirmEdges)
-	case s.pairsLaterColumns():
-		f.notef(line, "took columns 1 and 2, but 2 and 3 look more like one set of vertices; pass --columns 1,2 or --columns 2,3")
+	case width == 0:
+		return f.settleRagged(s, confirm)
+	case width == len(f.table.names): // The header has its own note.
+	case s.isMatrix(), width > 3 && s.all(isBit), flat && width >= veryWide && len(s.rows) > 1:
+		return remarkf(line, "the rows look like a whole matrix; %s; %s", matrix, confirm)
+	case flat, width == 3 && len(s.rows) == 3 && s.rows[0][0] == 0 && s.rows[1][1] == 0:
+		f.notef(line, "the rows could be a whole matrix; %s; --columns 2,3 skips row numbers, --format adjacency reads lists, and %s, as was done", matrix, confirm)
+	case numbered && (width > 3 || !f.Weighted), s.pairsLaterColumns():
+		f.notef(line, "took columns 1 and 2, as --columns 1,2 does; pass --columns 2,3 if the first numbers or dates the rows, or --format adjacency if each row is a vertex and its neighbours")
 	case f.mayBeDefaultNames(s):
 		f.notef(line, "took %s for an edge, but it could be a header that pandas wrote; pass --format edges, or --format headed to skip it", quote(f.first.text))
 	}
-	f.watchWidth = s.all(isNumber) && len(f.table.names) < widest
 	return nil
 }
 
-// resemblesMETIS reports whether rows that differ in width are those of a METIS file
-// with a fault, by its name or because each line fits the header.
-func (f *File) resemblesMETIS(s sample) bool {
-	heads, widths := f.metisHeads(), s.below().widths()
-	if len(heads) == 0 || !s.all(isNumber) {
-		return false
+// settleRagged looks at bare rows that differ in width. Edges may, where some have
+// a weight or a time.
+func (f *File) settleRagged(s sample, confirm string) *remark {
+	// So many fields are more than a weight and a time.
+	const wide = 5
+	widths := s.widths()
+	widest := slices.Max(widths)
+	possible, mutual := s.listsNeighbours()
+	if mutual && widest > 2 && !f.Weighted {
+		f.format = Adjacency
+		f.noteTitles(f.headings[max(len(f.headings)-1, 0):])
+		f.notef(f.first.line, "took each row for a vertex and its neighbours, as adjacency lines have it; %s", confirm)
+		return nil
 	}
-	if extension := filepath.Ext(strings.TrimSuffix(f.name, ".gz")); extension == ".graph" || extension == ".metis" {
-		return len(widths) > 1 || widths[0] != 3 // Those are weighted edges under a size.
-	}
-	tally, _ := f.readAs(heads[0], enoughBytes)
-	return tally.Fault == "" && len(widths) > 1 && widths[len(widths)-1] > 3
-}
-
-func (f *File) refuseRagged() *remark {
-	fault := remarkf(f.first.line, "the rows differ in width, as in adjacency lines or METIS; pass --format adjacency for a vertex and its neighbours, or --format edges for an edge in the first two fields")
-	if heads := f.metisHeads(); len(heads) > 0 && heads[0].vertices > 1 && heads[0].edges > 0 {
-		if why := f.tryMETIS(heads[0], math.MaxInt64); why != nil {
-			return remarkf(why.line, "%s. As METIS: %s", fault.cause, why.cause)
+	lists := s.all(isLabel) && len(widths) > 2 && (widest >= wide || widths[0] == 1 || possible && len(s.rows) > widest)
+	cause := "the rows differ in width, as in adjacency lines or METIS; --format adjacency takes a vertex and its neighbours, and " + confirm
+	if heads := f.metisHeads(); len(heads) > 0 && heads[0].vertices > 1 && heads[0].edges > 0 && s.all(isNumber) && s.below().width() == 0 && (lists || widest > 3) {
+		if tally, _ := f.readAs(heads[0], enoughBytes); lists || tally.Fault == "" {
+			why := cmp.Or(f.tryMETIS(heads[0], math.MaxInt64), remarkf(f.first.line, "pass --format metis"))
+			return remarkf(why.line, "%s. As METIS: %s", cause, why.cause)
 		}
 	}
-	return fault
+	if lists {
+		return remarkf(f.first.line, "%s", cause)
+	}
+	return nil
 }
 
-// pairsLaterColumns reports whether the rows look like a time or a number, and then
-// an edge.
+// pairsLaterColumns reports whether the rows look like a time and then an edge.
 func (s sample) pairsLaterColumns() bool {
 	const enoughRows = 4
 	first, second, third := s.column(0), s.column(1), s.column(2)
-	return len(third) == len(s.rows) && len(third) >= enoughRows && every(third, isLabel) && slices.Min(third) != slices.Max(third) &&
+	return len(third) >= enoughRows && every(third, isLabel) && slices.Min(third) != slices.Max(third) &&
 		(4*shared(second, first) < shared(second, third) && 4*shared(second, third) > len(third) ||
 			slices.Min(first) > max(slices.Max(second), slices.Max(third)) && slices.IsSorted(first))
 }

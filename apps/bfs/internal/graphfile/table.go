@@ -30,10 +30,10 @@ func (h *head) settleColumns(s sample) *remark {
 		t.delimiter = t.separator
 	}
 	h.columns = t.columns
-	if h.watchWidth && len(s.rows) > 0 {
+	if h.watchWidth {
 		h.columns.width = len(s.rows[0])
 	}
-	return nil
+	return h.checkSides(s)
 }
 
 // doubtNames looks for what a header leaves unexplained.
@@ -45,32 +45,27 @@ func (h *head) doubtNames(s sample) *remark {
 		return nil
 	}
 	for _, skip := range []int{0, 1} {
-		names := len(t.names) - skip
-		if square, typical := s.from(skip).matrixSigns(); t.basis <= afterIndex && square && (typical || names > 5) && names >= len(s.rows) {
+		if t.basis <= afterIndex && s.from(skip).isMatrix() && len(t.names)-skip >= len(s.rows) {
 			return remarkf(line, "the rows look like a whole matrix under a header: remove its labels and pass --format matrix, or name the columns of the edges with --columns")
 		}
 	}
 	numbered, surely := s.numbersRows()
-	unnamed := t.basis != afterIndex && s.width() == len(t.names)+1 && numbered
-	switch {
+	unnamed := t.basis > afterIndex && s.width() == len(t.names)+1 && numbered
+	switch later := t.passedOver; {
+	case later != pair{} && !s.overlap(t.from, t.to) && s.overlap(later.from, later.to):
+		t.from, t.to, t.basis = later.from, later.to, byLikelyNames
 	case t.basis == afterIndex && t.names[0] != "" && !distinct(s.column(0)):
 		t.from, t.to, t.basis, t.delimiter = 0, 1, byPosition, 0 // Row numbers do not repeat.
-	case unnamed && surely && len(s.rows) >= manyRows && !t.commented && t.basis != byPosition:
+	case unnamed && surely && len(s.rows) >= manyRows && !t.commented:
 		t.names, t.from, t.to, t.indexed, t.basis = slices.Insert(t.names, 0, ""), t.from+1, t.to+1, true, byLikelyNames
-	case unnamed && t.basis != byPosition:
+	case unnamed:
 		h.notef(line, "has a name too few, so the first column could be row numbers; pass --columns %d,%d, as was done, or --columns %d,%d", t.from+1, t.to+1, t.from+2, t.to+2)
 	}
-	if max(t.from, t.to) >= len(t.names) {
-		return nil
+	if max(t.from, t.to) < len(t.names) {
+		if from, to := kindOf(t.names[t.from]), kindOf(t.names[t.to]); from != to && from != "" && to != "" {
+			h.bipartite = line
+		}
 	}
-	from, to := kindOf(t.names[t.from]), kindOf(t.names[t.to])
-	if from == to || from == "" || to == "" {
-		return nil
-	}
-	if shared(s.column(t.from), s.column(t.to)) > 0 {
-		return remarkf(line, "the graph is bipartite, and a number can stand for both a %s and a %s: renumber one side; %s", from, to, oneSetOfVertices)
-	}
-	h.notef(line, "the graph is bipartite, and no number may stand for both a %s and a %s; %s without this note", from, to, oneSetOfVertices)
 	return nil
 }
 
@@ -123,7 +118,8 @@ func (h *head) findWeight(s sample) *remark {
 		if t.weight = named[0]; t.weight == len(t.names)-1 {
 			t.width = len(t.names) // A further cell would be the fraction after a comma.
 		}
-		if len(named) > 1 && !weightNames[0].MatchString(t.names[t.weight]) {
+		// Only "weight" is beyond doubt beside another such name, and "cost_centre" beside no other number.
+		if name := t.names[t.weight]; !weightNames[0].MatchString(name) && (slices.Min(named) < slices.Max(named) || len(numeric) > 1 && !weightNames[1].MatchString(name)) {
 			h.notef(t.header.line, "took %s for the weight; %s chooses another", t.describe(t.weight), cure)
 		}
 	case headed && len(numeric) > 1:
