@@ -43,7 +43,7 @@ func parseFlags(args []string) (settings, error) {
 		UsageText: "ftrun [-n RANKS] bfs (--graph FILE | --scale S) [options]",
 		// Numbers are taken as strings, since the package reads 010 as octal.
 		Flags: []cli.Flag{
-			&cli.StringFlag{Name: "graph", Destination: &s.graph, Usage: "search `FILE`: an edge list, adjacency lines, METIS, Matrix Market or DIMACS, gzipped or not"},
+			&cli.StringFlag{Name: "graph", Destination: &s.graph, Usage: "search `FILE`: an edge list, adjacency lines, METIS, Matrix Market, DIMACS, Pajek, UCINET or TNTP, gzipped or not"},
 			&cli.StringFlag{Name: "scale", Usage: "search a Graph500 Kronecker graph of 2^`S` vertices"},
 			&cli.StringFlag{Name: "seed", Value: "1", DefaultText: "1", Usage: "generate the graph of --scale from seed `N`"},
 			&cli.StringFlag{Name: "source", DefaultText: "the lowest with an edge to another", Usage: "start from vertex `V`"},

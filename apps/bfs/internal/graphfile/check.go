@@ -43,7 +43,7 @@ func (h head) judge(tallies []graph.Tally) (notes []*remark, fault *remark) {
 	switch {
 	case h.format == METIS:
 		fault = h.judgeMETIS(whole)
-	case h.format == Matrix && whole.Rows < h.vertices:
+	case cmp.Or(h.rows, h.format) == Matrix && whole.Rows < h.vertices, h.format == Pajek && whole.Rows > 0 && whole.Rows%h.vertices > 0:
 		fault = remarkf(whole.Lines, "the matrix has %d rows and %d columns, but a graph's is square", whole.Rows, h.vertices)
 	case whole.Edges < h.edges:
 		fault = remarkf(whole.Lines, "the file is truncated: it ends after %d of the %d edges that line %d declares",

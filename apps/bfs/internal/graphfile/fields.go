@@ -23,6 +23,8 @@ func isBlank(r rune) bool {
 
 func isPunctuation(c byte) bool { return strings.IndexByte(punctuation, c) >= 0 }
 
+func isEmpty(field []byte) bool { return len(field) == 0 }
+
 func isDigit(c byte) bool { return c-'0' <= 9 }
 
 // errorCell matches a spreadsheet's failed formula, which is not a comment.

@@ -50,14 +50,17 @@ func Open(path string, options Options) (*File, error) {
 }
 
 func newFile(name string, content io.ReaderAt, size int64, options Options) (*File, error) {
-	f := &File{name: name, content: content, size: size}
+	f := &File{name: name, content: content, size: size, head: head{Options: options, format: Edges, columns: firstTwo, firstVertex: 1}}
+	if f.Weighted {
+		f.columns.weight = 2
+	}
 	text, plain, err := decode(io.NewSectionReader(content, 0, size))
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	f.plain = plain
-	var fault *remark
-	if f.head, fault = readHead(newLines(text), options); fault == nil && f.format == Edges {
+	fault := f.readHead(newLines(text))
+	if fault == nil && f.format == Edges {
 		fault = f.settleRows()
 	} else if fault == nil {
 		fault = f.settleOther()
@@ -81,9 +84,9 @@ func (f *File) Close() error {
 func (f *File) Info() graph.Info {
 	info := graph.Info{
 		Name: f.name, Format: string(f.format), Undirected: f.undirected, Weighted: f.Weighted,
-		Declared: f.vertices, First: f.firstVertex, Open: f.format == Edges,
+		Declared: f.vertices, First: f.firstVertex, Open: !f.checksLabels(),
 	}
-	if f.format == Edges {
+	if f.format == Edges || f.format == TNTP {
 		if info.Columns = []int{f.columns.from + 1, f.columns.to + 1}; f.Weighted {
 			info.Columns = append(info.Columns, f.columns.weight+1)
 		}
@@ -98,7 +101,8 @@ func (f *File) Read(share, shares int, emit graph.Emit) (graph.Tally, error) {
 }
 
 func (f *File) parse(s stretch, emit graph.Emit) (graph.Tally, error) {
-	p := parser{head: &f.head, row: s.rowsBefore, tally: graph.Tally{InputBytes: f.size}}
+	p := s.parser
+	p.tally = graph.Tally{InputBytes: f.size}
 	err := s.err
 	for err == nil && s.text.offset < s.end {
 		var line []byte

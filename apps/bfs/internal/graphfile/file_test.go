@@ -324,7 +324,7 @@ func FuzzFastPath(f *testing.F) {
 		} {
 			p := parser{head: &h}
 			if fast, ok := p.parseCommon([]byte(line)); ok {
-				if slow, isEdge, err := p.parseAny([]byte(line), false); !isEdge || slow.Edge != fast.Edge || slow.weight != fast.weight || h.watchWidth && slow.width != fast.width {
+				if slow, isEdge, err := p.parseAny([]byte(line), false); !isEdge || slow.Edge != fast.Edge || h.Weighted && slow.weight != fast.weight || h.watchWidth && slow.width != fast.width {
 					t.Errorf("fast: %v; slow: %v, %v", fast, slow, err)
 				}
 			}

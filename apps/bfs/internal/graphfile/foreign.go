@@ -10,13 +10,10 @@ var foreignText = []struct {
 	line   *regexp.Regexp
 	advice string
 }{
-	{regexp.MustCompile(`(?i)^\W*\*(vertices|network|arcs|edges|arcslist|edgeslist|matrix)\b[^*]*$`), "is a Pajek file" + exportAdvice},
 	{regexp.MustCompile(`(?i)^\W*\*(node|tie) data`), "is a VNA file" + exportAdvice},
-	{regexp.MustCompile(`(?i)<graphml|<!DOCTYPE graphml`), "is a GraphML file" + exportAdvice},
-	{regexp.MustCompile(`(?i)<gexf`), "is a GEXF file" + exportAdvice},
+	{regexp.MustCompile(`(?i)<graphml|<gexf|^\W*<(\?xml|!--)`), "is an XML file, such as GraphML or GEXF" + exportAdvice},
 	{regexp.MustCompile(`(?i)^\s*<(!DOCTYPE html|html)`), "is a web page: download the graph file itself"},
 	{regexp.MustCompile(`^\s*((graph|node)\s*\[|directed\s+[01]\s*$|id\s+\d+\s*$|Creator\s+")`), "is a GML file" + exportAdvice},
-	{regexp.MustCompile(`(?i)^\W*dl(\W*$|[\s,]+(n|nr|nc|nm|format)\s*[=\s]\s*\w)`), "is a UCINET DL file" + exportAdvice},
 	{regexp.MustCompile(`(?i)^\s*(strict\s+)?(di)?graph\b[^{]*\{`), "is a Graphviz DOT file" + exportAdvice},
 	{regexp.MustCompile(`^\s*(\{\s*("|$)|\[\s*[\[{])`), "is a JSON file" + exportAdvice},
 	{regexp.MustCompile(`(?i)^\s*nodedef>`), "is a GDF file" + exportAdvice},
@@ -27,19 +24,6 @@ var foreignText = []struct {
 	{regexp.MustCompile(`^\s*(DIMENSION\s*:|(NODE_COORD|EDGE_DATA|EDGE_WEIGHT)_SECTION)`), "is a TSPLIB file" + exportAdvice},
 	{regexp.MustCompile(`(?i)^[rcpi][sunhzr][ae]( +\d+){3,4}\s*$`), "is a Harwell-Boeing file: use its Matrix Market form"},
 	{regexp.MustCompile(`^version https://git-lfs`), "is a Git LFS pointer: fetch the file itself with git lfs pull"},
-}
-
-var xmlStart = regexp.MustCompile(`^\W*<(\?xml|!--)`)
-
-// xmlAdvice names an XML file by its root, which may follow a long comment.
-func xmlAdvice(line []byte, text *lines) string {
-	const mostLines = 200
-	for err := error(nil); err == nil && text.count < mostLines; line, err = text.next() {
-		if advice, found := foreignAdvice(line); found {
-			return advice
-		}
-	}
-	return "is an XML file" + exportAdvice
 }
 
 // foreignAdvice says what a file is if one line gives it away as no graph that we read.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 )
 
@@ -16,7 +17,9 @@ const maxHeadings = 5
 // head is how a file is to be read.
 type head struct {
 	Options
-	format     Format
+	format Format
+	// rows is their layout, where the format has several.
+	rows       Format
 	undirected bool
 	// mixed says that each row gives its own direction. One that gives none is
 	// directed, unless there are undirectedRows, beside which that is in doubt.
@@ -48,7 +51,8 @@ type head struct {
 
 // A row is a line that is not blank.
 type row struct {
-	line uint64
+	// line and lastLine differ if a quoted cell holds line ends.
+	line, lastLine uint64
 	// offset and end are where the line and the next one begin.
 	offset, end int64
 	// text is raw without comments and padding.
@@ -75,49 +79,71 @@ func (h *head) notef(line uint64, format string, args ...any) {
 	h.notes = append(h.notes, remarkf(line, format, args...))
 }
 
+// A declaredFormat is one that a line of the file announces. Its read goes on from
+// that line to the end of the head.
+type declaredFormat struct {
+	format Format
+	line   *regexp.Regexp
+	read   func(h *head, r row, text *lines) *remark
+	// expected describes the line.
+	expected string
+}
+
+var declaredFormats = []declaredFormat{
+	{DIMACS, dimacsStart, (*head).readProblem, `the DIMACS problem line, "p sp VERTICES EDGES"`},
+	{Pajek, pajekStart, (*head).readPajek, `Pajek's "*Vertices N"`},
+	{UCINET, ucinetStart, (*head).readUCINET, `UCINET's "dl n=N"`},
+	{TNTP, tntpStart, (*head).readTNTP, `TNTP's "<NUMBER OF LINKS> N"`},
+}
+
 // readHead reads up to the first row of numbers. It gives Edges as the format of
 // any file that has not said by then what it is.
-func readHead(text *lines, options Options) (head, *remark) {
-	h := head{Options: options, format: Edges, columns: firstTwo, firstVertex: 1}
-	if h.Weighted {
-		h.columns.weight = 2
+func (f *File) readHead(text *lines) *remark {
+	if f.Format == MatrixMarket {
+		f.format = MatrixMarket
 	}
-	if h.Format == MatrixMarket {
-		h.format = MatrixMarket
-	}
-	text.joins = h.joins
-	// A line that begins with "c" is a comment only if the file proves to be DIMACS.
-	var lettered []row
-	for {
-		r := row{line: text.count + 1, offset: text.offset}
-		line, err := text.next()
-		if errors.Is(err, io.EOF) {
-			return h, h.endsEarly()
-		} else if err != nil {
-			return h, remarkf(r.line, "%v", err)
+	for text.joins = f.joins; ; {
+		r, fault := f.nextRow(text)
+		if fault != nil {
+			return fault
 		}
-		h.lines, r.end, r.raw = text.count, text.offset, bytes.Clone(line)
-		if r = r.withText(content(r.raw)); h.Format == "" && xmlStart.Match(r.text) {
-			return h, remarkf(0, "%s", xmlAdvice(r.raw, text))
-		}
-		if comment, is := commentText(r.raw); is && !h.isMarkedEdge(r) {
-			if fault := h.readComment(r.withText(trimRow(comment))); fault != nil {
-				return h, fault
-			}
-			continue
+		done := false
+		if comment, is := commentText(r.raw); is && !f.isMarkedEdge(r) {
+			fault = f.readComment(r.withText(trimRow(comment)))
 		} else if is {
-			r = r.withText(trimRow(r.raw))
+			done, fault = f.readRow(r.withText(trimRow(r.raw)), text)
+		} else if len(r.fields) > 0 {
+			done, fault = f.readRow(r, text)
 		}
-		if len(r.fields) == 0 {
-			continue
-		}
-		if bytes.EqualFold(r.fields[0], []byte("c")) && h.format == Edges && !h.isMarkedEdge(r) {
-			lettered = append(lettered[:min(len(lettered), maxHeadings)], r)
-		} else if done, fault := h.readRow(r, lettered); done || fault != nil {
-			return h, fault
+		if done || fault != nil {
+			return fault
 		}
 	}
 }
+
+// nextRow reads a line of the head, which an edge must follow.
+func (h *head) nextRow(text *lines) (row, *remark) {
+	r := row{line: text.count + 1, offset: text.offset}
+	line, err := text.next()
+	switch {
+	case err == nil:
+		r.lastLine, r.end, r.raw = text.count, text.offset, bytes.Clone(line)
+		return r.withText(content(r.raw)), nil
+	case !errors.Is(err, io.EOF):
+		return r, remarkf(r.line, "%v", err)
+	case h.format == MatrixMarket:
+		return r, remarkf(text.count, "the file is truncated: it ends before the size of the matrix")
+	case h.format == Edges && (len(h.headings) > 1 || len(h.headings) == 1 && !isText(h.headings[0])):
+		return r, h.notAnEdge(h.headings)
+	case text.count == 0:
+		return r, remarkf(0, "the file is empty")
+	}
+	return r, remarkf(text.count, "the file ends before its first edge")
+}
+
+// beginAt makes a row the first of the body, and beginAfter the last of the head.
+func (h *head) beginAt(r row)    { h.lines, h.bodyOffset = r.line-1, r.offset }
+func (h *head) beginAfter(r row) { h.lines, h.bodyOffset = r.lastLine, r.end }
 
 // joins is columns.joins for lines of which the first may also be the header.
 func (h *head) joins(first, last []byte) bool {
@@ -137,114 +163,73 @@ func (h *head) isMarkedEdge(r row) bool {
 }
 
 // readRow reports whether the head ends with a row.
-func (h *head) readRow(r row, lettered []row) (done bool, fault *remark) {
-	if advice, found := foreignAdvice(r.text); found && h.Format == "" {
-		return true, remarkf(0, "%s", advice)
+func (f *File) readRow(r row, text *lines) (done bool, fault *remark) {
+	if parts := strayBanner.FindSubmatch(r.raw); parts != nil && f.format == Edges {
+		return false, f.readBanner(r, parts[1], parts[2])
 	}
-	if parts := strayBanner.FindSubmatch(r.raw); parts != nil && h.format == Edges {
-		return false, h.readBanner(r, parts[1], parts[2])
-	}
-	letter := string(bytes.ToLower(r.fields[0]))
-	switch {
-	case h.format == MatrixMarket:
-		h.noteTitles(h.headings)
-		h.first = r
-		return true, nil
-	case letter == "p" && len(r.fields) > 2 && isNumeric(r.fields[2]) && !isNumeric(r.fields[1]):
-		h.noteTitles(h.headings)
-		h.bodyOffset = r.end
-		return true, h.readProblem(r)
-	case (letter == "a" || letter == "e") && len(r.fields) > 2 && firstTwo.holdsEdge(r.fields[1:]) && len(h.headings) == 0 && h.Columns == nil:
-		return true, remarkf(r.line, `a DIMACS edge comes before the problem line, "p sp VERTICES EDGES"`)
-	case !h.allowsEdgeList() && isNumeric(r.fields[0]):
-		h.noteTitles(h.headings)
-		h.format, h.first, h.lines, h.bodyOffset = h.Format, r, r.line-1, r.offset
-		if h.Format == DIMACS {
-			return true, remarkf(r.line, `expected the DIMACS problem line, "p sp VERTICES EDGES", found %s`, quote(r.text))
+	// DIMACS begins any number of comments with "c".
+	titles := slices.DeleteFunc(slices.Clone(f.headings), row.isLettered)
+	for _, d := range declaredFormats {
+		if f.format == Edges && (f.Format == "" || f.Format == d.format || d.format == DIMACS) && d.line.Match(r.text) {
+			f.noteTitles(slices.DeleteFunc(titles, func(title row) bool { return pajekKeyword.Match(title.text) }))
+			f.format = d.format
+			return true, d.read(&f.head, r, text)
+		} else if f.Format == d.format && isNumeric(r.fields[0]) {
+			return true, remarkf(r.line, "expected %s, found %s", d.expected, quote(r.text))
 		}
-		return true, nil
-	case h.Format == Headed && h.sizeRows < 2 && len(r.fields) == 1 && isNumeric(r.fields[0]):
-		h.sizeRows++
+	}
+	advice, foreign := foreignAdvice(r.text)
+	switch t := f.tableFor(r); {
+	case r.isLettered() && f.format == Edges && !f.isMarkedEdge(r):
+		f.headings = append(f.headings[:min(len(f.headings), 2*maxHeadings)], r)
 		return false, nil
+	case foreign && f.Format == "":
+		return true, remarkf(0, "%s", advice)
+	case f.format == MatrixMarket, !f.allowsEdgeList() && isNumeric(r.fields[0]):
+		f.noteTitles(titles)
+		f.format, f.first = cmp.Or(f.Format, f.format), r
+		f.beginAt(r)
+		return true, nil
+	case len(titles) == 0 && f.Columns == nil && dimacsEdge.Match(r.text):
+		return true, remarkf(r.line, `a DIMACS edge comes before the problem line, "p sp VERTICES EDGES"`)
+	case f.Format == Headed && f.sizeRows < 2 && len(r.fields) == 1 && isNumeric(r.fields[0]):
+		f.sizeRows++
+		return false, nil
+	case f.isDefaultNames(r):
+		r = r.withText(append([]byte(","), bytes.Join(slices.DeleteFunc(r.fields, isEmpty), []byte(","))...))
+	case f.allowsEdgeList() && t.holdsEdge(t.cells(nil, r.raw)):
+		return true, f.beginEdgeList(r, t)
 	}
-	if t := h.tableFor(r); h.allowsEdgeList() && t.holdsEdge(t.cells(nil, r.raw)) && !isDefaultNames(r) {
-		if len(lettered) > 0 {
-			h.headings = append(h.headings, lettered...)
-			slices.SortFunc(h.headings, func(a, b row) int { return cmp.Compare(a.offset, b.offset) })
-			t = h.tableFor(r)
-		}
-		return true, h.beginEdgeList(r, t)
-	}
-	h.readHint(r, false)
-	if h.headings = append(h.headings, r); len(h.headings) > maxHeadings {
-		return true, h.notAnEdge(h.headings)
+	f.readHint(r, false)
+	if f.headings = append(f.headings, r); len(titles) == maxHeadings {
+		return true, f.notAnEdge(f.headings)
 	}
 	return false, nil
 }
 
-// isDefaultNames reports whether a row is ",0,1": what pandas writes above columns
-// that have no names.
-func isDefaultNames(r row) bool {
-	return len(r.fields) > 2 && len(r.fields[0]) == 0 && countsFromZero(r.fields[1:])
-}
-
-func countsFromZero(fields [][]byte) bool {
-	for i, field := range fields {
-		if string(field) != fmt.Sprint(i) {
-			return false
-		}
-	}
-	return true
-}
-
-func (h *head) endsEarly() *remark {
-	switch {
-	case h.format == MatrixMarket:
-		return remarkf(h.lines, "the file is truncated: it ends before the size of the matrix")
-	case len(h.headings) > 1, len(h.headings) == 1 && !isText(h.headings[0]):
-		return h.notAnEdge(h.headings)
-	case h.lines == 0:
-		return remarkf(0, "the file is empty")
-	}
-	return remarkf(h.lines, "the file ends before its first edge")
-}
+func (r row) isLettered() bool { return bytes.EqualFold(r.fields[0], []byte("c")) }
 
 // settleOther finishes the head of a file that is not an edge list.
 func (f *File) settleOther() *remark {
 	switch {
 	case f.Format != "" && f.Format != f.format:
 		return remarkf(f.lines, "this line says that the file is --format %s, not %s", f.format, f.Format)
+	case f.format == TNTP:
+		return f.settleColumns(f.takeSample(f.bodyOffset))
 	case f.Columns != nil:
 		return remarkf(0, "--columns goes with an edge list, and the file is --format %s", f.format)
 	case f.format == MatrixMarket:
 		return f.settleMatrixMarket()
 	case f.format == METIS:
 		return f.settleMETIS()
+	case f.format == Pajek:
+		return f.settlePajek()
+	case f.format == UCINET:
+		return f.checkSides(f.takeSample(f.bodyOffset))
 	case f.format == Matrix:
 		f.vertices, f.firstVertex, f.declaredOn = uint64(len(f.first.fields)), 0, f.first.line
 	}
 	return nil
-}
-
-func (h *head) readProblem(r row) *remark {
-	size, ok := integers(r.fields[2:])
-	if !ok || len(size) != 2 {
-		return remarkf(r.line, `expected "p sp VERTICES EDGES", found %s`, quote(r.text))
-	}
-	h.format = DIMACS
-	switch problem := string(bytes.ToLower(r.fields[1])); problem {
-	case "min": // An arc has its least and its greatest flow before its cost.
-		h.marker, h.valued, h.columns.weight = 'a', true, 4
-	case "sp", "max", "asn":
-		h.marker, h.valued = 'a', true
-	case "edge", "edges", "col":
-		h.marker, h.undirected = 'e', true
-	case "tw", "td", "tdp", "ds": // The .gr files of the PACE challenges.
-		h.undirected = true
-	default:
-		return remarkf(r.line, "unknown DIMACS problem %q: expected one on a graph, such as sp or edge", problem)
-	}
-	return h.declare(r.line, size[0], size[1])
 }
 
 func (h *head) declare(line, vertices, edges uint64) *remark {

@@ -156,6 +156,28 @@ func (t *table) splitHeader(first row) {
 	}
 }
 
+// isDefaultNames reports whether a row is ",0,1" or " 0 1": the names that pandas gives
+// to columns, after the nameless one of the row numbers.
+func (f *File) isDefaultNames(r row) bool {
+	if isEmpty(r.fields[0]) {
+		return len(r.fields) > 2 && countsFromZero(r.fields[1:])
+	} else if !countsFromZero(r.fields) || f.Format != "" && f.Format != Headed || len(f.headings) > 0 {
+		return false
+	}
+	rest := f.takeSample(r.end)
+	numbered, _ := rest.numbersRows()
+	return rest.width() == len(r.fields)+1 && distinct(rest.column(0)) && (isBlank(rune(r.text[0])) || numbered && rest.rows[0][0] <= 1)
+}
+
+func countsFromZero(fields [][]byte) bool {
+	for i, field := range fields {
+		if string(field) != strconv.Itoa(i) {
+			return false
+		}
+	}
+	return len(fields) > 1
+}
+
 // indexColumns counts the first columns that number the rows, if two follow that
 // could hold labels.
 func indexColumns(names []string) int {
@@ -196,13 +218,10 @@ func isHeader(r row) bool {
 // and a header.
 func (h *head) beginEdgeList(first row, t table) *remark {
 	h.first, h.table, h.columns = first, t, t.columns
-	h.lines, h.bodyOffset = first.line-1, first.offset
+	h.beginAt(first)
 	titles := h.headings
-	if h.Columns != nil && t.basis != byOption {
-		return remarkf(0, "no header has the names of --columns %s: give their numbers", strings.Join(h.Columns, ","))
-	}
-	if len(titles) == 0 {
-		return nil
+	if fault := h.checkChoice(); fault != nil || len(titles) == 0 {
+		return fault
 	}
 	last := len(titles) - 1
 	if !t.commented && t.basis != byPosition && (t.basis != byOption || isText(titles[last]) || t.indexed) {
@@ -215,6 +234,13 @@ func (h *head) beginEdgeList(first row, t table) *remark {
 		titles = titles[:last] // Its note also gives the columns.
 	}
 	h.noteTitles(titles)
+	return nil
+}
+
+func (h *head) checkChoice() *remark {
+	if h.Columns != nil && h.table.basis != byOption {
+		return remarkf(0, "no header has the names of --columns %s: give their numbers", strings.Join(h.Columns, ","))
+	}
 	return nil
 }
 

@@ -37,6 +37,11 @@ func as(format Format) Options { return Options{Format: format} }
 
 func in(chosen ...string) Options { return Options{Columns: chosen, Weighted: len(chosen) == 3} }
 
+const (
+	tntp  = "<NUMBER OF ZONES> 1\t\n<NUMBER OF NODES> 3\n<NUMBER OF LINKS> 2\n<ORIGINAL HEADER>~ To From\n<END OF METADATA>\n\n"
+	links = "\t1\t2\t900\t3\t6\t;\n~ closed\n  2  30 900 0.5 7;\n"
+)
+
 // readings has files that are read. One without a note must give none.
 var readings = map[string]struct {
 	options          Options
@@ -86,6 +91,26 @@ var readings = map[string]struct {
 	"KONECT, sides apart":     {text: "% bip unweighted\n% 2 2 2\n1 101\n2 102\n", want: "edges 1-101 2-102", note: "bipartite"},
 	"a comment over a gap":    {text: "# id,source,target,weight\n0,10,20,\n", want: "edges 10-20"},
 	"a type of relation":      {text: "source,target,type\n1,2,knows\n", want: "edges 1-2"},
+
+	"Pajek":                   {text: "*Network a\n*Vertices 3\n1 \"7\" 0.1 0.2\n2 9\n% c\n*Arcs\n 1 2\n2 3 1 c Blue\n", want: "pajek 1-2 2-3"},
+	"Pajek, undirected":       {weighted, "*vertices 3\n*arcs\n\n*edges\n2 1 0.5\n3 2\n", "pajek <> 2-1:0.5 3-2:1", ""},
+	"Pajek, mixed":            {text: "*Vertices 3\n*Edges :1 \"a\"\n1 2\n*Arcs :2 \"b\"\n2 3\n", want: "pajek 1-2 2-1 2-3"},
+	"Pajek, mixed, one way":   {Options{Directed: true}, "*Edges\n1 2\n*Arcs\n2 3\n", "pajek 1-2 2-3", ""},
+	"Pajek's lists":           {weighted, "*Vertices 4\n*Arcslist\n1 2 3\n*Edgeslist\n3 4\n", "pajek 1-2:1 1-3:1 3-4:1 4-3:1", ""},
+	"Pajek's matrix":          {weighted, "*Vertices 2\n1 a\n2 b\n*Matrix\n0 5\n7 0\n", "pajek 1-2:5 2-1:7", ""},
+	"a Pajek project":         {text: "*Vertices 2\n*Arcs\n1 2\n*Partition p\n*Vertices 2\n1\n1\n", want: "pajek 1-2"},
+	"UCINET":                  {weighted, "DL N = 3\nFORMAT = EDGELIST1\nLABELS:\n7, 8\n9\nDATA:\n1 2 4\n2,3\n", "ucinet 1-2:4 2-3:1", ""},
+	"UCINET on one line":      {text: "dl, n 3, format el1, data: 1 2\n2 3\n", want: "ucinet 1-2 2-3"},
+	"UCINET, no data phrase":  {text: "dl\nformat=edgelist\nn=2\n1 2\n", want: "ucinet 1-2"},
+	"UCINET's lists":          {text: "dl n=3 format=nodelist1\nlabels embedded:\ndata:\n10 20 30\n", want: "ucinet 10-20 10-30"},
+	"UCINET's matrix":         {text: "dl n=2\ndata:\n0 1\n1 0\n", want: "ucinet 1-2 2-1"},
+	"UCINET's zero":           {text: "dl n=3 format=edgelist1\ndata:\n1 2 10\n2 3 0\n", want: "ucinet 1-2 2-3", note: "g:4: took a tie of value 0"},
+	"TNTP":                    {weighted, tntp + "~ \tInit node \tTerm node \tCapacity \tLength (ft)\tFree Flow Time \t;\n" + links, "tntp 1-2:3 2-30:0.5", ""},
+	"TNTP, no header":         {weighted, tntp + links, "tntp 1-2:3 2-30:0.5", ""},
+	"TNTP, names with spaces": {weighted, tntp + "~ Init node Term node Capacity Length Time ;\n" + links, "tntp 1-2:3 2-30:0.5", ""},
+	"TNTP, by time":           {in("1", "2", "free_flow_time"), tntp + links, "tntp 1-2:6 2-30:7", ""},
+	"TNTP, numbered links":    {weighted, "<END OF METADATA>\n~ id tail head length\n0 1 2 3;\n", "tntp 1-2:3", ""},
+	"TNTP's zones":            {text: "<FIRST THRU NODE> 2\n" + tntp + links, want: "tntp 1-2 2-30", note: "g:1: keeps traffic"},
 
 	"pandas, tabs":             {text: "\tsource\ttarget\n0\t10\t20\n", want: "edges 10-20"},
 	"pandas, spaces":           {text: " source target\n0 10 20\n", want: "edges 10-20"},
@@ -208,14 +233,25 @@ var refusals = []struct {
 	options    Options
 	text, want string
 }{
-	{text: "*Vertices 2\n1 \"a\"\n*Edges\n1 2\n", want: "Pajek"},
+	{text: "*Vertices 2\n1\n2\n", want: "g:1: no *Arcs or *Edges"},
+	{text: "*Vertices 2\n*Links\n1 2\n", want: "g:2: expected a Pajek section"},
+	{text: "*Vertices 2\n*Arcs\n1 2\n*Network b\n*Vertices 2\n*Edges\n2 1\n", want: "g:6: \"*Edges\" belongs to a second network"},
+	{text: "*Vertices 2\n*Matrix\n0 1\n", want: "g:3: the matrix has 1 rows"},
+	{text: "*Vertices 3\n*Arcslist\n1: 2 3\n", want: `g:3: the vertex "1:"`},
+	{as(Pajek), "1 2\n", `g:1: expected Pajek's "*Vertices N"`},
+	{text: "<NUMBER OF LINKS> 2\n1 2 9 3 ;\n", want: "g:2: the file is truncated"},
+	{text: "<NUMBER OF ZONES> 2\n<END OF METADATA>\nOrigin 1\n2 : 5.0;\n", want: "g:3: expected a link"},
+	{in("1", "2", "tax"), "<END OF METADATA>\n1 2 9 3 ;\n", "no header has the names"},
 	{text: "Creator \"x\"\ngraph\n[\n", want: "GML"},
 	{text: "graph\n[\n  node\n  [\n    id 1\n", want: "GML"},
 	{text: "graph [\n", want: "GML"},
 	{text: "<?xml version=\"1.0\"?>\n" + strings.Repeat("<!-- a b -->\n", 9) + "<graphml xmlns=\"x\">\n", want: "GraphML"},
 	{text: "<?xml version=\"1.0\"?><gexf version=\"1.2\">\n", want: "GEXF"},
-	{text: "DL n=3 format=edgelist1\ndata:\n1 2\n", want: "UCINET"},
-	{text: "dl\nN = 3\ndata:\n1 2\n", want: "UCINET"},
+	{text: "DL n=2 format=lowerhalf\ndata:\n0\n1 0\n", want: "g:1: bfs does not read this UCINET lowerhalf"},
+	{text: "dl\nN = 3\ndata:\n1 2\n", want: "g:4: the row has 2 entries"},
+	{text: "dl nr=2 nc=2 format=edgelist2\ndata:\n1 1\n", want: "g:1: the graph is bipartite"},
+	{text: "dl n=2 format=el1 labels embedded data:\nann bob\n", want: `g:2: the vertex "ann"`},
+	{text: "dl n=2 nm=2 format=el1\ndata:\n1 2\n!\n2 1\n", want: "g:4: an edge needs two vertices"},
 	{text: "digraph G {\n1 -> 2\n", want: "DOT"},
 	{text: "{\"nodes\": [1, 2]}\n", want: "JSON"},
 	{text: "% bip unweighted\n1 1\n", want: "g:1: the graph is bipartite"},

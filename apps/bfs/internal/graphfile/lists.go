@@ -7,11 +7,6 @@ import (
 	"github.com/ftrun/ftrun/apps/bfs/internal/graph"
 )
 
-// standsForVertex reports whether a line takes the next vertex's number.
-func (h *head) standsForVertex(line []byte) bool {
-	return h.format == METIS && !isComment(line) || h.format == Matrix && len(content(line)) > 0
-}
-
 // integersOn returns the integers that a line consists of.
 func (p *parser) integersOn(line []byte, what string) ([]uint64, error) {
 	p.values = p.values[:0]
@@ -42,13 +37,8 @@ func (p *parser) integersOn(line []byte, what string) ([]uint64, error) {
 
 // parseAdjacency reads a vertex, perhaps with a colon, and its neighbours.
 func (p *parser) parseAdjacency(line []byte) error {
-	if _, length := leadingInteger(line); length > 0 && bytes.HasPrefix(line[length:], []byte(":")) {
-		line = bytes.Map(func(r rune) rune {
-			if r == ',' {
-				return ' '
-			}
-			return r
-		}, bytes.Replace(line, []byte(":"), []byte(" "), 1))
+	if _, length := leadingInteger(line); length > 0 && bytes.HasPrefix(line[length:], []byte(":")) && p.format == Adjacency {
+		line = bytes.ReplaceAll(bytes.Replace(line, []byte(":"), []byte(" "), 1), []byte(","), []byte(" "))
 	}
 	labels, err := p.integersOn(line, "the vertex")
 	if len(labels) == 0 {
@@ -58,7 +48,7 @@ func (p *parser) parseAdjacency(line []byte) error {
 		p.batch.Lone = append(p.batch.Lone, labels[0])
 	}
 	for _, neighbour := range labels[1:] {
-		p.add(graph.Edge{From: labels[0], To: neighbour}, 1)
+		p.add(graph.Edge{From: labels[0], To: neighbour}, 1, p.bothWays)
 	}
 	return nil
 }
@@ -69,7 +59,7 @@ func (p *parser) parseMatrixRow(line []byte) error {
 		return nil
 	}
 	if uint64(len(p.fields)) != p.vertices {
-		return fmt.Errorf("the row has %d entries, and that on line %d has %d", len(p.fields), p.declaredOn, p.vertices)
+		return fmt.Errorf("the row has %d entries, and line %d makes the matrix %d wide", len(p.fields), p.declaredOn, p.vertices)
 	}
 	if p.row >= p.vertices {
 		return fmt.Errorf("the matrix has more rows than its %d columns, but a graph's is square", p.vertices)
@@ -85,7 +75,7 @@ func (p *parser) parseMatrixRow(line []byte) error {
 			}
 		}
 		if value != 0 {
-			p.add(graph.Edge{From: p.row, To: uint64(column)}, value)
+			p.add(graph.Edge{From: p.firstVertex + p.row, To: p.firstVertex + uint64(column)}, value, false)
 		}
 	}
 	p.row++

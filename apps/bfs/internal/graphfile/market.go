@@ -52,25 +52,19 @@ func (f *File) settleMatrixMarket() *remark {
 	}
 	ok = ok && len(size) == 3
 	// An entry with a whole value has the look of a size. Only the rows below tell.
-	if len(commented) == 3 && (!ok || !slices.Equal(size, commented) && f.countBelow(r, commented[2]) == commented[2]-1 && size[2] != commented[2]-1) {
-		f.lines, f.bodyOffset = r.line-1, r.offset
+	if len(commented) == 3 && ok && !slices.Equal(size, commented) && size[2] != commented[2]-1 {
+		rows, _, _, fits := f.measureBelow(commented[0])
+		ok = !fits || rows != commented[2]-1
+	}
+	if ok {
+		f.beginAfter(r)
+	} else if len(commented) == 3 {
 		size, r = commented, f.sizeComment
-	} else if f.bodyOffset = r.end; !ok {
+	} else {
 		return remarkf(r.line, `expected the size of the matrix, "ROWS COLUMNS ENTRIES", found %s; --format edges does without`, quote(r.text))
 	}
 	if size[0] != size[1] {
 		return remarkf(r.line, "the matrix has %d rows and %d columns, but a graph's is square", size[0], size[1])
 	}
 	return f.declare(r.line, size[0], size[2])
-}
-
-// countBelow counts the rows below one, up to a limit.
-func (f *File) countBelow(r row, limit uint64) (rows uint64) {
-	f.scan(r.end, func(line []byte) bool {
-		if len(content(line)) > 0 {
-			rows++
-		}
-		return rows < limit
-	})
-	return rows
 }

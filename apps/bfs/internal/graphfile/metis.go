@@ -33,7 +33,7 @@ func (h head) metisHeads() []head {
 	h.format, h.undirected, h.quotedLines, h.columns = METIS, true, false, firstTwo
 	h.metis = metisLayout{code/100 + code/10%10*vertexWeights, code%10 == 1}
 	h.vertices, h.firstVertex, h.edges, h.declaredOn = size[0], 1, size[1], h.first.line
-	h.lines, h.bodyOffset = h.first.line, h.first.end
+	h.beginAfter(h.first)
 	heads := []head{h}
 	if h.metis.leading = 0; code == 100 {
 		heads = append(heads, h)
@@ -59,11 +59,11 @@ func (f *File) settleMETIS() *remark {
 // tryMETIS returns the first fault in reading a file one way. Beyond a limit in
 // bytes, it gives the rest the benefit of the doubt.
 func (f *File) tryMETIS(h head, limit int64) *remark {
-	h.Options = Options{}
 	tally, whole := f.readAs(h, limit)
 	if tally.Fault == "" && !whole {
 		return nil
 	}
+	h.Options = Options{}
 	_, fault := h.judge([]graph.Tally{tally})
 	return fault
 }
@@ -112,7 +112,7 @@ func (p *parser) parseMETIS(line []byte) error {
 			p.tally.Balance -= hash
 		}
 		if p.row <= neighbour || p.Directed {
-			p.add(graph.Edge{From: p.row, To: neighbour}, weight)
+			p.add(graph.Edge{From: p.row, To: neighbour}, weight, false)
 		}
 	}
 	return nil

@@ -24,10 +24,13 @@ const (
 	METIS        Format = "metis"
 	MatrixMarket Format = "mtx"
 	DIMACS       Format = "dimacs"
+	Pajek        Format = "pajek"
+	UCINET       Format = "ucinet"
+	TNTP         Format = "tntp"
 )
 
 // FormatNames lists the formats for a message.
-const FormatNames = "edges, headed, adjacency, matrix, metis, mtx or dimacs"
+const FormatNames = "edges, headed, adjacency, matrix, metis, mtx, dimacs, pajek, ucinet or tntp"
 
 // Options settles what a file leaves open. The zero value goes by the file alone.
 type Options struct {
@@ -44,13 +47,13 @@ type Options struct {
 // Check reports options that make no sense for any file.
 func (o Options) Check() error {
 	switch {
-	case !slices.Contains([]Format{"", Edges, Headed, Adjacency, Matrix, METIS, MatrixMarket, DIMACS}, o.Format):
+	case !slices.Contains([]Format{"", Edges, Headed, Adjacency, Matrix, METIS, MatrixMarket, DIMACS, Pajek, UCINET, TNTP}, o.Format):
 		return fmt.Errorf("--format needs %s, not %q", FormatNames, o.Format)
 	case o.Weighted && o.Format == Adjacency:
 		return errors.New("--weighted needs weights, and --format adjacency has none")
 	case o.Columns == nil:
 		return nil
-	case !o.allowsEdgeList():
+	case !o.allowsEdgeList() && o.Format != TNTP:
 		return fmt.Errorf("--columns goes with an edge list, not with --format %s", o.Format)
 	case len(o.Columns) == 3 && !o.Weighted:
 		return errors.New("--columns names a weight, which only --weighted uses")

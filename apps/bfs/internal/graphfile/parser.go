@@ -2,6 +2,7 @@ package graphfile
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"regexp"
@@ -16,12 +17,42 @@ type parser struct {
 	*head
 	batch graph.Batch
 	tally graph.Tally
-	// row counts the lines so far that stand for a vertex.
+	section
+	// row counts the section's lines so far that stand for a vertex.
 	row uint64
+	// networks counts Pajek's lists of vertices so far.
+	networks int
 	// These are memory to reuse.
 	fields  [][]byte
 	values  []uint64
 	weights []float64
+}
+
+// A section is lines of one layout. Only a Pajek file has more than one.
+type section struct {
+	layout   Format
+	bothWays bool
+}
+
+func (h *head) newParser() parser {
+	return parser{head: h, section: section{layout: cmp.Or(h.rows, h.format)}}
+}
+
+// passOver keeps track of a line that another share holds, and whose reader reports its faults.
+func (p *parser) passOver(line []byte) {
+	if p.format == Pajek {
+		if opens, _ := p.enterSection(line); opens {
+			return
+		}
+	}
+	if p.layout == METIS && !isComment(line) || p.layout == Matrix && len(content(line)) > 0 {
+		p.row++
+	}
+}
+
+// checksLabels reports whether the format forbids labels beyond the declared ones.
+func (h *head) checksLabels() bool {
+	return h.format == DIMACS || h.format == MatrixMarket || h.format == METIS || h.format == Matrix
 }
 
 // An entry is what a line with one edge holds.
@@ -34,7 +65,18 @@ type entry struct {
 }
 
 func (p *parser) parse(line []byte, unterminated bool) error {
-	switch p.format {
+	if p.format == Pajek {
+		if opens, err := p.enterSection(line); opens {
+			return err
+		}
+	}
+	switch p.layout {
+	case "":
+		return nil
+	case TNTP:
+		if isTNTPComment(line) {
+			return nil
+		}
 	case METIS:
 		return p.parseMETIS(line)
 	case Adjacency:
@@ -51,24 +93,27 @@ func (p *parser) parse(line []byte, unterminated bool) error {
 			return err
 		}
 	}
-	if p.format != Edges && (e.From-1 >= p.vertices || e.To-1 >= p.vertices) {
+	if p.format != Edges && (e.From-1 >= p.vertices || e.To-1 >= p.vertices) && p.checksLabels() {
 		return p.checkDeclared(e.From, e.To)
+	}
+	if p.format == UCINET && line[len(line)-1] <= '0' && zeroValue.Match(line) {
+		p.doubt("took a tie of value 0 for an edge, though UCINET has no tie there; remove such rows if they are none")
 	}
 	if p.watchWidth && e.width != p.columns.width {
 		p.doubt("the rows differ in width from here on, and each was taken for one edge; " +
 			"--format edges confirms that, --format adjacency takes a vertex and its neighbours, and --format headed skips a first row that gives the size")
 	}
-	if p.add(e.Edge, e.weight); e.bothWays && p.mixed {
-		p.batch.Add(graph.Edge{From: e.To, To: e.From}, e.weight, p.Weighted)
-	}
+	p.add(e.Edge, e.weight, e.bothWays || p.bothWays)
 	return nil
 }
 
 func (p *parser) doubt(cause string) { p.tally.AddDoubt(p.tally.Lines, cause) }
 
-func (p *parser) add(edge graph.Edge, weight float64) {
+func (p *parser) add(edge graph.Edge, weight float64, bothWays bool) {
 	p.tally.Edges++
-	p.batch.Add(edge, weight, p.Weighted)
+	if p.batch.Add(edge, weight, p.Weighted); bothWays && p.mixed {
+		p.batch.Add(graph.Edge{From: edge.To, To: edge.From}, weight, p.Weighted)
+	}
 }
 
 func (p *parser) checkDeclared(labels ...uint64) error {
@@ -84,7 +129,7 @@ func (p *parser) checkDeclared(labels ...uint64) error {
 // one byte between them. Whatever it accepts, parseAny reads the same way.
 func (p *parser) parseCommon(line []byte) (e entry, ok bool) {
 	c := &p.columns
-	if c.from != 0 || c.to != 1 || p.mixed || p.Weighted && c.weight != 2 {
+	if c.from != 0 || c.to != 1 || p.mixed && c.direction != none || p.Weighted && c.weight != 2 {
 		return e, false
 	}
 	if p.marker != 0 {
@@ -175,25 +220,10 @@ func (p *parser) parseAny(line []byte, unterminated bool) (e entry, isEdge bool,
 	if e.To, err = p.vertex(fields[c.to]); err != nil {
 		return e, false, err
 	}
-	if p.Weighted {
+	if e.weight = 1; p.Weighted && (len(fields) > 2 || p.format != Pajek && p.format != UCINET) { // Those two default to 1.
 		e.weight, err = weight(c.weightCell(fields, line))
 	}
 	return e, err == nil, err
-}
-
-// afterMarker returns the fields of a DIMACS edge, or nil for another line.
-func (p *parser) afterMarker(fields [][]byte, line []byte) ([][]byte, error) {
-	switch kind := string(bytes.ToLower(fields[0])); {
-	case kind == "c", kind == "n": // A comment, or a vertex's weight or role.
-		return nil, nil
-	case kind == "p":
-		return nil, fmt.Errorf("a second problem line; the first is line %d", p.declaredOn)
-	case p.marker == 0:
-		return fields, nil
-	case kind == string(p.marker):
-		return fields[1:], nil
-	}
-	return nil, fmt.Errorf("expected \"%c FROM TO\", found %s", p.marker, quote(content(line)))
 }
 
 func (p *parser) checkWidth(fields [][]byte, line []byte, unterminated bool) error {

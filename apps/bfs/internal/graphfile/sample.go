@@ -16,7 +16,7 @@ type sample struct {
 	whole bool
 }
 
-func (f *File) takeSample() sample {
+func (f *File) takeSample(offset int64) sample {
 	const mostCells = 1 << 20
 	var s sample
 	var fields [][]byte
@@ -24,7 +24,7 @@ func (f *File) takeSample() sample {
 	if t := &f.table; len(t.names) > 2 && (t.basis != byPosition || len(t.names) == t.width) {
 		c.delimiter, c.weight = t.separator, len(t.names)-1 // Any named column may come to be used.
 	}
-	s.whole = f.scan(f.bodyOffset, func(line []byte) bool {
+	s.whole = f.scan(offset, func(line []byte) bool {
 		if fields = c.cells(fields[:0], line); len(fields) == 0 {
 			return true
 		}

@@ -15,16 +15,13 @@ import (
 // remains as likely as another reading, it is taken with a note.
 func (f *File) settleRows() *remark {
 	f.quotedLines = f.table.separator != anyBlanks || bytes.IndexByte(f.first.raw, '\t') >= 0
-	s := f.takeSample()
+	s := f.takeSample(f.bodyOffset)
 	bare := f.table.basis == byPosition && f.konect == 0 && f.edges == 0
 	switch rest := s.below(); {
 	case len(s.rows) == 0: // Read finds the fault.
-	case f.hasIndentedNames(s):
-		f.takeIndentedNames()
-		s = rest
 	case f.Format == Headed && f.sizeRows == 0:
 		if !f.takeSizeLine(s) {
-			f.skipFirstRow()
+			f.beginAfter(f.first)
 		}
 		s = rest
 	case !f.guessing() || f.table.basis == afterIndex || !f.table.leading():
@@ -42,28 +39,6 @@ func (f *File) settleRows() *remark {
 	// share, so a long file of plain numbers is spared that.
 	f.quotedLines = f.quotedLines && (s.whole || f.Format != "" || !s.all(isNumber) || s.width() < f.table.width)
 	return f.settleColumns(s)
-}
-
-func (h *head) skipFirstRow() { h.lines, h.bodyOffset = h.first.line, h.first.end }
-
-// hasIndentedNames reports whether the first row is " 0 1": the names that pandas
-// gives to columns, after the nameless one of the row numbers.
-func (h *head) hasIndentedNames(s sample) bool {
-	rest := s.below()
-	_, numbered := rest.numbersRows()
-	return h.table.header.text == nil && h.Format != Edges && countsFromZero(h.first.fields) && rest.width() == len(h.first.fields)+1 &&
-		distinct(rest.column(0)) && (isBlank(rune(h.first.text[0])) || numbered && rest.rows[0][0] <= 1)
-}
-
-func (h *head) takeIndentedNames() {
-	h.skipFirstRow()
-	h.table.header, h.table.names = h.first, []string{""}
-	for _, name := range h.first.fields {
-		h.table.names = append(h.table.names, string(name))
-	}
-	if h.table.width = len(h.table.names); h.Columns == nil {
-		h.table.from, h.table.to, h.table.basis = 1, 2, afterIndex
-	}
 }
 
 // enoughBytes is how much of a file must fit a METIS header to be no chance.
@@ -128,7 +103,7 @@ func (f *File) takeSizeLine(s sample) bool {
 		}
 		return false
 	}
-	f.skipFirstRow()
+	f.beginAfter(f.first)
 	f.vertices, f.firstVertex, f.edges, f.declaredOn = vertices, min(lowest, 1), edges, f.first.line
 	return true
 }
@@ -136,8 +111,7 @@ func (f *File) takeSizeLine(s sample) bool {
 // measureBelow goes through the edges below the first row, as long as their labels
 // fit a number of vertices. In nearly every edge list that ends at once.
 func (f *File) measureBelow(vertices uint64) (rows, lowest, highest uint64, fits bool) {
-	plain := head{format: Edges, columns: firstTwo}
-	p := parser{head: &plain}
+	p := (&head{format: Edges, columns: firstTwo}).newParser()
 	lowest = graph.MaxLabel
 	fits = f.scan(f.first.end, func(line []byte) bool {
 		p.batch.Clear()

@@ -1,6 +1,7 @@
 package graphfile
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"math"
@@ -14,8 +15,8 @@ type stretch struct {
 	text *lines
 	end  int64
 	err  error
-	// rowsBefore counts the earlier lines that stand for a vertex.
-	rowsBefore uint64
+	// parser is in the state in which the earlier lines leave it.
+	parser parser
 	// done returns the fraction that has been read.
 	done func() float64
 }
@@ -30,7 +31,7 @@ func (f *File) rest(offset int64) stretch {
 	} else if text, _, err = decode(raw); err == nil {
 		_, err = io.CopyN(io.Discard, text, offset)
 	}
-	s := stretch{text: newLines(text), end: math.MaxInt64, err: err}
+	s := stretch{text: newLines(text), end: math.MaxInt64, err: err, parser: f.newParser()}
 	if f.quotedLines {
 		s.text.joins = f.columns.joins
 	}
@@ -52,7 +53,7 @@ func (f *File) seek(share, shares int) stretch {
 	body := uint64(f.size - f.bodyOffset)
 	start, end := int64(graph.Cut(body, share, shares)), int64(graph.Cut(body, share+1, shares))
 	var s stretch
-	if start == 0 || f.quotedLines || f.format == METIS || f.format == Matrix {
+	if start == 0 || f.quotedLines || f.format == METIS || f.format == Pajek || cmp.Or(f.rows, f.format) == Matrix {
 		s = f.walkTo(start)
 	} else {
 		at, err := nextLineStart(f.content, f.bodyOffset+start, f.bodyOffset+end)
@@ -75,9 +76,7 @@ func (f *File) walkTo(offset int64) stretch {
 		if line, s.err = s.text.next(); errors.Is(s.err, errLongLine) {
 			s.err = io.EOF // The share in which that line begins reports it.
 		}
-		if f.standsForVertex(line) {
-			s.rowsBefore++
-		}
+		s.parser.passOver(line)
 	}
 	s.text.count = 0
 	return s
