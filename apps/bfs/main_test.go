@@ -241,6 +241,7 @@ func TestErrorsAreReportedOnce(t *testing.T) {
 		{[]string{"--graph", graphtest.File(t, "p sp 2 2\na 1 2 1\n")}, 1, ":2: the file is truncated"},
 		{[]string{"--graph", good + "s"}, 1, good + "s: no such file"},
 		{[]string{"--graph", good, "--source", "3"}, 1, good + ": has no vertex 3"},
+		{[]string{"--graph", graphtest.File(t, "ego,alter,from,to\n1,2,1990,1995\n"), "--source", "1"}, 1, "--columns chooses others"},
 		{[]string{"--scale", "2", "--source", "4"}, 1, "has no vertex 4 to start from: its vertices are 0 to 3"},
 		{[]string{"--scale", "2", "--output", good + "s/out"}, 1, "cannot write " + good + "s/out: no such file"},
 		{[]string{"--scale", "2", "--serial"}, 2, "--serial runs in one process"},

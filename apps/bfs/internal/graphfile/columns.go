@@ -50,10 +50,11 @@ func (c *columns) isEdge(line []byte) bool {
 	return len(fields) > max(c.from, c.to) && fills(fields[c.from]) && fills(fields[c.to])
 }
 
-// joins reports whether quotes on two lines enclose a cell. Those that would join
-// one edge to another are ditto marks or inch marks.
+// joins reports whether quotes on two lines enclose a cell. Those that would join one
+// edge to another are ditto marks or inch marks, unless the two make up just one row.
 func (c *columns) joins(first, last []byte) bool {
-	return (c.marksAreData() || !isComment(first)) && (!c.isEdge(first) || !c.isEdge(last))
+	delimiters := bytes.Count(first, []byte{c.delimiter}) + bytes.Count(last, []byte{c.delimiter})
+	return (c.marksAreData() || !isComment(first)) && (!c.isEdge(first) || !c.isEdge(last) || delimiters == c.width-1)
 }
 
 // looseQuote matches a line with a ditto mark, or with apostrophes for its only quotes.

@@ -7,7 +7,7 @@ import (
 )
 
 var (
-	dimacsEdge  = regexp.MustCompile(`(?i)^\W*[ae]\W+\d+\W+\d`)
+	dimacsEdge  = regexp.MustCompile(`(?i)^\s*[ae][ \t,;]+\d+[ \t,;]+\d`)
 	dimacsStart = regexp.MustCompile(`(?i)^[\s"'\x{feff}]*p["']?[\s\pZ,;|]+["']?[a-z]\w*["']?[\s\pZ,;|]+\W*\d`)
 )
 

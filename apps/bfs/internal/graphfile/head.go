@@ -2,7 +2,6 @@ package graphfile
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -187,7 +186,9 @@ func (f *File) readRow(r row, text *lines) (done bool, fault *remark) {
 		return true, remarkf(0, "%s", advice)
 	case f.format == MatrixMarket, !f.allowsEdgeList() && isNumeric(r.fields[0]):
 		f.noteTitles(titles)
-		f.format, f.first = cmp.Or(f.Format, f.format), r
+		if f.first = r; f.format == Edges {
+			f.format = f.Format
+		}
 		f.beginAt(r)
 		return true, nil
 	case len(titles) == 0 && f.Columns == nil && dimacsEdge.Match(r.text):

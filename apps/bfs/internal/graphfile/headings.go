@@ -44,22 +44,27 @@ const delimiters = "\t;|,"
 // a label would be, or one and then reads as a sentence.
 func isText(r row) bool {
 	cells, _, _ := bytes.Cut(r.text, []byte("{")) // NetworkX's attributes follow.
-	words := slices.DeleteFunc(r.withText(cells).fields, func(field []byte) bool { return len(field) == 0 || isNumeric(field) })
+	words := slices.DeleteFunc(r.withText(cells).fields, func(field []byte) bool { return isEmpty(field) || isNumeric(field) })
 	return !slices.ContainsFunc(r.fields[:min(2, len(r.fields))], isNumeric) || len(words) >= 2 && !firstTwo.holdsEdge(r.fields)
 }
 
-// tableFor finds the columns, supposing that first is the first edge.
+// tableFor finds the columns, supposing that first is the first edge. The header is
+// the last heading, or else the last comment that names columns.
 func (h *head) tableFor(first row) table {
-	t := h.tableUnder(row{}, first)
+	var header row
 	if n := len(h.headings); n > 0 {
-		if t = h.tableUnder(h.headings[n-1], first); t.basis != byPosition {
-			return t
-		}
+		header = h.headings[n-1]
 	}
-	for _, comment := range slices.Backward(h.comments) {
-		if c := h.tableUnder(comment, first); c.fitsComment(first) {
-			c.commented = true
+	t := h.tableUnder(header, first)
+	for i := len(h.comments) - 1; i >= 0 && t.basis == byPosition; i-- {
+		c := h.tableUnder(h.comments[i], first)
+		width := len(split(nil, trimRow(first.raw), c.separator))
+		switch c.commented = true; {
+		case c.basis == byPosition && c.passedOver == pair{} || max(c.from, c.to) >= width:
+		case c.fitsComment(width):
 			return c
+		case t.header.text == nil && c.basis != afterIndex && c.basis != byOption:
+			t.header = c.header // The note shows it, in case it was a header after all.
 		}
 	}
 	return t
@@ -67,26 +72,16 @@ func (h *head) tableFor(first row) table {
 
 // fitsComment reports whether a comment is a header, and not a sentence that
 // happens to hold "from" and "to".
-func (t *table) fitsComment(first row) bool {
-	width := len(split(nil, trimRow(first.raw), t.separator))
+func (t *table) fitsComment(width int) bool {
 	switch {
-	case t.basis == byPosition || max(t.from, t.to) >= width:
-		return false
 	case t.basis == byOption:
 		return len(t.names) == width
-	case t.leading():
-		return true
-	case len(t.names) != width && t.basis != byKnownNames:
-		return false
+	case t.leading(), len(t.names) != width && t.basis != byKnownNames:
+		return t.leading()
 	case bytes.ContainsAny(t.header.text, delimiters):
 		return (t.basis != afterIndex || !strings.Contains(t.names[t.from]+t.names[t.to], " ")) && len(strings.Fields(t.names[0])) <= 2
 	}
-	for i, name := range t.names {
-		if i != t.from && i != t.to && !isAttribute(name) {
-			return false
-		}
-	}
-	return true
+	return !slices.ContainsFunc(t.names, func(name string) bool { return name != t.names[t.from] && name != t.names[t.to] && !isAttribute(name) })
 }
 
 // tableUnder finds the vertices. They are the first two columns after any row
@@ -99,15 +94,12 @@ func (h *head) tableUnder(header, first row) table {
 	t.width = max(len(t.names), len(fields))
 	named, second := pairIn(t.names)
 	index := indexColumns(t.names)
-	earlier := false
-	if index+2 <= min(named.from, named.to, len(fields)) {
-		_, earlier = integers(fields[index : index+2])
-		earlier = earlier && !slices.ContainsFunc(t.names[index:index+2], isAttribute)
-	}
+	earlier := index+2 <= min(named.from, named.to) && firstTwo.holdsEdge(fields[min(index, len(fields)):]) && !slices.ContainsFunc(t.names[index:index+2], isAttribute)
 	switch {
 	case h.Columns != nil:
 		t.choose(h.Columns, first)
-	case t.separator == anyBlanks && len(t.names) > len(fields) && named.to > 1:
+	case named.to > 1 && t.separator == anyBlanks && len(t.names) > len(fields),
+		named.to > named.from+1 && t.separator != anyBlanks && !bytes.ContainsAny(header.text, delimiters):
 		// These are the words of a title, such as "Links from page to page".
 	case named.known || named != pair{} && !earlier:
 		t.from, t.to, t.basis, t.ambiguous = named.from, named.to, byLikelyNames, second || earlier
@@ -166,7 +158,7 @@ func (f *File) isDefaultNames(r row) bool {
 	}
 	rest := f.takeSample(r.end)
 	numbered, _ := rest.numbersRows()
-	return rest.width() == len(r.fields)+1 && distinct(rest.column(0)) && (isBlank(rune(r.text[0])) || numbered && rest.rows[0][0] <= 1)
+	return len(rest.rows) > 0 && len(rest.rows[0]) == len(r.fields)+1 && distinct(rest.column(0)) && (isBlank(rune(r.text[0])) || numbered && rest.rows[0][0] <= 1)
 }
 
 func countsFromZero(fields [][]byte) bool {

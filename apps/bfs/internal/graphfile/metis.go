@@ -47,7 +47,11 @@ func (f *File) settleMETIS() *remark {
 	if len(heads) == 0 {
 		return remarkf(f.first.line, `expected the METIS header, "VERTICES EDGES [FORMAT [WEIGHTS]]", found %s`, quote(f.first.text))
 	}
-	if len(heads) > 1 && f.tryMETIS(heads[0], math.MaxInt64) != nil && f.tryMETIS(heads[1], math.MaxInt64) == nil {
+	fits := func(h head) bool {
+		_, fault := f.tryMETIS(h, math.MaxInt64)
+		return fault == nil
+	}
+	if len(heads) > 1 && !fits(heads[0]) && fits(heads[1]) {
 		heads = heads[1:]
 	}
 	if f.head = heads[0]; f.Weighted && !f.metis.weighted {
@@ -56,26 +60,18 @@ func (f *File) settleMETIS() *remark {
 	return nil
 }
 
-// tryMETIS returns the first fault in reading a file one way. Beyond a limit in
-// bytes, it gives the rest the benefit of the doubt.
-func (f *File) tryMETIS(h head, limit int64) *remark {
-	tally, whole := f.readAs(h, limit)
-	if tally.Fault == "" && !whole {
-		return nil
-	}
-	h.Options = Options{}
-	_, fault := h.judge([]graph.Tally{tally})
-	return fault
-}
-
-func (f *File) readAs(h head, limit int64) (tally graph.Tally, whole bool) {
+// tryMETIS reads a file one way, up to its first fault. Beyond a limit in bytes, it
+// gives the rest the benefit of the doubt.
+func (f *File) tryMETIS(h head, limit int64) (tally graph.Tally, fault *remark) {
 	trial := *f
 	trial.head = h
 	trial.Options = Options{}
 	s := trial.rest(h.bodyOffset)
 	s.end = limit
-	tally, _ = trial.parse(s, func(graph.Batch, float64) error { return nil })
-	return tally, s.text.offset < limit
+	if tally, _ = trial.parse(s, func(graph.Batch, float64) error { return nil }); tally.Fault != "" || s.text.offset < limit {
+		_, fault = trial.judge([]graph.Tally{tally})
+	}
+	return tally, fault
 }
 
 // parseMETIS reads the line of the next vertex, which is blank if it has no

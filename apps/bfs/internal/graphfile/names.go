@@ -79,25 +79,29 @@ func pairIn(names []string) (best pair, second bool) {
 		if to < 0 || best != (pair{}) && (from == best.from || to == best.to) {
 			continue
 		}
-		if second = second || best.known && p.known; best == (pair{}) || from == 0 && to == 1 && p.known == best.known {
+		// Of two such pairs the first counts, but a start and an end further on are times.
+		if second = second || best.known && p.known; best == (pair{}) || p.known == best.known && from < best.from && (from == 0 || !isValue(names[from])) {
 			best = pair{from, to, p.known}
 		}
 	}
 	return best, second
 }
 
-// isValue reports whether a name is that of a weight or another value of an edge.
-func isValue(name string) bool {
-	return otherName.MatchString(name) || slices.ContainsFunc(weightNames, func(w *regexp.Regexp) bool { return w.MatchString(name) })
+// The ranks of a weight's name, which are places in weightNames.
+const noWeight, surelyWeight, perhapsWeight = -1, 0, 2
+
+func weightRank(name string) int {
+	return slices.IndexFunc(weightNames, func(w *regexp.Regexp) bool { return w.MatchString(name) })
 }
+
+// isValue reports whether a name is that of a weight or another value of an edge.
+func isValue(name string) bool { return otherName.MatchString(name) || weightRank(name) != noWeight }
 
 // isAttribute reports whether a name is known not to be that of a vertex's column.
 func isAttribute(name string) bool { return isValue(name) || rowNumber.MatchString(name) }
 
-// kindOf returns the kind of vertex that a column's name states, if it does.
-func kindOf(name string) string {
-	if found := vertexKind.FindStringSubmatch(name); found != nil {
-		return found[1] + found[2]
-	}
-	return ""
+// areTwoKinds reports whether two names state different kinds of vertex.
+func areTwoKinds(from, to string) bool {
+	a, b := vertexKind.FindStringSubmatch(from), vertexKind.FindStringSubmatch(to)
+	return a != nil && b != nil && a[1]+a[2] != b[1]+b[2]
 }

@@ -50,15 +50,6 @@ func (f *File) takeSample(offset int64) sample {
 // below returns the sample without its first row.
 func (s sample) below() sample { return sample{s.rows[min(1, len(s.rows)):], s.whole} }
 
-// from returns the sample without the cells before a column.
-func (s sample) from(column int) sample {
-	rest := sample{whole: s.whole}
-	for _, r := range s.rows {
-		rest.rows = append(rest.rows, r[min(column, len(r)):])
-	}
-	return rest
-}
-
 // widths returns the widths that rows have, in order.
 func (s sample) widths() []int {
 	var widths []int
@@ -132,15 +123,14 @@ func (s sample) numbersRows() (may, surely bool) {
 			steps++
 		}
 	}
-	return steps < n-1 || 2*shared(second, third) > n, 2*steps < n && slices.IsSorted(first) && first[n-1] <= float64(n)
+	return steps < n-1 || shared(second, third) >= max(n-1, 2), 2*steps < n && slices.IsSorted(first) && first[n-1] <= float64(n)
 }
 
-// listsNeighbours reports whether each row could be a vertex and its neighbours,
-// and whether these then list the vertex in turn.
-func (s sample) listsNeighbours() (possible, mutual bool) {
-	vertices := s.column(0)
-	if !s.all(isLabel) || !distinct(vertices) || slices.ContainsFunc(s.rows, func(r []float64) bool { return !distinct(r) }) {
-		return false, false
+// listsNeighbours reports whether each row is a vertex and its neighbours, and these
+// list the vertex in turn.
+func (s sample) listsNeighbours() bool {
+	if !s.whole || !s.all(isLabel) || !distinct(s.column(0)) || slices.ContainsFunc(s.rows, func(r []float64) bool { return !distinct(r) }) {
+		return false
 	}
 	listed := map[[2]float64]bool{}
 	for _, r := range s.rows {
@@ -150,27 +140,27 @@ func (s sample) listsNeighbours() (possible, mutual bool) {
 	}
 	for arc := range listed {
 		if !listed[[2]float64{arc[1], arc[0]}] {
-			return true, false
+			return false
 		}
 	}
-	return true, s.whole
+	return true
 }
 
-// isMatrix reports whether the rows make a square with the looks of an adjacency
-// matrix: only zeros and ones, a diagonal of zeros, or symmetry.
-func (s sample) isMatrix() bool {
-	n := s.width()
-	if n < 3 || !s.all(isNumber) || len(s.rows) > n || s.whole && len(s.rows) < n {
+// isMatrix reports whether the columns from one on make a square with the looks of an
+// adjacency matrix: only zeros and ones, a diagonal of zeros, or symmetry.
+func (s sample) isMatrix(from int) bool {
+	n := s.width() - from
+	if n < 3 || len(s.rows) > n || s.whole && len(s.rows) < n {
 		return false
 	}
-	hollow, symmetric := true, true
+	bits, hollow, symmetric := true, true, true
 	for i, r := range s.rows {
-		hollow = hollow && r[i] == 0
+		bits, hollow = bits && every(r[from:], isBit), hollow && r[from+i] == 0
 		for j := range s.rows {
-			symmetric = symmetric && r[j] == s.rows[j][i]
+			symmetric = symmetric && r[from+j] == s.rows[j][from+i]
 		}
 	}
-	return s.all(isBit) || hollow && symmetric || n > 3 && (hollow || symmetric)
+	return bits || hollow && symmetric || n > 3 && (hollow || symmetric)
 }
 
 func isBit(cell float64) bool { return cell == 0 || cell == 1 }

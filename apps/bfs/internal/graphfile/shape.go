@@ -24,7 +24,10 @@ func (f *File) settleRows() *remark {
 			f.beginAfter(f.first)
 		}
 		s = rest
-	case !f.guessing() || f.table.basis == afterIndex || !f.table.leading():
+	case !f.guessing():
+	case f.table.basis <= afterIndex && len(f.table.names) >= len(s.rows) && (s.isMatrix(0) || s.isMatrix(1)):
+		return remarkf(f.table.header.line, "the rows look like a whole matrix under a header: remove its labels and pass --format matrix, or name the columns of the edges with --columns")
+	case !f.table.leading():
 	case f.takeMETIS(s):
 		return f.settleMETIS()
 	case f.takeSizeLine(s):
@@ -51,18 +54,12 @@ func (f *File) takeMETIS(s sample) bool {
 	if len(s.below().widths()) > 2 {
 		limit = enoughBytes
 	}
-	heads := f.metisHeads()
-	if len(heads) == 0 || heads[0].edges == 0 || len(s.rows) < 2 || f.konect > 0 {
-		return false
+	fits := func(h head) bool {
+		tally, fault := f.tryMETIS(h, limit)
+		// Loops would let a short edge list pass by chance.
+		return fault == nil && h.edges > 0 && (s.width() == 0 || tally.Loops == 0)
 	}
-	if s.width() == 2 { // Loops would let a short edge list pass by chance.
-		for vertex, r := range s.rows {
-			if vertex > 0 && slices.Contains(r, float64(vertex)) {
-				return false
-			}
-		}
-	}
-	if !slices.ContainsFunc(heads, func(h head) bool { return f.tryMETIS(h, limit) == nil }) {
+	if len(s.rows) < 2 || f.konect > 0 || !slices.ContainsFunc(f.metisHeads(), fits) {
 		return false
 	}
 	f.noteTitles(f.headings[max(len(f.headings)-1, 0):])
@@ -124,27 +121,30 @@ func (f *File) measureBelow(vertices uint64) (rows, lowest, highest uint64, fits
 	return p.tally.Edges, lowest, highest, fits
 }
 
+const confirmEdges = "--format edges takes the first two fields of each row for an edge"
+
 // settleBareRows looks at rows that neither names nor a declaration explain.
 func (f *File) settleBareRows(s sample) *remark {
-	const (
-		confirm = "--format edges takes the first two fields of each row for an edge"
-		matrix  = "--format matrix reads a square one, with vertices from 0, and one with an edge in each column must be transposed"
-		// No table of edges has so many columns and yet no more rows.
-		veryWide = 16
-	)
-	width, line := s.width(), f.first.line
-	f.watchWidth = s.all(isNumber) && len(f.table.names) < slices.Max(s.widths())
+	const matrix = "--format matrix reads a square one, with vertices from 0, and one with an edge in each column must be transposed"
+	// No table of edges has so many columns and yet no more rows.
+	const veryWide = 16
+	width, widest, line := s.width(), slices.Max(s.widths()), f.first.line
+	f.watchWidth = s.all(isNumber) && len(f.table.names) < widest
 	flat := width > 3 && len(s.rows) <= width && s.all(isNumber)
 	numbered, _ := s.numbersRows()
-	switch {
-	case width == 0:
-		return f.settleRagged(s, confirm)
-	case width == len(f.table.names): // The header has its own note.
-	case s.isMatrix(), width > 3 && s.all(isBit), flat && width >= veryWide && len(s.rows) > 1:
-		return remarkf(line, "the rows look like a whole matrix; %s; %s", matrix, confirm)
+	switch lists := f.refuseLists(s); {
+	case width == 0 && widest > 2 && !f.Weighted && s.listsNeighbours():
+		f.format = Adjacency
+		f.noteTitles(f.headings[max(len(f.headings)-1, 0):])
+		f.notef(line, "took each row for a vertex and its neighbours, as adjacency lines have it; %s", confirmEdges)
+	case lists != nil:
+		return lists
+	case widest == len(f.table.names): // The header has its own note.
+	case s.isMatrix(0), width > 3 && s.all(isBit), flat && width >= veryWide && len(s.rows) > 1:
+		return remarkf(line, "the rows look like a whole matrix; %s; %s", matrix, confirmEdges)
 	case flat, width == 3 && len(s.rows) == 3 && s.rows[0][0] == 0 && s.rows[1][1] == 0:
-		f.notef(line, "the rows could be a whole matrix; %s; --columns 2,3 skips row numbers, --format adjacency reads lists, and %s, as was done", matrix, confirm)
-	case numbered && (width > 3 || !f.Weighted), s.pairsLaterColumns():
+		f.notef(line, "the rows could be a whole matrix; %s; --columns 2,3 skips row numbers, --format adjacency reads lists, and %s, as was done", matrix, confirmEdges)
+	case numbered && (widest > 3 || !f.Weighted), s.pairsLaterColumns():
 		f.notef(line, "took columns 1 and 2, as --columns 1,2 does; pass --columns 2,3 if the first numbers or dates the rows, or --format adjacency if each row is a vertex and its neighbours")
 	case f.mayBeDefaultNames(s):
 		f.notef(line, "took %s for an edge, but it could be a header that pandas wrote; pass --format edges, or --format headed to skip it", quote(f.first.text))
@@ -152,30 +152,18 @@ func (f *File) settleBareRows(s sample) *remark {
 	return nil
 }
 
-// settleRagged looks at bare rows that differ in width. Edges may, where some have
-// a weight or a time.
-func (f *File) settleRagged(s sample, confirm string) *remark {
-	// So many fields are more than a weight and a time.
-	const wide = 5
-	widths := s.widths()
-	widest := slices.Max(widths)
-	possible, mutual := s.listsNeighbours()
-	if mutual && widest > 2 && !f.Weighted {
-		f.format = Adjacency
-		f.noteTitles(f.headings[max(len(f.headings)-1, 0):])
-		f.notef(f.first.line, "took each row for a vertex and its neighbours, as adjacency lines have it; %s", confirm)
-		return nil
-	}
-	lists := s.all(isLabel) && len(widths) > 2 && (widest >= wide || widths[0] == 1 || possible && len(s.rows) > widest)
-	cause := "the rows differ in width, as in adjacency lines or METIS; --format adjacency takes a vertex and its neighbours, and " + confirm
-	if heads := f.metisHeads(); len(heads) > 0 && heads[0].vertices > 1 && heads[0].edges > 0 && s.all(isNumber) && s.below().width() == 0 && (lists || widest > 3) {
-		if tally, _ := f.readAs(heads[0], enoughBytes); lists || tally.Fault == "" {
-			why := cmp.Or(f.tryMETIS(heads[0], math.MaxInt64), remarkf(f.first.line, "pass --format metis"))
+// refuseLists refuses rows whose widths differ by more than a weight and a time explain.
+func (f *File) refuseLists(s sample) *remark {
+	const wide, cause = 5, "the rows differ in width, as in adjacency lines or METIS; --format adjacency takes a vertex and its neighbours, and " + confirmEdges
+	widths, below := s.widths(), s.below().widths()
+	lists := s.all(isLabel) && len(widths) > 2 && (slices.Max(widths) >= wide || widths[0] == 1)
+	if heads := f.metisHeads(); len(heads) > 0 && len(below) > 1 && (lists || slices.Max(below) > 3) && s.all(isNumber) {
+		if tally, why := f.tryMETIS(heads[0], math.MaxInt64); why != nil && (lists || tally.Fault == "") {
 			return remarkf(why.line, "%s. As METIS: %s", cause, why.cause)
 		}
 	}
 	if lists {
-		return remarkf(f.first.line, "%s", cause)
+		return remarkf(f.first.line, cause)
 	}
 	return nil
 }

@@ -11,7 +11,8 @@ import (
 var (
 	tntpStart = regexp.MustCompile(`(?i)^\W*<\s*(number of (zones|nodes|links)|first thru node|end of metadata)\s*>`)
 	tntpTag   = regexp.MustCompile(`^\W*<\s*([^>]*?)\s*>[^\w-]*(\d*)`)
-	tntpTail  = regexp.MustCompile(`(?i)^(init|tail|from|start|source)`)
+	// tntpEnds matches a comment that names the columns, and captures those before the two nodes.
+	tntpEnds = regexp.MustCompile(`(?i)^(.*?)\b(init|tail|from|start|source)[ _]?(node)?\W+(term|head|to|end|target)[ _]?(node)?\b`)
 	// tntpNames are those of the columns, unless a comment gives others.
 	tntpNames = strings.Fields("init_node term_node capacity length free_flow_time b power speed toll link_type")
 )
@@ -34,7 +35,7 @@ func (h *head) readTNTP(r row, text *lines) (fault *remark) {
 			case name == "first thru node" && value > 1:
 				h.notef(r.line, "keeps traffic from passing through the zones below node %d, but paths were let through them; remove the links from those zones, except the source's, to prevent that", value)
 			}
-		} else if isTNTPComment(r.text) && slices.ContainsFunc(tntpColumns(r), tntpTail.MatchString) {
+		} else if isTNTPComment(r.text) && tntpEnds.Match(r.text) {
 			header = r
 		} else if len(r.fields) > 0 && !isTNTPComment(r.text) {
 			return remarkf(r.line, "expected a link of a TNTP network, found %s; the links are in the file whose name ends in _net.tntp", quote(r.text))
@@ -44,11 +45,14 @@ func (h *head) readTNTP(r row, text *lines) (fault *remark) {
 		return fault
 	}
 	h.beginAt(r)
-	t := table{columns: firstTwo, header: header, names: tntpColumns(header), basis: byKnownNames, separator: delimiterOf(r.text)}
-	if t.width = len(r.fields); len(t.names) != t.width {
-		t.names = tntpNames[:min(t.width, len(tntpNames))]
+	t := table{columns: firstTwo, header: header, names: tntpColumns(header.text), basis: byKnownNames, separator: delimiterOf(r.text)}
+	// Too many names come of spaces within them.
+	if t.width = len(r.fields); len(t.names) == 0 || len(t.names) > t.width && bytes.IndexByte(header.text, '\t') < 0 {
+		t.names = tntpNames
+	} else {
+		t.from = len(tntpColumns(tntpEnds.FindSubmatch(header.text)[1]))
 	}
-	t.from = slices.IndexFunc(t.names, tntpTail.MatchString)
+	t.names = slices.Concat(t.names, make([]string, t.width))[:t.width]
 	if t.to = t.from + 1; h.Columns != nil {
 		t.choose(h.Columns, r)
 	}
@@ -61,10 +65,10 @@ func (h *head) readTNTP(r row, text *lines) (fault *remark) {
 }
 
 // tntpColumns returns the names in a comment. Between tabs they may hold spaces.
-func tntpColumns(comment row) (names []string) {
-	text := bytes.Trim(comment.text, " \t\"~,;")
+func tntpColumns(comment []byte) (names []string) {
+	text := bytes.ReplaceAll(bytes.ToLower(bytes.Trim(comment, " \t\"~,;")), []byte(" node"), []byte("_node"))
 	delimiter := delimiterOf(text)
-	if bytes.IndexByte(text, '\t') >= 0 {
+	if bytes.Count(comment, []byte("\t")) > 1 {
 		delimiter = '\t'
 	}
 	for _, name := range split(nil, text, delimiter) {

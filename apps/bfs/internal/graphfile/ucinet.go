@@ -25,7 +25,7 @@ var (
 func (h *head) readUCINET(r row, text *lines) (fault *remark) {
 	h.declaredOn, text.joins = r.line, nil
 	var header []byte
-	// Without "data:", only labels can be told from the rows by nothing.
+	// A row of numbers ends a header that lacks "data:", unless it could be labels.
 	for labelled := false; labelled || len(r.fields) == 0 || !isNumeric(r.fields[0]); {
 		if data := ucinetData.FindIndex(r.raw); data != nil {
 			header, r.offset = append(header, r.raw[:data[0]]...), r.offset+int64(data[1])
