@@ -42,6 +42,10 @@ func (c *columns) holdsEdge(fields [][]byte) bool {
 // isEdge reports whether a line, taken alone, has a label or a ditto mark in both
 // columns of the vertices.
 func (c *columns) isEdge(line []byte) bool {
+	p := parser{head: &head{columns: *c}}
+	if _, common := p.parseCommon(line); common {
+		return true
+	}
 	fills := func(cell []byte) bool {
 		_, err := integer(cell)
 		return err == nil || string(cell) == `"`

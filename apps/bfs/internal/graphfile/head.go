@@ -166,8 +166,13 @@ func (f *File) readRow(r row, text *lines) (done bool, fault *remark) {
 	if parts := strayBanner.FindSubmatch(r.raw); parts != nil && f.format == Edges {
 		return false, f.readBanner(r, parts[1], parts[2])
 	}
-	// DIMACS begins any number of comments with "c".
+	// A line that begins with "c" is a heading unless the file proves to be DIMACS, which
+	// may have any number of such comments.
 	titles := slices.DeleteFunc(slices.Clone(f.headings), row.isLettered)
+	if r.isLettered() && f.format == Edges && (len(titles) == 0 || !f.isMarkedEdge(r)) {
+		f.headings = append(f.headings[:min(len(f.headings), 2*maxHeadings)], r)
+		return false, nil
+	}
 	for _, d := range declaredFormats {
 		if f.format == Edges && (f.Format == "" || f.Format == d.format || d.format == DIMACS) && d.line.Match(r.text) {
 			f.noteTitles(slices.DeleteFunc(titles, func(title row) bool { return pajekKeyword.Match(title.text) }))
@@ -179,9 +184,6 @@ func (f *File) readRow(r row, text *lines) (done bool, fault *remark) {
 	}
 	advice, foreign := foreignAdvice(r.text)
 	switch t := f.tableFor(r); {
-	case r.isLettered() && f.format == Edges && !f.isMarkedEdge(r):
-		f.headings = append(f.headings[:min(len(f.headings), 2*maxHeadings)], r)
-		return false, nil
 	case foreign && f.Format == "":
 		return true, remarkf(0, "%s", advice)
 	case f.format == MatrixMarket, !f.allowsEdgeList() && isNumeric(r.fields[0]):

@@ -56,11 +56,12 @@ func (f *File) settleMatrixMarket() *remark {
 		rows, _, _, fits := f.measureBelow(commented[0])
 		ok = !fits || rows != commented[2]-1
 	}
-	if ok {
+	switch {
+	case ok:
 		f.beginAfter(r)
-	} else if len(commented) == 3 {
+	case len(commented) == 3:
 		size, r = commented, f.sizeComment
-	} else {
+	default:
 		return remarkf(r.line, `expected the size of the matrix, "ROWS COLUMNS ENTRIES", found %s; --format edges does without`, quote(r.text))
 	}
 	if size[0] != size[1] {

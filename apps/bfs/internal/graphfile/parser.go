@@ -96,7 +96,7 @@ func (p *parser) parse(line []byte, unterminated bool) error {
 	if p.format != Edges && (e.From-1 >= p.vertices || e.To-1 >= p.vertices) && p.checksLabels() {
 		return p.checkDeclared(e.From, e.To)
 	}
-	if p.format == UCINET && line[len(line)-1] <= '0' && zeroValue.Match(line) {
+	if p.format == UCINET && hasZeroValue(line) {
 		p.doubt("took a tie of value 0 for an edge, though UCINET has no tie there; remove such rows if they are none")
 	}
 	if p.watchWidth && e.width != p.columns.width {

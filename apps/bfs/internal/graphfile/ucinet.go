@@ -21,6 +21,11 @@ var (
 	}
 )
 
+// hasZeroValue spares the pattern most rows, which have another digit in their last two bytes.
+func hasZeroValue(line []byte) bool {
+	return bytes.LastIndexAny(line, "123456789") < len(line)-2 && zeroValue.Match(line)
+}
+
 // readUCINET reads a DL header, whose phrases may be spread over lines in any way.
 func (h *head) readUCINET(r row, text *lines) (fault *remark) {
 	h.declaredOn, text.joins = r.line, nil
