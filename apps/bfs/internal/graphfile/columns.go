@@ -80,10 +80,12 @@ func (c *columns) cells(fields [][]byte, line []byte) [][]byte {
 	}
 	fields = split(fields, trimRow(line), c.delimiter)
 	// A row that needs all its delimiters to be as wide as the header quotes none.
-	if delimiter := []byte{c.delimiter}; len(fields) < c.width && bytes.Count(line, delimiter) == c.width-1 && bytes.ContainsAny(line, quotes) && looseQuote.Match(line) {
+	if len(fields) < c.width && bytes.Count(line, []byte{c.delimiter}) == c.width-1 && bytes.ContainsAny(line, quotes) && looseQuote.Match(line) {
 		fields = fields[:0]
-		for cell := range bytes.SplitSeq(line, delimiter) {
-			fields = append(fields, unquote(cell))
+		for cell := range bytes.SplitSeq(line, []byte{c.delimiter}) {
+			if fields = split(fields, cell, c.delimiter); len(bytes.TrimFunc(cell, isBlank)) == 0 {
+				fields = append(fields, nil)
+			}
 		}
 	}
 	if marked && !c.holdsEdge(fields) {

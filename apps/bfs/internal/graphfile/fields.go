@@ -93,14 +93,6 @@ func quotedBytes(s []byte) (n int) {
 	return n
 }
 
-// unquote returns a cell without its quotes and padding.
-func unquote(cell []byte) []byte {
-	if cell = bytes.TrimFunc(cell, isBlank); len(cell) > 0 && quotedBytes(cell) == len(cell) {
-		return bytes.TrimFunc(cell[1:len(cell)-1], isBlank)
-	}
-	return cell
-}
-
 // delimiterOf returns what follows a line's first field. Only that separates its
 // other fields, so "7<tab>1,024" is an error and not an edge from 7 to 1.
 func delimiterOf(line []byte) byte {
@@ -128,12 +120,17 @@ func split(fields [][]byte, line []byte, delimiter byte) [][]byte {
 			return fields
 		}
 		end := quotedBytes(line)
+		quoted := end
 		if more := bytes.IndexFunc(line[end:], isDelimiter); more >= 0 {
 			end += more
 		} else {
 			end = len(line)
 		}
-		fields = append(fields, unquote(line[:end]))
+		field := bytes.TrimRightFunc(line[:end], isBlank)
+		if quoted > 0 && quoted == len(field) {
+			field = bytes.TrimFunc(field[1:quoted-1], isBlank)
+		}
+		fields = append(fields, field)
 		if line = line[end:]; delimiter != anyBlanks && len(line) > 0 {
 			line = line[1:]
 		}
