@@ -234,8 +234,10 @@ func TestUnfinishedLinesReachAPipeWhileLive(t *testing.T) {
 	testjob.SkipSlow(t)
 	t.Parallel()
 	for _, text := range []string{"\r1 of 6", "Name? "} {
-		l := start(t, "-np", "2", "sh", "-c", `[ $FTRUN_RANK = 1 ] || printf "$0"; until [ -e go ]; do sleep 0.05; done; echo " $FTRUN_RANK"`, text)
-		l.await("the unfinished line", func() bool { return l.stdout.String() == text })
+		l := prepare(t, "-np", "2", "sh", "-c", `[ $FTRUN_RANK = 1 ] || printf "$0"; until [ -e go ]; do sleep 0.05; done; echo " $FTRUN_RANK"`, text)
+		// A prompt is shown only if the input could bring an answer, as a pipe can.
+		l.Stdin = strings.NewReader("")
+		l.start().await("the unfinished line", func() bool { return l.stdout.String() == text })
 		if matches("^ 1$", l.release().exits(0).stdout.String()) != 1 {
 			l.fatalf("the lines have mixed")
 		}

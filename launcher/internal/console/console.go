@@ -24,6 +24,9 @@ type Options struct {
 	Dir string
 	// Status allows a status line where standard error is a terminal.
 	Status bool
+	// Interactive says that someone may answer rank 0's prompts, so that they must be
+	// shown even in a file or pipe.
+	Interactive bool
 }
 
 // A Console is for one goroutine, except for Write.
@@ -43,13 +46,13 @@ func New(stdout, stderr *os.File, options Options) (*Console, error) {
 	if err := c.createFiles(); err != nil {
 		return nil, fmt.Errorf("--output-dir: %w", err)
 	}
-	errors := newSink(stderr, options.Tag, c.fail)
+	errors := newSink(stderr, options, c.fail)
 	c.sinks = [...]*sink{errors, errors}
 	c.options.Status = options.Status && errors.terminal && os.Getenv("TERM") != "dumb"
 	outInfo, outErr := stdout.Stat()
 	errInfo, errErr := stderr.Stat()
 	if outErr != nil || errErr != nil || !os.SameFile(outInfo, errInfo) {
-		output := newSink(stdout, options.Tag, c.fail)
+		output := newSink(stdout, options, c.fail)
 		output.unshared = options.Ranks == 1
 		c.sinks[link.Stdout] = output
 		c.mayOverwrite = output.terminal || outErr != nil || outInfo.Mode()&(os.ModeNamedPipe|os.ModeSocket) != 0

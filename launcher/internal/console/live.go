@@ -7,15 +7,13 @@ import (
 )
 
 // An unfinished line is held, so that it can be written whole. One that stays
-// unfinished is a prompt or a progress bar, and goes live: it is written as it
+// unfinished may be a prompt or a progress bar, and goes live: it is written as it
 // comes. A bar redraws itself after a carriage return, so other lines may end it.
-// For any other live line they wait.
+// For a prompt they wait, since a file cannot take it back.
 const (
 	// liveAfter is how long a line is held while nothing else is written, and
 	// liveAtLast how long otherwise.
 	liveAfter, liveAtLast = 300 * time.Millisecond, 3 * time.Second
-	// liveWaitLimit bounds the wait of other lines for a live one to end.
-	liveWaitLimit = 5 * time.Second
 	// longestPrompt tells a prompt from data that is slow to come.
 	longestPrompt = 4 << 10
 	liveInterval  = 100 * time.Millisecond
@@ -30,10 +28,9 @@ type piece struct {
 type liveLine struct {
 	// guarded says that the open line is live, and no bar.
 	guarded bool
-	// waiting holds what came since waitingSince, in order.
+	// waiting holds what has come since, in order.
 	waiting      []piece
 	waitingBytes int
-	waitingSince time.Time
 	// heldSince says when each held line began.
 	heldSince map[source]time.Time
 	// bars holds the sources whose unfinished line has shown itself to be a bar.
@@ -48,14 +45,8 @@ func newLiveLine() liveLine {
 // put writes data, or keeps it until the live line has ended.
 func (s *sink) put(from source, data []byte) {
 	if s.guarded && from != s.open && s.waitingBytes+len(data) <= s.heldLimit {
-		if s.waiting == nil {
-			s.waitingSince = s.now
-		}
 		s.waiting, s.waitingBytes = append(s.waiting, piece{from, data}), s.waitingBytes+len(data)
 		return
-	}
-	if from != s.open {
-		s.stopWaiting()
 	}
 	s.emit(from, data)
 	if s.open == nobody || bytes.IndexByte(data, '\r') >= 0 {
@@ -64,17 +55,15 @@ func (s *sink) put(from source, data []byte) {
 }
 
 func (s *sink) stopWaiting() {
-	for _, p := range s.waiting {
+	waiting := s.waiting
+	s.guarded, s.waiting, s.waitingBytes = false, nil, 0
+	for _, p := range waiting {
 		s.emit(p.from, p.data)
 	}
-	s.guarded, s.waiting, s.waitingBytes = false, nil, 0
 }
 
 // goLive does what has become due, and reports whether more may.
 func (s *sink) goLive() bool {
-	if s.waiting != nil && s.now.Sub(s.waitingSince) >= liveWaitLimit {
-		s.stopWaiting()
-	}
 	var due []source
 	for from, since := range s.heldSince {
 		if s.now.Sub(since) >= liveAfter {
@@ -83,22 +72,19 @@ func (s *sink) goLive() bool {
 	}
 	slices.SortFunc(due, compareSources)
 	for _, from := range due {
-		line, age := s.held[from], s.now.Sub(s.heldSince[from])
+		line := s.held[from]
 		bar := s.bars[from] || bytes.IndexByte(line[max(0, len(line)-longestPrompt):], '\r') >= 0
-		switch {
-		case !bar && (s.terminal || len(line) > longestPrompt):
-			continue
-		case s.guarded && (from.rank != 0 || age < liveWaitLimit):
-			// Only rank 0 can be waiting for an answer.
-			continue
-		case !bar && age < liveAtLast && s.now.Sub(s.lastWritten) < liveAfter:
-			continue
-		case s.prompt != nil:
-			continue
+		if !s.guarded && s.prompt == nil && (bar || s.isPrompt(from)) {
+			s.release(from)
+			s.guarded, s.bars[from] = !bar, bar
 		}
-		s.stopWaiting()
-		s.release(from)
-		s.guarded, s.bars[from] = !bar, bar
 	}
-	return s.waiting != nil || len(s.heldSince) > 0
+	return len(s.heldSince) > 0
+}
+
+// isPrompt reports whether a held line seems to wait for an answer, which only rank 0
+// can read. A terminal has showPrompt instead.
+func (s *sink) isPrompt(from source) bool {
+	quiet := s.now.Sub(s.lastWritten) >= liveAfter || s.now.Sub(s.heldSince[from]) >= liveAtLast
+	return s.interactive && !s.terminal && from.rank == 0 && len(s.held[from]) <= longestPrompt && quiet
 }

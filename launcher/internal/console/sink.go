@@ -48,7 +48,8 @@ type task struct {
 type sink struct {
 	file     *os.File
 	terminal bool
-	tag      bool
+	// tag and interactive are those of Options.
+	tag, interactive bool
 	// unshared says that only one rank writes here, so no line need wait for its end.
 	unshared bool
 	fail     func(error)
@@ -73,17 +74,18 @@ type sink struct {
 	liveLine
 }
 
-func newSink(file *os.File, tag bool, fail func(error)) *sink {
+func newSink(file *os.File, options Options, fail func(error)) *sink {
 	s := &sink{
-		file:      file,
-		terminal:  term.IsTerminal(int(file.Fd())),
-		tag:       tag,
-		fail:      fail,
-		wake:      make(chan struct{}, 1),
-		held:      map[source][]byte{},
-		heldLimit: maxHeldBytes,
-		open:      nobody,
-		liveLine:  newLiveLine(),
+		file:        file,
+		terminal:    term.IsTerminal(int(file.Fd())),
+		tag:         options.Tag,
+		interactive: options.Interactive,
+		fail:        fail,
+		wake:        make(chan struct{}, 1),
+		held:        map[source][]byte{},
+		heldLimit:   maxHeldBytes,
+		open:        nobody,
+		liveLine:    newLiveLine(),
 	}
 	go s.run()
 	return s
@@ -207,6 +209,9 @@ func (s *sink) releaseAll() {
 
 // emit is the only way into the file. It starts a new line for a new source.
 func (s *sink) emit(from source, data []byte) {
+	if s.guarded && from != s.open {
+		s.stopWaiting()
+	}
 	s.hideStatus()
 	s.lastWritten = s.now
 	if s.open != from && s.open != nobody {

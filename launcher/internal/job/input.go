@@ -7,6 +7,8 @@ import (
 	"syscall"
 	"time"
 
+	"golang.org/x/term"
+
 	"github.com/ftrun/ftrun/launcher/internal/console"
 	"github.com/ftrun/ftrun/launcher/internal/link"
 	"github.com/ftrun/ftrun/launcher/internal/proc"
@@ -48,4 +50,10 @@ func (in input) forward(to *link.Outbox[link.ToAgent]) {
 			return
 		}
 	}
+}
+
+// isInteractive reports whether what comes from a file may depend on the job's output.
+func isInteractive(file *os.File) bool {
+	info, err := file.Stat()
+	return err == nil && info.Mode()&(os.ModeNamedPipe|os.ModeSocket) != 0 || term.IsTerminal(int(file.Fd()))
 }

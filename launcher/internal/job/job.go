@@ -53,6 +53,7 @@ func Run(config Config) (status int, err error) {
 	}
 	j.console, err = console.New(os.Stdout, os.Stderr, console.Options{
 		Ranks: len(config.Placement.HostOf), Tag: config.TagOutput, Dir: config.OutputDir, Status: config.StatusLine,
+		Interactive: !config.Options.NoInput && isInteractive(os.Stdin),
 	})
 	if err != nil {
 		return 0, err
