@@ -37,6 +37,9 @@ type Config struct {
 	// A zero Timeout is none.
 	HangTimeout, Timeout time.Duration
 	Grace                Grace
+	// Batch says that a scheduler runs the job with no terminal, so that no signal is a
+	// user's Ctrl-C.
+	Batch bool
 	// AllowUnseenCrashes lets a job succeed although no survivor has learnt of a
 	// crash. A test judges that for itself.
 	AllowUnseenCrashes bool
@@ -55,13 +58,13 @@ type Coordinator struct {
 	// Job is for drivers to read, and never to change.
 	Job *Job
 
-	step     *step
-	leases   leases
-	ending   *ending
-	deaths   deaths
-	links    links
-	sigterms []*hostSigterm
-	dump     *dump
+	step        *step
+	leases      leases
+	ending      *ending
+	deaths      deaths
+	links       links
+	hostSignals []*hostSignal
+	dump        *dump
 	// timeout is Never once it has struck.
 	timeout   time.Duration
 	suspended bool
@@ -147,7 +150,7 @@ func (c *Coordinator) checkDeadlines() {
 	for _, h := range c.leases.expired() {
 		c.deaths.loseHost(h)
 	}
-	c.checkSigterms()
+	c.checkHostSignals()
 	c.links.confirmWhenSettled()
 	c.ending.checkDeadlines()
 }
@@ -164,9 +167,9 @@ func (c *Coordinator) hearAgent(h *Host, m Report) {
 		c.Job.LibraryLinked = true
 	case m.Unlinked:
 		h.unlinked = true
-	case m.Terminated:
-		c.hostTerminated(h)
-	case h.sigterm.postpones(m):
+	case m.Signalled != 0:
+		c.hostSignalled(h, m.Signalled)
+	case h.signal.postpones(m):
 	case m.Rank != nil:
 		c.hearRank(c.Job.Ranks[m.Rank.Rank], m.Rank.Message)
 	case m.Ended != nil:
@@ -215,7 +218,7 @@ func (c *Coordinator) concludeWhenDone() {
 	if e.concluded || !j.Started && e.failure == nil || c.dump != nil && c.dump.thenStop {
 		return
 	}
-	undecided := slices.ContainsFunc(c.sigterms, func(t *hostSigterm) bool { return t.undecided })
+	undecided := slices.ContainsFunc(c.hostSignals, func(t *hostSignal) bool { return t.undecided })
 	if (undecided || slices.ContainsFunc(j.Hosts, (*Host).Running)) && !e.abandoned {
 		return
 	}
@@ -226,7 +229,7 @@ func (c *Coordinator) concludeWhenDone() {
 
 func (c *Coordinator) signalled(signal syscall.Signal) {
 	switch signal {
-	case syscall.SIGUSR1, syscall.SIGUSR2:
+	case syscall.SIGUSR1, syscall.SIGUSR2, syscall.SIGXCPU:
 		c.Job.broadcast(Order{Forward: signal})
 	case syscall.SIGQUIT:
 		if c.dump == nil {

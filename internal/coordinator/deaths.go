@@ -54,7 +54,7 @@ func (d *deaths) ended(r *Rank, e *Ended) {
 	d.markGone(r)
 	d.step.log(slog.LevelDebug, j.name(r)+" has ended", rankAttr(r))
 	crash := func(status int, cause string) {
-		blameless := r.fenced || r.Host.sigterm != nil || e.Injected != 0 || e.Held
+		blameless := r.fenced || r.Host.signal != nil || e.Injected != 0 || e.Held
 		d.crashed(r, status, Died{Cause: cause, Blameless: blameless, TaskRecord: e.TaskRecord})
 	}
 	switch {
@@ -64,8 +64,8 @@ func (d *deaths) ended(r *Rank, e *Ended) {
 		crash(statusKilled, fmt.Sprintf("evicted after being stopped for %v", j.HangTimeout))
 	case r.fenced:
 		crash(statusKilled, "fenced, because it lost its link to a live rank")
-	case r.Host.sigterm != nil && (!released || e.Signal != 0 || e.Status != 0):
-		crash(StatusSignal+int(syscall.SIGTERM), "its host got SIGTERM")
+	case r.Host.signal != nil && (!released || e.Signal != 0 || e.Status != 0):
+		crash(StatusSignal+int(r.Host.signal.number), "its host got "+SignalName(r.Host.signal.number))
 	case e.Signal != 0 && e.Signal != e.Injected:
 		crash(StatusSignal+int(e.Signal), "killed by "+SignalName(e.Signal))
 	case e.Signal == 0 && e.Status == 0 && r.Stage < Greeted:
@@ -96,7 +96,7 @@ func (d *deaths) aborted(r *Rank, a control.Abort) {
 	switch {
 	case d.ending.cancelled:
 		d.ending.logOnce(f)
-	case r.Host.sigterm != nil && d.ending.failure == nil:
+	case r.Host.signal != nil && d.ending.failure == nil:
 		// Its end will count as a crash, like that of the host's other ranks.
 		d.step.log(slog.LevelDebug, f.Message, rankAttr(r))
 		return

@@ -45,7 +45,7 @@ type Failure struct {
 
 // Grace is how long processes get before SIGKILL.
 type Grace struct {
-	// Term counts from a SIGTERM. It is AskDriver until that is known.
+	// Term counts from a SIGTERM, or from any signal to a batch job. It is AskDriver until that is known.
 	Term time.Duration
 	// Saving counts from the first rank that stops with its work saved, and Usual
 	// from any other end of the job.
@@ -85,6 +85,10 @@ type ending struct {
 	// periods holds the graces granted since the last SIGKILL.
 	periods                           []period
 	interruptedAt, sweepAt, abandonAt time.Duration
+	// interruptedBy is the launcher's first signal to end, if any.
+	interruptedBy syscall.Signal
+	// scheduled says that the job fails for a signal that may be a scheduler's.
+	scheduled bool
 	// cancelled says that the end was asked for, by a signal or by the time-out, and
 	// hurried that nothing may hold it up past the grace.
 	cancelled, hurried   bool
@@ -92,7 +96,7 @@ type ending struct {
 }
 
 func newEnding(job *Job, s *step, grace Grace) *ending {
-	return &ending{job: job, step: s, grace: grace, interruptedAt: Never, sweepAt: Never, abandonAt: Never}
+	return &ending{job: job, step: s, grace: grace, sweepAt: Never, abandonAt: Never}
 }
 
 func (e *ending) status() int {
@@ -149,20 +153,24 @@ func (e *ending) logOnce(f Failure) {
 	}
 }
 
-// interrupt reports whether a signal is the first request to end. A second request
-// cuts the grace short.
+// interrupt reports whether a signal is the first request to end. A user who repeats the
+// request, or presses Ctrl-C, cuts the grace short. A scheduler's further signals must not:
+// they come at set times, and it sends SIGKILL itself.
 func (e *ending) interrupt(signal syscall.Signal) (first bool) {
+	if e.interruptedBy == 0 {
+		e.interruptedBy, e.interruptedAt = signal, e.step.now.Elapsed
+		return true
+	}
 	same := sameRequest
 	if signal == syscall.SIGINT {
 		same = sameInterrupt
 	}
-	if first = e.interruptedAt == Never; first {
-		e.interruptedAt = e.step.now.Elapsed
-	} else if e.step.now.Elapsed-e.interruptedAt > same {
+	insists := signal == e.interruptedBy || signal == syscall.SIGINT
+	if insists && !e.job.Batch && e.step.now.Elapsed-e.interruptedAt > same {
 		e.hurried = true
 		e.kill()
 	}
-	return first
+	return false
 }
 
 // cancel ends the job for a signal, to the launcher or to every agent.
@@ -176,7 +184,9 @@ func (e *ending) cancel(signal syscall.Signal, message string) {
 		e.failure = nil
 	}
 	replaced := e.setFailure(Failure{Status: StatusSignal + int(signal), Message: message})
-	e.hurry(signal == syscall.SIGTERM)
+	scheduled := signal == syscall.SIGTERM || e.job.Batch
+	e.scheduled = scheduled && replaced
+	e.hurry(scheduled)
 	if replaced && early != nil {
 		e.logOnce(*early)
 	}
@@ -192,17 +202,17 @@ func (e *ending) timeOut(message string) (first bool) {
 }
 
 // hurry ends the job after a grace, even if leftovers, a host or a reader hold it up.
-func (e *ending) hurry(onSigterm bool) {
+func (e *ending) hurry(scheduled bool) {
 	e.hurried = true
 	e.logFailure()
-	e.terminate(e.grant(onSigterm))
+	e.terminate(e.grant(scheduled))
 }
 
 // grant returns a grace that starts now. Ranks that will answer SIGTERM with a
 // checkpoint get long enough for it.
-func (e *ending) grant(onSigterm bool) period {
-	p := period{began: e.step.now.Elapsed, term: onSigterm}
-	if !onSigterm {
+func (e *ending) grant(scheduled bool) period {
+	p := period{began: e.step.now.Elapsed, term: scheduled}
+	if !scheduled {
 		p.length = e.grace.Usual
 	} else if e.grace.Term == AskDriver && !e.asked {
 		e.asked = true
@@ -290,7 +300,7 @@ func (e *ending) sweepLater() { e.sweepAt = min(e.sweepAt, e.step.now.Elapsed+e.
 func (e *ending) conclude() {
 	e.concluded = true
 	// A batch script must be able to tell a job that it can resume.
-	if e.status() == StatusSignal+int(syscall.SIGTERM) && slices.Equal(e.statuses, []int{statusSaved}) {
+	if e.scheduled && slices.Equal(e.statuses, []int{statusSaved}) {
 		e.failure.Status = statusSaved
 	}
 	e.step.emit(Concluded{Cancelled: e.cancelled})

@@ -71,8 +71,8 @@ type Host struct {
 	trouble string
 	// unlinked says that the agent has looked for the library and not found it.
 	unlinked bool
-	// sigterm is set if the agent got one.
-	sigterm *hostSigterm
+	// signal is set if the agent got a signal to end.
+	signal *hostSignal
 }
 
 // Running reports whether the host's agent takes orders.

@@ -19,11 +19,11 @@ type Order struct {
 	Library bool
 	// Fence names ranks to kill.
 	Fence []int
-	// Forward is a signal for every rank's program.
+	// Forward is a warning for every rank's program, unless that has it from the same sender.
 	Forward syscall.Signal
 	// Stop ends the job with SIGTERM or SIGKILL, and starts no more ranks.
 	Stop syscall.Signal
-	// Echo comes with Stop. It says that the launcher passes on a SIGTERM, which the
+	// Echo comes with Stop. It says that the launcher passes on a signal, which the
 	// ranks may be getting from the same sender.
 	Echo bool
 	// Sweep ends the wait for what the ranks left running.
@@ -41,9 +41,9 @@ type Report struct {
 	Linked, Unlinked bool
 	Rank             *Relayed
 	Ended            *Ended
-	// Terminated says that the agent got SIGTERM. Its ranks run on until Stop
-	// brings SIGKILL, or the lease ends.
-	Terminated bool
+	// Signalled is the first of [control.EndSignals] that the agent got. Its ranks run on
+	// until Stop brings SIGKILL, or the lease ends.
+	Signalled syscall.Signal
 	// Killed names what the ranks left running, and the agent had to kill.
 	Killed []string
 	// Done says that nothing of the job is left on the host.

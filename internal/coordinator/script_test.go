@@ -99,10 +99,15 @@ func (s *script) newJob(args []string) {
 		}
 	}
 	steps := []string{"spawns", "greets", "listens", "joins"}
+	events := []Event{Started{}}
 	for _, option := range args[1:] {
 		switch option {
 		case "starting":
 			steps = steps[:1]
+		case "saving":
+			events = append(events, SavesOnTerm(true))
+		case "batch":
+			config.Batch = true
 		case "fs":
 			config.Detector = control.FailureSensitive
 		default:
@@ -111,7 +116,9 @@ func (s *script) newJob(args []string) {
 	}
 	// The start has a script of its own, so its effects are left out.
 	quiet := &script{Coordinator: New(config), t: s.t}
-	quiet.deliver(Started{})
+	for _, event := range events {
+		quiet.deliver(event)
+	}
 	for _, step := range steps {
 		quiet.run([]string{"rank", strings.Join(all, ","), step})
 	}
@@ -122,7 +129,8 @@ func (s *script) hostEvent(host int, verb string) Event {
 	event, known := map[string]Event{
 		"pings":             Heard{host, Report{Ping: &Ping{}}},
 		"finds-no-library":  Heard{host, Report{Unlinked: true}},
-		"gets-SIGTERM":      Heard{host, Report{Terminated: true}},
+		"gets-SIGTERM":      Heard{host, Report{Signalled: unix.SIGTERM}},
+		"gets-SIGINT":       Heard{host, Report{Signalled: unix.SIGINT}},
 		"is-done":           Heard{host, Report{Done: true}},
 		"disconnects":       Disconnected{Host: host, Cause: "the connection closed"},
 		"disconnects-swept": Disconnected{Host: host, Cause: "its agent ended", Swept: true},

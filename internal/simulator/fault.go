@@ -121,7 +121,7 @@ func (s *simulation) inject(f Fault) {
 		}
 	case HostSigterm:
 		a.at(s.now, func() {
-			a.report(coordinator.Report{Terminated: true})
+			a.report(coordinator.Report{Signalled: syscall.SIGTERM})
 			a.signalRanks(syscall.SIGTERM)
 		})
 	case CaughtSigterm:

@@ -115,17 +115,25 @@ func (j *job) checkAllSave(ranks int, stop func()) {
 	for rank := range ranks {
 		wantParts(j.t, j.stdout.String(), fmt.Sprintln("saved", rank))
 	}
-	if said := j.stderr.String(); !strings.Contains(said, "SIGTERM") || strings.Contains(said, "lost") || strings.Contains(said, "crashed") {
+	if said := j.stderr.String(); !strings.Contains(said, "ending the job on SIG") || strings.Contains(said, "lost") || strings.Contains(said, "crashed") {
 		j.t.Errorf("a cancelled job said %q", said)
 	}
 }
 
-func TestTermToEveryProcessOfTheLaunchersHost(t *testing.T) {
+// This is what LSF sends at a job's run limit, to the processes that it knows of.
+func TestSignalsToEveryProcessOfTheLaunchersHost(t *testing.T) {
 	skipIfShort(t)
 	c := newSSHCluster(t, 3)
 	c.write(".ssh/config", sshConfig+"Host gamma\nProxyJump beta\n")
-	j := c.start(append([]string{"--grace", "60s", "-H", threeHosts}, saver...)...)
-	j.checkAllSave(6, func() {
-		c.alpha.signal(syscall.SIGTERM, func(p process) bool { return !slices.Contains(j.before, p.pid) })
+	warned := `ulimit -c 0; for s in USR2 XCPU; do trap "echo $s" $s; done; ` + saver[2]
+	j := c.prepare(c.ftrun("--grace", "60s", "-H", threeHosts, "sh", "-c", warned))
+	j.cmd.Env = append(j.cmd.Env, "LSB_JOBID=1")
+	ofJob := func(p process) bool { return !slices.Contains(j.before, p.pid) }
+	j.start().checkAllSave(6, func() {
+		for word, signal := range map[string]syscall.Signal{"USR2\n": syscall.SIGUSR2, "XCPU\n": syscall.SIGXCPU} {
+			c.alpha.signal(signal, ofJob)
+			j.await("every rank is warned", func() bool { return strings.Count(j.stdout.String(), word) >= 6 })
+		}
+		c.alpha.signal(syscall.SIGINT, ofJob)
 	})
 }

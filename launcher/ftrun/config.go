@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/urfave/cli/v2"
@@ -46,7 +47,7 @@ func configure(c *cli.Context, began time.Time) (job.Config, error) {
 	if config.OutputDir == "" {
 		config.Options.Rows, config.Options.Columns = console.Size(os.Stdout)
 	}
-	for _, step := range []func(*cli.Context, *job.Config) error{checkWords, readTimes, readGrace, readEnvironment, readPorts, readHosts, readKills} {
+	for _, step := range []func(*cli.Context, *job.Config) error{checkWords, readTimes, readGrace, readEnvironment, readPorts, readHosts, readKills, readScheduler} {
 		if err := step(c, &config); err != nil {
 			return job.Config{}, err
 		}
@@ -168,5 +169,14 @@ func readKills(c *cli.Context, config *job.Config) (err error) {
 	} else if config.Seed, err = strconv.ParseUint(c.String("seed"), 10, 64); err != nil {
 		return fmt.Errorf("--seed takes a whole number that is not negative, not %q", c.String("seed"))
 	}
+	return nil
+}
+
+// readScheduler prepares the job for the signals of the scheduler that runs it, if one does.
+func readScheduler(_ *cli.Context, config *job.Config) error {
+	config.Batch = hosts.InAllocation() && !console.HasTerminal()
+	// LSF begins the end of every job with SIGINT to all of its processes.
+	injected := slices.ContainsFunc(config.Kills, func(spec kill.Spec) bool { return spec.Signal() == syscall.SIGINT })
+	config.Options.IgnoreInterrupt = hosts.InLSF() && !injected
 	return nil
 }

@@ -46,6 +46,8 @@ type Job[B any] struct {
 
 	// Dir, if set, is a directory that all hosts share. Saves also go there, the job
 	// goes on from the newest that it finds, and SIGTERM makes it save and stop.
+	// Under ftrun, so do SIGINT and SIGHUP. A scheduler's warning, which is SIGUSR1,
+	// SIGUSR2 or SIGXCPU, makes it save and go on.
 	Dir string
 	// Name says which program this is, and Params holds every setting that the state
 	// depends on. A save is refused unless both match. Dir needs a Name.
@@ -59,7 +61,7 @@ const maxBlocks = rank.MaxMessageBytes / 8
 const statusUnfinished = 75
 
 var (
-	// ErrUnfinished is what Run's error wraps when SIGTERM has stopped the job and
+	// ErrUnfinished is what Run's error wraps when a signal has stopped the job and
 	// its state is on disk. Returned to rank.Main, it gives exit status 75.
 	ErrUnfinished = errors.New("the job is unfinished")
 	// ErrOtherJob is what Run's error wraps when a running job holds Dir, or the

@@ -15,6 +15,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/rig/testjob"
 	"github.com/ftrun/ftrun/rank"
 	"github.com/ftrun/ftrun/rank/checkpoint"
@@ -283,4 +284,20 @@ func TestTermOnOneRankStopsAllAndLosesNoStep(t *testing.T) {
 	checkpoint.SetTerm(t, func(*rank.World) bool { return false })
 	r.before = nil
 	r.finishes(t, 3, reached[0])
+}
+
+func TestWarningOnOneRankMakesOneSaveAndStopsNothing(t *testing.T) {
+	r := ring{blocks: 9, steps: 200, every: 1000, dir: t.TempDir()}
+	warned := termAt(&r, 70, 2)
+	checkpoint.SetWarnings(t, func(w *rank.World) uint64 { return map[bool]uint64{true: 1}[warned(w)] })
+	var written []int
+	checkpoint.OnEvent(t, func(w *rank.World, e control.Event) {
+		if c := e.Checkpoint; c != nil && c.Kind == control.CheckpointWritten && w.Rank() == 0 {
+			written = append(written, c.Step)
+		}
+	})
+	r.finishes(t, 4, 0)
+	if len(written) == 0 || written[0] <= 70 || written[0] > 70+32 || len(written) > 1 && written[1] != r.steps {
+		t.Errorf("the disk got steps %v", written)
+	}
 }

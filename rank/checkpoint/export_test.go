@@ -20,6 +20,11 @@ func replace[T any](t testing.TB, variable *T, value T) {
 // SetTerm makes the ranks that received picks act as if they had got SIGTERM.
 func SetTerm(t testing.TB, received func(*rank.World) bool) { replace(t, &termReceived, received) }
 
+// SetWarnings makes each rank act as if it had got that many warning signals.
+func SetWarnings(t testing.TB, received func(*rank.World) uint64) {
+	replace(t, &warningsReceived, received)
+}
+
 // BeforeWrite runs f on each rank's writer, which fails if f does.
 func BeforeWrite(t testing.TB, f func(ctx context.Context, rank, step int) error) {
 	replace(t, &beforeWrite, func(ctx context.Context, m *manager, s disk.Save) error { return f(ctx, m.w.Rank(), s.Step) })

@@ -41,9 +41,13 @@ type manager struct {
 	// store is nil without a directory.
 	store    *diskStore
 	schedule statusSchedule
-	// terminated is set once the ranks have agreed that one of them got SIGTERM, and
+	// terminated is set once the ranks have agreed that one of them got a signal to end, and
 	// stopping once they have also agreed that no outer Run needs its step to end first.
 	terminated, stopping bool
+	// warned is set from when the ranks agree that one of them got a warning, until the
+	// next save. warningsSeen counts the warnings that this rank has told the others of.
+	warned       bool
+	warningsSeen uint64
 	nesting
 }
 
@@ -58,8 +62,9 @@ func (m *manager) run(work func() error) (err error) {
 		}
 		defer m.store.close()
 		if m.engine.Agent.OwnsProcess {
-			defer catchTerm()()
+			defer catchSignals(m.engine.Agent.Alone())()
 		}
+		m.warningsSeen = warningsReceived(m.w)
 	}
 	again := false
 	err = m.engine.Recovery.Run("checkpoint.Run", func() error {
@@ -138,7 +143,7 @@ func (m *manager) saveIfDue() error {
 		return err
 	}
 	// An inner Run that goes on saves too, since the grace may end before the outer step.
-	if due || m.stopping || m.terminated && !knew {
+	if due || m.warned || m.stopping || m.terminated && !knew {
 		if err := m.save(); err != nil {
 			return err
 		}
@@ -186,7 +191,7 @@ func (m *manager) save() (err error) {
 	}
 	end(true, control.Checkpoint{Kind: control.CheckpointSaved, Step: next.step})
 	m.dropSave()
-	m.saved = next
+	m.saved, m.warned = next, false
 	return nil
 }
 
@@ -216,7 +221,7 @@ func (m *manager) stop() error {
 		return err
 	}
 	if m.saved != nil && !m.saved.onDisk {
-		return fmt.Errorf("checkpoint: SIGTERM stopped the job, but step %d is not saved on disk, and %s: %s", m.step, m.store.newest(), m.store.refusal)
+		return fmt.Errorf("checkpoint: a signal stopped the job, but step %d is not saved on disk, and %s: %s", m.step, m.store.newest(), m.store.refusal)
 	}
 	for o := m.outer; o != nil; o = o.outer {
 		o.stopping = o.store != nil
@@ -224,7 +229,7 @@ func (m *manager) stop() error {
 	m.report(control.Checkpoint{Kind: control.CheckpointStopped, Step: m.step})
 	state := fmt.Sprintf("step %d is saved in %s; run it again to go on", m.step, m.dir)
 	if m.saved == nil {
-		state = "SIGTERM came when it had no step to save"
+		state = "the signal came when it had no step to save"
 	}
 	return rank.WithExitCode(fmt.Errorf("%w: %s", ErrUnfinished, state), statusUnfinished)
 }

@@ -35,7 +35,7 @@ type status struct {
 	// mismatch names two ranks that are at different positions.
 	mismatch string
 	// These are set if they hold for any rank.
-	terminated, outerUnsaved, writing bool
+	terminated, warned, outerUnsaved, writing bool
 	// problem is the worst that any rank has had with the disk.
 	problem problem
 	// worked is the longest that a rank has spent on steps since the last status allreduce.
@@ -47,7 +47,7 @@ func (s status) combine(other status) status {
 		s.mismatch = fmt.Sprintf("rank %d %v, and rank %d %v", s.rank, s.position, other.rank, other.position)
 	}
 	s.terminated, s.writing = s.terminated || other.terminated, s.writing || other.writing
-	s.outerUnsaved = s.outerUnsaved || other.outerUnsaved
+	s.warned, s.outerUnsaved = s.warned || other.warned, s.outerUnsaved || other.outerUnsaved
 	s.problem, s.worked = s.problem.worse(other.problem), max(s.worked, other.worked)
 	return s
 }
@@ -59,7 +59,9 @@ func (m *manager) allreduceStatus(a activity) error {
 	if a == stepping || a == leaving {
 		mine.position.step = m.step
 	}
+	warnings := warningsReceived(m.w)
 	if m.store != nil {
+		mine.warned = warnings != m.warningsSeen
 		mine.terminated, mine.outerUnsaved = termReceived(m.w), m.outerUnsaved()
 		mine.writing, mine.problem = m.store.progress()
 	}
@@ -71,8 +73,9 @@ func (m *manager) allreduceStatus(a activity) error {
 		return fmt.Errorf("checkpoint: %w: %s", rank.ErrMismatch, all.mismatch)
 	}
 	m.terminated = m.terminated || all.terminated
+	m.warned, m.warningsSeen = m.warned || all.warned, warnings
 	m.stopping = m.stopping || m.terminated && !all.outerUnsaved
-	for outer := m.outer; outer != nil && m.terminated; outer = outer.outer {
+	for outer := m.outer; outer != nil && (m.terminated || m.warned); outer = outer.outer {
 		outer.schedule.next = 0
 	}
 	if a == stepping {

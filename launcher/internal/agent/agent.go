@@ -53,6 +53,7 @@ type agent struct {
 	launcher *link.Outbox[link.FromAgent]
 	posted   chan func()
 	children chan os.Signal
+	ends     chan os.Signal
 
 	setup   *link.Setup
 	command *command
@@ -73,11 +74,13 @@ type agent struct {
 	unclaimed map[int]syscall.WaitStatus
 	// stop is the last signal of a Stop, if any.
 	stop syscall.Signal
-	// terminated says that the agent got SIGTERM, and alone that the launcher's
+	// terminated says that the agent got a signal to end, and alone that the launcher's
 	// connection has closed.
 	terminated, alone bool
 	watchdog          int
 	sentinel          sentinel
+	// warning holds the warnings that wait to be passed on.
+	warning map[syscall.Signal]bool
 	// sweepNow is closed by endWait, to end the wait for leftovers.
 	sweepNow chan struct{}
 	endWait  func()
@@ -108,6 +111,9 @@ func serve() int {
 		launcher:  link.NewOutbox[link.FromAgent](os.Stdout),
 		posted:    make(chan func(), 256),
 		children:  make(chan os.Signal, 1),
+		ends:      make(chan os.Signal, 8),
+		sentinel:  sentinel{diedAt: map[os.Signal]time.Time{}},
+		warning:   map[syscall.Signal]bool{},
 		byNumber:  map[int]*rank{},
 		byPID:     map[int]*rank{},
 		unclaimed: map[int]syscall.WaitStatus{},
@@ -120,8 +126,7 @@ func serve() int {
 		a.credit[stream] = semaphore.NewWeighted(link.WindowBytes)
 	}
 	signal.Notify(a.children, syscall.SIGCHLD)
-	ends := make(chan os.Signal, 8)
-	signal.Notify(ends, syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP)
+	signal.Notify(a.ends, control.EndSignals...)
 	// A caught signal is back to its default in a rank; an ignored one would not be.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE, syscall.SIGTSTP, syscall.SIGTTIN, syscall.SIGTTOU)
 	if _, err := os.Stdout.WriteString(remote.Greeting); err != nil {
@@ -129,12 +134,12 @@ func serve() int {
 	}
 	a.launcher.Send(link.FromAgent{Version: link.Version})
 	go a.listen()
-	a.run(ends)
+	a.run()
 	a.signalAll(syscall.SIGKILL)
 	return sweep(a.status)
 }
 
-func (a *agent) run(ends <-chan os.Signal) {
+func (a *agent) run() {
 	for !a.exiting {
 		select {
 		case do := <-a.posted:
@@ -151,8 +156,8 @@ func (a *agent) run(ends <-chan os.Signal) {
 			now := a.clock.Tick()
 			a.tendLease()
 			a.watchRanks(now)
-		case received := <-ends:
-			a.signalled(received)
+		case received := <-a.ends:
+			a.signalled(received.(syscall.Signal))
 		}
 		a.spawnMore()
 		if a.setup != nil && len(a.unstarted) == 0 && a.spawning == 0 && a.running == 0 && !a.finishing {
@@ -213,9 +218,7 @@ func (a *agent) handle(m link.ToAgent) {
 			a.byNumber[number].forceCrash(syscall.SIGKILL)
 		}
 	case m.Forward != 0:
-		for _, r := range a.ranks {
-			r.signalProgram(m.Forward)
-		}
+		a.warnRanks(m.Forward)
 	case m.Stop != 0:
 		a.stopRanks(m.Stop, m.Echo)
 	case m.Sweep:
@@ -243,7 +246,12 @@ func (a *agent) prepare(setup *link.Setup) {
 	}
 	a.openRendezvous()
 	a.forkers = newForkers(len(setup.Ranks))
-	a.unstarted, a.sentinel = setup.Ranks, startSentinel()
+	a.unstarted = setup.Ranks
+	a.sentinel.start()
+	if setup.Options.IgnoreInterrupt {
+		// Only what the agent itself ignores can be ignored in a child from its start.
+		signal.Ignore(syscall.SIGINT)
+	}
 }
 
 func (a *agent) report(m coordinator.Report) { a.launcher.Send(link.FromAgent{Report: m}) }

@@ -2,11 +2,13 @@ package agent
 
 import (
 	"errors"
+	"os"
 	"slices"
 	"sync"
 	"syscall"
 	"time"
 
+	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/launcher/internal/link"
 	"github.com/ftrun/ftrun/launcher/internal/proc"
@@ -23,6 +25,9 @@ const (
 // behind it, to a rank that can never act again.
 type death struct {
 	reaped, programGone bool
+	// wrapperEnd is set if a warning has ended the first process. That counts only once the
+	// program is gone too.
+	wrapperEnd *syscall.WaitStatus
 	// diedAt is when the first of those became true.
 	diedAt, killedAt time.Time
 	groupGone        bool
@@ -66,16 +71,34 @@ func (a *agent) reaped(pid int, status syscall.WaitStatus) {
 		a.unclaimed[pid] = status
 	case r != nil:
 		delete(a.byPID, pid)
-		r.reaped = true
-		if r.ended {
-			return
+		if r.program != nil && !r.programGone && diedOfWarning(status) {
+			// A scheduler's warning to every process must leave the program time to act on it.
+			r.wrapperEnd = &status
+		} else {
+			a.firstProcessEnded(r, status)
 		}
-		a.beginDeath(r)
-		// A wrapper may hide the program's failure, or add one of its own.
-		if programFailed := r.programEnded() && !r.wentWell(); !programFailed {
-			r.record(status)
-			r.report.Wrapped = !r.welcomed || r.wrapped && !r.programKnown
-		}
+	}
+}
+
+// diedOfWarning also knows the status of a shell whose command did.
+func diedOfWarning(status syscall.WaitStatus) bool {
+	signal := status.Signal()
+	if !status.Signaled() {
+		signal = syscall.Signal(status.ExitStatus() - coordinator.StatusSignal)
+	}
+	return slices.Contains(control.WarningSignals, os.Signal(signal))
+}
+
+func (a *agent) firstProcessEnded(r *rank, status syscall.WaitStatus) {
+	r.reaped = true
+	if r.ended {
+		return
+	}
+	a.beginDeath(r)
+	// A wrapper may hide the program's failure, or add one of its own.
+	if programFailed := r.programEnded() && !r.wentWell(); !programFailed {
+		r.record(status)
+		r.report.Wrapped = !r.welcomed || r.wrapped && !r.programKnown
 	}
 }
 
@@ -83,7 +106,9 @@ func (a *agent) reaped(pid int, status syscall.WaitStatus) {
 func (a *agent) followProgram(r *rank) {
 	r.program.Await()
 	a.posted <- func() {
-		r.programGone = true
+		if r.programGone = true; r.wrapperEnd != nil {
+			a.firstProcessEnded(r, *r.wrapperEnd)
+		}
 		// After Exit, the wrapper's own end is what counts.
 		if !r.released || r.reaped {
 			a.beginDeath(r)
@@ -114,6 +139,10 @@ func (r *rank) endedBy(signal syscall.Signal) bool {
 	return r.report.Signal == signal || r.report.Status == coordinator.StatusSignal+int(signal)
 }
 
+func (r *rank) endedByOneOf(signals []os.Signal) bool {
+	return slices.ContainsFunc(signals, func(signal os.Signal) bool { return r.endedBy(signal.(syscall.Signal)) })
+}
+
 // programEnded reports whether a wrapped program's end is known, and records it.
 func (r *rank) programEnded() bool {
 	if r.program != nil && !r.programKnown {
@@ -134,8 +163,8 @@ func (a *agent) settle(r *rank, groups func() map[int][]int) {
 	case !r.reaped && !r.programEnded() && !r.crashForced:
 		// Only the wrapper's status can tell a crash from a bug.
 		return
-	case r.endedBy(syscall.SIGTERM) && a.stop == 0 && !r.crashForced && time.Since(r.diedAt) < termSpread:
-		// The agent's own SIGTERM may be on its way.
+	case r.endedByOneOf(control.EndSignals) && a.stop == 0 && !r.crashForced && time.Since(r.diedAt) < signalSpread:
+		// The agent's own copy of the signal may be on its way.
 		return
 	}
 	r.groupGone = r.groupGone || errors.Is(syscall.Kill(-r.pid, 0), syscall.ESRCH)
@@ -197,7 +226,7 @@ func (a *agent) readCrashOutput(r *rank) bool {
 
 // clearOwn kills whatever could still act for a rank, and reports whether that is gone.
 func (a *agent) clearOwn(r *rank, groups func() map[int][]int) bool {
-	// These processes keep their grace even if SIGTERM has ended their wrapper or parent.
+	// These processes keep their grace even if the signal has ended their wrapper or parent.
 	inGrace := a.stop == syscall.SIGTERM && !r.crashForced && !r.endedBy(syscall.SIGKILL)
 	if r.program != nil && !r.programGone {
 		if !inGrace {

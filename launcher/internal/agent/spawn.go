@@ -2,6 +2,7 @@ package agent
 
 import (
 	"math"
+	"os/signal"
 	"runtime"
 	"syscall"
 
@@ -42,6 +43,10 @@ func (a *agent) spawnMore() {
 					a.refuse(cannotRun(a.setup.Args[0], err))
 				} else {
 					a.adopt(number, started)
+				}
+				if a.spawning == 0 && len(a.unstarted) == 0 {
+					// No rank is left to inherit an ignored SIGINT.
+					signal.Notify(a.ends, syscall.SIGINT)
 				}
 			}
 		}()

@@ -6,71 +6,43 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/launcher/internal/proc"
 )
 
-// termSpread is how far apart the processes of a host may get the SIGTERM that a
-// scheduler or service manager sends to them all.
-const termSpread = 200 * time.Millisecond
-
-// The SIGTERM sentinel is an idle process that does not bear ftrun's name. If it
-// dies of SIGTERM, the sender addressed every process, so the ranks need no second
-// one, which would interrupt what they do about the first.
-type sentinel struct {
-	// pid is zero if there is no sentinel, or no longer.
-	pid      int
-	termedAt time.Time
-}
-
-func startSentinel() sentinel {
-	// The write end is never closed, so the shell reads until the agent ends.
-	read, _, err := proc.Pipe()
-	if err != nil {
-		return sentinel{}
-	}
-	defer func() { _ = syscall.Close(read) }()
-	pid, _ := syscall.ForkExec("/bin/sh", []string{"sh", "-c", "read sentinel"}, &syscall.ProcAttr{
-		Env: os.Environ(), Files: []uintptr{uintptr(read)}, Sys: proc.Dependent(syscall.SIGKILL),
-	})
-	return sentinel{pid: pid}
-}
-
-func (w *sentinel) reaped(status syscall.WaitStatus) {
-	if w.pid = 0; status.Signal() == syscall.SIGTERM {
-		w.termedAt = time.Now()
-	}
-}
-
-// end kills and reaps the sentinel. It need not wait for a starved one to notice
-// SIGTERM, because the first fatal signal decides its status.
-func (w *sentinel) end() {
-	if w.pid != 0 {
-		_ = syscall.Kill(w.pid, syscall.SIGKILL)
-		var status syscall.WaitStatus
-		_, _ = syscall.Wait4(w.pid, &status, 0, nil)
-		w.reaped(status)
-	}
-}
-
 // signalled acts on a signal to the agent itself.
-func (a *agent) signalled(received os.Signal) {
+func (a *agent) signalled(received syscall.Signal) {
 	switch {
 	case a.setup == nil, os.Getppid() != a.watchdog:
 		a.exit(1)
-	case a.terminated:
-		// A service manager may follow its SIGTERM with SIGHUP.
-	case received == syscall.SIGTERM:
+	case !a.terminated:
 		a.terminated = true
-		a.report(coordinator.Report{Terminated: true})
+		a.report(coordinator.Report{Signalled: received})
 		a.stopRanks(syscall.SIGTERM, true)
-	default:
-		a.exit(1)
 	}
 }
 
+// warnRanks passes a warning on to the programs, unless its sender has reached them too.
+// The copies that a batch script or srun adds meanwhile count as the same warning.
+func (a *agent) warnRanks(signal syscall.Signal) {
+	if a.warning[signal] {
+		return
+	}
+	a.warning[signal] = true
+	time.AfterFunc(signalSpread, func() {
+		a.posted <- func() {
+			if delete(a.warning, signal); a.sentinel.saw(signal) == nil {
+				for _, r := range a.ranks {
+					r.signalProgram(signal)
+				}
+			}
+		}
+	})
+}
+
 // launcherLeft ends the agent, unless ranks are in their grace and a lease bounds
-// the wait: the same SIGTERM may have ended the connection.
+// the wait: the same signal may have ended the connection.
 func (a *agent) launcherLeft() {
 	if !a.terminated || a.stop != syscall.SIGTERM || a.setup.Lease == 0 || a.finishing {
 		a.exit(0)
@@ -79,7 +51,7 @@ func (a *agent) launcherLeft() {
 }
 
 // stopRanks signals the ranks and starts no more. Echo says that this host may have
-// got the same SIGTERM directly, so the ranks get it only if the sentinel has not.
+// got the same signal directly, so the sentinel is given time to get it too.
 func (a *agent) stopRanks(signal syscall.Signal, echo bool) {
 	if a.stop == signal || a.stop == syscall.SIGKILL {
 		return
@@ -92,19 +64,21 @@ func (a *agent) stopRanks(signal syscall.Signal, echo bool) {
 	case signal == syscall.SIGKILL:
 		a.signalAll(signal)
 	case echo:
-		time.AfterFunc(termSpread, func() { a.posted <- a.passOnTerm })
+		time.AfterFunc(signalSpread, func() { a.posted <- a.passOnTerm })
 	default:
 		a.passOnTerm()
 	}
 }
 
+// passOnTerm gives SIGTERM to the processes that have had no request to end yet.
 func (a *agent) passOnTerm() {
-	const recently = 2 * time.Second
-	if a.sentinel.end(); time.Since(a.sentinel.termedAt) > recently {
-		groups := proc.Groups()
-		for _, r := range a.ranks {
-			r.terminate(groups[r.pid])
-		}
+	sentToAll := a.sentinel.saw(control.EndSignals...)
+	hasHeard := func(pid int) bool {
+		return slices.ContainsFunc(sentToAll, func(signal syscall.Signal) bool { return !proc.Ignores(pid, signal) })
+	}
+	groups := proc.Groups()
+	for _, r := range a.ranks {
+		r.terminate(groups[r.pid], hasHeard)
 	}
 	// A stopped process acts on SIGTERM only once it runs.
 	if !a.lease.frozen {
@@ -112,16 +86,21 @@ func (a *agent) passOnTerm() {
 	}
 }
 
-// terminate spares the filters among the group's members. They end with their
+// terminate also spares the filters among the group's members. They end with their
 // input, and would lose what they hold.
-func (r *rank) terminate(members []int) {
+func (r *rank) terminate(members []int, hasHeard func(pid int) bool) {
 	if r.ended {
 		return
 	}
-	others := slices.DeleteFunc(slices.Clone(members), r.filtersLiveOutput)
-	if len(others) == len(members) {
-		r.signal(syscall.SIGTERM)
-		return
+	others := slices.DeleteFunc(slices.Clone(members), func(pid int) bool { return hasHeard(pid) || r.filtersLiveOutput(pid) })
+	if len(others) == len(members) && !r.groupGone {
+		// This also catches a process that is just being forked.
+		others = []int{-r.pid}
 	}
-	r.signalEach(others, syscall.SIGTERM)
+	for _, pid := range others {
+		_ = syscall.Kill(pid, syscall.SIGTERM)
+	}
+	if r.program != nil && !hasHeard(r.program.PID) {
+		r.signalEach(nil, syscall.SIGTERM)
+	}
 }

@@ -9,6 +9,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/launcher/internal/link"
 	"github.com/ftrun/ftrun/launcher/internal/proc"
 	"github.com/ftrun/ftrun/launcher/internal/watch"
@@ -32,7 +33,8 @@ const sweepLimit = 10 * time.Second
 func runWatchdog() int {
 	proc.AdoptOrphans()
 	signals := make(chan os.Signal, 8)
-	signal.Notify(signals, syscall.SIGCHLD, syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP)
+	signal.Notify(signals, syscall.SIGCHLD)
+	signal.Notify(signals, control.EndSignals...)
 	agent, pipe, err := startAgent()
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "ftrun: starting the agent:", err)
@@ -48,7 +50,6 @@ func runWatchdog() int {
 	var clock *watch.Clock
 	var ticks <-chan time.Time
 	var expiry time.Duration
-	terminated := false
 	for {
 		select {
 		case left := <-leases:
@@ -66,11 +67,10 @@ func runWatchdog() int {
 			// The launcher closes the agent's input before it gives up a host.
 			switch {
 			case received == syscall.SIGCHLD:
-			case proc.HungUp(0), received != syscall.SIGTERM && !terminated:
+			case proc.HungUp(0):
 				return sweep(link.StatusSwept)
-			case received == syscall.SIGTERM:
-				terminated = true
-				_ = syscall.Kill(agent, syscall.SIGTERM)
+			default:
+				_ = syscall.Kill(agent, received.(syscall.Signal))
 			}
 			ended, finished := false, false
 			proc.Reap(func(pid int, status syscall.WaitStatus) {

@@ -183,6 +183,13 @@ func (c *Console) appendToFile(output link.Output) error {
 	return cmp.Or(err, file.Close())
 }
 
+// HasTerminal reports whether this process has a controlling terminal, whose keys can signal it.
+func HasTerminal() bool {
+	terminal, err := os.OpenFile("/dev/tty", os.O_RDONLY|unix.O_NONBLOCK, 0)
+	_ = terminal.Close()
+	return err == nil
+}
+
 // InBackground reports whether file is this process's terminal, and belongs to
 // another job for now.
 func InBackground(file *os.File) bool {

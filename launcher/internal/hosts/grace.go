@@ -5,7 +5,6 @@ import (
 	"os"
 	"os/exec"
 	"regexp"
-	"slices"
 	"strconv"
 	"time"
 )
@@ -20,13 +19,10 @@ const (
 
 var killWait = regexp.MustCompile(`(?m)^KillWait\s*=\s*(\d+) sec`)
 
-// allocationVariables show that a batch scheduler started this process.
-var allocationVariables = []string{"SLURM_JOB_ID", "PBS_NODEFILE", "LSB_JOBID", "PE_HOSTFILE", "SGE_JOB_SPOOL_DIR"}
-
 // SchedulerGrace returns the time that the scheduler leaves between SIGTERM and
 // SIGKILL, or otherwise outside an allocation. It may take seconds to find out.
 func SchedulerGrace(ctx context.Context, otherwise time.Duration) time.Duration {
-	if !slices.ContainsFunc(allocationVariables, func(name string) bool { return os.Getenv(name) != "" }) {
+	if !InAllocation() {
 		return otherwise
 	}
 	if os.Getenv("SLURM_JOB_ID") != "" {

@@ -34,7 +34,9 @@ type Config struct {
 	Grace                coordinator.Grace
 	// TermGrace finds out Grace.Term, if that is coordinator.AskDriver. It may take seconds.
 	TermGrace func() time.Duration
-	Options   link.RankOptions
+	// Batch is that of [coordinator.Config].
+	Batch   bool
+	Options link.RankOptions
 
 	PIDFile, ReportFile, TraceFile string
 	OutputDir                      string
@@ -47,7 +49,7 @@ type Config struct {
 func (c *Config) newCoordinator() *coordinator.Coordinator {
 	config := coordinator.Config{
 		HostOf: c.Placement.HostOf, Detector: c.Detector, Eager: c.Eager,
-		HangTimeout: c.HangTimeout, Timeout: c.Timeout, Grace: c.Grace,
+		HangTimeout: c.HangTimeout, Timeout: c.Timeout, Grace: c.Grace, Batch: c.Batch,
 	}
 	for _, h := range c.Placement.Hosts {
 		config.Hosts = append(config.Hosts, coordinator.HostConfig{Name: h.Name, Remote: h.Via != hosts.Direct})

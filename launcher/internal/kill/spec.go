@@ -134,3 +134,6 @@ func natural(text string) (int, bool) {
 	n, err := strconv.ParseUint(strings.TrimSpace(text), 10, 31)
 	return int(n), err == nil
 }
+
+// Signal returns the signal to send.
+func (s Spec) Signal() syscall.Signal { return s.signal }

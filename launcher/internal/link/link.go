@@ -29,7 +29,7 @@ import (
 
 // Version changes whenever a launcher and an agent could misread each other, or
 // would speak differently to a rank.
-const Version = 1000*control.Version + 1
+const Version = 1000*control.Version + 2
 
 const (
 	// ChunkBytes bounds the data of one Output or Input.
@@ -100,12 +100,15 @@ type Setup struct {
 	Options RankOptions `msgpack:"Habits"`
 }
 
-// RankOptions are the user's choices for the ranks' streams and hangs.
+// RankOptions are the choices for the ranks' streams, signals and hangs.
 type RankOptions struct {
 	// NoInput gives rank 0 the null device, like the others.
 	NoInput bool
 	// NoEviction spares the ranks that hang.
 	NoEviction bool
+	// IgnoreInterrupt starts the ranks with SIGINT ignored. If every process gets that
+	// signal, they live to get SIGTERM and the grace.
+	IgnoreInterrupt bool
 	// Rows and Columns are the size of the terminal that shows the ranks' standard
 	// output, or zero if none does.
 	Rows, Columns uint16

@@ -59,6 +59,12 @@ func signalHandle(uintptr, syscall.Signal) {}
 // ExitStatus never knows how another parent's child ended.
 func (*Handle) ExitStatus() (status syscall.WaitStatus, known bool) { return 0, false }
 
+// Ignores reports whether a process would lose a signal.
+func Ignores(pid int, signal syscall.Signal) bool {
+	process, err := unix.SysctlKinfoProc("kern.proc.pid", pid)
+	return err == nil && process.Proc.P_sigignore&(1<<(signal-1)) != 0
+}
+
 // Inspect returns the process, if it exists.
 func Inspect(pid int) (Info, bool) {
 	process, err := unix.SysctlKinfoProc("kern.proc.pid", pid)

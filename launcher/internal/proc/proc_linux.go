@@ -82,6 +82,17 @@ func StartedWith(pid int, variable string) bool {
 	return bytes.Contains(append([]byte{0}, env...), []byte("\x00"+variable+"="))
 }
 
+// Ignores reports whether a process would lose a signal, which must be a classic one.
+func Ignores(pid int, signal syscall.Signal) bool {
+	const ignored = 30
+	_, fields := readStat("/proc/" + strconv.Itoa(pid))
+	if len(fields) <= ignored {
+		return false
+	}
+	mask, _ := strconv.ParseUint(string(fields[ignored]), 10, 64)
+	return mask&(1<<(signal-1)) != 0
+}
+
 // Inspect returns the process, if it exists.
 func Inspect(pid int) (Info, bool) {
 	const (

@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"os/signal"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -32,9 +31,9 @@ const (
 	// execScript gives a missing file status 127 and one that cannot run 126,
 	// whatever the login shell or srun would have made of it.
 	execScript = `exec "$0" "$@"`
-	// ignoreTermScript keeps ssh alive when every process is sent SIGTERM, so that the
-	// ranks behind it get their grace.
-	ignoreTermScript = `trap '' TERM; ` + execScript
+	// ignoreSignalsScript keeps ssh alive when a scheduler signals every process, so that
+	// the ranks behind it get their warning and their grace.
+	ignoreSignalsScript = `trap '' TERM INT HUP USR1 USR2 XCPU; ` + execScript
 )
 
 // A Starter starts agents on other hosts.
@@ -99,20 +98,17 @@ func (s Starter) plan(ctx context.Context, h hosts.Host, ftrun string, args ...s
 	case s.openSSH:
 		var options []string
 		options, p.proxied = s.proxyOptions(ctx, destination(h))
-		p.stop, p.outdated = hangUp(), unknownOption
+		p.stop, p.outdated = syscall.SIGKILL, unknownOption
 		p.command = func(fallback bool) (*exec.Cmd, error) {
-			program, err := exec.LookPath(s.ssh[0])
-			if err != nil {
-				return nil, err
-			}
 			// Ours follow the user's options, because ssh keeps the first value that it sees.
-			words := slices.Concat([]string{"/bin/sh", "-c", ignoreTermScript, program}, s.ssh[1:], sshOptions, options)
+			words := slices.Concat(s.ssh, sshOptions, options)
 			if !fallback {
 				words = append(words, noRemoteCommand)
 			}
 			return loginCommand(words, h, agent)
 		}
 	default:
+		p.stop = syscall.SIGKILL
 		p.command = func(bool) (*exec.Cmd, error) { return loginCommand(s.ssh, h, agent) }
 	}
 	p.attributes = detached(p.stop)
@@ -124,15 +120,16 @@ func loginCommand(ssh []string, h hosts.Host, agent []string) (*exec.Cmd, error)
 	if err != nil {
 		return nil, err
 	}
-	return exec.Command(ssh[0], slices.Concat(ssh[1:], []string{destination(h), "exec " + line})...), nil
+	return ignoringSignals(slices.Concat(ssh, []string{destination(h), "exec " + line}))
 }
 
-// hangUp returns a signal that ends an ssh that ignores SIGTERM, also under nohup.
-func hangUp() syscall.Signal {
-	if signal.Ignored(syscall.SIGHUP) {
-		return syscall.SIGKILL
+// ignoringSignals returns a command that only SIGKILL is sure to end.
+func ignoringSignals(words []string) (*exec.Cmd, error) {
+	program, err := exec.LookPath(words[0])
+	if err != nil {
+		return nil, err
 	}
-	return syscall.SIGHUP
+	return exec.Command("/bin/sh", slices.Concat([]string{"-c", ignoreSignalsScript, program}, words[1:])...), nil
 }
 
 func destination(h hosts.Host) string {

@@ -89,19 +89,19 @@ func TestFailedStartsAreExplained(t *testing.T) {
 }
 
 func TestSSHCommandLine(t *testing.T) {
-	spaced := filepath.Join(t.TempDir(), "Jo's remote shell")
-	if err := os.WriteFile(spaced, nil, 0o600); err != nil {
+	program := installSSH(t, "")
+	spaced, rsh := filepath.Join(t.TempDir(), "Jo's remote shell"), filepath.Join(filepath.Dir(program), "rsh")
+	if err := errors.Join(os.Symlink(program, spaced), os.Symlink(program, rsh)); err != nil {
 		t.Fatal(err)
 	}
-	wrapped := []string{"/bin/sh", "-c", ignoreTermScript, installSSH(t, "")}
 	for ssh, want := range map[string][]string{
-		"":                          slices.Concat(wrapped, sshOptions, []string{noRemoteCommand}),
-		`ssh  -F "my config"`:       slices.Concat(wrapped, []string{"-F", "my config"}, sshOptions, []string{noRemoteCommand}),
-		`rsh a\ b '' "\"\x" '$x\'y`: {"rsh", "a b", "", `"\x`, `$x\y`},
+		"":                          slices.Concat([]string{program}, sshOptions, []string{noRemoteCommand}),
+		`ssh  -F "my config"`:       slices.Concat([]string{program, "-F", "my config"}, sshOptions, []string{noRemoteCommand}),
+		`rsh a\ b '' "\"\x" '$x\'y`: {rsh, "a b", "", `"\x`, `$x\y`},
 		spaced:                      {spaced},
 	} {
 		got := command(t, ssh, hosts.Host{Name: "::1", User: "me", Via: hosts.SSH}, "/ftrun").Args
-		if !slices.Equal(got[:len(got)-1], append(want, "me@::1")) {
+		if !slices.Equal(got[:len(got)-1], slices.Concat([]string{"/bin/sh", "-c", ignoreSignalsScript}, want, []string{"me@::1"})) {
 			t.Errorf("--ssh %q gave %q", ssh, got)
 		}
 	}

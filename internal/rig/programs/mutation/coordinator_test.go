@@ -7,7 +7,7 @@ const (
 	deathsFile      = "internal/coordinator/deaths.go"
 	linksFile       = "internal/coordinator/links.go"
 	endingFile      = "internal/coordinator/ending.go"
-	sigtermFile     = "internal/coordinator/sigterm.go"
+	hostSignalFile  = "internal/coordinator/hostsignal.go"
 )
 
 // What the simulator may say of the launcher's promises.
@@ -34,7 +34,7 @@ var coordinatorMistakes = []knownMistake{
 	// Nothing is given up without need.
 	shows(needless, "a Ping gets no answer", statement(leaseFile, "«l.job.send(h, Order{Renew: ping})»", "")),
 	shows(needless, "the leases run on during Ctrl-Z", statement(coordinatorFile, "«c.Job.broadcast(Order{Suspend: true})»", "")),
-	shows("SIGTERM to its hosts", "SIGTERM to one host cancels the job", condition(sigtermFile, "«h.Running() && h.sigterm == nil»", "false")),
+	shows("SIGTERM to its hosts", "SIGTERM to one host cancels the job", condition(hostSignalFile, "«h.Running() && h.signal == nil»", "false")),
 	shows("before the grace was over", "SIGKILL does not wait for the grace", condition(endingFile, "«e.step.due(e.end(last))»", "true")),
 
 	// Never stuck.

@@ -8,14 +8,15 @@ import (
 	"time"
 )
 
-// hostSpread is how far apart the hosts may get a batch scheduler's SIGTERM.
+// hostSpread is how far apart the hosts may get a batch scheduler's signal.
 const hostSpread = time.Second
 
-// A hostSigterm is a SIGTERM that an agent got. If every host gets one, they cancel
+// A hostSignal is a signal to end that an agent got. If every host gets one, they cancel
 // the job. Otherwise it is the end of that host, which the job may survive.
-type hostSigterm struct {
-	host  *Host
-	grace period
+type hostSignal struct {
+	host   *Host
+	number syscall.Signal
+	grace  period
 	// While it is undecided which of the two it is, the ends of the host's ranks
 	// cannot be judged, and wait in postponed.
 	undecided bool
@@ -24,7 +25,7 @@ type hostSigterm struct {
 }
 
 // postpones reports whether it has kept a report for later. t may be nil.
-func (t *hostSigterm) postpones(m Report) bool {
+func (t *hostSignal) postpones(m Report) bool {
 	if t == nil || !t.undecided || m.Ended == nil && (m.Rank == nil || m.Rank.Message.Abort == nil) {
 		return false
 	}
@@ -32,26 +33,26 @@ func (t *hostSigterm) postpones(m Report) bool {
 	return true
 }
 
-func (c *Coordinator) hostTerminated(h *Host) {
-	h.sigterm = &hostSigterm{host: h, grace: c.ending.grant(true), undecided: !c.ending.cancelled}
-	c.sigterms = append(c.sigterms, h.sigterm)
-	if !slices.ContainsFunc(c.Job.Hosts, func(h *Host) bool { return h.Running() && h.sigterm == nil }) {
-		c.cancel(syscall.SIGTERM, "ending the job on SIGTERM to its hosts")
+func (c *Coordinator) hostSignalled(h *Host, signal syscall.Signal) {
+	h.signal = &hostSignal{host: h, number: signal, grace: c.ending.grant(true), undecided: !c.ending.cancelled}
+	c.hostSignals = append(c.hostSignals, h.signal)
+	if !slices.ContainsFunc(c.Job.Hosts, func(h *Host) bool { return h.Running() && h.signal == nil }) {
+		c.cancel(signal, fmt.Sprintf("ending the job on %s to its hosts", SignalName(signal)))
 	}
 }
 
 func (c *Coordinator) cancel(signal syscall.Signal, message string) {
 	c.ending.cancel(signal, message)
-	for _, t := range c.sigterms {
+	for _, t := range c.hostSignals {
 		c.decide(t)
 	}
 }
 
-func (c *Coordinator) checkSigterms() {
-	for _, t := range c.sigterms {
+func (c *Coordinator) checkHostSignals() {
+	for _, t := range c.hostSignals {
 		if t.undecided && c.step.due(t.grace.began+hostSpread) {
 			if c.ending.failure == nil {
-				c.step.log(slog.LevelWarn, fmt.Sprintf("host %s got SIGTERM, so its ranks are ending", t.host.Name), hostAttr(t.host))
+				c.step.log(slog.LevelWarn, fmt.Sprintf("host %s got %s, so its ranks are ending", t.host.Name, SignalName(t.number)), hostAttr(t.host))
 			}
 			c.decide(t)
 		}
@@ -63,7 +64,7 @@ func (c *Coordinator) checkSigterms() {
 	}
 }
 
-func (c *Coordinator) decide(t *hostSigterm) {
+func (c *Coordinator) decide(t *hostSignal) {
 	postponed := t.postponed
 	t.undecided, t.postponed = false, nil
 	for _, m := range postponed {
