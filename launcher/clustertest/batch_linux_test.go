@@ -36,7 +36,7 @@ SelectTypeParameters=CR_Core_Memory
 DefMemPerCPU=1000
 JobAcctGatherType=jobacct_gather/linux
 JobAcctGatherParams=OverMemoryKill
-SchedulerParameters=batch_sched_delay=0,sched_min_interval=0,sched_interval=1
+SchedulerParameters=batch_sched_delay=0,sched_min_interval=0,sched_interval=1,bf_interval=1
 SlurmdParameters=config_overrides
 MessageTimeout=60
 KillWait=40

@@ -104,3 +104,15 @@ func TestOutputSurvivesASlowSrun(t *testing.T) {
 		t.Errorf("got %d bytes, want %d", got, 2*size)
 	}
 }
+
+func TestHeterogeneousJob(t *testing.T) {
+	skipIfShort(t)
+	forEachSlurm(t, func(t *testing.T, c *cluster) {
+		// A cluster's OOMKillStep reaches a batch script in this variable.
+		const prelude = `greet() { echo hello; }; export -f greet; export SLURM_OOM_KILL_STEP=1; `
+		show := quoted(c.ftrun("bash", "-c", `echo $FTRUN_RANK $(uname -n) $(nproc) gpus=$CUDA_VISIBLE_DEVICES $SLURM_CPUS_PER_TASK $(greet) $SLURM_OOM_KILL_STEP`))
+		line := strings.Fields("salloc --quiet -N1 -wbeta -n1 -c2 : -N1 -wgamma -n2 -c1 --gpus-per-task=1 bash -c")
+		result := c.prepare(append(line, prelude+show)).start().finish(0)
+		wantLines(t, result.Stdout+result.Stderr, "0 beta 2 gpus= 2 hello 0", "1 gamma 2 gpus=0 1 hello 0", "2 gamma 2 gpus=1 1 hello 0")
+	})
+}

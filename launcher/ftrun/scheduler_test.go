@@ -90,3 +90,18 @@ func TestEachRankGetsAWarningOnce(t *testing.T) {
 		l.fatalf("want three of each signal on each rank")
 	}
 }
+
+func TestRemoteRanksGetTheEnvironmentOfABatchJob(t *testing.T) {
+	t.Parallel()
+	job := []string{
+		"LOADEDMODULES=gcc/13", "BASH_FUNC_greet%%=() { echo hello\n}", "SGE_TASK_ID=7", "GIVEN=job", "PATH=/opt/module/bin:/usr/bin:/bin",
+		"TMPDIR=/local", "CUDA_VISIBLE_DEVICES=3", "SSH_AUTH_SOCK=/local/agent", "PBS_NODENUM=0",
+	}
+	const show = `echo $LOADEDMODULES $(greet 2>&-) $SGE_TASK_ID $GIVEN $PATH $TMPDIR $CUDA_VISIBLE_DEVICES $SSH_AUTH_SOCK $PBS_NODENUM`
+	const inJob, outside = "gcc/13 hello 7 flag /opt/module/bin:/usr/bin:/bin\n", "flag /usr/bin:/bin\n"
+	for _, c := range []struct{ scheduler, host, want string }{
+		{"PBS_JOBID", hostA, inJob}, {"LSB_JOBID", hostA, inJob}, {"PE_HOSTFILE", hostA, inJob}, {"NONE", hostA, outside}, {"PBS_JOBID", "guest@" + hostA, outside},
+	} {
+		startBatch(t, append(job, c.scheduler+"=1"), "--ssh", program(t, "fakessh"), "-H", c.host, "-x", "GIVEN=flag", "bash", "-c", show).exits(0).prints(c.want)
+	}
+}

@@ -86,15 +86,15 @@ func (a allocation) splitsGPUs() bool {
 	return perTask && !strings.Contains(bind, "none") || strings.Contains(bind, "single:") || strings.Contains(bind, "per_task:")
 }
 
-// update tells the nodes what their steps need, and separates those that the job
+// update tells a component's nodes what their steps need, and separates those that it
 // has lost.
-func (a allocation) update(found []Host) (left []Host, lost []string) {
+func (a allocation) update(found []Host, component Component) (left []Host, lost []string) {
 	for _, h := range found {
-		if _, isLeft := a.nodes[h.Name]; h.Allocated && !isLeft {
+		if _, isLeft := a.nodes[h.Name]; component.holds(h) && h.Allocated && !isLeft {
 			lost = append(lost, h.Name)
 			continue
 		}
-		if h.Via == Srun {
+		if component.holds(h) && h.Via == Srun {
 			h.GPUs, h.GRES = a.resources(h.Name)
 			h.SplitGPUs = a.splitsGPUs()
 		}

@@ -26,7 +26,7 @@ func TestStepsAskForAllOfANodesGPUs(t *testing.T) {
 		a, ok := parseAllocation("7", "JobId=71 JobName=other\n NodeList=x\n TresPerJob=gres/gpu:9\n\n"+
 			"JobId=7 JobName=mine\n ReqNodeList=(null)\n NodeList=n[1-2]\n  Nodes=n[1-2] CPU_IDs=0-1 Mem=9 GRES="+c.held+"\n "+c.request+
 			"\n\nJobId=8 JobName=next\n TresPerTask=gres/gpu=9\n")
-		left, lost := a.update([]Host{{Name: "n2", Via: Srun, Allocated: true}, {Name: "n3", Via: Srun, Allocated: true}})
+		left, lost := a.update([]Host{{Name: "n2", Via: Srun, Allocated: true}, {Name: "n3", Via: Srun, Allocated: true}}, "")
 		if !ok || len(left) != 1 || strings.TrimSpace(fmt.Sprintln(left[0].GPUs, left[0].GRES)) != c.want || left[0].SplitGPUs != c.split || !slices.Equal(lost, []string{"n3"}) {
 			t.Errorf("%q on %q gave %+v and lost %v; want %q, %t", c.request, c.held, left, lost, c.want, c.split)
 		}

@@ -38,6 +38,8 @@ type Host struct {
 	Via      Via
 	// Allocated says that the host comes from Slurm's node list, and not from the user.
 	Allocated bool
+	// Component is the part of a heterogeneous job of Slurm's that the host belongs to.
+	Component Component
 	// GPUs and GRES are what a step on the host must ask for, since it cannot inherit them.
 	GPUs int
 	GRES string
@@ -62,21 +64,26 @@ type Options struct {
 // host with a slot for each CPU. Beside a hostfile, -H picks some of the file's hosts.
 func Find(ctx context.Context, o Options) ([]Host, error) {
 	found, err := find(ctx, o, os.Getenv, thisMachine())
-	id := os.Getenv("SLURM_JOB_ID")
-	if err != nil || id == "" || !slices.ContainsFunc(found, func(h Host) bool { return h.Allocated || h.Via == Srun }) {
+	if err != nil || os.Getenv("SLURM_JOB_ID") == "" {
 		return found, err
 	}
-	now, known := parseAllocation(id, askSlurm(ctx, "scontrol", "--details", "show", "job", id))
-	if !known {
-		o.Warn(fmt.Sprintf("scontrol does not describe job %s, so ranks may lack some of its GPUs", id))
-		return found, nil
-	}
-	found, lost := now.update(found)
-	if len(found) == 0 {
-		return nil, fmt.Errorf("job %s has lost all of its nodes", id)
-	}
-	for _, name := range lost {
-		o.Warn(fmt.Sprintf("going on without host %s, which the allocation has lost", name))
+	for _, component := range components(os.Getenv) {
+		id := os.Getenv(component.Variable("SLURM_JOB_ID"))
+		if !slices.ContainsFunc(found, component.holds) {
+			continue
+		}
+		now, known := parseAllocation(id, askSlurm(ctx, "scontrol", "--details", "show", "job", id))
+		if !known {
+			o.Warn(fmt.Sprintf("scontrol does not describe job %s, so ranks may lack some of its GPUs", id))
+			continue
+		}
+		var lost []string
+		if found, lost = now.update(found, component); len(found) == 0 {
+			return nil, fmt.Errorf("job %s has lost all of its nodes", id)
+		}
+		for _, name := range lost {
+			o.Warn(fmt.Sprintf("going on without host %s, which the allocation has lost", name))
+		}
 	}
 	return found, nil
 }
@@ -114,15 +121,19 @@ func find(ctx context.Context, o Options, getenv func(string) string, self ident
 // chooseVia uses srun even for the launcher's own node, so that its ranks get
 // all of the node's allocated CPUs and not just those of the launcher's step.
 func chooseVia(ctx context.Context, found, allocated []Host, customSSH bool, self identity) {
-	inAllocation := map[string]bool{}
-	for _, h := range allocated {
-		inAllocation[h.Name] = true
+	componentOf := map[string]Component{}
+	for _, h := range slices.Backward(allocated) {
+		componentOf[h.Name] = h.Component
 	}
 	var unknown []*Host
 	for i := range found {
 		h := &found[i]
+		component, inAllocation := componentOf[h.Name]
+		if !h.Allocated {
+			h.Component = component
+		}
 		switch {
-		case inAllocation[h.Name] && h.User == "" && !customSSH:
+		case inAllocation && h.User == "" && !customSSH:
 			h.Via = Srun
 		case h.User != "" && h.User != self.user:
 			h.Via = SSH

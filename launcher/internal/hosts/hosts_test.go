@@ -50,6 +50,10 @@ func TestSources(t *testing.T) {
 	file := hostfile(t, "p\np\nq\nspare slots=0\n")
 	slurm := environment{"SLURM_JOB_NODELIST": "n[01-03,7]", "SLURM_TASKS_PER_NODE": "2(x3),1", "SLURM_JOB_CPUS_PER_NODE": "8(x4)", "PBS_NODEFILE": file}
 	step := environment{"SLURM_JOB_NODELIST": "a,b", "SLURM_TASKS_PER_NODE": "1", "SLURM_JOB_CPUS_PER_NODE": "8,4"}
+	heterogeneous := environment{
+		"SLURM_JOB_NODELIST": "a", "SLURM_JOB_NODELIST_HET_GROUP_0": "a", "SLURM_TASKS_PER_NODE_HET_GROUP_0": "1",
+		"SLURM_JOB_NODELIST_HET_GROUP_1": "a,b", "SLURM_JOB_CPUS_PER_NODE_HET_GROUP_1": "4(x2)",
+	}
 	for _, c := range []struct {
 		options Options
 		env     environment
@@ -60,6 +64,8 @@ func TestSources(t *testing.T) {
 		{Options{}, environment{"PBS_NODEFILE": file}, "p*2 q*1", []Via{SSH, SSH}},
 		{Options{}, slurm, "n01*2 n02*2 n03*2 n7*1", []Via{Srun, Srun, Srun, Srun}},
 		{Options{}, step, "a*8 b*4", []Via{Srun, Srun}},
+		{Options{}, heterogeneous, "a*1 a*4 b*4", []Via{Srun, Srun, Srun}},
+		{Options{Lists: []string{"b"}}, heterogeneous, "b*1", []Via{Srun}},
 		{Options{CustomSSH: true}, step, "a*8 b*4", []Via{SSH, SSH}},
 		{Options{}, environment{"SLURM_NODELIST": "head"}, "head*1", []Via{Srun}},
 		{Options{File: file, Lists: []string{"spare:3,P"}}, nil, "spare*3 p*2", []Via{SSH, SSH}},

@@ -22,17 +22,24 @@ var srunOptions = []string{
 var (
 	// refusedGRES is how srun refuses a --gres.
 	refusedGRES = regexp.MustCompile(`Invalid generic resource`)
+	// componentSuffix marks a variable for one component of a heterogeneous job. srun reads both forms.
+	componentSuffix = regexp.MustCompile(`_(HET|PACK)_GROUP_\d+$`)
 	// srunChatter matches srun's lines, and srunTrouble those of them that still
 	// matter once its step has begun.
 	srunChatter = regexp.MustCompile(`^srun: `)
 	srunTrouble = regexp.MustCompile(`(?i)^srun: (error|fatal|warning)`)
 )
 
-// srunSettings are variables by which srun would label or divert the stream, or
-// choose other nodes.
+// oomKillStep overrides a cluster's OOMKillStep, under which one rank that runs out of memory
+// would take its agent and the node's other ranks with it. Slurm before 24.11 has no such
+// setting: it ignores the variable, but would refuse the option.
+const oomKillStep = "SLURM_OOM_KILL_STEP"
+
+// srunSettings are variables by which srun would label or divert the stream, choose
+// other nodes, or kill the step.
 var srunSettings = []string{
 	"SLURM_LABELIO", "SLURM_STDINMODE", "SLURM_STDOUTMODE", "SLURM_STDERRMODE",
-	"SRUN_INPUT", "SRUN_OUTPUT", "SRUN_ERROR", "SLURM_HOSTFILE", "SLURM_DISTRIBUTION",
+	"SRUN_INPUT", "SRUN_OUTPUT", "SRUN_ERROR", "SLURM_HOSTFILE", "SLURM_DISTRIBUTION", oomKillStep,
 }
 
 // taskSettings are variables by which srun would size the step for one of the job's
@@ -57,13 +64,19 @@ func srunCommand(h hosts.Host, agent []string, fallback bool) *exec.Cmd {
 	if gres != "" {
 		args = append(args, "--gres="+gres)
 	}
-	var env, restored []string
+	if h.Component != "" {
+		args = append(args, "--het-group="+string(h.Component))
+	}
+	env := []string{oomKillStep + "=0"}
+	var restored []string
 	for _, variable := range os.Environ() {
-		switch name, _, _ := strings.Cut(variable, "="); {
-		case slices.Contains(taskSettings, name):
-			restored = append(restored, variable)
-		case !slices.Contains(srunSettings, name):
+		name, value, _ := strings.Cut(variable, "=")
+		switch setting := componentSuffix.ReplaceAllString(name, ""); {
+		case slices.Contains(srunSettings, setting):
+		case !slices.Contains(taskSettings, setting):
 			env = append(env, variable)
+		case name == h.Component.Variable(setting):
+			restored = append(restored, setting+"="+value)
 		}
 	}
 	if restored != nil {
