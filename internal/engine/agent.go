@@ -6,7 +6,6 @@ import (
 	"os"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
@@ -165,6 +164,6 @@ func (a *Agent) everyHeartbeat(f func()) {
 func (a *Agent) countLease() {
 	// A ticker drops the ticks of a stall, so a job that is stopped keeps its lease.
 	if interval := int64(a.Welcome.Heartbeat); !a.leaving.Load() && a.leaseLeft.Add(-interval) <= -interval {
-		_ = syscall.Kill(os.Getpid(), syscall.SIGKILL)
+		process.Kill()
 	}
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/goexit"
+	"github.com/ftrun/ftrun/internal/process"
 )
 
 // Main is rank.Main.
@@ -55,7 +56,7 @@ func Run(ctx context.Context, crashes CrashErrors, fn func(*Handle) error, ended
 			case !a.OwnsProcess:
 				// For an in-process rank, the end of its goroutine is its crash.
 			case exited.IsCrash() && !a.Alone():
-				_ = syscall.Kill(os.Getpid(), syscall.SIGKILL)
+				process.Kill()
 			default:
 				a.send(control.FromRank{Abort: crashes.abortFor(exited)})
 				ended(!a.Alone(), exited)

@@ -59,26 +59,49 @@ func Connect() (net.Conn, error) {
 	}
 	// The rank's own children are no part of the job.
 	_, _ = os.Unsetenv(control.EnvDescriptor), os.Unsetenv(control.EnvStderr)
-	if fd, err := strconv.Atoi(number); err == nil && isSocketPair(fd) {
-		file := os.NewFile(uintptr(fd), "ftrun")
-		defer func() { _ = file.Close() }()
-		return net.FileConn(file)
+	_, marked := takeMark()
+	if marked && !expected {
+		number = strconv.Itoa(control.Descriptor)
 	}
-	conn, answered := askAgent(control.RequestJoin)
+	conn, answered, err := reachAgent(number)
 	switch {
 	case conn != nil:
 		if connected.Store(true); !expected {
 			copyCrashOutput()
 		}
-		return conn, nil
+	case err != nil:
 	case expected && answered:
-		return nil, errors.New("another program has already joined as this rank, which can join only once")
-	case expected:
-		return nil, fmt.Errorf("cannot reach ftrun on descriptor %s, which a wrapper must leave open", number)
-	case !answered:
+		err = errors.New("another program has already joined as this rank, which can join only once")
+	case answered:
+	case expected || marked:
+		err = fmt.Errorf("cannot reach ftrun on descriptor %s, which a wrapper must leave open", number)
+	default:
 		warnIfNotAlone()
 	}
-	return nil, nil
+	return conn, err
+}
+
+// reachAgent uses the descriptor with that number if it is still open.
+func reachAgent(number string) (conn net.Conn, answered bool, err error) {
+	if fd, err := strconv.Atoi(number); err == nil && isSocketPair(fd) {
+		file := os.NewFile(uintptr(fd), "ftrun")
+		defer func() { _ = file.Close() }()
+		conn, err = net.FileConn(file)
+		return conn, true, err
+	}
+	socket, answered := askAgent(control.RequestJoin)
+	if socket == nil {
+		return nil, answered, nil
+	}
+	return socket, true, nil
+}
+
+// Kill ends this process as a crash does.
+func Kill() {
+	_ = syscall.Kill(os.Getpid(), syscall.SIGKILL)
+	// The first process of a PID namespace is immune to its own signals.
+	const statusSignal = 128
+	os.Exit(statusSignal + int(syscall.SIGKILL))
 }
 
 // isSocketPair keeps a file of the program's own from being taken for the socket.

@@ -6,29 +6,45 @@ import (
 	"net"
 	"os"
 	"strconv"
+	"sync"
 	"syscall"
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
 )
 
+// takeMark returns the number of the agent that has marked this process, and keeps the mark
+// from the process's children.
+var takeMark = sync.OnceValues(func() (agentPID int, marked bool) {
+	defer control.Unmark()
+	return control.Marked()
+})
+
 // askAgent sends a request to the nearest agent above this process. It returns no
 // connection if there is no such agent, or if that answers with a refusal.
 func askAgent(request byte) (conn *net.UnixConn, answered bool) {
-	const deepest = 64
-	for pid, depth := os.Getppid(), 0; pid > 1 && depth < deepest; pid, depth = parent(pid), depth+1 {
-		if conn = dial(pid); conn == nil {
-			continue
-		}
-		message := []byte{request}
-		_, _ = conn.Write(message)
-		if n, _ := conn.Read(message); n == 0 {
-			_ = conn.Close()
-			return nil, true
-		}
-		return conn, true
+	if conn = findAgent(); conn == nil {
+		return nil, false
 	}
-	return nil, false
+	message := []byte{request}
+	_, _ = conn.Write(message)
+	if n, _ := conn.Read(message); n == 0 {
+		_ = conn.Close()
+		return nil, true
+	}
+	return conn, true
+}
+
+// findAgent also looks at the ancestors, since a program such as sudo may reset the mark.
+func findAgent() (conn *net.UnixConn) {
+	if pid, marked := takeMark(); marked {
+		conn = dial(pid)
+	}
+	const deepest = 64
+	for pid, depth := os.Getppid(), 0; conn == nil && pid > 1 && depth < deepest; pid, depth = parent(pid), depth+1 {
+		conn = dial(pid)
+	}
+	return conn
 }
 
 func dial(pid int) *net.UnixConn {
@@ -43,8 +59,9 @@ func dial(pid int) *net.UnixConn {
 	if err != nil {
 		return nil
 	}
-	// Anyone can listen at an abstract address.
-	if control.PeerPID(conn) != pid {
+	// Anyone can listen at an abstract address. Outside this PID namespace, only its user
+	// can vouch for a process.
+	if peer := control.Peer(conn); int(peer.Pid) != pid && (peer.Pid != 0 || int(peer.Uid) != os.Geteuid()) {
 		_ = conn.Close()
 		return nil
 	}

@@ -6,3 +6,6 @@ import "net"
 
 // askAgent finds no agent: only Linux has abstract addresses.
 func askAgent(byte) (conn *net.UnixConn, answered bool) { return nil, false }
+
+// takeMark finds no mark: only Linux has the limit that carries it.
+func takeMark() (agentPID int, marked bool) { return 0, false }

@@ -145,6 +145,16 @@ func (l *launch) read(name string) string {
 	return string(content)
 }
 
+// pids reads the file of "--pid-file pids".
+func (l *launch) pids() (pids []int) {
+	l.t.Helper()
+	for line := range strings.Lines(l.read("pids")) {
+		pid, _ := strconv.Atoi(strings.Fields(line)[2])
+		pids = append(pids, pid)
+	}
+	return pids
+}
+
 func (l *launch) report() (r report.Report) {
 	l.t.Helper()
 	if err := json.Unmarshal([]byte(l.read("report.json")), &r); err != nil {

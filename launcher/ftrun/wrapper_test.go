@@ -98,11 +98,7 @@ func TestFatalSignalsFromOutsideCostWorkpoolNothing(t *testing.T) {
 	// The last rank stops when it first holds the token, so the count cannot end early.
 	l := start(t, "-np", "7", "-v", "--hang-timeout", "off", "--kill", "6@token:STOP", "--pid-file", "pids", "--output-dir", "out", testjob.Build(t, "apps/workpool"))
 	l.awaitStderr("all ranks have joined", 1)
-	var pids []int
-	for line := range strings.Lines(l.read("pids")) {
-		pid, _ := strconv.Atoi(strings.Fields(line)[2])
-		pids = append(pids, pid)
-	}
+	pids := l.pids()
 	for rank, signal := range signals {
 		l.signal(pids[rank], signal)
 		l.awaitStderr(fmt.Sprintf("rank %d crashed: killed by %s;", rank, coordinator.SignalName(signal)), 1)

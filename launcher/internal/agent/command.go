@@ -216,6 +216,7 @@ func (c *command) start(number, local int, forker *proc.Forker) (started child, 
 	if err != nil {
 		return child{}, err
 	}
+	proc.Control(started.socket, proc.RecordSenders)
 	var stderr syscall.Stat_t
 	_ = syscall.Fstat(theirs[slices.Index(places, 2)], &stderr)
 	env := append(slices.Clip(c.env), "FTRUN_RANK="+strconv.Itoa(number), "FTRUN_LOCAL_RANK="+strconv.Itoa(local),

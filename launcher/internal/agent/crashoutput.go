@@ -23,7 +23,7 @@ const (
 )
 
 var heading = sync.OnceValue(func() *regexp.Regexp {
-	return regexp.MustCompile(`(?m)^panic: |(SIG[A-Z]+): [^\n]*\nPC=0x[0-9a-f]+ m=\d+ sigcode=(\d+)\s`)
+	return regexp.MustCompile(`(?m)^panic: |^fatal error: |(SIG[A-Z]+): [^\n]*\nPC=0x[0-9a-f]+ m=\d+ sigcode=(\d+)\s`)
 })
 
 // sentByKill holds the codes of kill and sigqueue, and of kill on macOS. A fault has
@@ -60,7 +60,7 @@ func (c *crashOutput) scan(data []byte) {
 	defer c.mu.Unlock()
 	seen, text := len(c.tail), append(c.tail, data...) //nolint:gocritic // The tail is replaced below.
 	c.tail = bytes.Clone(text[max(0, len(text)-headingBytes):])
-	if !bytes.Contains(text, []byte("sigcode=")) && !bytes.Contains(text, []byte("panic: ")) {
+	if !slices.ContainsFunc([]string{"sigcode=", "panic: ", "fatal error: "}, func(part string) bool { return bytes.Contains(text, []byte(part)) }) {
 		return
 	}
 	for _, match := range heading().FindAllSubmatchIndex(text, -1) {

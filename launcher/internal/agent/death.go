@@ -149,6 +149,8 @@ func (r *rank) programEnded() bool {
 		var status syscall.WaitStatus
 		if status, r.programKnown = r.program.ExitStatus(); r.programKnown {
 			r.record(status)
+			// Like a shell, the first process of a namespace can only stand for a signal by its status.
+			r.report.Wrapped = r.isInit
 		}
 	}
 	return r.programKnown
@@ -215,6 +217,9 @@ func (a *agent) readCrashOutput(r *rank) bool {
 		return false
 	}
 	switch signal, found := r.crash.verdict(); {
+	case !found && r.isInit && r.report.Status == statusRuntime && !r.released:
+		// The runtime cannot die of a signal there, so it exits without a word.
+		r.report.Signal, r.report.Status = syscall.SIGTERM, 0
 	case !found:
 	case signal != 0:
 		r.report.Signal, r.report.Status = signal, 0

@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -27,9 +28,13 @@ type rank struct {
 	// killGroup kills what is left of the group, if the agent had descriptors for that.
 	killGroup func()
 	// wrapped says that the program is another process. Then program is that
-	// process, unless its ID belongs to another PID namespace.
+	// process, unless the first one is no ancestor of it.
 	wrapped bool
 	program *proc.Handle
+	// sender is the first process that wrote to the socket, if the system tells.
+	sender int
+	// isInit says that the program is the first process of a PID namespace.
+	isInit bool
 	// input is the pipe of rank 0, or nil.
 	input os.FileInfo
 
@@ -58,6 +63,10 @@ type rank struct {
 }
 
 func (a *agent) listenTo(r *rank, socket *drainable) {
+	// A program in a container knows only its ID there.
+	if sender, _ := socket.read(proc.Sender); sender != 0 {
+		a.posted <- func() { r.sender = sender }
+	}
 	stream := wire.NewReader[control.FromRank](socket)
 	for {
 		message, err := stream.Read()
@@ -122,10 +131,11 @@ func (a *agent) welcome(r *rank, hello *control.Hello) {
 	case r.reaped:
 		return
 	}
-	r.welcomed, r.wrapped = true, hello.PID != r.pid
+	pid := cmp.Or(r.sender, hello.PID)
+	r.welcomed, r.wrapped, r.isInit = true, pid != r.pid, hello.PID == 1
 	r.heard(a.clock.Now())
-	if r.wrapped && proc.Descends(hello.PID, r.pid) {
-		r.program = proc.Open(hello.PID)
+	if r.wrapped && proc.Descends(pid, r.pid) {
+		r.program = proc.Open(pid)
 		go a.followProgram(r)
 	}
 	welcome := a.setup.Welcome

@@ -18,14 +18,17 @@ const rendezvousRetry = 10 * time.Millisecond
 func (a *agent) openRendezvous() {
 	listener, err := net.ListenUnix("unix", &net.UnixAddr{Name: control.Rendezvous(os.Getpid())})
 	if err != nil {
+		// Whoever has the address must not be taken for this agent.
+		control.Mark(0)
 		return
 	}
+	control.Mark(os.Getpid())
 	go func() {
 		for {
 			conn, err := listener.AcceptUnix()
 			if err != nil {
 				time.Sleep(rendezvousRetry)
-			} else if branch := proc.Branch(control.PeerPID(conn), os.Getpid()); branch != 0 {
+			} else if branch := proc.Branch(int(control.Peer(conn).Pid), os.Getpid()); branch != 0 {
 				go a.receive(conn, branch)
 			} else {
 				_ = conn.Close()
@@ -55,6 +58,7 @@ func (a *agent) admit(file *os.File, kind byte, branch int) {
 		return
 	case r == nil || r.welcomed || r.ended:
 	case kind == control.RequestJoin && !r.cameByRendezvous:
+		proc.Control(file, proc.RecordSenders)
 		_, _ = file.Write([]byte{kind})
 		_ = r.socket.file.Close()
 		r.socket, r.outbox = newDrainable(file), link.NewOutbox[control.ToRank](file)

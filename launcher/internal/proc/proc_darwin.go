@@ -44,6 +44,12 @@ func closeOnExec(open func() ([2]int, error)) (one, other int, err error) {
 	return ends[0], ends[1], err
 }
 
+// RecordSenders does nothing.
+func RecordSenders(uintptr) {}
+
+// Sender is zero. Without PID namespaces, a process can give its own ID.
+func Sender(int) (pid int, err error) { return 0, nil }
+
 const uptimeClock = unix.CLOCK_MONOTONIC
 
 // Stream is nil: another process's descriptors are out of reach.
@@ -58,6 +64,9 @@ func signalHandle(uintptr, syscall.Signal) {}
 
 // ExitStatus never knows how another parent's child ended.
 func (*Handle) ExitStatus() (status syscall.WaitStatus, known bool) { return 0, false }
+
+// Maps is nil: another process's memory is out of reach.
+func Maps(int) []byte { return nil }
 
 // Ignores reports whether a process would lose a signal.
 func Ignores(pid int, signal syscall.Signal) bool {

@@ -68,6 +68,28 @@ func SocketPair() (one, other int, err error) {
 	return ends[0], ends[1], err
 }
 
+// RecordSenders prepares a Unix socket for [Sender].
+func RecordSenders(socket uintptr) {
+	_ = unix.SetsockoptInt(int(socket), unix.SOL_SOCKET, unix.SO_PASSCRED, 1)
+}
+
+// Sender returns the process that wrote a socket's next byte, by its ID in this process's
+// PID namespace, or zero. It reads nothing.
+func Sender(socket int) (pid int, err error) {
+	ancillary := make([]byte, unix.CmsgSpace(unix.SizeofUcred))
+	_, size, _, _, err := unix.Recvmsg(socket, make([]byte, 1), ancillary, unix.MSG_PEEK)
+	if err != nil {
+		return 0, err
+	}
+	messages, _ := unix.ParseSocketControlMessage(ancillary[:size])
+	for _, message := range messages {
+		if sender, err := unix.ParseUnixCredentials(&message); err == nil {
+			pid = int(sender.Pid)
+		}
+	}
+	return pid, nil
+}
+
 const uptimeClock = unix.CLOCK_BOOTTIME
 
 // Stream describes the file behind a descriptor of a process, or is nil.
@@ -80,6 +102,12 @@ func Stream(pid, descriptor int) os.FileInfo {
 func StartedWith(pid int, variable string) bool {
 	env, _ := os.ReadFile(fmt.Sprintf("/proc/%d/environ", pid))
 	return bytes.Contains(append([]byte{0}, env...), []byte("\x00"+variable+"="))
+}
+
+// Maps returns the list of a process's memory, with a line for each file that it has mapped.
+func Maps(pid int) []byte {
+	maps, _ := os.ReadFile(fmt.Sprintf("/proc/%d/maps", pid))
+	return maps
 }
 
 // Ignores reports whether a process would lose a signal, which must be a classic one.
