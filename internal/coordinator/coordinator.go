@@ -19,6 +19,7 @@ package coordinator
 import (
 	"cmp"
 	"fmt"
+	"log/slog"
 	"slices"
 	"syscall"
 	"time"
@@ -66,8 +67,8 @@ type Coordinator struct {
 	hostSignals []*hostSignal
 	dump        *dump
 	// timeout is Never once it has struck.
-	timeout   time.Duration
-	suspended bool
+	timeout                time.Duration
+	suspended, warnedOfMPI bool
 }
 
 // New returns the coordinator of a job whose agents have yet to be set up.
@@ -167,6 +168,8 @@ func (c *Coordinator) hearAgent(h *Host, m Report) {
 		c.Job.LibraryLinked = true
 	case m.Unlinked:
 		h.unlinked = true
+	case m.MPI != "":
+		c.warnOfMPI(m.MPI)
 	case m.Signalled != 0:
 		c.hostSignalled(h, m.Signalled)
 	case h.signal.postpones(m):
@@ -178,6 +181,15 @@ func (c *Coordinator) hearAgent(h *Host, m Report) {
 		c.ending.leftovers = append(c.ending.leftovers, m.Killed...)
 	case m.Done:
 		h.State = HostDone
+	}
+}
+
+// warnOfMPI does not end the job, since independent copies may be what was meant.
+func (c *Coordinator) warnOfMPI(program string) {
+	if !c.warnedOfMPI && !c.Job.LibraryUsed {
+		c.warnedOfMPI = true
+		c.step.log(slog.LevelWarn, fmt.Sprintf("%s is built on MPI, which ftrun does not provide, so it runs as %d separate jobs of one rank each; for one job, use mpirun",
+			program, len(c.Job.Ranks)), slog.String("program", program))
 	}
 }
 

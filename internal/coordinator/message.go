@@ -39,8 +39,10 @@ type Report struct {
 	// Linked and Unlinked say whether the command line names a program that holds
 	// the library. One of them is sent if no rank says Hello soon.
 	Linked, Unlinked bool
-	Rank             *Relayed
-	Ended            *Ended
+	// MPI names a program of the ranks that seems to be built on MPI.
+	MPI   string
+	Rank  *Relayed
+	Ended *Ended
 	// Signalled is the first of [control.EndSignals] that the agent got. Its ranks run on
 	// until Stop brings SIGKILL, or the lease ends.
 	Signalled syscall.Signal

@@ -129,6 +129,7 @@ func (s *script) hostEvent(host int, verb string) Event {
 	event, known := map[string]Event{
 		"pings":             Heard{host, Report{Ping: &Ping{}}},
 		"finds-no-library":  Heard{host, Report{Unlinked: true}},
+		"finds-MPI":         Heard{host, Report{MPI: "solver"}},
 		"gets-SIGTERM":      Heard{host, Report{Signalled: unix.SIGTERM}},
 		"gets-SIGINT":       Heard{host, Report{Signalled: unix.SIGINT}},
 		"is-done":           Heard{host, Report{Done: true}},

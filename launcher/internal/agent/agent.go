@@ -90,6 +90,7 @@ type agent struct {
 	// crashed is what a rank that says Hello late has missed.
 	crashed []int
 	library libraryWatch
+	mpi     mpiWatch
 	records taskrecord.Segment
 
 	credit  [link.Streams]*semaphore.Weighted
@@ -244,6 +245,7 @@ func (a *agent) prepare(setup *link.Setup) {
 		a.refuse(refusal)
 		return
 	}
+	a.mpi.named = sync.OnceValue(func() string { return namedMPI(setup) })
 	a.openRendezvous()
 	a.forkers = newForkers(len(setup.Ranks))
 	a.unstarted = setup.Ranks

@@ -40,6 +40,7 @@ func (a *agent) watchRanks(now time.Duration) {
 		return
 	}
 	a.lookForLibrary(now)
+	a.watchForMPI(now)
 	var tree proc.Tree
 	for _, r := range a.ranks {
 		if r.reaped || r.ended || r.report.Evicted != 0 {

@@ -57,6 +57,13 @@ func (r *rank) inFilter(pid int, accept func(input os.FileInfo) bool) bool {
 func (a *agent) finish() {
 	a.finishing = true
 	a.sentinel.end()
+	looked := make(chan struct{})
+	go func(mayRunMPI bool) {
+		defer close(looked)
+		if mayRunMPI {
+			a.reportMPI(a.mpi.named())
+		}
+	}(a.mayRunMPI())
 	go func() {
 		if names := awaitLeftovers(a.sweepNow); names != nil {
 			a.report(coordinator.Report{Killed: names})
@@ -70,6 +77,10 @@ func (a *agent) finish() {
 			}
 		}
 		a.outputs.Wait()
+		select {
+		case <-looked:
+		case <-a.sweepNow:
+		}
 		// The agent stays until the launcher closes its input. Slurm resets a
 		// connection with unread input, and drops the output in it.
 		a.report(coordinator.Report{Done: true})

@@ -4,8 +4,6 @@ import (
 	"bytes"
 	"debug/buildinfo"
 	"os"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
@@ -13,12 +11,8 @@ import (
 	"github.com/ftrun/ftrun/launcher/internal/link"
 )
 
-const (
-	// lookAfter is long enough that a job of ordinary speed never pays for the look.
-	lookAfter       = 500 * time.Millisecond
-	mostWords       = 1000
-	mostScriptBytes = 64 << 10
-)
+// lookAfter is long enough that a job of ordinary speed never pays for the look.
+const lookAfter = 500 * time.Millisecond
 
 // libraryWatch is whether the job is known to use the library.
 type libraryWatch struct{ used, looked bool }
@@ -38,33 +32,13 @@ func (a *agent) lookForLibrary(now time.Duration) {
 // namesLibrary reports whether the command line, or a script that it names, names
 // a program that holds the library.
 func namesLibrary(setup *link.Setup) bool {
-	names := slices.Concat(setup.Args, words(strings.Join(setup.Args, " ")))
-	onCommandLine := len(names)
-	seen := map[string]bool{}
-	for i := 0; i < min(len(names), mostWords); i++ {
-		path, err := locate(setup, names[i])
-		if err != nil || seen[path] {
-			continue
-		}
-		seen[path] = true
-		info, err := os.Stat(path)
-		if err != nil || !info.Mode().IsRegular() {
-			continue
-		}
+	for path := range namedFiles(setup) {
 		if _, err := buildinfo.ReadFile(path); err == nil {
 			// The linker drops this name from a program that never calls the library.
 			if program, _ := os.ReadFile(path); bytes.Contains(program, []byte(control.EnvDescriptor)) {
 				return true
 			}
-		} else if i < onCommandLine && info.Size() <= mostScriptBytes {
-			if script, _ := os.ReadFile(path); bytes.HasPrefix(script, []byte("#!")) {
-				names = append(names, words(string(script))...)
-			}
 		}
 	}
 	return false
-}
-
-func words(code string) []string {
-	return strings.FieldsFunc(code, func(c rune) bool { return strings.ContainsRune(" \t\r\n\"'`;&|()<>=", c) })
 }
