@@ -3,6 +3,9 @@
 package main
 
 import (
+	"bytes"
+	"fmt"
+	"os"
 	"os/exec"
 	"slices"
 	"syscall"
@@ -58,6 +61,23 @@ func (l *launch) innermost() []int {
 		pids[rank] = below[len(below)-1].PID
 	}
 	return pids
+}
+
+func TestContainerIsEmptyBeforeItsRankIsDeclared(t *testing.T) {
+	t.Parallel()
+	needNamespaces(t)
+	// Once the program is killed, the container's first process would go on, and so would the orphan.
+	const script = `(setsid sleep 600 &); "$0" fail; sleep 600`
+	l := start(t, "-np", "2", "--grace", "0", "--kill", "1@0s", "--pid-file", "pids", "unshare", "-rpf", "--mount-proc", "sh", "-c", script, program(t, "saver"))
+	l.awaitStderr("rank 1 crashed", 1)
+	for _, pid := range l.processes() {
+		env, _ := os.ReadFile(fmt.Sprintf("/proc/%d/environ", pid))
+		if pid != l.pids()[1] && bytes.Contains(env, []byte("\x00FTRUN_RANK=1\x00")) {
+			l.fatalf("process %d outlived its rank", pid)
+		}
+	}
+	l.signal(l.Process.Pid, syscall.SIGTERM)
+	l.exits(143)
 }
 
 func TestBugInAContainerStaysABug(t *testing.T) {

@@ -150,7 +150,7 @@ func (r *rank) programEnded() bool {
 		if status, r.programKnown = r.program.ExitStatus(); r.programKnown {
 			r.record(status)
 			// Like a shell, the first process of a namespace can only stand for a signal by its status.
-			r.report.Wrapped = r.isInit
+			r.report.Wrapped = r.programIsInit()
 		}
 	}
 	return r.programKnown
@@ -217,7 +217,7 @@ func (a *agent) readCrashOutput(r *rank) bool {
 		return false
 	}
 	switch signal, found := r.crash.verdict(); {
-	case !found && r.isInit && r.report.Status == statusRuntime && !r.released:
+	case !found && r.programIsInit() && r.report.Status == statusRuntime && !r.released:
 		// The runtime cannot die of a signal there, so it exits without a word.
 		r.report.Signal, r.report.Status = syscall.SIGTERM, 0
 	case !found:
@@ -239,6 +239,16 @@ func (a *agent) clearOwn(r *rank, groups func() map[int][]int) bool {
 		}
 		return false
 	}
+	if r.init != 0 && proc.Alive(r.init) {
+		// The program's orphans cannot be told from the wrapper's children there. The kernel
+		// kills them all with this process, which ends last.
+		if inGrace {
+			return false
+		}
+		if _ = syscall.Kill(r.init, syscall.SIGKILL); !r.killingIsOverdue() {
+			return false
+		}
+	}
 	if r.groupGone {
 		return true
 	}
@@ -250,9 +260,6 @@ func (a *agent) clearOwn(r *rank, groups func() map[int][]int) bool {
 	if len(r.own) == 0 || inGrace {
 		return len(r.own) == 0
 	}
-	if r.killedAt.IsZero() {
-		r.killedAt = time.Now()
-	}
 	for _, pid := range r.own {
 		info, _ := proc.Inspect(pid)
 		r.report.Killed = addName(r.report.Killed, info.Name)
@@ -262,6 +269,14 @@ func (a *agent) clearOwn(r *rank, groups func() map[int][]int) bool {
 		r.signal(syscall.SIGKILL)
 	} else {
 		r.signalEach(r.own, syscall.SIGKILL)
+	}
+	return r.killingIsOverdue()
+}
+
+// killingIsOverdue counts from its first call.
+func (r *rank) killingIsOverdue() bool {
+	if r.killedAt.IsZero() {
+		r.killedAt = time.Now()
 	}
 	return time.Since(r.killedAt) >= stuckLimit
 }

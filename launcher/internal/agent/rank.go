@@ -33,8 +33,8 @@ type rank struct {
 	program *proc.Handle
 	// sender is the first process that wrote to the socket, if the system tells.
 	sender int
-	// isInit says that the program is the first process of a PID namespace.
-	isInit bool
+	// init is the first process of the program's PID namespace, if a wrapper has made one.
+	init int
 	// input is the pipe of rank 0, or nil.
 	input os.FileInfo
 
@@ -132,10 +132,12 @@ func (a *agent) welcome(r *rank, hello *control.Hello) {
 		return
 	}
 	pid := cmp.Or(r.sender, hello.PID)
-	r.welcomed, r.wrapped, r.isInit = true, pid != r.pid, hello.PID == 1
+	r.welcomed, r.wrapped = true, pid != r.pid
 	r.heard(a.clock.Now())
 	if r.wrapped && proc.Descends(pid, r.pid) {
-		r.program = proc.Open(pid)
+		if r.program = proc.Open(pid); pid != hello.PID {
+			r.init = proc.NamespaceInit(pid, r.pid)
+		}
 		go a.followProgram(r)
 	}
 	welcome := a.setup.Welcome
@@ -164,6 +166,9 @@ func (a *agent) relayHeartbeat(r *rank) {
 		r.heartbeat = nil
 	}
 }
+
+// programIsInit reports whether the program is immune to signals that it does not handle.
+func (r *rank) programIsInit() bool { return r.program != nil && r.program.PID == r.init }
 
 // signal reaches the whole group, and the program if it has left the group.
 func (r *rank) signal(signal syscall.Signal) {

@@ -65,6 +65,9 @@ func signalHandle(uintptr, syscall.Signal) {}
 // ExitStatus never knows how another parent's child ended.
 func (*Handle) ExitStatus() (status syscall.WaitStatus, known bool) { return 0, false }
 
+// NamespaceInit is zero: there are no PID namespaces.
+func NamespaceInit(int, int) int { return 0 }
+
 // Maps is nil: another process's memory is out of reach.
 func Maps(int) []byte { return nil }
 

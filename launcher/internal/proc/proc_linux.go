@@ -104,6 +104,22 @@ func StartedWith(pid int, variable string) bool {
 	return bytes.Contains(append([]byte{0}, env...), []byte("\x00"+variable+"="))
 }
 
+// NamespaceInit returns the first process of pid's PID namespace, if that is pid or lies
+// between it and ancestor. Otherwise it returns zero.
+func NamespaceInit(pid, ancestor int) int {
+	const deepest = 64
+	for depth := 0; depth < deepest && Descends(pid, ancestor); depth++ {
+		status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
+		_, rest, _ := bytes.Cut(status, []byte("\nNSpid:"))
+		if ids, _, _ := bytes.Cut(rest, []byte("\n")); bytes.HasSuffix(ids, []byte("\t1")) {
+			return pid
+		}
+		info, _ := Inspect(pid)
+		pid = info.Parent
+	}
+	return 0
+}
+
 // Maps returns the list of a process's memory, with a line for each file that it has mapped.
 func Maps(pid int) []byte {
 	maps, _ := os.ReadFile(fmt.Sprintf("/proc/%d/maps", pid))
