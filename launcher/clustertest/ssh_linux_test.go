@@ -137,3 +137,23 @@ func TestSignalsToEveryProcessOfTheLaunchersHost(t *testing.T) {
 		c.alpha.signal(syscall.SIGINT, ofJob)
 	})
 }
+
+// tmrsh stands in for PBS's pbs_tmrsh, which has no shell, and joins none of a task's streams to its own.
+const tmrsh = `#!/bin/bash
+host=$1; shift
+exec ssh -n "$host" "exec $(printf '%q ' "$@") >>pbs.out 2>&1"`
+
+func TestAgentsCallBackUnderPBS(t *testing.T) {
+	skipIfShort(t)
+	c := newSSHCluster(t, 3)
+	c.alpha.shell(`printf %s "$1" >pbs_tmrsh; chmod +x pbs_tmrsh`, tmrsh)
+	checkStandardStreams(t, c.prepare(c.ftrun("--ssh", "./pbs_tmrsh", "-H", "beta,gamma", "cat")))
+	wantParts(t, c.start("--ssh", "./pbs_tmrsh", "-H", "beta,nowhere", "true").finish(1).Stderr, "nowhere")
+	j := c.startRelay(3, "--ssh", "./pbs_tmrsh", "-H", "alpha,beta,gamma")
+	c.gamma.signal(syscall.SIGKILL, named("relay"))
+	j.awaitRelay(2)
+	j.stopRelay(2)
+	if left, _ := filepath.Glob(c.dir + "/.ftrun-*"); left != nil {
+		t.Errorf("%v is left", left)
+	}
+}

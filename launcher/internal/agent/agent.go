@@ -8,6 +8,7 @@
 package agent
 
 import (
+	"fmt"
 	"os"
 	"os/signal"
 	"runtime"
@@ -28,7 +29,8 @@ import (
 )
 
 const (
-	// Argument makes ftrun serve a launcher on its standard input and output.
+	// Argument makes ftrun serve a launcher on its standard input and output or, if a
+	// file follows it, through [remote.CallBack].
 	Argument      = "--internal-keeper"
 	agentArgument = "--internal-agent"
 )
@@ -40,6 +42,13 @@ const MinHangTimeout = 100 * time.Millisecond
 // returns the status to exit with.
 func Main(args []string) (status int, served bool) {
 	if len(args) == 1 && args[0] == Argument {
+		return runWatchdog(), true
+	}
+	if len(args) == 2 && args[0] == Argument {
+		if err := remote.CallBack(args[1]); err != nil {
+			fmt.Fprintln(os.Stderr, "ftrun: the agent cannot call the launcher back:", err)
+			return 1, true
+		}
 		return runWatchdog(), true
 	}
 	if len(args) == 1 && args[0] == agentArgument {

@@ -82,10 +82,16 @@ type plan struct {
 	stop syscall.Signal
 	// proxied says that other hosts' logins may pass through the same bastion.
 	proxied bool
+	// callsBack says that the command does not carry the agent's streams after all. Its last
+	// argument is then the file of a callback.
+	callsBack bool
 }
 
 func (s Starter) plan(ctx context.Context, h hosts.Host, ftrun string, args ...string) plan {
 	p := plan{stop: syscall.SIGTERM}
+	if h.Via == hosts.SSH {
+		p.stop = syscall.SIGKILL
+	}
 	agent := append([]string{"/bin/sh", "-c", execScript, ftrun}, args...)
 	switch {
 	case h.Via == hosts.Direct:
@@ -98,7 +104,7 @@ func (s Starter) plan(ctx context.Context, h hosts.Host, ftrun string, args ...s
 	case s.openSSH:
 		var options []string
 		options, p.proxied = s.proxyOptions(ctx, destination(h))
-		p.stop, p.outdated = syscall.SIGKILL, unknownOption
+		p.outdated = unknownOption
 		p.command = func(fallback bool) (*exec.Cmd, error) {
 			// Ours follow the user's options, because ssh keeps the first value that it sees.
 			words := slices.Concat(s.ssh, sshOptions, options)
@@ -107,8 +113,12 @@ func (s Starter) plan(ctx context.Context, h hosts.Host, ftrun string, args ...s
 			}
 			return loginCommand(words, h, agent)
 		}
+	case slices.Contains(callbackCommands, filepath.Base(s.ssh[0])):
+		p.callsBack = true
+		p.command = func(bool) (*exec.Cmd, error) {
+			return ignoringSignals(slices.Concat(s.ssh, []string{h.Name, ftrun}, args))
+		}
 	default:
-		p.stop = syscall.SIGKILL
 		p.command = func(bool) (*exec.Cmd, error) { return loginCommand(s.ssh, h, agent) }
 	}
 	p.attributes = detached(p.stop)

@@ -46,12 +46,22 @@ func startSession(p plan, fallback bool, say func(Line)) (*Session, error) {
 	for i := 0; i < len(reads) && err == nil; i++ {
 		reads[i], writes[i], err = os.Pipe()
 	}
+	command.Stdin, command.Stdout, command.Stderr = reads[0], writes[1], writes[2]
+	var call *callback
+	if err == nil && p.callsBack {
+		call, err = newCallback()
+	}
+	if call != nil {
+		command.Args, command.Stdin, command.Stdout = append(command.Args, call.path), nil, writes[2]
+		go call.serve(reads[0], writes[1])
+	} else {
+		defer func() { _, _ = reads[0].Close(), writes[1].Close() }()
+	}
 	if err == nil {
-		command.Stdin, command.Stdout, command.Stderr = reads[0], writes[1], writes[2]
 		err = command.Start()
 	}
-	_, _, _ = reads[0].Close(), writes[1].Close(), writes[2].Close()
-	if err != nil {
+	if _ = writes[2].Close(); err != nil {
+		call.withdraw()
 		_, _, _ = writes[0].Close(), reads[1].Close(), reads[2].Close()
 		return nil, err
 	}
@@ -63,6 +73,7 @@ func startSession(p plan, fallback bool, say func(Line)) (*Session, error) {
 	}()
 	go func() {
 		s.Err = command.Wait()
+		call.withdraw()
 		close(s.Ended)
 		stdout.commandEnded()
 		stderr.commandEnded()
