@@ -32,3 +32,19 @@ func TestAfterCtrlZRanksWaitForAFreshRenewal(t *testing.T) {
 		t.Error("the launcher's own host waits for a lease")
 	}
 }
+
+func TestPatientLeaseStopsTheRanksUntilAFreshAnswer(t *testing.T) {
+	at := func(seconds time.Duration) Ping { return Ping{seconds * time.Second, seconds * time.Second} }
+	l := AgentLease{Length: 8 * time.Second, Patient: true}
+	for second := range time.Duration(100) {
+		if l.Tick(at(second)); l.MustStop(at(second)) != (second >= 6) || l.Left(at(second)) <= 0 {
+			t.Fatalf("after %d s of silence: %+v", second, l)
+		}
+	}
+	if l.Renew(at(98)); !l.MustStop(at(100)) {
+		t.Error("an answer that had waited in the connection let the ranks run")
+	}
+	if l.Renew(at(100)); l.MustStop(at(100)) {
+		t.Error("a fresh answer left the ranks stopped")
+	}
+}
