@@ -34,11 +34,11 @@ func TestAfterCtrlZRanksWaitForAFreshRenewal(t *testing.T) {
 }
 
 func TestPatientLeaseStopsTheRanksUntilAFreshAnswer(t *testing.T) {
-	at := func(seconds time.Duration) Ping { return Ping{seconds * time.Second, seconds * time.Second} }
-	l := AgentLease{Length: 8 * time.Second, Patient: true}
-	for second := range time.Duration(100) {
-		if l.Tick(at(second)); l.MustStop(at(second)) != (second >= 6) || l.Left(at(second)) <= 0 {
-			t.Fatalf("after %d s of silence: %+v", second, l)
+	at := func(seconds int) Ping { return Ping{time.Duration(seconds) * second, time.Duration(seconds) * second} }
+	l := AgentLease{Length: 8 * second, Patient: true}
+	for silence := range 100 {
+		if l.Tick(at(silence)); l.MustStop(at(silence)) != (silence >= 6) || l.Left(at(silence)) <= 0 {
+			t.Fatalf("after %d s of silence: %+v", silence, l)
 		}
 	}
 	if l.Renew(at(98)); !l.MustStop(at(100)) {
