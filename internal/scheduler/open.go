@@ -157,7 +157,7 @@ func (o *opening) checkUnshared(path string, j *journal) error {
 // file is ftrun's, which one record shows.
 func (o *opening) load(j *journal, use func(record)) (scanResult, error) {
 	enough := errors.New("the file is a log")
-	s, err := scan(j.file, o.plan.Inputs, func(r record) error {
+	s, err := scan(j.file, func(r record) error {
 		if o.fresh {
 			return enough
 		}

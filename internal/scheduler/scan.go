@@ -33,9 +33,8 @@ type scanResult struct {
 func (s scanResult) empty() bool { return s.sound == 0 && s.damaged == nil && s.torn == 0 }
 
 // scan reads a file, changes nothing, and passes each sound record to accept. A file
-// without any is errNoLog, unless it is plainly what became of a first record, whose
-// digest would have been inputs.
-func scan(file fsys.File, inputs string, accept func(record) error) (scanResult, error) {
+// without any is errNoLog, unless it is plainly what became of a first record.
+func scan(file fsys.File, accept func(record) error) (scanResult, error) {
 	info, err := file.Stat()
 	if err != nil {
 		return scanResult{}, err
@@ -74,7 +73,7 @@ func scan(file fsys.File, inputs string, accept func(record) error) (scanResult,
 			}
 			if len(bytes.Trim(text, "\x00")) > 0 {
 				foreign++
-				recognised = recognised || isDamagedRecord(text, inputs)
+				recognised = recognised || isDamagedRecord(text)
 			}
 			if r.Checksum != "" && len(r.Inputs) == digestLength {
 				version = max(version, r.Version)
@@ -141,9 +140,11 @@ func isTorn(part []byte) bool {
 	return !bytes.Contains(text, []byte("\n")) && startsLikeRecord(text) && !json.Valid(text)
 }
 
+var inputsDigest = regexp.MustCompile(fmt.Sprintf(`,"inputs":"[0-9a-f]{%d}"`, digestLength))
+
 // isDamagedRecord looks for two marks, of which one wrong byte leaves one.
-func isDamagedRecord(text []byte, inputs string) bool {
-	return bytes.Contains(text, []byte(`,"inputs":"`+inputs+`"`)) ||
+func isDamagedRecord(text []byte) bool {
+	return inputsDigest.Match(text) ||
 		bytes.Contains(text, []byte(checksumKey)) && bytes.Contains(text, []byte(`,"attempts":`)) && startsLikeRecord(text)
 }
 
