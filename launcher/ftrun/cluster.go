@@ -46,6 +46,7 @@ func readHosts(c *cli.Context, config *job.Config) error {
 	if config.Bind = bind == "core"; !config.Bind && bind != "none" {
 		return fmt.Errorf("--bind-to takes core or none, not %q", c.String("bind-to"))
 	}
+	config.SplitCores, config.SplitGPUs = c.Bool("split-cores"), c.Bool("split-gpus")
 	if config.Starter, err = remote.NewStarter(c.String("ssh")); err != nil {
 		return err
 	}

@@ -26,6 +26,8 @@ func flags() []cli.Flag {
 		text("connect", "lazy"),
 		text("ports", ""),
 		text("bind-to", "none"),
+		toggle("split-cores"),
+		toggle("split-gpus"),
 		toggle("skip-unreachable"),
 		toggle("oversubscribe"),
 		toggle("allow-run-as-root"),
@@ -88,6 +90,8 @@ Hosts:
   -ppn N                ranks on each host
   --map-by slot|node    fill each host in turn (default), or deal ranks out
   --bind-to core|none   keep each rank on its share of the cores (default none)
+  --split-cores         set OMP_NUM_THREADS to the size of each rank's share
+  --split-gpus          show each rank only GPUs of its own
   --skip-unreachable    start without the hosts that cannot be reached
   --ssh COMMAND         what to run in place of ssh
   --net CIDR|INTERFACE  the network that ranks use between hosts

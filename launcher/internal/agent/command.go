@@ -66,11 +66,11 @@ func newCommand(setup *link.Setup) (*command, *link.Refusal) {
 	if err != nil {
 		return nil, refusal(coordinator.StatusFailed, err)
 	}
-	return &command{
+	c := &command{
 		setup:   setup,
 		program: program,
 		null:    null,
-		shares:  shares{Share: setup.Share, ranks: local, procs: hostProcs, cores: allowedCores(), given: setup.Env},
+		shares:  shares{Share: setup.Share, ranks: local, procs: hostProcs(), cores: allowedCores(), given: setup.Env},
 		files:   inheritedFiles(control.Descriptor),
 		env: lastOfEach(slices.Concat(os.Environ(), []string{"PWD=" + setup.Dir}, setup.Env, []string{
 			"FTRUN_SIZE=" + strconv.Itoa(setup.Welcome.Size),
@@ -78,7 +78,11 @@ func newCommand(setup *link.Setup) (*command, *link.Refusal) {
 			control.EnvDescriptor + "=" + strconv.Itoa(control.Descriptor),
 		}), "FTRUN_RANK", "FTRUN_LOCAL_RANK", control.EnvStderr),
 		hasOptionalFiles: limit >= uint64((filesPerRank+optionalFiles)*local+spareFiles),
-	}, nil
+	}
+	if c.shares.gpus, err = gpusToSplit(setup.Share.GPUs, local, c.env, setup.Env); err != nil {
+		return nil, refusal(coordinator.StatusUsage, fmt.Errorf("--split-gpus: %w", err))
+	}
+	return c, nil
 }
 
 // inheritedFiles returns a child's descriptors up to last, with those below

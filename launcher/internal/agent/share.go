@@ -1,7 +1,6 @@
 package agent
 
 import (
-	"os"
 	"runtime"
 	"slices"
 	"strconv"
@@ -18,12 +17,13 @@ const leastProcs = 2
 // and the threads of a second processor only add to that.
 const crowd = 128
 
-// hostProcs is what the Go runtime makes of this host, a container's CPU quota
-// included. It is read before the agent sizes its own runtime.
-var hostProcs = runtime.GOMAXPROCS(0)
-
-// gpuVariables are those in which Slurm lists a task's GPUs.
-var gpuVariables = []string{"CUDA_VISIBLE_DEVICES", "ROCR_VISIBLE_DEVICES", "GPU_DEVICE_ORDINAL", "ZE_AFFINITY_MASK"}
+// hostProcs returns what the Go runtime makes of this host, a container's CPU quota
+// included, and whatever $GOMAXPROCS says.
+func hostProcs() int {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
+	runtime.SetDefaultGOMAXPROCS()
+	return runtime.GOMAXPROCS(0)
+}
 
 // shares divides the host among its ranks.
 type shares struct {
@@ -33,6 +33,7 @@ type shares struct {
 	cores [][]int
 	// given holds the variables of -x.
 	given []string
+	gpus  []gpuList
 }
 
 // cpus splits a core between ranks only if there are too few cores.
@@ -50,17 +51,19 @@ func (s shares) environment(local int, env []string) []string {
 		names[i] = strconv.Itoa(cpu)
 	}
 	added := []string{"FTRUN_CPUS=" + strings.Join(names, ",")}
+	usable := min(len(cpus), (s.procs+s.ranks-1)/s.ranks)
 	if !slices.ContainsFunc(env, sets("GOMAXPROCS")) || slices.Contains(env, "GOMAXPROCS=") {
-		procs := min(len(cpus), (s.procs+s.ranks-1)/s.ranks)
+		procs := usable
 		if s.ranks <= crowd*s.procs {
 			procs = max(procs, leastProcs)
 		}
 		added = append(added, "GOMAXPROCS="+strconv.Itoa(procs))
 	}
-	for _, name := range gpuVariables {
-		if all := os.Getenv(name); s.SplitGPUs && all != "" && !slices.ContainsFunc(s.given, sets(name)) {
-			added = append(added, name+"="+strings.Join(part(strings.Split(all, ","), local, s.ranks), ","))
-		}
+	if s.SplitCores && !slices.ContainsFunc(s.given, sets("OMP_NUM_THREADS")) {
+		added = append(added, "OMP_NUM_THREADS="+strconv.Itoa(usable))
+	}
+	for _, list := range s.gpus {
+		added = append(added, list.variable+"="+strings.Join(part(list.gpus, local, s.ranks), ","))
 	}
 	return lastOfEach(slices.Concat(env, added))
 }

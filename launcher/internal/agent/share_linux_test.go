@@ -42,9 +42,8 @@ func TestSharesKeepCoresAndSocketsWhole(t *testing.T) {
 }
 
 func TestARanksEnvironment(t *testing.T) {
-	t.Setenv("CUDA_VISIBLE_DEVICES", "4,5,6,7")
 	const all = "CUDA_VISIBLE_DEVICES=4,5,6,7"
-	split := link.Share{SplitGPUs: true}
+	gpus, split := []gpuList{{"CUDA_VISIBLE_DEVICES", parseGPUs("4,5,6,7")}}, link.Share{SplitCores: true}
 	for _, c := range []struct {
 		shares    shares
 		env, want []string
@@ -54,9 +53,12 @@ func TestARanksEnvironment(t *testing.T) {
 		{shares{ranks: 64, procs: 8}, nil, []string{"GOMAXPROCS=2"}},
 		{shares{ranks: 2048, procs: 8}, nil, []string{"GOMAXPROCS=1"}},
 		{shares{ranks: 2, procs: 8}, []string{"GOMAXPROCS=1"}, []string{"GOMAXPROCS=1"}},
-		{shares{ranks: 2, Share: split}, []string{all}, []string{"CUDA_VISIBLE_DEVICES=6,7"}},
-		{shares{ranks: 8, Share: split}, []string{all}, []string{"CUDA_VISIBLE_DEVICES=4"}},
-		{shares{ranks: 2, Share: split, given: []string{all}}, []string{all}, []string{all}},
+		{shares{ranks: 2, gpus: gpus}, []string{all}, []string{"CUDA_VISIBLE_DEVICES=6,7"}},
+		{shares{ranks: 8, gpus: gpus}, []string{all}, []string{"CUDA_VISIBLE_DEVICES=4"}},
+		{shares{ranks: 2, procs: 8, Share: split}, []string{"OMP_NUM_THREADS=8"}, []string{"OMP_NUM_THREADS=4"}},
+		{shares{ranks: 2, procs: 4, Share: split}, nil, []string{"OMP_NUM_THREADS=2"}},
+		{shares{ranks: 64, procs: 8, Share: split}, nil, []string{"OMP_NUM_THREADS=1"}},
+		{shares{ranks: 2, procs: 8, Share: split, given: []string{"OMP_NUM_THREADS=7"}}, []string{"OMP_NUM_THREADS=7"}, []string{"OMP_NUM_THREADS=7"}},
 	} {
 		c.shares.cores = twoSockets()
 		got := c.shares.environment(1, c.env)
@@ -64,6 +66,27 @@ func TestARanksEnvironment(t *testing.T) {
 			if !slices.Contains(got, want) {
 				t.Errorf("%+v gave %q, want %s", c.shares, got, want)
 			}
+		}
+	}
+}
+
+func TestWhichGPUsAreSplit(t *testing.T) {
+	const cuda, rocm = "CUDA_VISIBLE_DEVICES=", "ROCR_VISIBLE_DEVICES="
+	for _, c := range []struct {
+		how        link.GPUShare
+		env, given []string
+		want       string
+	}{
+		{link.AllGPUs, []string{cuda + "0,1"}, nil, "[] <nil>"},
+		{link.SchedulersGPUs, []string{cuda + "3"}, nil, "[{CUDA_VISIBLE_DEVICES [3]}] <nil>"},
+		{link.SchedulersGPUs, []string{cuda + "0,1", rocm}, []string{cuda + "0,1"}, "[] <nil>"},
+		{link.OwnGPUs, []string{cuda + "2, GPU-a1"}, []string{cuda + "2, GPU-a1"}, "[{CUDA_VISIBLE_DEVICES [2 GPU-a1]}] <nil>"},
+		{link.OwnGPUs, []string{cuda, rocm + "0,1,2"}, nil, "[{ROCR_VISIBLE_DEVICES [0 1 2]}] <nil>"},
+		{link.OwnGPUs, []string{cuda + "0,-1,1"}, nil, "[] 2 ranks need a GPU each, but there is only CUDA_VISIBLE_DEVICES=0; use -ppn 1"},
+		{link.OwnGPUs, []string{cuda + "NoDevFiles"}, nil, "[] there is no GPU in CUDA_VISIBLE_DEVICES"},
+	} {
+		if lists, err := gpusToSplit(c.how, 2, c.env, c.given); fmt.Sprint(lists, " ", err) != c.want {
+			t.Errorf("%+v gave %v and %v", c, lists, err)
 		}
 	}
 }

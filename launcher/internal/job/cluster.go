@@ -22,6 +22,8 @@ type Cluster struct {
 	Ports [2]uint16
 	// Bind keeps each rank on its share of its host's cores.
 	Bind bool
+	// SplitCores and SplitGPUs tell each rank its share in the variables that libraries read.
+	SplitCores, SplitGPUs bool
 
 	// logins holds the logins that have begun.
 	logins map[hosts.Host]*remote.Login

@@ -62,9 +62,14 @@ func (all *agents) setupFor(h *host, welcome control.Welcome, kills []kill.Order
 		welcome.LocalCores = h.machine.CPUs
 	}
 	setup := &link.Setup{
-		Share: link.Share{Bind: c.Bind, SplitGPUs: h.SplitGPUs},
+		Share: link.Share{Bind: c.Bind, SplitCores: c.SplitCores},
 		Args:  c.Args, Env: append(h.JobEnvironment(), c.Env...), Path: c.Path, Dir: c.Dir, LaunchDir: c.LaunchDir,
 		Welcome: welcome, HangTimeout: c.HangTimeout, Options: c.Options,
+	}
+	if c.SplitGPUs {
+		setup.Share.GPUs = link.OwnGPUs
+	} else if h.SplitGPUs {
+		setup.Share.GPUs = link.SchedulersGPUs
 	}
 	if h.view.Remote {
 		setup.Lease = all.coordinator.Job.Lease()

@@ -150,6 +150,19 @@ type Credit struct {
 type Share struct {
 	// Bind keeps each rank on its own CPUs.
 	Bind bool
-	// SplitGPUs shows each rank only its own GPUs.
-	SplitGPUs bool
+	// SplitCores tells each rank the number of its CPUs in OMP_NUM_THREADS.
+	SplitCores bool
+	GPUs       GPUShare
 }
+
+// A GPUShare says which of a host's GPUs a rank sees.
+type GPUShare int
+
+const (
+	// AllGPUs leaves the ranks' environment alone.
+	AllGPUs GPUShare = iota
+	// SchedulersGPUs divides those that the scheduler has listed, however few.
+	SchedulersGPUs
+	// OwnGPUs gives each rank some of its own, or refuses the job.
+	OwnGPUs
+)
