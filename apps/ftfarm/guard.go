@@ -46,7 +46,8 @@ const guardScript = `(
 	read -r line <&4 && exec "$program" ` + guardArgument + ` "$mark" <&4
 ); :`
 
-func startGuard(mark string) (*guard, error) {
+// startGuard calls interrupted whenever the guard gets SIGINT.
+func startGuard(mark string, interrupted func()) (*guard, error) {
 	self, err := os.Executable()
 	if err != nil {
 		return nil, err
@@ -76,13 +77,16 @@ func startGuard(mark string) (*guard, error) {
 	if err != nil {
 		return nil, err
 	}
-	go g.listen(reports)
+	go g.listen(reports, interrupted)
 	_, err = starter.Wait()
 	return g, err
 }
 
-func (g *guard) listen(reports io.Reader) {
+func (g *guard) listen(reports io.Reader, interrupted func()) {
 	for lines := bufio.NewScanner(reports); lines.Scan(); {
+		if lines.Text() == "SIGINT" {
+			interrupted()
+		}
 		g.mu.Lock()
 		g.signalled[lines.Text()] = time.Now()
 		g.mu.Unlock()

@@ -124,3 +124,9 @@ func TestStoredLogsResumeAfterAnEdit(t *testing.T) {
 		})
 	}
 }
+
+func TestStoredKeysMatchWhatJSONCannotHold(t *testing.T) {
+	d := newWorkDir(t, "echo caf\xe8", "echo a", "echo a", "echo caf\xe9", "echo a")
+	d.copyStored("keyed-v2.log", "log")
+	d.wantStdout(d.run("ftrun -np 2 ftfarm -k --log log --resume commands", 0, "resuming with 3 of 5 done"), "caf\xe8\na\n")
+}

@@ -63,11 +63,11 @@ func newRunner(in input, o *options, slot int) (r *runner, err error) {
 	if r.null, err = os.Open(os.DevNull); err != nil {
 		return nil, err
 	}
-	if r.guard, err = startGuard(r.mark); err != nil {
-		return nil, fmt.Errorf("cannot start the guard of the commands: %w", err)
+	if r.signals, err = newForwarder(r.mark); err != nil {
+		return nil, err
 	}
+	r.guard = r.signals.guard
 	adoptOrphans()
-	r.signals = newForwarder(r.guard)
 	return r, nil
 }
 
@@ -203,7 +203,7 @@ func (r *runner) follow(pid int) (status syscall.WaitStatus, err error) {
 func (r *runner) awaitRest(processes processSet, status syscall.WaitStatus, took time.Duration) (left bool) {
 	// A batch scheduler that signals every process may reach the command before its rank.
 	// The wait for that costs a command that ends in the usual way a hundredth of its time.
-	if signal := status.Signal(); signal == syscall.SIGTERM || signal == syscall.SIGINT {
+	if slices.Contains(stopSignals, os.Signal(status.Signal())) {
 		r.relay.copyFor(signalSpread)
 	} else if wait := min(took/100, signalSpread); wait >= time.Millisecond {
 		r.relay.copyFor(wait)

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"os/exec"
 	"path/filepath"
 	"strings"
@@ -81,6 +82,23 @@ func TestControlCharactersAreNeverPrinted(t *testing.T) {
 func TestEachCommandKnowsItsSlot(t *testing.T) {
 	d := newWorkDir(t, numbered(3, "touch %d; "+until("test -e 0 -a -e 1 -a -e 2")+"echo $PARALLEL_JOBSLOT $SLOT")...)
 	d.wantStdout(d.run("PARALLEL_JOBSLOT=9 ftrun -np 3 ftfarm --process-slot-var SLOT commands | sort", 0), "1 0\n2 1\n3 2\n")
+}
+
+func TestEachCommandGetsItsShareOnRequest(t *testing.T) {
+	d := newWorkDir(t, numbered(2, "touch %d; "+until("test -e 0 -a -e 1")+"echo $CUDA_VISIBLE_DEVICES $OMP_NUM_THREADS $FTRUN_CPUS")...)
+	d.write("nvidia-smi", "#!/bin/sh\nprintf '%s\\n' 0 1 2 3\n")
+	const ftrun = "chmod +x nvidia-smi; unset CUDA_VISIBLE_DEVICES ROCR_VISIBLE_DEVICES; PATH=$PWD:$PATH; OMP_NUM_THREADS=999 ftrun -np "
+	shares := d.run(ftrun+"2 --split-cores --split-gpus ftfarm commands | sort", 0).Stdout
+	for i, want := range []string{"0,1", "2,3"} {
+		var gpus, cpus string
+		var threads int
+		if _, err := fmt.Sscan(strings.Split(shares, "\n")[i], &gpus, &threads, &cpus); err != nil || gpus != want || threads < 1 || threads > 1+strings.Count(cpus, ",") {
+			t.Errorf("got %q: %v", shares, err)
+		}
+	}
+	d.run(ftrun+"5 --split-gpus ftfarm commands", 2, "5 ranks need a GPU each", "use -ppn 4")
+	d.write("nvidia-smi", "#!/bin/sh\necho No devices were found; exit 6\n")
+	d.run(ftrun+"1 --split-gpus ftfarm commands", 2, "No devices were found", "list them in one of CUDA_VISIBLE_DEVICES")
 }
 
 func TestResultsAreLiveAndSurviveEdits(t *testing.T) {

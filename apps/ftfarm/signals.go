@@ -2,8 +2,10 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"os"
 	"os/signal"
+	"slices"
 	"sync"
 	"syscall"
 	"time"
@@ -13,8 +15,8 @@ import (
 
 // A forwarder passes a rank's signals on to its command.
 //
-// SIGTERM and SIGINT stop the rank. It waits until all of its command's processes have
-// ended, and then dies of the signal without reporting the command. So whatever status
+// SIGTERM, SIGINT and SIGHUP stop the rank. It waits until all of its command's processes
+// have ended, and then dies of the signal without reporting the command. So whatever status
 // that gives, it has not succeeded, and runs again in this job or when the job resumes.
 type forwarder struct {
 	guard *guard
@@ -29,26 +31,43 @@ type forwarder struct {
 	stopping  syscall.Signal
 }
 
-func newForwarder(g *guard) *forwarder {
-	f := &forwarder{guard: g, stop: make(chan os.Signal, 1)}
-	signals := make(chan os.Signal, 16)
-	signal.Notify(signals, syscall.SIGUSR1, syscall.SIGUSR2)
-	for _, s := range []os.Signal{syscall.SIGTERM, syscall.SIGINT} {
-		if !signal.Ignored(s) {
-			signal.Notify(signals, s)
-			signal.Notify(f.stop, s)
+var stopSignals = []os.Signal{syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP}
+
+func newForwarder(mark string) (f *forwarder, err error) {
+	f = &forwarder{stop: make(chan os.Signal, 1)}
+	caught := slices.DeleteFunc(slices.Clone(stopSignals), signal.Ignored)
+	interrupted := func() {}
+	if signal.Ignored(syscall.SIGINT) {
+		// Under LSF the rank ignores the SIGINT that every process gets, and SIGTERM comes
+		// later. A command may catch the first and exit with 0, so the guard listens for it.
+		signal.Notify(make(chan os.Signal, 1), syscall.SIGINT)
+		defer signal.Ignore(syscall.SIGINT)
+		interrupted = func() {
+			select {
+			case f.stop <- syscall.SIGTERM:
+			default:
+			}
 		}
+	}
+	if f.guard, err = startGuard(mark, interrupted); err != nil {
+		return nil, fmt.Errorf("cannot start the guard of the commands: %w", err)
+	}
+	signals := make(chan os.Signal, 16)
+	signal.Notify(signals, syscall.SIGUSR1, syscall.SIGUSR2, syscall.SIGXCPU)
+	for _, s := range caught {
+		signal.Notify(signals, s)
+		signal.Notify(f.stop, s)
 	}
 	go func() {
 		for s := range signals {
 			f.forward(s.(syscall.Signal))
 		}
 	}()
-	return f
+	return f, nil
 }
 
 func (f *forwarder) forward(s syscall.Signal) {
-	stops := s == syscall.SIGTERM || s == syscall.SIGINT
+	stops := slices.Contains(stopSignals, os.Signal(s))
 	f.mu.Lock()
 	ctx, again := f.ctx, stops && f.stopping == s
 	if stops && f.stopping == 0 {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"os/exec"
 	"strings"
 	"testing"
 
@@ -10,7 +11,7 @@ import (
 // worker notes the signals that it gets. On TERM or INT it waits until the test lets it save,
 // and then claims success.
 const worker = `
-for s in USR1 USR2; do trap "echo $s >>got" $s; done
+for s in USR1 USR2 XCPU; do trap "echo $s >>got" $s; done
 for s in TERM INT; do trap "echo $s >>got; stop=1" $s; done
 echo before; touch began
 until [ "$stop" -o -e done ]; do sleep 0.02; done 2>/dev/null
@@ -42,6 +43,18 @@ func TestAStopGivesCommandsTheGraceAndNoSuccess(t *testing.T) {
 	}
 }
 
+func TestACommandThatCatchesLSFsInterruptHasNotSucceeded(t *testing.T) {
+	if _, err := exec.LookPath("perl"); err != nil {
+		t.Skip("only a program can catch a signal that it was started to ignore, and there is no perl")
+	}
+	d := newWorkDir(t, `exec perl -e '$SIG{INT} = sub { select(undef, undef, undef, 0.1); print "saved\n"; exit 0 }; open(F, ">began"); sleep 999'`, "touch second")
+	result := d.run(below+"LSB_JOBID=1 LSB_MCPU_HOSTS='localhost 1' perl -e '$SIG{INT} = DEFAULT; exec @ARGV' ftrun -np 1 ftfarm --log log commands & "+
+		until("test -e began")+"kill -INT $(below $!); wait $!; status=$?; ls; exit $status", 130)
+	if d.wantStdout(result, "saved\nbegan\ncommands\nlog\n"); d.read("log") != "" {
+		t.Error(d.read("log"))
+	}
+}
+
 func TestOutputOutlivesTheGrace(t *testing.T) {
 	testjob.SkipSlow(t)
 	d := newWorkDir(t, "sh worker", "echo ended", "touch third; sleep 999")
@@ -62,8 +75,8 @@ func TestWarningsReachOnlyThoseWhoCatchThem(t *testing.T) {
 	d := newWorkDir(t, "sh worker | cat; echo end")
 	d.write("worker", worker)
 	result := d.run("ftrun -np 2 ftfarm commands & "+until("test -e began")+"kill -USR1 $!; "+until("grep -qs USR1 got")+
-		"kill -USR2 $!; "+until("grep -q USR2 got")+"touch done; wait $!", 0)
-	if d.wantStdout(result, "before\nafter\nend\n"); d.read("got") != "USR1\nUSR2\n" {
+		"kill -USR2 $!; "+until("grep -q USR2 got")+"kill -XCPU $!; "+until("grep -q XCPU got")+"touch done; wait $!", 0)
+	if d.wantStdout(result, "before\nafter\nend\n"); d.read("got") != "USR1\nUSR2\nXCPU\n" {
 		t.Error(d.read("got"))
 	}
 }

@@ -221,6 +221,8 @@ func TestBadMapsAreRefused(t *testing.T) {
 	for want, spoil := range map[string]func(j *job, rank int){
 		"needs Run":                       func(j *job, _ int) { j.Run = nil },
 		"cannot be negative":              func(j *job, _ int) { j.Parallel = -1 },
+		"Halt cannot be negative":         func(j *job, _ int) { j.Halt.Failed = -1 },
+		"ResumeByName needs Name":         func(j *job, _ int) { j.ResumeByName = true },
 		"2 Lines for 1 Inputs":            func(j *job, _ int) { j.Lines = []int{1, 2} },
 		"0 and 2 passed different inputs": func(j *job, rank int) { j.Inputs[0] = rank / 2 },
 		"passed different settings":       func(j *job, rank int) { j.Tries = rank },
