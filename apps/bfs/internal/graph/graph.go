@@ -93,6 +93,10 @@ type Tally struct {
 // Signs is what a share shows of whether its file was read as it was meant. Only
 // those of all shares together decide. Lines count from the share's start.
 type Signs struct {
+	// GroupedLine is the first line with a weight such as 1.200, or zero, and DecimalCommas
+	// says that some weight has a comma.
+	GroupedLine   uint64
+	DecimalCommas bool
 	// Doubts has each cause for a note once, with the first line that gave it.
 	Doubts []Doubt
 

@@ -40,6 +40,9 @@ func (h head) judge(tallies []graph.Tally) (notes []*remark, fault *remark) {
 	for _, doubt := range whole.Doubts {
 		h.notef(doubt.Line, "%s", doubt.Cause)
 	}
+	if whole.GroupedLine > 0 && (whole.DecimalCommas || h.table.separator == ';') {
+		h.notef(whole.GroupedLine, "took the point in a weight for a decimal point, but in a file with semicolons or decimal commas it could group thousands; if so, remove such points")
+	}
 	switch {
 	case h.format == METIS:
 		fault = h.judgeMETIS(whole)
@@ -60,6 +63,10 @@ func addTally(whole *graph.Tally, next graph.Tally) {
 	for _, doubt := range next.Doubts {
 		whole.AddDoubt(whole.Lines+doubt.Line, doubt.Cause)
 	}
+	if whole.GroupedLine == 0 && next.GroupedLine > 0 {
+		whole.GroupedLine = whole.Lines + next.GroupedLine
+	}
+	whole.DecimalCommas = whole.DecimalCommas || next.DecimalCommas
 	if next.ShortDigits > whole.ShortDigits {
 		whole.ShortDigits, whole.Short, whole.ShortLine = next.ShortDigits, next.Short, whole.Lines+next.ShortLine
 	}

@@ -70,7 +70,7 @@ func (p *parser) parseMatrixRow(line []byte) error {
 			return fmt.Errorf("the entry %s %w", quote(field), err)
 		}
 		if p.Weighted {
-			if value, err = weight(field); err != nil {
+			if value, err = p.weight(field); err != nil {
 				return err
 			}
 		}

@@ -136,7 +136,7 @@ func (p *parser) metisNeighbours(line []byte) (labels []uint64, weights []float6
 			return nil, nil, errors.New("the weight of the last neighbour is missing")
 		}
 		if p.Weighted {
-			value, err := weight(rest[0])
+			value, err := p.weight(rest[0])
 			if err != nil {
 				return nil, nil, err
 			}

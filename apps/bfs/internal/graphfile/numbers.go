@@ -78,8 +78,8 @@ func integers(fields [][]byte) ([]uint64, bool) {
 	return values, true
 }
 
-// groupedNumber could have a comma between its thousands, or before its fraction.
-var groupedNumber = regexp.MustCompile(`^[1-9]\d{0,2},\d{3}$`)
+// groupedNumber could have its comma or point between its thousands, or before its fraction.
+var groupedNumber = regexp.MustCompile(`^[1-9]\d{0,2}[,.]\d{3}$`)
 
 // number parses a decimal number, which may have a comma for its point.
 func number(field []byte) (float64, error) {
@@ -106,7 +106,7 @@ func number(field []byte) (float64, error) {
 // heaviest keeps the sum along any path finite.
 const heaviest = 1e280
 
-func weight(field []byte) (float64, error) {
+func (p *parser) weight(field []byte) (float64, error) {
 	if len(field) == 0 {
 		return 0, errNoWeight
 	}
@@ -118,6 +118,11 @@ func weight(field []byte) (float64, error) {
 		return 0, fmt.Errorf("the weight %s is negative, and --weighted needs weights of zero or more", quote(field))
 	case value > heaviest:
 		return 0, fmt.Errorf("the weight %s is too large to add up", quote(field))
+	}
+	if bytes.IndexByte(field, ',') >= 0 {
+		p.tally.DecimalCommas = true
+	} else if p.tally.GroupedLine == 0 && len(field) > 4 && field[len(field)-4] == '.' && groupedNumber.Match(field) {
+		p.tally.GroupedLine = p.tally.Lines
 	}
 	return max(value, 0), nil // Not -0.
 }

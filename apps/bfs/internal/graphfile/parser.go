@@ -174,7 +174,7 @@ func (p *parser) parseCommonRest(e entry, rest []byte, delimiter byte) (_ entry,
 		}
 		if e.width++; e.width == 3 && p.Weighted {
 			var err error
-			if e.weight, err = weight(rest[:n]); err != nil {
+			if e.weight, err = p.weight(rest[:n]); err != nil {
 				return e, false
 			}
 		}
@@ -221,7 +221,7 @@ func (p *parser) parseAny(line []byte, unterminated bool) (e entry, isEdge bool,
 		return e, false, err
 	}
 	if e.weight = 1; p.Weighted && (len(fields) > 2 || p.format != Pajek && p.format != UCINET) { // Those two default to 1.
-		e.weight, err = weight(c.weightCell(fields, line))
+		e.weight, err = p.weight(c.weightCell(fields, line))
 	}
 	return e, err == nil, err
 }
