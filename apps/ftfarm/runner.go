@@ -73,12 +73,18 @@ func newRunner(in input, o *options, slot int) (r *runner, err error) {
 
 // located leaves a shell that this host lacks to fail each command, so that they run elsewhere.
 func located(shell []string) []string {
-	if len(shell) > 0 {
-		if path, err := cmdfile.Locate(shell[0]); err == nil {
-			return slices.Concat([]string{path}, shell[1:])
-		}
+	if len(shell) == 0 {
+		return nil
 	}
-	return shell
+	program := shell[:1:1]
+	if path, err := cmdfile.Locate(shell[0]); err == nil {
+		program = []string{path}
+	}
+	if filepath.Base(shell[0]) == "bash" {
+		// Below sshd, bash would take each command for a login's, and read ~/.bashrc.
+		program = append(program, "--norc")
+	}
+	return slices.Concat(program, shell[1:])
 }
 
 var errLeftovers = errors.New(`it left processes running, which were killed; end it with "wait", or see --ignore-leftovers`)

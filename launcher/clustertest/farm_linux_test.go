@@ -64,3 +64,25 @@ func TestAFarmLosesAHostAndThenItsLauncher(t *testing.T) {
 		})
 	}
 }
+
+func TestAFarmAvoidsAHostThatLacksAProgram(t *testing.T) {
+	testjob.SkipSlow(t)
+	const commands = 30
+	c := newSSHCluster(t, 3)
+	// Only the launcher's host is given the function. No command succeeds before gamma has failed three.
+	const work = `work() {
+		test $(uname -n) = gamma && { echo >>failed; exit 127; }
+		until [ $(cat failed 2>/dev/null | wc -l) -ge 3 ]; do sleep 0.02; done; echo $1
+	}; export -f work; exec "$@"`
+	var text strings.Builder
+	var want []string
+	for i := range commands {
+		fmt.Fprintln(&text, "work", i)
+		want = append(want, fmt.Sprint(i))
+	}
+	line := c.ftrun("-H", "alpha:1,beta:1,gamma:1", "--wdir", c.dir, testjob.Build(t, "apps/ftfarm"), c.write("commands", text.String()))
+	result := c.prepare(append([]string{"bash", "-c", work, "bash"}, line...)).start().finish(0)
+	if wantLines(t, result.Stdout, want...); !strings.Contains(result.Stderr, "fail at once on host gamma") {
+		t.Error(result.Stderr)
+	}
+}
