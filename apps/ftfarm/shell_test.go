@@ -63,7 +63,7 @@ func TestControlCharactersAreNeverPrinted(t *testing.T) {
 	d.write(name+"empty", "")
 	d.write(name+"bad", "echo '"+name)
 	var all string
-	for _, farm := range []string{"ftfarm", "ftrun -np 2 ftfarm"} {
+	for _, farm := range []string{"ftfarm", "ftrun -np 2 ftfarm", "ftrun -np 1 --log-format json ftfarm"} {
 		for args, status := range map[string]int{
 			"@": 1, "--dry-run @": 0, "@empty": 0, "@bad": usageStatus, "@absent": usageStatus, "-@": usageStatus, "--results @/x @": usageStatus,
 			"--log @ @": 1, "--log @log @": 1, "--log /dev/stdout @ | cat": 0,

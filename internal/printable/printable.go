@@ -3,6 +3,8 @@
 package printable
 
 import (
+	"bytes"
+	"fmt"
 	"strconv"
 	"strings"
 	"unicode"
@@ -15,6 +17,23 @@ func Line(text string) string { return escape(text, "") }
 
 // Text is [Line] for a message that is laid out with newlines and tabs.
 func Text(text string) string { return escape(text, "\n\t") }
+
+// JSON escapes the control characters that JSON allows in a string, which keeps its value.
+func JSON(line []byte) []byte {
+	isRaw := func(c rune) bool { return c >= ' ' && unicode.IsControl(c) }
+	if !bytes.ContainsFunc(line, isRaw) {
+		return line
+	}
+	var escaped []byte
+	for _, c := range string(line) {
+		if isRaw(c) {
+			escaped = fmt.Appendf(escaped, `\u%04x`, c)
+		} else {
+			escaped = utf8.AppendRune(escaped, c)
+		}
+	}
+	return escaped
+}
 
 func escape(text, kept string) string {
 	var out strings.Builder

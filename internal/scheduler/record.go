@@ -7,8 +7,8 @@ import (
 	"hash/crc32"
 	"math"
 	"time"
-	"unicode"
-	"unicode/utf8"
+
+	"github.com/ftrun/ftrun/internal/printable"
 )
 
 const (
@@ -74,25 +74,10 @@ func (r record) encode() (line []byte, sum string, err error) {
 	if err := out.Encode(r); err != nil {
 		return nil, "", err
 	}
-	line = escapeControls(bytes.TrimSuffix(text.Bytes(), []byte("}\n")))
+	// A log may be a terminal.
+	line = printable.JSON(bytes.TrimSuffix(text.Bytes(), []byte("}\n")))
 	sum = checksum(line)
 	return append(line, checksumKey+sum+"\"}\n"...), sum, nil
-}
-
-// escapeControls covers the control characters that JSON allows, since a log may be a terminal.
-func escapeControls(line []byte) []byte {
-	if !bytes.ContainsFunc(line, unicode.IsControl) {
-		return line
-	}
-	var escaped []byte
-	for _, c := range string(line) {
-		if unicode.IsControl(c) {
-			escaped = fmt.Appendf(escaped, `\u%04x`, c)
-		} else {
-			escaped = utf8.AppendRune(escaped, c)
-		}
-	}
-	return escaped
 }
 
 func checksum(text []byte) string {

@@ -18,7 +18,9 @@ func NewLogger(out io.Writer, asJSON, verbose bool) zerolog.Logger {
 		level = zerolog.DebugLevel
 	}
 	zerolog.TimeFieldFormat = "2006-01-02T15:04:05.000Z07:00"
-	if !asJSON {
+	if asJSON {
+		out = printableJSON{out}
+	} else {
 		parts := []string{zerolog.MessageFieldName}
 		if verbose {
 			parts = []string{zerolog.TimestampFieldName, zerolog.MessageFieldName}
@@ -40,4 +42,14 @@ func NewLogger(out io.Writer, asJSON, verbose bool) zerolog.Logger {
 		}
 	}
 	return zerolog.New(out).Level(level).With().Timestamp().Logger()
+}
+
+// printableJSON takes whole lines.
+type printableJSON struct{ out io.Writer }
+
+func (p printableJSON) Write(line []byte) (int, error) {
+	if _, err := p.out.Write(printable.JSON(line)); err != nil {
+		return 0, err
+	}
+	return len(line), nil
 }

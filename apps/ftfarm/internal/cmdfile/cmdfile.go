@@ -73,10 +73,12 @@ func parse(text string, author Author) (File, error) {
 	if p.shells, err = chooseShells(lines[0], author); err != nil {
 		return File{}, err
 	}
-	for next, taken := 0, 0; next < len(lines); next += taken {
-		if taken, err = p.add(lines[next:], next+1); err != nil {
+	for next := 0; next < len(lines); {
+		taken, err := p.add(lines[next:], next+1)
+		if err != nil {
 			return File{}, err
 		}
+		next += taken
 	}
 	if p.Shell = p.plain.words; p.extended != nil {
 		p.ExtendedShell = p.extended.words

@@ -41,7 +41,7 @@ func check(t *testing.T, author Author, cases map[string]string) {
 	t.Helper()
 	for text, want := range cases {
 		start, partial := strings.CutSuffix(want, "...")
-		if got := describe(text, author); got != want && !(partial && strings.HasPrefix(got, start)) {
+		if got := describe(text, author); got != want && (!partial || !strings.HasPrefix(got, start)) {
 			t.Errorf("%q gave\n%q, want\n%q", text, got, want)
 		}
 	}
