@@ -78,12 +78,7 @@ type AgentLease struct {
 	Renewed Ping
 	// Suspended is true between the orders Suspend and Continue.
 	Suspended bool
-	// Patient is for a launcher that a scheduler may suspend with SIGSTOP, which leaves it no
-	// time to send Suspend. Its silence stops the ranks, for as long as the connection lasts.
-	Patient bool
-	// waiting is true from such a silence until the launcher's next answer.
-	waiting bool
-	// continued is the uptime of the last Continue, or of the last tick while waiting.
+	// continued is the uptime of the last Continue.
 	continued time.Duration
 }
 
@@ -93,17 +88,8 @@ func (l *AgentLease) Continue(now Ping) {
 	l.Renewed.Watched, l.Suspended, l.continued = now.Watched, false, now.Uptime
 }
 
-// Tick notices a launcher that has fallen silent. The agent must then stop the ranks, which
-// leaves them some of their own count of the lease for when they continue.
-func (l *AgentLease) Tick(now Ping) {
-	if l.waiting = l.waiting || l.Patient && l.Left(now) <= l.Length/4; l.waiting {
-		l.Renewed.Watched, l.continued = now.Watched, now.Uptime
-	}
-}
-
 // Renew takes the launcher's answer to a Ping.
 func (l *AgentLease) Renew(ping Ping) {
-	l.waiting = false
 	l.Renewed = Ping{Watched: max(ping.Watched, l.Renewed.Watched), Uptime: ping.Uptime}
 }
 

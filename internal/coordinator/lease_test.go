@@ -32,19 +32,3 @@ func TestAfterCtrlZRanksWaitForAFreshRenewal(t *testing.T) {
 		t.Error("the launcher's own host waits for a lease")
 	}
 }
-
-func TestPatientLeaseStopsTheRanksUntilAFreshAnswer(t *testing.T) {
-	at := func(seconds int) Ping { return Ping{time.Duration(seconds) * second, time.Duration(seconds) * second} }
-	l := AgentLease{Length: 8 * second, Patient: true}
-	for silence := range 100 {
-		if l.Tick(at(silence)); l.MustStop(at(silence)) != (silence >= 6) || l.Left(at(silence)) <= 0 {
-			t.Fatalf("after %d s of silence: %+v", silence, l)
-		}
-	}
-	if l.Renew(at(98)); !l.MustStop(at(100)) {
-		t.Error("an answer that had waited in the connection let the ranks run")
-	}
-	if l.Renew(at(100)); l.MustStop(at(100)) {
-		t.Error("a fresh answer left the ranks stopped")
-	}
-}

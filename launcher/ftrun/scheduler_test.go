@@ -7,7 +7,6 @@ import (
 	"slices"
 	"syscall"
 	"testing"
-	"time"
 
 	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
@@ -90,19 +89,6 @@ func TestEachRankGetsAWarningOnce(t *testing.T) {
 	if matches("signal 2$", l.release().exits(0).says().stdout.String()) != 6 {
 		l.fatalf("want three of each signal on each rank")
 	}
-}
-
-func TestSuspendedBatchJobKeepsItsRemoteHosts(t *testing.T) {
-	testjob.SkipSlow(t)
-	t.Parallel()
-	l := startBatch(t, pbs, "--ssh", program(t, "fakessh"), "-H", "localhost,"+hostA, "--hang-timeout", "2s", program(t, "probe"), "until", "go")
-	remote := l.ready(2)[1]
-	l.signal(l.Process.Pid, syscall.SIGSTOP)
-	l.await("the remote rank to stop", func() bool { return stopped(remote) })
-	// The pause is the test: it outlasts the lease.
-	time.Sleep(2 * time.Second)
-	l.signal(l.Process.Pid, syscall.SIGCONT)
-	l.release().exits(0).says().prints("lost []\n")
 }
 
 func TestRemoteRanksGetTheEnvironmentOfABatchJob(t *testing.T) {

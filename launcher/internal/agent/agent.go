@@ -248,7 +248,6 @@ func (a *agent) prepare(setup *link.Setup) {
 	interval := watch.Interval(setup.HangTimeout)
 	a.setup, a.clock, a.ticks = setup, watch.NewClock(interval), time.Tick(interval)
 	a.lease.Length, a.lease.Renewed.Uptime = setup.Lease, proc.Uptime()
-	a.lease.Patient = setup.PatientLease
 	a.tendLease()
 	var refusal *link.Refusal
 	if a.command, refusal = newCommand(setup); refusal != nil {

@@ -30,15 +30,11 @@ func (a *agent) clocks() coordinator.Ping {
 
 func (a *agent) tendLease() {
 	now := a.clocks()
-	if a.lease.Tick(now); a.lease.Length > 0 && a.lease.Left(now) <= 0 {
+	if a.lease.Length > 0 && a.lease.Left(now) <= 0 {
 		// Standard error may lead to the same cut link, and block.
 		go fmt.Fprintln(os.Stderr, "the agent lost its lease and killed its ranks")
 		a.exit(1)
 		return
-	}
-	if a.lease.frozen && a.lease.MustStop(now) {
-		// A scheduler that resumes the job continues every process, with a lease or without.
-		a.signalAll(syscall.SIGSTOP)
 	}
 	a.enforceLease()
 	// The pings go on during a suspension, so that TCP notices a vanished launcher.

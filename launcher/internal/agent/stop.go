@@ -44,10 +44,10 @@ func (a *agent) warnRanks(signal syscall.Signal) {
 // launcherLeft ends the agent, unless ranks are in their grace and a lease bounds
 // the wait: the same signal may have ended the connection.
 func (a *agent) launcherLeft() {
-	if !a.terminated || a.stop != syscall.SIGTERM || a.setup.Lease == 0 || a.lease.frozen || a.finishing {
+	if !a.terminated || a.stop != syscall.SIGTERM || a.setup.Lease == 0 || a.finishing {
 		a.exit(0)
 	}
-	a.alone, a.lease.Patient = true, false
+	a.alone = true
 }
 
 // stopRanks signals the ranks and starts no more. Echo says that this host may have

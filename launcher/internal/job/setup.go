@@ -7,7 +7,6 @@ import (
 
 	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/coordinator"
-	"github.com/ftrun/ftrun/launcher/internal/hosts"
 	"github.com/ftrun/ftrun/launcher/internal/kill"
 	"github.com/ftrun/ftrun/launcher/internal/link"
 	"github.com/ftrun/ftrun/launcher/internal/remote"
@@ -73,8 +72,6 @@ func (all *agents) setupFor(h *host, welcome control.Welcome, kills []kill.Order
 	}
 	if h.view.Remote {
 		setup.Lease = all.coordinator.Job.Lease()
-		// Slurm sends SIGTSTP before SIGSTOP, and stops what srun has started too.
-		setup.PatientLease = h.Via == hosts.SSH && hosts.InAllocation()
 	}
 	for _, r := range h.view.Ranks {
 		setup.Ranks = append(setup.Ranks, r.Number)

@@ -94,8 +94,6 @@ type Setup struct {
 	HangTimeout time.Duration
 	// Lease is zero for an agent whose input ends for certain with the launcher.
 	Lease time.Duration
-	// PatientLease is [coordinator.AgentLease.Patient].
-	PatientLease bool
 	// Kills holds the orders that have a point.
 	Kills   []kill.Order
 	Share   Share
