@@ -51,7 +51,7 @@ func environment(functions map[string]string, slotVariable string, slot int) []s
 			own[name], set[functionPrefix+name+functionSuffix] = body, body
 		}
 	}
-	if sh, _ := filepath.EvalSymlinks(cmdfile.DefaultShell); len(own) > 0 && filepath.Base(sh) != "bash" {
+	if len(own) > 0 && !shIsBash() {
 		if path, err := memoryFile(startupScript(own)); err == nil {
 			set["BASH_ENV"] = path
 		}
@@ -65,6 +65,11 @@ func environment(functions map[string]string, slotVariable string, slot int) []s
 		env = append(env, name+"="+value)
 	}
 	return env
+}
+
+func shIsBash() bool {
+	sh, _ := filepath.EvalSymlinks(cmdfile.DefaultShell)
+	return filepath.Base(sh) == "bash"
 }
 
 // startupScript is for BASH_ENV. Dash drops the variables that hold functions, so a bash

@@ -102,6 +102,9 @@ func prepare(read func() ([]byte, error), o *options, functions map[string]strin
 	if err != nil {
 		return cmdfile.File{}, fmt.Errorf("%s: %w", inputName(o.file), err)
 	}
+	if o.resume {
+		file.Warnings = append(file.Warnings, doubtOldRecords(o.job.Log, file.Commands)...)
+	}
 	if o.results != "" && !o.job.DryRun {
 		if err := os.MkdirAll(o.results, 0o777); err != nil {
 			return cmdfile.File{}, fmt.Errorf("--results: %w", err)

@@ -130,3 +130,14 @@ func TestStoredKeysMatchWhatJSONCannotHold(t *testing.T) {
 	d.copyStored("keyed-v2.log", "log")
 	d.wantStdout(d.run("ftrun -np 2 ftfarm -k --log log --resume commands", 0, "resuming with 3 of 5 done"), "caf\xe8\na\n")
 }
+
+func TestAnOldSuccessThatMayHaveBeenKilledGetsAWarning(t *testing.T) {
+	d := newWorkDir(t, "echo a", "echo b &", "echo c &")
+	d.copyStored("v1.log", "log")
+	d.write("log", strings.Replace(d.read("log"), `"echo b"`, `"echo b &"`, 1))
+	for range 2 {
+		if said := d.run("ftrun -np 2 ftfarm --log log --resume commands", 0, "line 2 counts as done").Stderr; strings.Count(said, "counts as done") != 1 {
+			t.Error(said)
+		}
+	}
+}

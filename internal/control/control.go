@@ -28,7 +28,11 @@ import (
 )
 
 // Version changes whenever a rank and a launcher could misread each other.
-const Version = 2
+const Version = 3
+
+// OldestVersion is the oldest library that a launcher still serves. Version 3 has only added
+// requests, such as a map's dry run, which an older launcher would silently ignore.
+const OldestVersion = 2
 
 // EnvDescriptor names the variable that holds the number of the rank's socket.
 const EnvDescriptor = "FTRUN_CONTROL_FD"

@@ -12,6 +12,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime/debug"
+	"slices"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -59,8 +60,11 @@ func Connect() (net.Conn, error) {
 	}
 	// The rank's own children are no part of the job.
 	_, _ = os.Unsetenv(control.EnvDescriptor), os.Unsetenv(control.EnvStderr)
-	_, marked := takeMark()
-	if marked && !expected {
+	agent, marked := takeMark()
+	// In plain sight of its agent, a second program with no variables may run alone. In a
+	// container, every program has none.
+	contained := marked && !expected && !slices.Contains(ancestors(), agent)
+	if contained {
 		number = strconv.Itoa(control.Descriptor)
 	}
 	conn, answered, err := reachAgent(number)
@@ -70,7 +74,7 @@ func Connect() (net.Conn, error) {
 			copyCrashOutput()
 		}
 	case err != nil:
-	case expected && answered:
+	case (expected || contained) && answered:
 		err = errors.New("another program has already joined as this rank, which can join only once")
 	case answered:
 	case expected || marked:

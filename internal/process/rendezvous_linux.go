@@ -40,11 +40,24 @@ func findAgent() (conn *net.UnixConn) {
 	if pid, marked := takeMark(); marked {
 		conn = dial(pid)
 	}
-	const deepest = 64
-	for pid, depth := os.Getppid(), 0; conn == nil && pid > 1 && depth < deepest; pid, depth = parent(pid), depth+1 {
-		conn = dial(pid)
+	if conn != nil {
+		return conn
+	}
+	for _, pid := range ancestors() {
+		if conn = dial(pid); conn != nil {
+			break
+		}
 	}
 	return conn
+}
+
+// ancestors returns those in this process's PID namespace, from its parent on.
+func ancestors() (pids []int) {
+	const deepest = 64
+	for pid := os.Getppid(); pid > 1 && len(pids) < deepest; pid = parent(pid) {
+		pids = append(pids, pid)
+	}
+	return pids
 }
 
 func dial(pid int) *net.UnixConn {

@@ -9,8 +9,9 @@ import (
 // A host on which every task fails at once is always free, and would use up a map's
 // tasks. With Plan.AvoidBadHosts, a quick failure therefore counts only once it is plain
 // that the host is not the cause. After several in a row, those tasks run again on other
-// hosts, and the host is paused. Each further failure there doubles the pause, and a
-// success ends it, so a host that is suspected wrongly, or is mended, comes back.
+// hosts, and the host is paused. Once one of them has succeeded elsewhere, each further
+// failure doubles the pause. A success ends it, so a host that is suspected wrongly, or is
+// mended, comes back.
 const (
 	// quickFailure is how soon a task must fail to cast doubt on its host, and how long
 	// that doubt lasts without another such failure.
@@ -99,7 +100,11 @@ func (m *mapState) excuse(h *hostState) {
 		m.requeue(t)
 	}
 	if h.doubtful = nil; !h.paused {
-		m.pauseHost(h, max(firstPause, min(2*h.pause, longestPause)))
+		pause := firstPause
+		if h.reported {
+			pause = min(2*h.pause, longestPause)
+		}
+		m.pauseHost(h, pause)
 	}
 }
 

@@ -111,6 +111,19 @@ func TestABadHostIsUsedWhenMendedOrAlone(t *testing.T) {
 	b.wantOver("0 1 !3 !2 !4 !5 ", "")
 }
 
+func TestASuspectIsPausedOnlyBrieflyUntilItIsProvedBad(t *testing.T) {
+	b := newFixture(t, Plan{Tasks: 20, AvoidBadHosts: true}, "busy", "idle")
+	b.begin(0)
+	for range 12 {
+		b.failAtOnce(1)
+		if pause := b.scheduler.current.hostOf[1].pause; pause > firstPause {
+			t.Fatalf("paused for %v", pause)
+		} else if pause > 0 {
+			b.tick()
+		}
+	}
+}
+
 func TestOneFailureIsNotHeldBackForLong(t *testing.T) {
 	b := newFixture(t, Plan{Tasks: 3, AvoidBadHosts: true}, "a", "b")
 	b.failAtOnce(1)

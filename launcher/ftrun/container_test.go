@@ -11,6 +11,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 	"github.com/ftrun/ftrun/launcher/internal/proc"
 )
 
@@ -95,4 +96,27 @@ func TestContainerThatCutsEveryWayToTheAgentFails(t *testing.T) {
 	if matches("^probe: cannot reach ftrun on descriptor 64", l.stderr.String()) == 0 {
 		l.fatalf("want the cause")
 	}
+}
+
+func TestAContainersScriptCleansUpAfterAnError(t *testing.T) {
+	t.Parallel()
+	needNamespaces(t)
+	l := prepare(t, "-np", "1", "unshare", "-rpf", "--mount-proc", "sh", "-c", `"$0" commands; s=$?; sleep 0.3; echo yes >cleaned; exit $s`, testjob.Build(t, "apps/ftfarm"))
+	l.write("commands", "false\n", 0o666)
+	if l.start().exits(1); l.read("cleaned") != "yes\n" {
+		l.fatalf("the script was cut short")
+	}
+}
+
+func TestASecondProgramWithoutVariablesRunsAloneOnlyOutsideAContainer(t *testing.T) {
+	t.Parallel()
+	needNamespaces(t)
+	run := func(wrapper string) *launch {
+		l := prepare(t, "-np", "2", "bash", "-c", `"$0" commands; `+wrapper+` "$0" commands`, testjob.Build(t, "apps/ftfarm"))
+		l.write("commands", "echo ran\n", 0o666)
+		return l.start()
+	}
+	run("env -i").exits(0).prints("ran\nran\nran\n")
+	run("unshare -rpf env -i").exits(1).prints("ran\n")
+	run("64>&- unshare -rpf env -i").exits(1).prints("ran\n")
 }

@@ -160,6 +160,7 @@ func TestBugsAbortTheJob(t *testing.T) {
 			{[]string{"sh", "-c", `[ $FTRUN_RANK = 2 ] && exit 42; exec sleep 600`}, 42, "rank 2.* exited with status 42$"},
 			{[]string{"sh", "-c", `"$0" ring; "$0" ring`, probe}, 1, "rank .* failed: it started a second program"},
 			{[]string{program(t, "puppet"), "other-version", "0"}, 1, "rank .* failed: its library speaks protocol"},
+			{[]string{program(t, "puppet"), "too-old", "0"}, 1, "rank .* failed: its library speaks protocol"},
 			{[]string{program(t, "puppet"), "junk", "0"}, 1, "rank .* failed: its control socket carried nonsense"},
 		} {
 			start(t, with(append([]string{"-np", "3"}, c.args...)...)...).exits(c.status).prints("").says(c.want)

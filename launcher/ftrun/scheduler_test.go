@@ -104,4 +104,5 @@ func TestRemoteRanksGetTheEnvironmentOfABatchJob(t *testing.T) {
 	} {
 		startBatch(t, append(job, c.scheduler+"=1"), "--ssh", program(t, "fakessh"), "-H", c.host, "-x", "GIVEN=flag", "bash", "-c", show).exits(0).prints(c.want)
 	}
+	startBatch(t, []string{"PBS_JOBID=1", "OMP_NUM_THREADS=9999"}, "--ssh", program(t, "fakessh"), "-H", hostA, "--split-cores", "sh", "-c", "test $OMP_NUM_THREADS -lt 9999").exits(0)
 }

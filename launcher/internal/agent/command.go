@@ -72,7 +72,7 @@ func newCommand(setup *link.Setup) (*command, *link.Refusal) {
 		null:    null,
 		shares:  shares{Share: setup.Share, ranks: local, procs: hostProcs(), cores: allowedCores(), given: setup.Env},
 		files:   inheritedFiles(control.Descriptor),
-		env: lastOfEach(slices.Concat(os.Environ(), []string{"PWD=" + setup.Dir}, setup.Env, []string{
+		env: lastOfEach(slices.Concat(os.Environ(), setup.JobEnv, []string{"PWD=" + setup.Dir}, setup.Env, []string{
 			"FTRUN_SIZE=" + strconv.Itoa(setup.Welcome.Size),
 			"FTRUN_LOCAL_SIZE=" + strconv.Itoa(local),
 			control.EnvDescriptor + "=" + strconv.Itoa(control.Descriptor),

@@ -135,6 +135,12 @@ func (r *rank) record(status syscall.WaitStatus) {
 
 func (r *rank) wentWell() bool { return r.report.Signal == 0 && r.report.Status == 0 }
 
+// exitedByItself reports whether a wrapped program's end is surely no crash.
+func (r *rank) exitedByItself() bool {
+	status := r.report.Status
+	return r.programKnown && !r.crashForced && r.report.Signal == 0 && status != statusRuntime && status < coordinator.StatusSignal
+}
+
 func (r *rank) endedBy(signal syscall.Signal) bool {
 	return r.report.Signal == signal || r.report.Status == coordinator.StatusSignal+int(signal)
 }
@@ -204,6 +210,9 @@ func (a *agent) settle(r *rank, groups func() map[int][]int) {
 	if r.program != nil {
 		r.program.Close()
 	}
+	if r.init != nil {
+		r.init.Close()
+	}
 }
 
 // readCrashOutput corrects an end that the Go runtime may have disguised. It reports
@@ -239,13 +248,13 @@ func (a *agent) clearOwn(r *rank, groups func() map[int][]int) bool {
 		}
 		return false
 	}
-	if r.init != 0 && proc.Alive(r.init) {
+	if r.init != nil && !r.init.Ended() && !r.exitedByItself() {
 		// The program's orphans cannot be told from the wrapper's children there. The kernel
 		// kills them all with this process, which ends last.
 		if inGrace {
 			return false
 		}
-		if _ = syscall.Kill(r.init, syscall.SIGKILL); !r.killingIsOverdue() {
+		if r.init.Signal(syscall.SIGKILL); !r.killingIsOverdue() {
 			return false
 		}
 	}

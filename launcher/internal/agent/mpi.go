@@ -38,7 +38,7 @@ type mpiWatch struct {
 }
 
 func (a *agent) mayRunMPI() bool {
-	return !a.library.used && a.setup.Welcome.Size > 1 && slices.Contains(a.setup.Ranks, 0)
+	return a.command != nil && !a.library.used && a.setup.Welcome.Size > 1 && slices.Contains(a.setup.Ranks, 0)
 }
 
 func (a *agent) watchForMPI(now time.Duration) {

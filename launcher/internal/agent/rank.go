@@ -34,7 +34,7 @@ type rank struct {
 	// sender is the first process that wrote to the socket, if the system tells.
 	sender int
 	// init is the first process of the program's PID namespace, if a wrapper has made one.
-	init int
+	init *proc.Handle
 	// input is the pipe of rank 0, or nil.
 	input os.FileInfo
 
@@ -122,7 +122,7 @@ func (a *agent) abort(r *rank, cause string) {
 func (a *agent) welcome(r *rank, hello *control.Hello) {
 	a.library.used = true
 	switch {
-	case hello.Version != control.Version:
+	case hello.Version < control.OldestVersion || hello.Version > control.Version:
 		a.abort(r, fmt.Sprintf("its library speaks protocol %d and this ftrun %d: build both from the same release", hello.Version, control.Version))
 		return
 	case r.welcomed:
@@ -136,7 +136,9 @@ func (a *agent) welcome(r *rank, hello *control.Hello) {
 	r.heard(a.clock.Now())
 	if r.wrapped && proc.Descends(pid, r.pid) {
 		if r.program = proc.Open(pid); pid != hello.PID {
-			r.init = proc.NamespaceInit(pid, r.pid)
+			if init := proc.NamespaceInit(pid, r.pid); init != 0 {
+				r.init = proc.Open(init)
+			}
 		}
 		go a.followProgram(r)
 	}
@@ -168,7 +170,7 @@ func (a *agent) relayHeartbeat(r *rank) {
 }
 
 // programIsInit reports whether the program is immune to signals that it does not handle.
-func (r *rank) programIsInit() bool { return r.program != nil && r.program.PID == r.init }
+func (r *rank) programIsInit() bool { return r.init != nil && r.program.PID == r.init.PID }
 
 // signal reaches the whole group, and the program if it has left the group.
 func (r *rank) signal(signal syscall.Signal) {

@@ -62,7 +62,7 @@ func (all *agents) setupFor(h *host, welcome control.Welcome, kills []kill.Order
 	}
 	setup := &link.Setup{
 		Share: link.Share{Bind: c.Bind, SplitCores: c.SplitCores},
-		Args:  c.Args, Env: append(h.JobEnvironment(), c.Env...), Path: c.Path, Dir: c.Dir, LaunchDir: c.LaunchDir,
+		Args:  c.Args, Env: c.Env, JobEnv: h.JobEnvironment(), Path: c.Path, Dir: c.Dir, LaunchDir: c.LaunchDir,
 		Welcome: welcome, HangTimeout: c.HangTimeout, Options: c.Options,
 	}
 	if c.SplitGPUs {

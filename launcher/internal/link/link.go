@@ -82,8 +82,9 @@ type Survey struct {
 type Setup struct {
 	// Args starts with the program as the user named it.
 	Args []string
-	// Env holds NAME=VALUE pairs to add to the agent's own environment.
-	Env []string
+	// JobEnv and then Env hold NAME=VALUE pairs to add to the agent's own environment. The
+	// first has those of a scheduler's job, and the second those of -x.
+	JobEnv, Env []string
 	// Path is searched for the program before the agent's own PATH.
 	Path string
 	// Dir is where ranks run, and LaunchDir where ftrun was started.

@@ -28,6 +28,15 @@ func (h *Handle) Signal(signal syscall.Signal) {
 	Control(h.file, func(fd uintptr) { signalHandle(fd, signal) })
 }
 
+// Ended reports whether Await would return at once.
+func (h *Handle) Ended() (ended bool) {
+	if h.file == nil {
+		return !Alive(h.PID)
+	}
+	Control(h.file, func(fd uintptr) { ended = readable(fd) })
+	return ended
+}
+
 // Await returns once no thread of the process can run again.
 func (h *Handle) Await() {
 	if h.file == nil {

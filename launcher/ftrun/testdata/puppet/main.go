@@ -25,10 +25,13 @@ func main() {
 	socket := os.NewFile(uintptr(descriptor), "ftrun")
 	in, out := wire.NewReader[control.ToRank](socket), wire.NewWriter[control.FromRank](socket)
 	send := func(m control.FromRank) { _ = out.Write(m) }
-	hello := control.Hello{Version: control.Version, PID: os.Getpid()}
+	// The launcher still serves this version.
+	hello := control.Hello{Version: control.OldestVersion, PID: os.Getpid()}
 	switch mode {
 	case "other-version":
-		hello.Version++
+		hello.Version = control.Version + 1
+	case "too-old":
+		hello.Version = control.OldestVersion - 1
 	case "junk":
 		_, _ = socket.WriteString("this is no message")
 	}
