@@ -78,10 +78,25 @@ func parseOptions(args []string) (*options, string, error) {
 		o.file = files[0]
 	}
 	if err != nil {
+		for _, hint := range hints {
+			if hint.flags.MatchString(err.Error()) {
+				err = fmt.Errorf("%w; %s", err, hint.advice)
+			}
+		}
 		return nil, "", fmt.Errorf("%w (see ftfarm --help)", err)
 	}
 	o.job.Restart = !o.resume
 	return o, "", nil
+}
+
+// hints are for those who know GNU parallel.
+var hints = []struct {
+	flags  *regexp.Regexp
+	advice string
+}{
+	{regexp.MustCompile(`not defined: -([jP]\d*|jobs|max-procs)$`), "ftrun -np says how many commands run at once"},
+	{regexp.MustCompile(`not defined: -(S|sshlogin|slf|sshloginfile)$`), "ftrun -H or --hostfile names the hosts"},
+	{regexp.MustCompile(`not defined: -(joblog|resume-failed|retry-failed)$`), "use --log FILE and --resume, which also runs the failed commands"},
 }
 
 // parseFlags adds the flags at the start of args to o, and returns the rest.

@@ -126,3 +126,11 @@ func TestOptions(t *testing.T) {
 		}
 	}
 }
+
+func TestGNUParallelsOptionsGetAHint(t *testing.T) {
+	for option, want := range map[string]string{"-j4": "ftrun -np", "--joblog=l": "--log FILE", "-S": "ftrun -H"} {
+		if _, _, err := parseOptions([]string{option}); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s gave %v", option, err)
+		}
+	}
+}

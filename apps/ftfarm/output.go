@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"syscall"
@@ -22,10 +23,13 @@ func (o *output) close() {
 	}
 }
 
-// A relay copies a command's standard output and error, unless those are files.
+// A relay copies a command's standard output and error. It does so even to files, which a
+// command would otherwise empty each time that it opens /dev/stdout.
 type relay struct {
 	outputs [2]output
 	buffer  []byte
+	// err is the first error in writing the present command's output.
+	err error
 }
 
 func newRelay() *relay {
@@ -34,6 +38,7 @@ func newRelay() *relay {
 
 // open returns the command's ends of the pipes, for the caller to close even after an error.
 func (r *relay) open(stdout, stderr io.Writer) (theirs []int, err error) {
+	r.err = nil
 	for i, to := range []io.Writer{stdout, stderr} {
 		ends, err := pipe()
 		if err != nil {
@@ -76,8 +81,8 @@ func (r *relay) step(patience time.Duration) bool {
 			continue
 		}
 		if n, err := syscall.Read(r.outputs[i].fd, r.buffer); n > 0 {
-			// This fails only when the task is over, and nobody wants the rest.
-			_, _ = r.outputs[i].to.Write(r.buffer[:n])
+			_, err := r.outputs[i].to.Write(r.buffer[:n])
+			r.err = cmp.Or(r.err, err)
 		} else if !errors.Is(err, syscall.EINTR) {
 			r.outputs[i].close()
 		}

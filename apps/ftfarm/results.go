@@ -10,7 +10,6 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
-	"syscall"
 
 	"github.com/ftrun/ftrun/apps/ftfarm/internal/cmdfile"
 )
@@ -47,10 +46,9 @@ func (r *results) folder(c *cmdfile.Command) string {
 	return filepath.Join(r.dir, name)
 }
 
-// create returns descriptors for a command's standard output and error, for the caller to
-// close even after an error. The files are new, since an earlier attempt may still be
-// dying with the old ones open.
-func (r *results) create(c *cmdfile.Command) (files []int, err error) {
+// create returns the files for a command's standard output and error, for the caller to close
+// even after an error. They are new, since an earlier attempt may still have the old ones open.
+func (r *results) create(c *cmdfile.Command) (files []*os.File, err error) {
 	folder := r.folder(c)
 	if err := os.MkdirAll(folder, 0o777); err != nil {
 		return nil, err
@@ -63,9 +61,9 @@ func (r *results) create(c *cmdfile.Command) (files []int, err error) {
 		if err = os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return files, err
 		}
-		file, err := syscall.Open(path, syscall.O_WRONLY|syscall.O_CREAT|syscall.O_TRUNC|syscall.O_APPEND|syscall.O_CLOEXEC, 0o666)
+		file, err := os.Create(path)
 		if err != nil {
-			return files, &fs.PathError{Op: "create", Path: path, Err: err}
+			return files, err
 		}
 		files = append(files, file)
 	}

@@ -1,10 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -90,16 +92,31 @@ func located(shell []string) []string {
 var errLeftovers = errors.New(`it left processes running, which were killed; end it with "wait", or see --ignore-leftovers`)
 
 // run returns when the command has ended, and all that it started.
-func (r *runner) run(ctx context.Context, c *cmdfile.Command) error {
+func (r *runner) run(ctx context.Context, c *cmdfile.Command) (err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if err := ctx.Err(); err != nil {
 		return err
 	}
+	if r.results == nil {
+		stdout, stderr := pool.Output(ctx)
+		return r.runTo(ctx, c, stdout, stderr)
+	}
+	files, err := r.results.create(c)
+	if err == nil {
+		err = r.runTo(ctx, c, files[0], files[1])
+	}
+	for _, file := range files {
+		err = cmp.Or(err, file.Close())
+	}
+	return err
+}
+
+func (r *runner) runTo(ctx context.Context, c *cmdfile.Command, stdout, stderr io.Writer) error {
 	began := time.Now()
 	r.guard.note(0)
 	defer r.guard.forget()
-	processes, err := r.signals.begin(ctx, func() (processSet, error) { return r.start(ctx, c) })
+	processes, err := r.signals.begin(ctx, func() (processSet, error) { return r.start(c, stdout, stderr) })
 	if err != nil {
 		r.relay.close()
 		return rank.WithExitCode(err, statusCannotRun)
@@ -123,17 +140,11 @@ func (r *runner) run(ctx context.Context, c *cmdfile.Command) error {
 	case left && !r.ignoreLeftovers:
 		return errLeftovers
 	}
-	return nil
+	return r.relay.err
 }
 
-func (r *runner) start(ctx context.Context, c *cmdfile.Command) (processSet, error) {
-	var outputs []int
-	var err error
-	if r.results == nil {
-		outputs, err = r.relay.open(pool.Output(ctx))
-	} else {
-		outputs, err = r.results.create(c)
-	}
+func (r *runner) start(c *cmdfile.Command, stdout, stderr io.Writer) (processSet, error) {
+	outputs, err := r.relay.open(stdout, stderr)
 	files := []uintptr{r.null.Fd()}
 	for _, fd := range outputs {
 		defer func() { _ = syscall.Close(fd) }()

@@ -103,7 +103,7 @@ func TestEachCommandGetsItsShareOnRequest(t *testing.T) {
 
 func TestResultsAreLiveAndSurviveEdits(t *testing.T) {
 	const twice = "echo >>runs; wc -l <runs"
-	d := newWorkDir(t, "echo live; echo aside >&2; "+until("grep -qx live out/*/stdout")+"false", twice, twice)
+	d := newWorkDir(t, "echo live; echo aside >&2; echo again >/dev/stderr; "+until("grep -qx live out/*/stdout")+"false", twice, twice)
 	const farm = "ftrun -np 1 ftfarm --results out --log log --resume commands"
 	d.wantStdout(d.run(farm, 1), "")
 	d.write("commands", twice+"\n../"+strings.Repeat("é", 200)+" 2>/dev/null; echo new\n"+twice+"\n"+twice)
@@ -114,9 +114,14 @@ func TestResultsAreLiveAndSurviveEdits(t *testing.T) {
 		folder = filepath.Join("out", filepath.Base(folder))
 		got = append(got, strings.Fields(d.read(folder + "/command")[:3]+" "+d.read(folder+"/stdout")+d.read(folder+"/stderr"))...)
 	}
-	if want := "../ new ech live aside ech 1 ech 2 ech 3"; strings.Join(got, " ") != want {
+	if want := "../ new ech live aside again ech 1 ech 2 ech 3"; strings.Join(got, " ") != want {
 		t.Errorf("got %q in %q", got, folders)
 	}
+}
+
+func TestOutputThatCannotBeStoredFailsItsCommand(t *testing.T) {
+	d := newWorkDir(t, "seq 9999")
+	d.run("ulimit -f 8; ftfarm --results out commands", 1, "file too large")
 }
 
 func TestOutputDirSaysThatItTakesNoCommandsOutput(t *testing.T) {

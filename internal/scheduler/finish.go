@@ -55,7 +55,11 @@ func (m *mapState) publish(t *task) {
 		if t.failures > 1 {
 			tries = fmt.Sprintf(" %d times", t.failures)
 		}
-		m.effects.Warn(fmt.Sprintf("%s failed%s: %s", t.label, tries, failure.Text))
+		where := ""
+		if len(m.hosts) > 1 && failure.Kind != Crashed {
+			where = ", on host " + t.host
+		}
+		m.effects.Warn(fmt.Sprintf("%s failed%s: %s%s", t.label, tries, failure.Text, where))
 	}
 }
 

@@ -79,7 +79,7 @@ func (m *mapState) doubts(t *task, h *hostState) bool {
 		// It has failed on a host that works.
 		return false
 	case !slices.ContainsFunc(m.hosts, func(other *hostState) bool { return other != h && other.ranks > 0 }),
-		m.plan.Halt.reached(tally{m.tally.succeeded, m.tally.failed + len(h.doubtful) + 1}):
+		h.failures+1 < h.limit && m.plan.Halt.reached(tally{m.tally.succeeded, m.tally.failed + len(h.doubtful) + 1}):
 		m.trust(h)
 		return false
 	}

@@ -80,7 +80,7 @@ func TestBadTasksCostNoHost(t *testing.T) {
 				}
 			}
 		}
-		if len(printed) != tasks || repeats > 60 || name == "a few" && repeats > 0 || strings.Contains(b.warnings.String(), "host") {
+		if len(printed) != tasks || repeats > 60 || name == "a few" && repeats > 0 || strings.Contains(b.warnings.String(), "at once on host") {
 			t.Errorf("%s: %d outputs and %d repeats", name, len(printed), repeats)
 		}
 	}
@@ -133,6 +133,12 @@ func TestOneFailureIsNotHeldBackForLong(t *testing.T) {
 	b = newFixture(t, Plan{Tasks: 9, AvoidBadHosts: true, Halt: Halt{Failed: 1}}, "a", "b")
 	b.failAtOnce(1)
 	b.wantAssigned("[[0] []]")
+}
+
+func TestABadHostDoesNotHaltAMapThatAllowsEnoughFailures(t *testing.T) {
+	b := newFixture(t, Plan{Tasks: 6, KeepOrder: true, AvoidBadHosts: true, Halt: Halt{Failed: firstLimit}}, "good", "bad")
+	b.play(func(rank, _ int) bool { return rank == 1 })
+	b.wantOver("0 1 2 3 4 5 ", "")
 }
 
 func TestAHaltOutlastsCrashes(t *testing.T) {

@@ -160,7 +160,7 @@ func TestARetryWaitsForAnotherHost(t *testing.T) {
 	}
 	b.end(0, b.begin(0), failure)
 	b.wantOver("1 0 ", "")
-	if got := b.warnings.String(); got != "task 0 (text) failed 3 times: no luck\n" {
+	if got := b.warnings.String(); got != "task 0 (text) failed 3 times: no luck, on host a\n" {
 		t.Error(got)
 	}
 

@@ -74,10 +74,12 @@ type MapJob[In, Out any] struct {
 	Restart bool
 	// ResumeByName accepts a log of other inputs, so that they can be changed, moved and
 	// added between jobs. A task is done if one with its Name has succeeded, so Name must
-	// say all that the result depends on. Tasks that share a name each need a success.
+	// be set, and say all that the result depends on. Tasks that share a name each need a
+	// success.
 	ResumeByName bool
 	// DryRun reads the Log, and neither creates nor changes it. Run is called for just
-	// the tasks that would run otherwise, and should only say what it would do.
+	// the tasks that would run otherwise, and should only say what it would do. Halt does
+	// not apply.
 	DryRun bool
 }
 
@@ -214,6 +216,10 @@ func (job *MapJob[In, Out]) plan() (scheduler.Plan, error) {
 	case job.ResumeByName && job.Name == nil:
 		return scheduler.Plan{}, errors.New("pool: a MapJob with ResumeByName needs Name, since the default one may leave out part of an input")
 	}
+	halt := scheduler.Halt(job.Halt)
+	if job.DryRun {
+		halt = scheduler.Halt{}
+	}
 	inputs, err := codec.LogDigest(job.Inputs)
 	if err != nil {
 		return scheduler.Plan{}, fmt.Errorf("%w: the inputs of a map: %w", rank.ErrType, err)
@@ -221,7 +227,7 @@ func (job *MapJob[In, Out]) plan() (scheduler.Plan, error) {
 	return scheduler.Plan{
 		Tasks: len(job.Inputs), Inputs: inputs, Tries: cmp.Or(job.Tries, 1), Crashes: cmp.Or(job.Crashes, defaultCrashes),
 		Medians: job.TimeoutMedians, KeepOrder: job.KeepOrder, Log: job.Log, Params: job.Params, Restart: job.Restart,
-		ByName: job.ResumeByName, DryRun: job.DryRun, AvoidBadHosts: job.AvoidBadHosts, Halt: scheduler.Halt(job.Halt),
+		ByName: job.ResumeByName, DryRun: job.DryRun, AvoidBadHosts: job.AvoidBadHosts, Halt: halt,
 	}, nil
 }
 

@@ -23,7 +23,7 @@ func (p *player) poolMap(n *node, x uint64) (uint64, error) {
 	job := p.mapJob(n, x)
 	if n.stored && n.pick("DryRun", 4) == 0 {
 		dry := job
-		dry.DryRun, dry.Restart, dry.Halt = true, false, pool.Halt{}
+		dry.DryRun, dry.Restart = true, false
 		dry.Run = func(_ context.Context, input uint64) (uint64, error) {
 			result, ok := mapTask(input, x)
 			if ok && !job.Restart {

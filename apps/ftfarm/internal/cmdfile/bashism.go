@@ -53,7 +53,7 @@ var (
 	// bashArguments matches, for each builtin of dash, the arguments that only bash's takes.
 	bashArguments = map[string]*regexp.Regexp{
 		"echo":   regexp.MustCompile(`^(-n )?-n*[eE][neE]* `),
-		"printf": regexp.MustCompile(`^-v |^[^ ]*%(q|\()`),
+		"printf": regexp.MustCompile(`^-v |^[^ ]*(%[q(]|(^|[^\\ ])(\\\\)*\\[xuU][[:xdigit:]])`),
 		"read":   regexp.MustCompile(`^(-r )?($|-r*[adnNstu])`),
 		"set":    regexp.MustCompile(`\b(pipefail|errtrace|functrace) |^-[a-z]*[ET]`),
 		"trap":   regexp.MustCompile(` (ERR|DEBUG|RETURN|SIG[A-Z0-9]+) `),
@@ -85,6 +85,8 @@ func bashismAt(node syntax.Node, author Author) string {
 		return bashismInCall(n.Args, author)
 	case *syntax.WordIter:
 		return is(hasBraces(n.Items, author), "brace expansion")
+	case *syntax.CmdSubst:
+		return is(len(n.Stmts) == 1 && n.Stmts[0].Cmd == nil && len(n.Stmts[0].Redirs) == 1 && n.Stmts[0].Redirs[0].Op == syntax.RdrIn, "$(<file)")
 	case *syntax.TestClause:
 		return "[[ ]]"
 	case *syntax.ArithmCmd:

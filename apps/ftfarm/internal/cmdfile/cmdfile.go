@@ -3,6 +3,7 @@
 package cmdfile
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -104,7 +105,7 @@ func (p *parser) add(lines []string, number int) (taken int, err error) {
 	}
 	c := Command{Text: piece.text, Line: number, Extended: extended}
 	if tree := piece.tree; tree != nil && len(tree.Stmts) > 0 {
-		if err := p.settings.add(tree, c); err != nil {
+		if err := cmp.Or(checkStrayQuotes(piece, number), p.settings.add(tree, c)); err != nil {
 			return 0, err
 		}
 		c.Background = tree.Stmts[len(tree.Stmts)-1].Background && !p.plain.lineByLine
@@ -158,34 +159,3 @@ func explain(err error, first string, number int) error {
 }
 
 func excerpt(text string) string { return printable.Line(fmt.Sprintf(`"%.60s"`, text)) }
-
-// checkReturns refuses a carriage return outside quotes. Some editors show a line end
-// there and the shell sees none, so either reading could run what was not meant.
-func checkReturns(text string, tree *syntax.File, number int) error {
-	if !strings.Contains(text, "\r") {
-		return nil
-	}
-	bare := []byte(text)
-	if tree != nil {
-		for node := range syntax.Preorder(tree) {
-			if r, ok := node.(*syntax.Redirect); ok && r.Hdoc != nil {
-				clear(bare[r.Hdoc.Pos().Offset():min(int(r.Hdoc.End().Offset()), len(bare))])
-			} else if isQuoted(node) {
-				clear(bare[node.Pos().Offset():node.End().Offset()])
-			}
-		}
-	}
-	if before, _, found := strings.Cut(string(bare), "\r"); found {
-		return fmt.Errorf(`line %d has a carriage return in its middle; put that in quotes, or if it ends a line, convert the file with: tr '\r' '\n'`,
-			number+strings.Count(text[:len(before)], "\n"))
-	}
-	return nil
-}
-
-func isQuoted(node syntax.Node) bool {
-	switch node.(type) {
-	case *syntax.SglQuoted, *syntax.DblQuoted:
-		return true
-	}
-	return false
-}

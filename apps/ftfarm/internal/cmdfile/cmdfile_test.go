@@ -94,14 +94,17 @@ func TestAConstructOverSeveralLinesIsOneCommand(t *testing.T) {
 		}
 	}
 	check(t, Author{}, map[string]string{
-		"# a \\\nb":                 "2:dash:b",
-		"a\nif b; then\nc":          "line 2: `if` statement must end with `fi`, in the command that starts with \"if b; then\"...",
-		"a\nb\nfi\n":                "line 3: `fi` can only be used...",
-		"a\ncat <<E\nb\n":           "line 2 starts a here-document that no line ends...",
-		"a\necho it's \x1b\nb\n":    "line 2: reached EOF without closing quote `'`, in the command that starts with \"echo it's \\x1b\"...",
-		"for a in b; do\nc )\ndone": "line 2: ...",
-		"a\nb |":                    "line 2: ...",
-		"a\nb \\\n":                 "line 2 ends in a backslash, but no line follows",
+		"# a \\\nb":                  "2:dash:b",
+		"a\nif b; then\nc":           "line 2: `if` statement must end with `fi`, in the command that starts with \"if b; then\"...",
+		"a\nb\nfi\n":                 "line 3: `fi` can only be used...",
+		"a\ncat <<E\nb\n":            "line 2 starts a here-document that no line ends...",
+		"a\necho it's \x1b\nb\n":     "line 2: reached EOF without closing quote `'`, in the command that starts with \"echo it's \\x1b\"...",
+		"for a in b; do\nc )\ndone":  "line 2: ...",
+		"echo it's\nb\necho don't\n": "line 1 has a quote inside a word that only line 3 closes...",
+		"a\ncut 5\" b\ncut 7\"\n":    "line 2 has a quote inside a word that only line 3 closes...",
+		"perl -e'a;\nb'":             "1:dash:perl -e'a;\nb'",
+		"a\nb |":                     "line 2: ...",
+		"a\nb \\\n":                  "line 2 ends in a backslash, but no line follows",
 	})
 }
 
@@ -114,7 +117,7 @@ func TestOnlyLinesThatNeedBashGetIt(t *testing.T) {
 			"source a; b", "a {1..3}", "cp a{,.bak}", "for i in {a,b}; do c; done", "for ((;;)); do a; done", "x=(a b); c", "x+=a; b", "x[1]=a; b",
 			"a ${x:1:2}", "a ${x/b/c}", "a ${x^^}", "a ${!x}", "a ${x[0]}", "a $'\\t'", "a $[1+2]", "a $((2**3))", "a $((++i))", `a "$((10#$i))"`,
 			"a $RANDOM", "a $((RANDOM % 5))", "SECONDS=0; a; b $SECONDS", "a ${HOSTNAME%%.*}", "a $UID", "declare -i x; a", "export -n x; a",
-			"echo -e 'a\\tb'", "echo -ne a", "printf %q a", "printf -v x a", "read -a x", "[ $a == b ]", `test "$a" == b`, "set -euo pipefail; a",
+			"echo -e 'a\\tb'", "echo -ne a", "printf %q a", `printf 'a\x2cb'`, `printf '\u00e9'`, "x=$(<a); b", `b "$(< $a)"`, "printf -v x a", "read -a x", "[ $a == b ]", `test "$a" == b`, "set -euo pipefail; a",
 			"trap a ERR; b", "trap 'a b' SIGTERM; c", "pushd a; b", "shopt -s globstar; a", "function f { a; }; f", "time (a)", "dd if=~/a",
 			"greet you", "a && x=$(greet)", "parallel greet ::: a", "case a in b) c;& d) e;; esac", "a </dev/tcp/localhost/1", "a $((1 $op 2)) <(b)",
 		},
@@ -122,7 +125,7 @@ func TestOnlyLinesThatNeedBashGetIt(t *testing.T) {
 			`echo 'a\tb'`, "echo -n a", "echo a -e", "echo '-e is an option'", "a 2>&1 >&2 >&- >&$fd", "a & b", "find -exec a {} +", "a '{1..3}' \\{a,b} {a}", "x={a,b} c",
 			"awk '{print $1,$2}'", "a ${x:-b} ${x%c} ${#x} $((1+2))", "echo ${BASH_VERSION:-none} $BASH_VERSION ${RANDOM:-1}", "UID=5; a $UID", "read UID; a $UID",
 			"for HOSTNAME in a; do b $HOSTNAME; done", "[ a = b ]", "[ 'a == b' ]", "[ -v = a ]", "read -r x", "set -eu; a", "trap 'echo ERR x' TERM; a", ". a; b", "export x=1; a",
-			"echo greet source", "bash -c '[[ a ]]; greet'", "a --b=~/c", "printf '%s 100%%' a", "a '&>' b # &> c", `grep "a$"`,
+			"echo greet source", "bash -c '[[ a ]]; greet'", "a --b=~/c", "printf '%s 100%%' a", `printf '\\xe\n' '\x2c'`, "a $(<b c)", "a '&>' b # &> c", `grep "a$"`,
 		},
 	} {
 		for _, line := range lines {
