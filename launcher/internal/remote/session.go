@@ -32,6 +32,8 @@ type Session struct {
 	stop    syscall.Signal
 	output  *outputPipe
 	greeted atomic.Bool
+	// stderrWriter is a way into the command's standard error, for endOfLogin.
+	stderrWriter *os.File
 	// noise is what came on standard output before the greeting.
 	stderr, noise Tail
 }
@@ -60,19 +62,20 @@ func startSession(p plan, fallback bool, say func(Line)) (*Session, error) {
 	if err == nil {
 		err = command.Start()
 	}
-	if _ = writes[2].Close(); err != nil {
+	if err != nil {
 		call.withdraw()
-		_, _, _ = writes[0].Close(), reads[1].Close(), reads[2].Close()
+		_, _, _, _ = writes[0].Close(), writes[2].Close(), reads[1].Close(), reads[2].Close()
 		return nil, err
 	}
 	stdout, stderr := newOutputPipe(reads[1]), newOutputPipe(reads[2])
-	s := &Session{Stdin: writes[0], Ended: make(chan struct{}), Heard: make(chan struct{}), command: command, stop: p.stop, output: stdout}
+	s := &Session{Stdin: writes[0], Ended: make(chan struct{}), Heard: make(chan struct{}), command: command, stop: p.stop, output: stdout, stderrWriter: writes[2]}
 	go func() {
 		s.relay(bufio.NewReader(io.TeeReader(stderr, &s.stderr)), say)
 		stderr.close()
 	}()
 	go func() {
 		s.Err = command.Wait()
+		_ = s.stderrWriter.Close()
 		call.withdraw()
 		close(s.Ended)
 		stdout.commandEnded()
@@ -84,13 +87,18 @@ func startSession(p plan, fallback bool, say func(Line)) (*Session, error) {
 	return s, nil
 }
 
+// endOfLogin is a blank line that joins the command's standard error when the agent has
+// greeted. It parts a banner from later complaints, however late those are read.
+const endOfLogin = "\v\f\v\n"
+
 // relay passes on the lines of a command's standard error.
 func (s *Session) relay(stderr *bufio.Reader, say func(Line)) {
-	for {
+	for loggedIn := false; ; {
 		line, err := stderr.ReadSlice('\n')
 		if text := strings.TrimSpace(string(line)); text != "" {
-			say(Line{Text: text, Complaint: s.greeted.Load()})
+			say(Line{Text: text, Complaint: loggedIn})
 		}
+		loggedIn = loggedIn || bytes.HasSuffix(line, []byte(endOfLogin))
 		if err != nil && !errors.Is(err, bufio.ErrBufferFull) {
 			return
 		}
@@ -103,6 +111,7 @@ func (s *Session) awaitGreeting() error {
 		return err
 	}
 	s.greeted.Store(true)
+	_, _ = s.stderrWriter.WriteString(endOfLogin)
 	ahead, _ := buffered.Peek(buffered.Buffered())
 	s.Stdout = io.MultiReader(bytes.NewReader(ahead), s.output)
 	return nil
