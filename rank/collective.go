@@ -8,8 +8,8 @@ import (
 )
 
 // To add a collective, write a function here that calls collect. Inside, move values with
-// x.send and x.receive during one x.Step or more, as Gather does. tree.go has those that
-// piggyback small values on the agreement.
+// x.send and x.receive during one x.Step or more, as Gather does. tree.go and reduce.go have
+// those that piggyback small values on the agreement.
 
 // Barrier returns once every survivor has called it.
 func (w *World) Barrier() error {

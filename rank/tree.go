@@ -3,7 +3,6 @@ package rank
 import (
 	"slices"
 
-	"github.com/ftrun/ftrun/internal/agree"
 	"github.com/ftrun/ftrun/internal/engine"
 )
 
@@ -60,56 +59,6 @@ func (x exchange[T]) broadcast(root int, v *T) error {
 		return err
 	}
 	return x.deliver(root, engine.Everyone, sent, v)
-}
-
-// reduce combines along the agreement's tree, and returns the total on one rank or
-// everyone.
-func (x exchange[T]) reduce(to int, v T, combine func(a, b T) T) (result T, err error) {
-	var sent engine.Encoding
-	first := x.At(0)
-	if err := x.Step(func() {
-		total := x.combineChildren(v, combine)
-		switch {
-		case x.Place > 0:
-			x.send(x.At(agree.Parent(x.Place)), total)
-		case to == first:
-			result, x.Piggyback = total, engine.Encoding{}.Summary()
-		default:
-			sent = x.piggyback(total)
-			// The first survivor gets what the others do, so that no result depends on
-			// who that is.
-			switch {
-			case to != engine.Everyone:
-			case !sent.Long:
-				x.unpack(first, slices.Concat(sent.Head, sent.Tail), &result)
-			case x.payload.IsRun():
-				result = total
-			default:
-				x.unpackOwn(sent, &result)
-			}
-		}
-	}); err != nil {
-		return result, err
-	}
-	err = x.deliver(first, to, sent, &result)
-	return result, err
-}
-
-// combineChildren returns the total of this rank's subtree. That is v itself only
-// on a leaf that has a parent.
-func (x exchange[T]) combineChildren(v T, combine func(a, b T) T) T {
-	x.Gathering = true
-	// The caller needs v intact to try again after a crash.
-	if leaf := x.Place%2 == 1 || x.Place == x.Survivors-1; !leaf || x.Place == 0 {
-		v = x.clone(v)
-	}
-	for child := range agree.Children(x.Place, x.Survivors) {
-		var other T
-		if x.receive(x.At(child), &other); !x.Failed {
-			x.Mu.Unlocked(func() { v = combine(v, other) })
-		}
-	}
-	return v
 }
 
 // allgather first gives everyone all the summaries, which hold the small values, and

@@ -33,6 +33,15 @@ func (t *tally) at(j int) int64 {
 	return 0
 }
 
+// outside returns the total of the nodes that have not crashed.
+func (t *tally) outside(crashed []int) int64 {
+	sum := t.total
+	for _, j := range crashed {
+		sum -= t.at(j)
+	}
+	return sum
+}
+
 // appendCounters appends signed varints. A zero is followed by the number of
 // further zeros, which are left out.
 func appendCounters(b []byte, counters []int64) []byte {
@@ -63,9 +72,9 @@ func appendCounters(b []byte, counters []int64) []byte {
 	return b
 }
 
-// readCounters reads n counters into the memory of into, and reports whether
-// data held exactly those.
-func readCounters(into []int64, n int, data []byte) (_ []int64, sound bool) {
+// readCounters reads n counters into the memory of into, and returns what follows
+// them in data.
+func readCounters(into []int64, n int, data []byte) (counters []int64, after []byte, sound bool) {
 	into = slices.Grow(into[:0], n)[:n]
 	for rest := into; len(rest) > 0; {
 		small, j := data[:min(len(data), len(rest))], 0
@@ -77,17 +86,17 @@ func readCounters(into []int64, n int, data []byte) (_ []int64, sound bool) {
 		}
 		counter, width := binary.Varint(data)
 		if width <= 0 {
-			return nil, false
+			return nil, nil, false
 		}
 		rest[0], rest, data = counter, rest[1:], data[width:]
 		if counter == 0 {
 			zeros, width := binary.Uvarint(data)
 			if width <= 0 || zeros > uint64(len(rest)) {
-				return nil, false
+				return nil, nil, false
 			}
 			clear(rest[:zeros])
 			rest, data = rest[zeros:], data[width:]
 		}
 	}
-	return into, len(data) == 0
+	return into, data, true
 }

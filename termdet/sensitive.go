@@ -43,7 +43,7 @@ func (d *sensitive) Passive() Effect {
 }
 
 func (d *sensitive) Token(t Token) (Effect, error) {
-	if err := t.check(d.i, d.n, 1); err != nil {
+	if err := d.check(t, 1); err != nil {
 		return Effect{}, err
 	}
 	if len(t.Crashed) > 0 {

@@ -1,20 +1,30 @@
-// Package termdet detects the termination of a distributed computation with
-// Safra's token ring, in a failure-sensitive and a fault-tolerant variant.
+// Package termdet detects the termination of a distributed computation. It has
+// three detectors:
 //
-// Both are pure state machines: events go in, effects come out, and there is no
+//   - [NewFailureSensitive] is Safra's token ring, which cannot survive a crash.
+//   - [NewFaultTolerant] is the same ring, made to survive any crashes.
+//   - [NewTree] survives them too, and counts in waves along a tree. Where the
+//     rings take N hops, it takes O(log N).
+//
+// All are pure state machines: events go in, effects come out, and there is no
 // socket, clock, lock or goroutine, so they work on any transport. Channels must
-// be reliable between live nodes, and may reorder.
+// deliver each message once between live nodes, and may reorder.
 //
-// The code follows Algorithms 1-10 of Fokkink, Karlos and Tatman, "A
-// Fault-Tolerant Version of Safra's Termination Detection Algorithm", and uses
-// their names.
+// The rings follow Algorithms 1-10 of Fokkink, Karlos and Tatman, "A
+// Fault-Tolerant Version of Safra's Termination Detection Algorithm", and use
+// their names. The tree starts afresh on each crash, as Mittal, Freiling,
+// Venkatesan and Penso proposed in 2008.
 package termdet
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/ftrun/ftrun/internal/set"
+)
 
 // A Detector is one node's part in one run of the algorithm. The node starts
 // active. A Detector is not safe for concurrent use, and panics on a node number
-// outside its ring.
+// outside its ring or tree.
 //
 // Only this package implements Detector, so a later release may add methods.
 type Detector interface {
@@ -35,7 +45,7 @@ type Detector interface {
 	Passive() Effect
 
 	// Token hands over a token, which the detector keeps and may change. It fails
-	// on a token that no detector of this ring could have sent.
+	// on a token that no detector of this ring or tree could have sent.
 	Token(t Token) (Effect, error)
 
 	// Crash reports that another node has crashed. A report must never be wrong,
@@ -44,7 +54,8 @@ type Detector interface {
 	// Crash panics if node is this node.
 	Crash(node int) Effect
 
-	// HoldsToken reports whether the token waits here for the node to go passive.
+	// HoldsToken reports whether the token, or a tree's wave, waits here for the
+	// node to go passive. A wave may wait for many nodes at once.
 	HoldsToken() bool
 
 	sealed()
@@ -64,84 +75,76 @@ const (
 	// Announce says that the computation has terminated. Telling the other nodes
 	// is the caller's job. The detector has no further effects.
 	Announce
+	// Report asks to send Effect.Token up the tree, to Effect.To. It makes any
+	// earlier Report of this node unnecessary, so one that is unsent may be dropped.
+	Report
+	// Open says that the root of a tree begins another wave, and asks to send
+	// Effect.Token to each of Effect.Children. The caller should pause first, or
+	// the waves will follow each other for as long as there is work. A pause of a
+	// sixteenth of the computation's age delays its end by at most that share.
+	Open
+	// Relay asks the same of a node below the root, without a pause.
+	Relay
 )
 
 // An Effect is the outcome of one event.
 type Effect struct {
 	Action Action
-	// To and Token are set for Forward and Backup. The token is the caller's: it
-	// shares no memory with the detector.
+	// To is set for Forward, Backup and Report, and Token for Open and Relay too.
+	// The token is the caller's: it shares no memory with the detector.
 	To    int
 	Token Token
 	// Crashed lists, for Announce, the crashes that this node knows of, in order.
 	Crashed []int
+	// Children is set for Open and Relay. They may all be handed the same Token.
+	// Those that a Shape lists last come last.
+	Children []int
 }
 
-// ring is what both variants know of node i in a ring of n.
-type ring struct {
+// member is what every detector knows of node i among n.
+type member struct {
+	// form is "ring" or "tree", for messages.
+	form      string
 	i, n      int
-	black     int
-	seq       uint64
 	passive   bool
 	announced bool
-	// held is the token that waits for this node to go passive, if holding.
-	held    Token
-	holding bool
 }
 
-func newRing(i, n int) ring {
-	r := ring{i: i, n: n, black: i}
-	r.mustHold(i)
-	return r
+func newMember(form string, i, n int) member {
+	m := member{form: form, i: i, n: n}
+	m.mustHold(i)
+	return m
 }
 
-func (r *ring) mustHold(j int) {
-	if j < 0 || j >= r.n {
-		panic(fmt.Sprintf("termdet: node %d is not in a ring of %d", j, r.n))
+func (m *member) mustHold(j int) {
+	if j < 0 || j >= m.n {
+		panic(fmt.Sprintf("termdet: node %d is not in a %s of %d", j, m.form, m.n))
 	}
 }
 
-func (r *ring) checkSend(j int) {
-	r.mustHold(j)
-	if r.passive {
-		panic(fmt.Sprintf("termdet: node %d sends while it is passive", r.i))
+func (m *member) checkSend(j int) {
+	m.mustHold(j)
+	if m.passive {
+		panic(fmt.Sprintf("termdet: node %d sends while it is passive", m.i))
 	}
 }
 
-func (r *ring) checkCrash(j int) {
-	r.mustHold(j)
-	if j == r.i {
+func (m *member) checkCrash(j int) {
+	m.mustHold(j)
+	if j == m.i {
 		panic(fmt.Sprintf("termdet: node %d is told of its own crash", j))
 	}
 }
 
-func (r *ring) HoldsToken() bool { return r.holding }
-
-func (*ring) sealed() {}
-
-// furthest returns whichever of j and k the token reaches later, starting at i.
-func (r *ring) furthest(j, k int) int {
-	i := r.i
-	if (i <= j && j <= k) || (k < i && i <= j) || (j <= k && k < i) {
-		return k
+// checkCrashed refuses a token whose crashes no other node could tell this one.
+func (m *member) checkCrashed(t Token) error {
+	switch crashed := set.Set(t.Crashed); {
+	case !crashed.Within(m.n):
+		return fmt.Errorf("termdet: token does not belong to this %s of %d nodes", m.form, m.n)
+	case crashed.Has(m.i):
+		return fmt.Errorf("termdet: token reports the crash of node %d, which received it", m.i)
 	}
-	return j
+	return nil
 }
 
-// wake activates the node for a message from j, and blackens the ring up to j
-// if the token may count this receipt before it counts the send.
-func (r *ring) wake(j int, seq uint64) {
-	if seq == r.seq+1 || (j > r.i && seq == r.seq) {
-		r.black = r.furthest(r.black, j)
-	}
-	r.passive = false
-}
-
-// release takes the held token once wait(passive) is over.
-func (r *ring) release() (t Token, ok bool) {
-	if !r.holding || !r.passive || r.announced {
-		return Token{}, false
-	}
-	t, r.held, r.holding = r.held, Token{}, false
-	return t, true
-}
+func (*member) sealed() {}

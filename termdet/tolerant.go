@@ -70,7 +70,7 @@ func (d *tolerant) Passive() Effect {
 
 // Token is line 1 of Algorithm 8. Of two tokens for one round, the first stays.
 func (d *tolerant) Token(t Token) (Effect, error) {
-	if err := t.check(d.i, d.n, d.n); err != nil {
+	if err := d.check(t, d.n); err != nil {
 		return Effect{}, err
 	}
 	if t.Seq != d.seq+1 || d.holding || d.announced {
@@ -92,7 +92,7 @@ func (d *tolerant) receiveToken() Effect {
 	d.crashed = d.crashed.Union(crashedT)
 	d.report = d.report.Minus(crashedT)
 	if d.black == d.i || len(d.report) == 0 { // lines 6-9
-		t.Count[d.i] = d.balance()
+		t.Count[d.i] = d.count.outside(d.crashed)
 	}
 	if d.black == d.i && d.sumOverAlive(t.Count) == 0 { // lines 10-15
 		return d.announce()
@@ -140,7 +140,7 @@ func (d *tolerant) Crash(j int) Effect {
 			d.backup.Seq = d.seq + 1
 		}
 		t := d.backup.Clone()
-		t.Count, _ = readCounters(nil, d.n, d.backupCount)
+		t.Count, _, _ = readCounters(nil, d.n, d.backupCount)
 		return Effect{Action: Backup, To: d.next, Token: t}
 	}
 	return Effect{}
@@ -169,15 +169,6 @@ func (d *tolerant) lastSurvivor() Effect {
 func (d *tolerant) announce() Effect {
 	d.announced, d.held, d.holding = true, Token{}, false
 	return Effect{Action: Announce, Crashed: slices.Clone(d.crashed.Union(d.report))}
-}
-
-// balance is sumOverAlive of this node's own counters.
-func (d *tolerant) balance() int64 {
-	sum := d.count.total
-	for _, j := range d.crashed {
-		sum -= d.count.at(j)
-	}
-	return sum
 }
 
 // sumOverAlive adds the counters of the nodes that are not in crashed.

@@ -11,15 +11,18 @@
 // the proof.
 package agree
 
-import "github.com/ftrun/ftrun/internal/set"
+import (
+	"github.com/ftrun/ftrun/internal/set"
+	"github.com/ftrun/ftrun/internal/topology"
+)
 
 // Effects receives what an Agreement does, in order. Its methods must not call
 // the Agreement back.
 type Effects interface {
 	// Send sends m to another rank.
 	Send(to int, m Message)
-	// Dead reports a crash, once, however the rank heard of it.
-	Dead(rank int)
+	// Dead reports crashes, each once, however the rank heard of it.
+	Dead(ranks set.Set)
 	// Decided reports the verdict on the current step, after any relaying of it.
 	Decided(v Verdict)
 }
@@ -48,6 +51,7 @@ type entry struct {
 // An Agreement is one rank's part in all the steps of a job.
 type Agreement struct {
 	rank, size int
+	hostOf     func(rank int) int
 	// dead holds the crashes that this rank knows of, and lost the agreed ones.
 	dead, lost set.Set
 	// step is the first undecided step, and last the verdict before it.
@@ -59,12 +63,28 @@ type Agreement struct {
 	poll poll
 }
 
-// New returns the agreement of one rank, before step 0.
+// New returns the agreement of one rank, before step 0, in a job on one host.
 func New(rank, size int) *Agreement {
 	a := &Agreement{rank: rank, size: size}
-	a.tree.build(rank, size, nil)
+	a.arrange()
 	return a
 }
+
+// SetHosts says which host each rank is on. All ranks must do so alike, before they
+// enter step 0 or take a message.
+func (a *Agreement) SetHosts(hostOf func(rank int) int) {
+	a.hostOf = hostOf
+	a.arrange()
+}
+
+// arrange builds the tree of the ranks that are not lost. Its root is the leader.
+func (a *Agreement) arrange() { a.tree.build(a.rank, topology.New(a.size, a.lost, a.hostOf), a.lost) }
+
+// Layout returns the arrangement of the ranks that are not lost.
+func (a *Agreement) Layout() *topology.Layout { return a.tree.layout }
+
+// Parent returns the rank above this one in the tree, or this one if it is the root.
+func (a *Agreement) Parent() int { return a.tree.parent }
 
 // Step returns the first undecided step.
 func (a *Agreement) Step() uint64 { return a.step }
@@ -134,9 +154,7 @@ func (a *Agreement) learn(ranks set.Set, fx Effects) {
 	}
 	leavesTree, succession := !a.Unsettled(), news.Has(a.leader())
 	a.dead = a.dead.Union(news)
-	for _, rank := range news {
-		fx.Dead(rank)
-	}
+	fx.Dead(news)
 	a.tree.forget(a.step)
 	if succession && a.last != nil && a.leader() != a.rank {
 		fx.Send(a.leader(), Message{Dead: a.dead, Verdict: a.last})
@@ -163,7 +181,7 @@ func (a *Agreement) decide(v *Verdict, fx Effects) {
 	a.step, a.last, a.own = a.step+1, v, entry{}
 	if len(v.Lost) > 0 {
 		a.lost = a.lost.Union(v.Lost)
-		a.tree.build(a.rank, a.size, a.lost)
+		a.arrange()
 	}
 	if a.Unsettled() {
 		a.tree.forget(a.step)

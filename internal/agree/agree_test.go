@@ -7,37 +7,11 @@ import (
 	"bytes"
 	"math"
 	"reflect"
-	"slices"
 	"testing"
 
 	"github.com/ftrun/ftrun/internal/agree"
 	"github.com/ftrun/ftrun/internal/set"
 )
-
-func TestTreeHoldsEveryPlaceOnceAndInOrder(t *testing.T) {
-	if got := slices.Collect(agree.Children(8, 13)); !slices.Equal(got, []int{9, 10, 12}) {
-		t.Errorf("the children of 8 among 13 are %v", got)
-	}
-	for size := 1; size <= 70; size++ {
-		next := 0
-		var walk func(place int)
-		walk = func(place int) {
-			if place != next {
-				t.Fatalf("size %d: met place %d, want %d", size, place, next)
-			}
-			next++
-			for child := range agree.Children(place, size) {
-				if agree.Parent(child) != place {
-					t.Fatalf("%d is a child of %d, but its parent is %d", child, place, agree.Parent(child))
-				}
-				walk(child)
-			}
-		}
-		if walk(0); next != size {
-			t.Fatalf("a tree of %d has %d places", size, next)
-		}
-	}
-}
 
 var (
 	barrier  = agree.Call{Kind: agree.Collective, Name: "B"}

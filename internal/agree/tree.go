@@ -1,31 +1,18 @@
 package agree
 
 import (
-	"iter"
 	"slices"
 
 	"github.com/ftrun/ftrun/internal/set"
+	"github.com/ftrun/ftrun/internal/topology"
 )
-
-// Parent returns the place above another in the binomial tree, whose places are
-// the ranks that are not lost, counted from 0. The root, 0, is its own parent.
-func Parent(place int) int { return place & (place - 1) }
-
-// Children yields the places below one in a tree of size places, rising. Each
-// child's subtree is the places from it up to the next child.
-func Children(place, size int) iter.Seq[int] {
-	return func(yield func(int) bool) {
-		for bit := 1; place&bit == 0 && place+bit < size; bit <<= 1 {
-			if !yield(place + bit) {
-				return
-			}
-		}
-	}
-}
 
 // tree is a rank's place in the tree, and what it has heard from below.
 type tree struct {
-	parent, children int
+	layout *topology.Layout
+	// parent and children are ranks. The root is its own parent.
+	parent   int
+	children []int
 	// ballots holds each child's latest vote, by rising rank. While a crash is
 	// unsettled it holds only votes on the next step, whose tree is not known yet.
 	ballots []ballot
@@ -38,11 +25,11 @@ type ballot struct {
 	vote *Vote
 }
 
-func (t *tree) build(rank, size int, lost set.Set) {
-	place := lost.PlaceOutside(rank)
-	t.parent, t.children = lost.Outside(Parent(place)), 0
-	for range Children(place, size-len(lost)) {
-		t.children++
+func (t *tree) build(rank int, layout *topology.Layout, lost set.Set) {
+	place := layout.Place(rank)
+	t.layout, t.parent, t.children = layout, layout.Rank(layout.Parent(place)), layout.Children(place)
+	for i, child := range t.children {
+		t.children[i] = layout.Rank(child)
 	}
 	// A lost rank may have died holding another verdict, and voted in another tree.
 	t.ballots = slices.DeleteFunc(t.ballots, func(b ballot) bool { return lost.Has(b.from) })
@@ -82,7 +69,7 @@ func (a *Agreement) receiveAlongTree(from int, m Message, fx Effects) {
 // climb speaks for the whole subtree, once all of it has entered the step.
 func (a *Agreement) climb(fx Effects) {
 	t := &a.tree
-	if len(t.ballots) < t.children || t.toldReady {
+	if len(t.ballots) < len(t.children) || t.toldReady {
 		return
 	}
 	merged := Vote{Step: a.step, Call: a.own.call, Data: a.own.data}
@@ -120,10 +107,10 @@ func (a *Agreement) climb(fx Effects) {
 	}
 }
 
-// descend passes a verdict down, to the deepest subtree first.
+// descend passes a verdict down, to the farthest and deepest subtree first.
 func (a *Agreement) descend(v *Verdict, fx Effects) {
-	for _, b := range slices.Backward(a.tree.ballots) {
-		fx.Send(b.from, Message{Verdict: v})
+	for _, child := range slices.Backward(a.tree.children) {
+		fx.Send(child, Message{Verdict: v})
 	}
 	a.decide(v, fx)
 }

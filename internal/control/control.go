@@ -120,7 +120,14 @@ type Detector string
 const (
 	FaultTolerant    Detector = "ft"
 	FailureSensitive Detector = "fs"
+	Tree             Detector = "tree"
 )
+
+// Detectors lists them all.
+var Detectors = []Detector{FaultTolerant, FailureSensitive, Tree}
+
+// TreeVersion is the oldest library that has the Tree detector.
+const TreeVersion = 3
 
 // Point names a place in the protocol where a signal can be injected.
 type Point string

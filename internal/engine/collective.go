@@ -8,6 +8,7 @@ import (
 
 	"github.com/ftrun/ftrun/internal/agree"
 	"github.com/ftrun/ftrun/internal/mesh"
+	"github.com/ftrun/ftrun/internal/topology"
 )
 
 // Everyone stands for all survivors as the receiver of a value.
@@ -79,6 +80,9 @@ func (c *Collective) Enter(method string, root *int, t *PayloadType) error {
 
 // At returns the survivor at a place.
 func (c *Collective) At(place int) int { return c.calls.Lost.Outside(place) }
+
+// Layout returns the agreement's tree. It is that of the survivors unless the step has Failed.
+func (c *Collective) Layout() *topology.Layout { return c.steps.node.Layout() }
 
 // Step runs one step, whose transfers move makes.
 func (c *Collective) Step(move func()) (err error) {

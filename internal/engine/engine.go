@@ -22,7 +22,6 @@ import (
 	"github.com/ftrun/ftrun/internal/protocol"
 	"github.com/ftrun/ftrun/internal/tcp"
 	"github.com/ftrun/ftrun/internal/tuning"
-	"github.com/ftrun/ftrun/termdet"
 )
 
 // Handle is the underlying type of rank.World. This module's libraries reach the engine as
@@ -93,9 +92,13 @@ func (e *Engine) init(ctx context.Context, agent *Agent, inProcess control.InPro
 		Rank: w.Rank, Size: w.Size, Lock: &e.Mu.Mutex, Network: network, Clock: e.clock, Limits: e.Limits,
 		Timeout: w.LinkTimeout, Deliver: e.route, Broken: e.linkBroken, Urgent: e.poller.urgent,
 	})
-	newDetector := termdet.NewFaultTolerant
-	if w.Detector == control.FailureSensitive {
-		newDetector = termdet.NewFailureSensitive
+	newDetector := protocol.FaultTolerant
+	switch w.Detector {
+	case control.FailureSensitive:
+		newDetector = protocol.FailureSensitive
+	case control.Tree:
+		newDetector = protocol.Tree
+	case control.FaultTolerant:
 	}
 	node := protocol.New(w.Rank, w.Size, newDetector)
 
@@ -105,7 +108,10 @@ func (e *Engine) init(ctx context.Context, agent *Agent, inProcess control.InPro
 	life.ctx, life.end = context.WithCancelCause(ctx)
 	e.Service = Service{mu: mu, agent: agent, life: life}
 	e.Observer = Observer{agent: agent, life: life, points: w.Points, traceLeft: w.TraceEvents, traceReserve: max(w.TraceEvents/8, 1)}
-	e.steps = steps{rank: w.Rank, size: w.Size, mesh: m, node: node, poller: &e.poller, observer: observer}
+	e.steps = steps{
+		rank: w.Rank, size: w.Size, alongTree: w.Detector == control.Tree, mesh: m, node: node, poller: &e.poller, observer: observer,
+		waves: pacer{mu: mu, clock: e.clock, longest: e.Limits.WavePause},
+	}
 	c := core{Rank: w.Rank, Size: w.Size, Limits: &e.Limits, Mu: mu, crashes: crashes, mesh: m, box: &e.Mailbox, life: life, observer: observer, steps: s}
 	e.Calls = Calls{core: c, waited: true}
 	e.Mail = Mail{core: c, calls: calls, stopWaiting: life.Broken, typeNames: map[uint64]string{}, peers: make([]peer, w.Size)}

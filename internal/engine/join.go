@@ -3,8 +3,8 @@ package engine
 import (
 	"context"
 
-	"github.com/ftrun/ftrun/internal/agree"
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/topology"
 	"github.com/ftrun/ftrun/internal/transport"
 )
 
@@ -27,6 +27,9 @@ func (e *Engine) join() error {
 	}
 	if err := a.directory.Check(e.Size); err != nil {
 		return err
+	}
+	if len(a.directory.Hosts) > 1 {
+		e.steps.node.SetHosts(a.HostOf)
 	}
 	if err := e.connect(a.directory); err != nil {
 		return err
@@ -54,15 +57,16 @@ func (e *Engine) connect(d *control.Directory) error {
 	if e.Agent.Welcome.Eager {
 		return e.Mesh.ConnectAll(e.Lifecycle.ctx, find)
 	}
-	return e.Mesh.Connect(e.Lifecycle.ctx, find, firstLinks(d, e.Rank, e.Size))
+	return e.Mesh.Connect(e.Lifecycle.ctx, find, firstLinks(d, e.steps.node.Layout(), e.Rank))
 }
 
 // firstLinks returns whom a rank dials at the start: its neighbours below it in the
 // ring and the tree, which every job needs, and its share of the other hosts. Each
 // host thus dials every other, so that a bad network shows at once.
-func firstLinks(d *control.Directory, self, size int) []int {
-	first := []int{max(self-1, 0), agree.Parent(self)}
-	if self == size-1 {
+func firstLinks(d *control.Directory, layout *topology.Layout, self int) []int {
+	at, size := layout.Place(self), layout.Size()
+	first := []int{layout.Rank(max(at-1, 0)), layout.Rank(layout.Parent(at))}
+	if at == size-1 {
 		first = append(first, 0)
 	}
 	if len(d.Hosts) == 1 {

@@ -78,6 +78,7 @@ func (p *Phase) open(method string) error {
 	p.observer.Counters.Phases++
 	p.before = p.observer.Counters
 	p.observer.trace(control.Event{Kind: control.EventPhaseBegin, Phase: p.observer.Counters.Phases, Name: callName(name)})
+	p.steps.waves.begin()
 	step := p.steps.node.Step()
 	began, err := p.steps.node.BeginPhase(name, p.steps)
 	if err != nil {
@@ -185,12 +186,15 @@ func (p *Phase) poll() {
 // wakes reports whether Run has anything to do, and goes passive if not.
 func (p *Phase) wakes() bool {
 	if !p.steps.decided && !p.passive && p.holds == 0 && p.inbox.len() == 0 {
-		// A batch must not outlive the sequence number that it carries.
-		if p.mesh.Flush(); p.inbox.len() == 0 {
+		// A batch must not outlive the sequence number that it carries. The one for the
+		// parent leaves last, so that one write can take a report too.
+		parent := p.steps.node.Parent()
+		if p.mesh.FlushExcept(parent); p.inbox.len() == 0 {
 			p.passive, p.stats.LastPassive = true, time.Now()
 			p.observer.wait(p.calls.current)
 			p.steps.node.Passive(p.steps)
 		}
+		p.mesh.FlushTo(parent)
 	}
 	return p.steps.decided || p.inbox.len() > 0
 }

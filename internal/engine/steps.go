@@ -17,10 +17,13 @@ import (
 // effects, and holds each frame of a phase or collective until its step is open.
 type steps struct {
 	rank, size int
-	node       *protocol.Node
-	mesh       *mesh.Mesh
-	poller     *poller
-	observer   *Observer
+	// alongTree says that the detector is the tree.
+	alongTree bool
+	node      *protocol.Node
+	mesh      *mesh.Mesh
+	poller    *poller
+	observer  *Observer
+	waves     pacer
 
 	// At most one of these is set, while the program is in its step.
 	phase      *phaseStep
@@ -149,9 +152,23 @@ func (s *steps) SendToken(to int, step uint64, t termdet.Token, backup bool) {
 	s.mesh.SendNow(to, mesh.Label{Kind: kindToken, Step: step, Tag: counters.Phases}, 0, s.encoded, nil)
 }
 
+func (s *steps) OpenWave(children []int, step uint64, t termdet.Token) {
+	s.observer.reach(control.PointToken)
+	s.waves.pace(func() {
+		for _, child := range children {
+			s.SendToken(child, step, t, false)
+		}
+	})
+}
+
 func (s *steps) SendAgreement(to int, m agree.Message) {
 	s.encoded, _ = m.AppendBinary(s.encoded[:0])
 	s.observer.Agreements++
+	if v := m.Vote; v != nil && m.AlongTree() && v.Call.Kind == agree.Phase && !v.Ready && v.Mismatch == nil {
+		// The vote that enters a phase is seldom awaited, and may share a write with a report.
+		s.mesh.Send(to, mesh.Label{Kind: kindAgreement}, 0, s.encoded, nil)
+		return
+	}
 	s.mesh.SendNow(to, mesh.Label{Kind: kindAgreement}, 0, s.encoded, nil)
 	// An announcement spreads up from the announcer and then down to the rest. A rank
 	// is midway once it has told one other.
@@ -174,7 +191,9 @@ func (s *steps) Dead(rank int) {
 
 func (s *steps) Decided() {
 	s.decided = true
-	if p := s.phase; p != nil && !p.stats.Announced.IsZero() {
+	s.waves.cancel()
+	// In the tree, a leaf never tells another rank. It is midway once it has been told.
+	if p := s.phase; p != nil && (s.alongTree || !p.stats.Announced.IsZero()) {
 		s.observer.reach(control.PointAnnounce)
 	}
 }

@@ -115,10 +115,16 @@ func (m *Mesh) FlushTo(to int) {
 }
 
 // Flush writes every batch now, as far as the sockets take them.
-func (m *Mesh) Flush() {
+func (m *Mesh) Flush() { m.FlushExcept(m.config.Rank) }
+
+// FlushExcept is Flush for all batches but that for one other rank. It always delivers
+// the batch for this rank.
+func (m *Mesh) FlushExcept(peer int) {
 	// Delivery to oneself may send, and so add to the list.
 	for i := 0; i < len(m.flusher.dirty); i++ {
-		m.flush(m.flusher.dirty[i])
+		if l := m.flusher.dirty[i]; l.peer != peer || peer == m.config.Rank {
+			m.flush(l)
+		}
 	}
 	m.flusher.prune()
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/ftrun/ftrun/internal/agree"
 	"github.com/ftrun/ftrun/internal/protocol"
 	"github.com/ftrun/ftrun/internal/set"
+	"github.com/ftrun/ftrun/internal/topology"
 	"github.com/ftrun/ftrun/termdet"
 )
 
@@ -34,7 +35,7 @@ type member struct {
 func newJob(t *testing.T, size int) *job {
 	j := &job{t: t}
 	for rank := range size {
-		j.members = append(j.members, &member{Node: protocol.New(rank, size, termdet.NewFaultTolerant), job: j, rank: rank})
+		j.members = append(j.members, &member{Node: protocol.New(rank, size, protocol.FaultTolerant), job: j, rank: rank})
 	}
 	return j
 }
@@ -61,6 +62,12 @@ func (m *member) SendToken(to int, step uint64, t termdet.Token, _ bool) {
 			m.job.t.Fatal(err)
 		}
 	})
+}
+
+func (m *member) OpenWave(children []int, step uint64, t termdet.Token) {
+	for _, child := range children {
+		m.SendToken(child, step, t, false)
+	}
 }
 
 func (m *member) Announced() {
@@ -101,7 +108,7 @@ func (j *job) expectTree(data string, perEdge, perRank int) {
 		}
 		for _, peer := range m.peers {
 			low, high := j.dead.PlaceOutside(min(peer, m.rank)), j.dead.PlaceOutside(max(peer, m.rank))
-			if agree.Parent(high) != low {
+			if topology.Binomial.Parent(high) != low {
 				j.t.Fatalf("%d sent to %d, off the tree", m.rank, peer)
 			}
 		}

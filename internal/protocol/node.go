@@ -2,8 +2,8 @@
 // one pure state machine, the one that both the library and the model checker drive.
 //
 // A job is a sequence of steps, each a phase or a collective, and each ended by
-// a verdict. Every phase has a fresh detector whose ring holds the ranks that
-// were not lost before it.
+// a verdict. Every phase has a fresh detector whose ring or tree holds the
+// ranks that were not lost before it.
 package protocol
 
 import (
@@ -11,6 +11,7 @@ import (
 
 	"github.com/ftrun/ftrun/internal/agree"
 	"github.com/ftrun/ftrun/internal/set"
+	"github.com/ftrun/ftrun/internal/topology"
 	"github.com/ftrun/ftrun/termdet"
 )
 
@@ -19,6 +20,9 @@ import (
 type Effects interface {
 	// SendToken sends a token of the phase at step, perhaps to a dead rank.
 	SendToken(to int, step uint64, t termdet.Token, backup bool)
+	// OpenWave is SendToken to each child of the tree's root, after a pause. The next
+	// OpenWave or Decided makes one that is still pausing unnecessary.
+	OpenWave(children []int, step uint64, t termdet.Token)
 	// SendAgreement sends a vote or a verdict.
 	SendAgreement(to int, m agree.Message)
 	// Announced says that this rank has detected the end of the current phase.
@@ -41,9 +45,6 @@ const (
 	Drop
 )
 
-// NewDetector makes the detector of one phase.
-type NewDetector func(node, size int) termdet.Detector
-
 // A Node is one rank's protocol state.
 //
 // The program's side enters a step with one of the Begin methods or
@@ -51,11 +52,10 @@ type NewDetector func(node, size int) termdet.Detector
 // Outcome the program may go on to another call; that call then begins nothing,
 // and gets the outcome, which is a crash.
 type Node struct {
-	rank, size  int
+	rank        int
 	newDetector NewDetector
 	agreement   *agree.Agreement
-	// detector is nil outside a phase. It knows ranks by their place among those
-	// that are not lost.
+	// detector is nil outside a phase. It knows ranks by their place in the layout.
 	detector termdet.Detector
 	early    []earlyToken
 	// outcome is yet to be taken, if decided is set.
@@ -76,8 +76,18 @@ type earlyToken struct {
 
 // New returns the node of one rank.
 func New(rank, size int, newDetector NewDetector) *Node {
-	return &Node{rank: rank, size: size, newDetector: newDetector, agreement: agree.New(rank, size)}
+	return &Node{rank: rank, newDetector: newDetector, agreement: agree.New(rank, size)}
 }
+
+// SetHosts has the ring and the trees follow the ranks' hosts. It must come before the
+// first step, and before any token or vote.
+func (n *Node) SetHosts(hostOf func(rank int) int) { n.agreement.SetHosts(hostOf) }
+
+// Layout returns the arrangement of the ranks that are not lost.
+func (n *Node) Layout() *topology.Layout { return n.agreement.Layout() }
+
+// Parent returns the rank that gets this one's votes while no crash is unsettled.
+func (n *Node) Parent() int { return n.agreement.Parent() }
 
 // Step returns the first undecided step.
 func (n *Node) Step() uint64 { return n.agreement.Step() }
@@ -93,7 +103,7 @@ func (n *Node) Unsettled() bool { return n.agreement.Unsettled() }
 // to decide it, so that others wait for it to read their votes.
 func (n *Node) Leading() bool { return n.agreement.Leading() }
 
-// HoldsToken reports whether the token waits for this rank.
+// HoldsToken reports whether the token, or a wave, waits for this rank.
 func (n *Node) HoldsToken() bool {
 	if n.detector != nil {
 		return n.detector.HoldsToken()
@@ -166,10 +176,7 @@ func (n *Node) settle(fx Effects) {
 	if e := n.announcement; e != nil {
 		n.announcement = nil
 		// The verdict must name every crash that the detector has discounted.
-		crashed := make(set.Set, len(e.Crashed))
-		for i, node := range e.Crashed {
-			crashed[i] = n.rankAt(node)
-		}
+		crashed := set.Of(n.ranksAt(e.Crashed)...)
 		n.agreement.Crash(crashed, relay{n, fx})
 		n.agreement.Ready(nil, relay{n, fx})
 	}
@@ -187,10 +194,12 @@ type relay struct {
 
 func (r relay) Send(to int, m agree.Message) { r.fx.SendAgreement(to, m) }
 
-func (r relay) Dead(rank int) {
-	r.fx.Dead(rank)
-	if n := r.n; n.detector != nil {
-		n.apply(n.detector.Crash(n.place(rank)), r.fx)
+func (r relay) Dead(ranks set.Set) {
+	for _, rank := range ranks {
+		r.fx.Dead(rank)
+	}
+	if r.n.detector != nil {
+		r.n.tellDetector(ranks, r.fx)
 	}
 }
 

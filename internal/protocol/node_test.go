@@ -18,6 +18,7 @@ type outbox struct{ last agree.Message }
 
 func (o *outbox) SendAgreement(_ int, m agree.Message)     { o.last = m }
 func (*outbox) SendToken(int, uint64, termdet.Token, bool) {}
+func (*outbox) OpenWave([]int, uint64, termdet.Token)      {}
 func (*outbox) Announced()                                 {}
 func (*outbox) Dead(int)                                   {}
 func (*outbox) Decided()                                   {}
@@ -30,7 +31,7 @@ func firstToken(size int) termdet.Token {
 // token arrives, so the survivors decide again and form a ring of two.
 func TestTokenOfAnAbandonedRingIsDropped(t *testing.T) {
 	var fx outbox
-	one, two := protocol.New(1, 3, termdet.NewFaultTolerant), protocol.New(2, 3, termdet.NewFaultTolerant)
+	one, two := protocol.New(1, 3, protocol.FaultTolerant), protocol.New(2, 3, protocol.FaultTolerant)
 	one.BeginCollective("barrier", agree.Ready, nil, &fx)
 	two.BeginCollective("barrier", agree.Ready, nil, &fx)
 	if err := one.Token(0, 1, firstToken(3), &fx); err != nil {
@@ -51,7 +52,7 @@ func TestTokenOfAnAbandonedRingIsDropped(t *testing.T) {
 
 func TestOnlyTheLowestSurvivorLeadsAndOnlyInAStep(t *testing.T) {
 	var fx outbox
-	node := protocol.New(1, 3, termdet.NewFaultTolerant)
+	node := protocol.New(1, 3, protocol.FaultTolerant)
 	if node.BeginCollective("barrier", agree.Ready, nil, &fx); node.Leading() {
 		t.Error("rank 1 leads while rank 0 lives")
 	}
@@ -65,7 +66,7 @@ func TestOnlyTheLowestSurvivorLeadsAndOnlyInAStep(t *testing.T) {
 
 func TestEarlyTokenWaitsForItsPhase(t *testing.T) {
 	var fx outbox
-	node := protocol.New(1, 3, termdet.NewFaultTolerant)
+	node := protocol.New(1, 3, protocol.FaultTolerant)
 	if node.HoldsToken() {
 		t.Error("a token is held before one came")
 	}
@@ -82,7 +83,7 @@ func TestEarlyTokenWaitsForItsPhase(t *testing.T) {
 
 func TestMalformedTokenFails(t *testing.T) {
 	var fx outbox
-	early, late := protocol.New(1, 3, termdet.NewFaultTolerant), protocol.New(1, 3, termdet.NewFaultTolerant)
+	early, late := protocol.New(1, 3, protocol.FaultTolerant), protocol.New(1, 3, protocol.FaultTolerant)
 	if err := early.Token(0, 0, firstToken(4), &fx); err != nil {
 		t.Fatal(err)
 	}

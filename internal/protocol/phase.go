@@ -1,7 +1,10 @@
 package protocol
 
 import (
+	"slices"
+
 	"github.com/ftrun/ftrun/internal/agree"
+	"github.com/ftrun/ftrun/internal/set"
 	"github.com/ftrun/ftrun/termdet"
 )
 
@@ -11,10 +14,8 @@ func (n *Node) BeginPhase(name string, fx Effects) (bool, error) {
 	if n.inStep() {
 		return false, nil
 	}
-	n.detector = n.newDetector(n.place(n.rank), n.size-len(n.agreement.Lost()))
-	for _, rank := range n.agreement.Dead().Minus(n.agreement.Lost()) {
-		n.apply(n.detector.Crash(n.place(rank)), fx)
-	}
+	n.detector = n.newDetector(n.place(n.rank), n.Layout())
+	n.tellDetector(n.agreement.Dead().Minus(n.agreement.Lost()), fx)
 	early := n.early
 	n.early = nil
 	for _, e := range early {
@@ -64,7 +65,7 @@ func (n *Node) Token(from int, step uint64, t termdet.Token, fx Effects) error {
 	case step < n.Step():
 	case n.agreement.Lost().Has(from):
 		// The sender may have died holding a verdict that no survivor got, and
-		// begun this phase on another ring.
+		// begun this phase in another layout.
 	case step > n.Step() || n.detector == nil:
 		n.early = append(n.early, earlyToken{from, step, t})
 	default:
@@ -78,10 +79,30 @@ func (n *Node) Token(from int, step uint64, t termdet.Token, fx Effects) error {
 	return nil
 }
 
+// tellDetector reports crashes. A tree may answer each with a report, and only the last is sent.
+func (n *Node) tellDetector(dead set.Set, fx Effects) {
+	var report termdet.Effect
+	for _, rank := range dead {
+		if e := n.detector.Crash(n.place(rank)); e.Action == termdet.Report {
+			report = e
+		} else {
+			n.apply(e, fx)
+		}
+	}
+	n.apply(report, fx)
+}
+
 func (n *Node) apply(e termdet.Effect, fx Effects) {
 	switch e.Action {
-	case termdet.Forward, termdet.Backup:
-		fx.SendToken(n.rankAt(e.To), n.Step(), e.Token, e.Action == termdet.Backup)
+	case termdet.Forward, termdet.Backup, termdet.Report:
+		fx.SendToken(n.Layout().Rank(e.To), n.Step(), e.Token, e.Action == termdet.Backup)
+	case termdet.Open:
+		slices.Reverse(e.Children) // the farthest and deepest subtree first
+		fx.OpenWave(n.ranksAt(e.Children), n.Step(), e.Token)
+	case termdet.Relay:
+		for _, child := range slices.Backward(e.Children) {
+			fx.SendToken(n.Layout().Rank(child), n.Step(), e.Token, false)
+		}
 	case termdet.Announce:
 		announcement := e
 		n.announcement = &announcement
@@ -90,7 +111,13 @@ func (n *Node) apply(e termdet.Effect, fx Effects) {
 	}
 }
 
-// place returns the place in the ring of a rank that is not lost.
-func (n *Node) place(rank int) int { return n.agreement.Lost().PlaceOutside(rank) }
+// place returns the detector's number for a rank that is not lost.
+func (n *Node) place(rank int) int { return n.Layout().Place(rank) }
 
-func (n *Node) rankAt(place int) int { return n.agreement.Lost().Outside(place) }
+// ranksAt turns places into ranks, in the same memory.
+func (n *Node) ranksAt(places []int) []int {
+	for i, place := range places {
+		places[i] = n.Layout().Rank(place)
+	}
+	return places
+}

@@ -21,6 +21,9 @@ type Limits struct {
 	// ServePause is the time between a busy rank's looks at its sockets while a crash
 	// is unsettled. All ranks look, so it grows with those on a core.
 	ServePause time.Duration
+	// WavePause is the longest time between two waves of the tree detector. A wave wakes
+	// every rank, so it too grows with those on a core.
+	WavePause time.Duration
 }
 
 const (
@@ -42,5 +45,6 @@ func LimitsFor(size, ranksPerCore int) Limits {
 		PieceBytes:     512 << 10,
 		Patience:       2 * turnTime * time.Duration(ranksPerCore),
 		ServePause:     time.Millisecond * time.Duration(max(50, ranksPerCore)),
+		WavePause:      time.Millisecond * time.Duration(max(20, ranksPerCore)),
 	}
 }

@@ -76,7 +76,7 @@ func checkWords(c *cli.Context, config *job.Config) error {
 	if len(config.Args) == 0 {
 		return errors.New("no program to run: the form is ftrun [flags] program [args...] (see ftrun --help)")
 	}
-	for _, flag := range [][]string{{"detector", "ft", "fs"}, {"log-format", "text", "json"}, {"stdin", "0", "none"}, {"connect", "lazy", "eager"}} {
+	for _, flag := range [][]string{{"detector", "ft", "tree", "fs"}, {"log-format", "text", "json"}, {"stdin", "0", "none"}, {"connect", "lazy", "eager"}} {
 		if name, choices := flag[0], flag[1:]; !slices.Contains(choices, c.String(name)) {
 			return fmt.Errorf("--%s takes %s, not %q", name, strings.Join(choices, " or "), c.String(name))
 		}

@@ -73,7 +73,8 @@ Examples:
 
 The job:
   -np, -n N             ranks (default: the hosts' slots, else this host's CPUs)
-  --detector ft|fs      fault-tolerant (default), or fail on the first crash
+  --detector ft|tree|fs   how the end of a phase is found: by a token ring (default),
+                        along a tree, or by a ring that fails on the first crash
   --hang-timeout TIME|off   kill a rank that is silent this long (default 10s)
   --grace TIME          how long ranks get between TERM and KILL (default 1.5s, or
                         the scheduler's), and what they leave running (default 10s)
@@ -105,7 +106,7 @@ Crashes on purpose:
         WHO:  3 | 0,5-9 | random=8
         WHEN: 200ms | 50ms..2s   from when all ranks have joined
               start              before joining
-              token              while holding the token
+              token              while holding the token, or before a first report up the tree
               announce           midway through announcing
   --seed N              fix the random choices; printed when not given
   --pid-file FILE       lines of "rank host pid", once all ranks have started

@@ -28,6 +28,7 @@ func (s *Sampler) Send(p model.Packet) {
 		packet = new(model.Packet)
 	}
 	*packet = p
+	s.Tally.countToken(p.Token)
 	if s.plan.marshals {
 		if err := remarshal(packet); err != nil {
 			s.Observe(check.Event{Kind: check.Refused, Rank: p.From, Call: err.Error()})

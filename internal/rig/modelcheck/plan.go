@@ -3,6 +3,7 @@ package modelcheck
 import (
 	"fmt"
 	"math/bits"
+	"slices"
 
 	"github.com/ftrun/ftrun/internal/rig/modelcheck/model"
 )
@@ -35,10 +36,14 @@ func (r *random) hits(o odds) bool { return o > 0 && r.below(int(o)) == 0 }
 
 func (r *random) oneOf(choices ...odds) odds { return choices[r.below(len(choices))] }
 
+// usualDetectors gives the two that meet crashes most of the runs.
+var usualDetectors = append(slices.Repeat([]model.Detector{model.FaultTolerant, model.Tree}, 5), model.FailureSensitive)
+
 // A plan is the job that a seed describes, and the faults that it meets.
 type plan struct {
-	size      int
-	sensitive bool
+	size     int
+	detector model.Detector
+	hosts    model.Hosts
 	// calls is the program. A rank strays from it with the odds below.
 	calls                         []model.Call
 	receives, strays, returnEarly odds
@@ -64,11 +69,7 @@ type plan struct {
 }
 
 func (p *plan) String() string {
-	detector := "fault-tolerant"
-	if p.sensitive {
-		detector = "failure-sensitive"
-	}
-	return fmt.Sprintf("%d ranks, %s, program %v, at most %d crashes", p.size, detector, p.calls, p.crashes)
+	return fmt.Sprintf("%d ranks on hosts %v, %v, program %v, at most %d crashes", p.size, p.hosts, p.detector, p.calls, p.crashes)
 }
 
 // drawSize favours small jobs, in which rare orders of events are likeliest.
@@ -87,11 +88,22 @@ func drawSize(r *random) int {
 	}
 }
 
-func drawPlan(r *random) plan {
+// drawHosts puts the ranks of half the jobs on several hosts, in any order.
+func drawHosts(r *random, size int) (hosts model.Hosts) {
+	if r.hits(2) {
+		count := r.between(2, max(size, 2))
+		for range size {
+			hosts = append(hosts, r.below(count))
+		}
+	}
+	return hosts
+}
+
+func drawPlan(r *random, detectors []model.Detector) plan {
 	size := drawSize(r)
 	n := odds(size)
 	p := plan{
-		size: size, sensitive: r.hits(10),
+		size: size, detector: detectors[r.below(len(detectors))], hosts: drawHosts(r, size),
 		receives: r.oneOf(0, 0, 2, 2*n), strays: r.oneOf(0, 0, 0, 0, 0, 3*n), returnEarly: r.oneOf(0, 0, 0, 0, 0, 3*n),
 		messages: r.below(3*size + 2), rests: r.oneOf(2, 2, 3, 5),
 		dieAnnouncing: r.oneOf(0, 1, 2), dieRelaying: r.oneOf(0, 0, 0, 1, 2, n),
@@ -105,7 +117,7 @@ func drawPlan(r *random) plan {
 	for kind := range p.dieSending {
 		p.dieSending[kind] = r.oneOf(0, 0, n, 4*n)
 	}
-	if !p.sensitive {
+	if p.detector != model.FailureSensitive {
 		p.crashes = min(size-1, [...]int{0, 1, 1, 2, 2, r.below(size), r.below(size), size}[r.below(8)])
 	}
 	p.calls = make([]model.Call, r.between(1, 4))

@@ -15,7 +15,6 @@ import (
 	"github.com/ftrun/ftrun/internal/rig/modelcheck/check"
 	"github.com/ftrun/ftrun/internal/rig/modelcheck/model"
 	"github.com/ftrun/ftrun/internal/set"
-	"github.com/ftrun/ftrun/termdet"
 )
 
 // A task is one entry of a queue: a packet for a rank, or else its turn to hear
@@ -41,6 +40,8 @@ type process struct {
 
 // A Sampler runs one seed at a time. The zero value is ready to use.
 type Sampler struct {
+	// Detectors, if set, are the only ones that run. That changes what a seed means.
+	Detectors []model.Detector
 	// Transcript, if set, gets a line for everything that happens.
 	Transcript io.Writer
 	// Tally adds up the runs so far.
@@ -100,22 +101,22 @@ func (s *Sampler) Run(seed uint64) (violation *check.Violation) {
 func (s *Sampler) reset(seed uint64) {
 	s.random = random(seed)
 	s.random = random(s.random.next()) // neighbouring seeds share no stretch of numbers
-	s.plan = drawPlan(&s.random)
+	detectors := s.Detectors
+	if detectors == nil {
+		detectors = usualDetectors
+	}
+	s.plan = drawPlan(&s.random, detectors)
 	size := s.plan.size
 	s.bias = drawBias(&s.random, size)
-	s.judge, s.violation = check.NewJob(size, len(s.plan.calls)), nil
+	s.judge, s.violation = check.NewJob(size, len(s.plan.calls), s.plan.detector.Bound()), nil
 	s.sent = make([]int, len(s.plan.calls))
 	s.inFlight, s.crashes, s.victim, s.actor = 0, 0, 0, 0
 	for i := range s.queues {
 		s.queues[i] = s.queues[i][:0]
 	}
-	detector := termdet.NewFaultTolerant
-	if s.plan.sensitive {
-		detector = termdet.NewFailureSensitive
-	}
 	s.ranks = make([]process, size)
 	for rank := range s.ranks {
-		s.ranks[rank].Rank = model.NewRank(rank, size, detector, s.plan.closesLinks)
+		s.ranks[rank].Rank = model.NewRank(rank, size, s.plan.detector, s.plan.hosts, s.plan.closesLinks)
 		s.refresh(rank)
 	}
 	s.Tally.begin(&s.plan)

@@ -1,6 +1,7 @@
 package modelcheck_test
 
 import (
+	"errors"
 	"flag"
 	"os"
 	"runtime/debug"
@@ -18,18 +19,37 @@ var (
 	seed      = flag.Uint64("seed", 0, "the seed whose transcript TestReplay prints")
 )
 
+// only holds the detector that -detector names.
+var only []model.Detector
+
 func TestMain(m *testing.M) {
+	flag.Func("detector", "run only this `detector`: ft, fs or tree", func(name string) error {
+		for d := range model.Detectors {
+			if d.String() == name {
+				only = []model.Detector{d}
+				return nil
+			}
+		}
+		return errors.New("no such detector")
+	})
 	debug.SetGCPercent(800) // the live heap is tiny, so the default collects all the time
 	os.Exit(m.Run())
 }
 
 func transcript(seed uint64) string {
 	var text strings.Builder
-	s := modelcheck.Sampler{Transcript: &text}
+	s := modelcheck.Sampler{Detectors: only, Transcript: &text}
 	if violation := s.Run(seed); violation != nil {
 		text.WriteString(violation.String() + "\n")
 	}
 	return text.String()
+}
+
+func detectorFlag() string {
+	if only == nil {
+		return ""
+	}
+	return " -detector " + only[0].String()
 }
 
 func TestSchedules(t *testing.T) {
@@ -39,14 +59,14 @@ func TestSchedules(t *testing.T) {
 			count = 2000
 		}
 	}
-	var s modelcheck.Sampler
+	s := modelcheck.Sampler{Detectors: only}
 	for i := range count {
 		if violation := s.Run(*first + i); violation != nil {
 			lines := strings.SplitAfter(transcript(*first+i), "\n")
 			if len(lines) > 200 {
 				lines = slices.Replace(lines, 1, len(lines)-200, "...\n")
 			}
-			t.Fatalf("seed %d: %v\nreplay: go test ./internal/rig/modelcheck -v -run Replay -seed %[1]d\n%[3]s", *first+i, violation, strings.Join(lines, ""))
+			t.Fatalf("seed %d: %v\nreplay: go test ./internal/rig/modelcheck -v -run Replay -seed %[1]d%[3]s\n%[4]s", *first+i, violation, detectorFlag(), strings.Join(lines, ""))
 		}
 	}
 	tally := s.Tally
@@ -59,7 +79,12 @@ func TestSchedules(t *testing.T) {
 		times int
 	}{
 		{"schedules", tally.Runs},
-		{"schedules of the failure-sensitive detector", tally.SensitiveRuns},
+		{"schedules of the fault-tolerant ring", tally.Detectors[model.FaultTolerant]},
+		{"schedules of the failure-sensitive ring", tally.Detectors[model.FailureSensitive]},
+		{"schedules of the tree", tally.Detectors[model.Tree]},
+		{"schedules on several hosts", tally.SeveralHosts},
+		{"black reports", tally.BlackReports},
+		{"reports that follow a crash", tally.Restarts},
 		{"schedules of 1 rank", tally.Sizes[1]},
 		{"schedules of 33 ranks or more", large},
 		{"events", tally.Events},
@@ -83,7 +108,7 @@ func TestSchedules(t *testing.T) {
 	}
 	for _, m := range met {
 		t.Logf("%12d %s", m.times, m.what)
-		if m.times == 0 && *schedules == 0 {
+		if m.times == 0 && *schedules == 0 && only == nil {
 			t.Errorf("no %s", m.what)
 		}
 	}
@@ -95,14 +120,14 @@ func TestSchedules(t *testing.T) {
 
 func TestReplay(t *testing.T) {
 	if *seed != 0 {
-		s := modelcheck.Sampler{Transcript: t.Output()}
+		s := modelcheck.Sampler{Detectors: only, Transcript: t.Output()}
 		if violation := s.Run(*seed); violation != nil {
 			t.Fatal(violation)
 		}
 		return
 	}
 	// A seed must mean the same after any other runs, with or without a transcript.
-	var used, silent modelcheck.Sampler
+	used, silent := modelcheck.Sampler{Detectors: only}, modelcheck.Sampler{Detectors: only}
 	for seed := range uint64(200) {
 		var text strings.Builder
 		used.Transcript = &text

@@ -3,12 +3,17 @@ package modelcheck
 import (
 	"github.com/ftrun/ftrun/internal/rig/modelcheck/check"
 	"github.com/ftrun/ftrun/internal/rig/modelcheck/model"
+	"github.com/ftrun/ftrun/termdet"
 )
 
 // A Tally counts what the runs met, so that a test can tell that the hard cases
 // did come up.
 type Tally struct {
-	Runs, SensitiveRuns int
+	// Runs counts them all, Detectors those of each detector, and SeveralHosts those with hosts.
+	Runs, SeveralHosts int
+	Detectors          [model.Detectors]int
+	// BlackReports counts those of the tree, and Restarts its reports that follow a crash.
+	BlackReports, Restarts int
 	// Sizes counts the runs of each number of ranks.
 	Sizes                  [MaxRanks + 1]int
 	Events, LostPackets    int
@@ -31,8 +36,18 @@ type Tally struct {
 func (t *Tally) begin(p *plan) {
 	t.Runs++
 	t.Sizes[p.size]++
-	if p.sensitive {
-		t.SensitiveRuns++
+	t.Detectors[p.detector]++
+	if p.hosts != nil {
+		t.SeveralHosts++
+	}
+}
+
+func (t *Tally) countToken(token termdet.Token) {
+	if token.Kind == termdet.BlackReport {
+		t.BlackReports++
+	}
+	if token.Kind != termdet.RingToken && token.Seq == 1 && len(token.Crashed) > 0 {
+		t.Restarts++
 	}
 }
 

@@ -96,17 +96,28 @@ func (a *activity) workAmong(excused []bool) *Violation {
 	return nil
 }
 
-// hop counts a token sent on a ring of n, of which some have crashed or none.
-func (a *activity) hop(n int, crashes bool) *Violation {
+// A Bound is how many tokens n ranks may send after termination, if so many of them crash.
+type Bound func(n, crashes int) int
+
+// RingBound is one lap without crashes. With crashes, backup tokens count too.
+func RingBound(n, crashes int) int {
+	if crashes > 0 {
+		return n*n/2 + n
+	}
+	return n
+}
+
+// TreeBound allows, for each view, the wave under way and one more. A wave takes an
+// opening and a report on each edge.
+func TreeBound(n, crashes int) int { return (crashes + 1) * 2 * 2 * (n - 1) }
+
+// hop counts a token, of which bound may follow termination.
+func (a *activity) hop(bound int) *Violation {
 	if a.pending > 0 {
 		return nil
 	}
-	bound := n
-	if crashes {
-		bound = n*n/2 + n
-	}
 	if a.hops++; a.hops > bound {
-		return Liveness.Broken("%d token hops after termination on a ring of %d; the bound is %d", a.hops, n, bound)
+		return Liveness.Broken("%d token hops after termination; the bound is %d", a.hops, bound)
 	}
 	return nil
 }

@@ -1,10 +1,14 @@
 package check
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+)
 
 // Job judges a whole job: its phases, collectives and receives, and the verdicts
 // that end them.
 type Job struct {
+	bound   Bound
 	dead    []bool
 	crashes int
 	ranks   []rankRecord
@@ -34,8 +38,8 @@ type stepRecord struct {
 }
 
 // NewJob returns the judge of size ranks whose programs take at most steps steps.
-func NewJob(size, steps int) *Job {
-	return &Job{dead: make([]bool, size), ranks: make([]rankRecord, size), maxSteps: steps + size}
+func NewJob(size, steps int, bound Bound) *Job {
+	return &Job{bound: bound, dead: make([]bool, size), ranks: make([]rankRecord, size), maxSteps: steps + size}
 }
 
 func (j *Job) step(number int) *stepRecord {
@@ -67,7 +71,7 @@ func (j *Job) Observe(e Event) *Violation {
 	case Sent, Delivered, Idle, Announced:
 		return j.step(e.Step).work.observe(e, j.dead)
 	case Hop:
-		return j.step(e.Step).work.hop(len(j.dead)-len(rank.lost), j.crashes > len(rank.lost))
+		return j.step(e.Step).work.hop(j.bound(len(j.dead)-len(rank.lost), j.crashes-len(rank.lost)))
 	case Decided:
 		if rank.decided++; rank.decided > j.maxSteps {
 			return Liveness.Broken("%d has decided %d steps, more than any program and crashes account for", e.Rank, rank.decided)
@@ -83,7 +87,7 @@ func (j *Job) Observe(e Event) *Violation {
 			j.steps[i].work.recount(j.dead)
 		}
 	case Drained:
-		return j.level()
+		return cmp.Or(j.level(), j.mismatchFound())
 	case Stopped:
 		for number, r := range j.ranks {
 			if !j.dead[number] && !r.finished {
@@ -104,6 +108,28 @@ func (j *Job) level() *Violation {
 			return Liveness.Broken("the network is idle, but %d has %d verdicts and %d has %d",
 				first, j.ranks[first].decided, number, r.decided)
 		}
+	}
+	return nil
+}
+
+// mismatchFound checks that no rank needs to run out of work before a verdict can say that
+// the calls differ. The rank may be waiting for one that made the other call.
+func (j *Job) mismatchFound() *Violation {
+	open := j.ranks[slices.Index(j.dead, false)].decided
+	if open >= len(j.steps) {
+		return nil
+	}
+	common, same := "", true
+	for rank, dead := range j.dead {
+		if call := j.call(&j.steps[open], rank); !dead {
+			if call == "" {
+				return nil
+			}
+			common, same = call, same && (common == "" || common == call)
+		}
+	}
+	if !same {
+		return Liveness.Broken("the network is idle, and all have entered step %d with different calls, but it has no verdict", open)
 	}
 	return nil
 }

@@ -5,7 +5,6 @@ import (
 
 	"github.com/ftrun/ftrun/internal/rig/modelcheck/check"
 	"github.com/ftrun/ftrun/internal/rig/modelcheck/model"
-	"github.com/ftrun/ftrun/termdet"
 )
 
 // MaxNodes is the most nodes that a search can hold.
@@ -13,12 +12,15 @@ const MaxNodes = 6
 
 // Bounds makes the set of runs finite.
 type Bounds struct {
-	Nodes     int
-	Sensitive bool
+	Nodes    int
+	Detector model.Detector
+	// Hosts matters only to whole ranks.
+	Hosts model.Hosts
 	// Messages bounds the basic messages of the whole run, and Crashes its deaths.
 	Messages, Crashes int
-	// Rounds is how often the token may circle before termination. After that it
-	// stays in the network until the phase has terminated.
+	// Rounds is how often the token may circle before termination, or how many waves
+	// may open under one view. After that, tokens stay in the network until the phase
+	// has terminated.
 	Rounds int
 	// Steps is zero to run a detector alone. Otherwise each node is a whole rank,
 	// whose program picks freely from Calls until it has had that many outcomes,
@@ -28,39 +30,35 @@ type Bounds struct {
 }
 
 func (b Bounds) String() string {
-	detector := "ft"
-	if b.Sensitive {
-		detector = "fs"
-	}
-	text := fmt.Sprintf("%s nodes=%d messages=%d rounds=%d crashes=%d", detector, b.Nodes, b.Messages, b.Rounds, b.Crashes)
+	text := fmt.Sprintf("%s nodes=%d messages=%d rounds=%d crashes=%d", b.Detector, b.Nodes, b.Messages, b.Rounds, b.Crashes)
 	if b.Steps > 0 {
 		text += fmt.Sprintf(" steps=%d calls=%v", b.Steps, b.Calls)
+	}
+	if b.Hosts != nil {
+		text += fmt.Sprint(" hosts=", b.Hosts)
 	}
 	return text
 }
 
 func (b Bounds) process(rank int) model.Process {
-	detector := termdet.NewFaultTolerant
-	if b.Sensitive {
-		detector = termdet.NewFailureSensitive
-	}
 	if b.Steps == 0 {
-		return model.NewNode(rank, detector(rank, b.Nodes))
+		return model.NewNode(rank, b.Nodes, b.Detector)
 	}
-	return model.NewRank(rank, b.Nodes, detector, false)
+	return model.NewRank(rank, b.Nodes, b.Detector, b.Hosts, false)
 }
 
 func (b Bounds) judge() check.Judge {
 	if b.Steps == 0 {
-		return check.NewRing(b.Nodes)
+		return check.NewDetection(b.Nodes, b.Detector.Bound())
 	}
-	return check.NewJob(b.Nodes, b.Steps)
+	return check.NewJob(b.Nodes, b.Steps, b.Detector.Bound())
 }
 
 // lap returns the trip around the ring that a token is on, counting the hop back
 // to the first node. The fault-tolerant token gets its next number before that hop.
+// In a tree, it is the wave.
 func (b Bounds) lap(p *model.Packet) int {
-	if !b.Sensitive && p.To < p.From {
+	if b.Detector == model.FaultTolerant && p.To < p.From {
 		return int(p.Token.Seq) - 1
 	}
 	return int(p.Token.Seq)

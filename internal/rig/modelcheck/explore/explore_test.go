@@ -45,10 +45,10 @@ func run(t *testing.T, searches ...search) {
 
 func TestDetectors(t *testing.T) {
 	run(t,
-		search{"fs1", explore.Bounds{Nodes: 1, Sensitive: true, Rounds: 2}, 0},
-		search{"fs2", explore.Bounds{Nodes: 2, Sensitive: true, Messages: 4, Rounds: 3}, 1},
-		search{"fs3", explore.Bounds{Nodes: 3, Sensitive: true, Messages: 3, Rounds: 2}, 2},
-		search{"fs4", explore.Bounds{Nodes: 4, Sensitive: true, Messages: 2, Rounds: 2}, 3},
+		search{"fs1", explore.Bounds{Nodes: 1, Detector: model.FailureSensitive, Rounds: 2}, 0},
+		search{"fs2", explore.Bounds{Nodes: 2, Detector: model.FailureSensitive, Messages: 4, Rounds: 3}, 1},
+		search{"fs3", explore.Bounds{Nodes: 3, Detector: model.FailureSensitive, Messages: 3, Rounds: 2}, 2},
+		search{"fs4", explore.Bounds{Nodes: 4, Detector: model.FailureSensitive, Messages: 2, Rounds: 2}, 3},
 		search{"ft1", explore.Bounds{Nodes: 1, Rounds: 2}, 0},
 		search{"ft2", explore.Bounds{Nodes: 2, Messages: 4, Rounds: 3, Crashes: 1}, 1},
 	)
@@ -56,9 +56,32 @@ func TestDetectors(t *testing.T) {
 		return
 	}
 	run(t,
-		search{"fs5", explore.Bounds{Nodes: 5, Sensitive: true, Messages: 2, Rounds: 2}, 4},
+		search{"fs5", explore.Bounds{Nodes: 5, Detector: model.FailureSensitive, Messages: 2, Rounds: 2}, 4},
 		search{"ft3", explore.Bounds{Nodes: 3, Messages: 2, Rounds: 2, Crashes: 2}, 4},
 		search{"ft4", explore.Bounds{Nodes: 4, Messages: 1, Rounds: 2, Crashes: 3}, 9},
+	)
+}
+
+func TestTreeDetector(t *testing.T) {
+	alone := func(nodes, messages, rounds, crashes int) explore.Bounds {
+		return explore.Bounds{Nodes: nodes, Detector: model.Tree, Messages: messages, Rounds: rounds, Crashes: crashes}
+	}
+	ranks := func(b explore.Bounds, steps int, calls []model.Call, hosts ...int) explore.Bounds {
+		b.Steps, b.Calls, b.Hosts = steps, calls, hosts
+		return b
+	}
+	run(t, search{"tree1", alone(1, 0, 2, 0), 0}, search{"tree2", alone(2, 4, 3, 1), 2})
+	if testing.Short() {
+		return
+	}
+	run(t,
+		search{"tree3", alone(3, 2, 2, 2), 7},
+		search{"tree4", alone(4, 1, 2, 3), 14},
+		search{"tree5", alone(5, 2, 2, 0), 12},
+		search{"calls3", ranks(alone(3, 0, 1, 2), 1, everyCall), 3},
+		search{"phase3", ranks(alone(3, 1, 1, 2), 1, phases, 0, 1, 0), 7},
+		search{"phases3", ranks(alone(3, 0, 1, 2), 2, phases, 0, 1, 0), 3},
+		search{"phase4", ranks(alone(4, 0, 1, 2), 1, phases, 0, 1, 0, 1), 6},
 	)
 }
 

@@ -6,6 +6,7 @@ import (
 	"github.com/ftrun/ftrun/internal/agree"
 	"github.com/ftrun/ftrun/internal/rig/modelcheck/check"
 	"github.com/ftrun/ftrun/internal/set"
+	"github.com/ftrun/ftrun/internal/topology"
 )
 
 // A Call is what a program can do next.
@@ -61,26 +62,27 @@ func (c Call) gives(rank int, ring set.Set) bool {
 	return (c == SmallBroadcast || c == Reduce) && rank == ring[len(ring)-1]
 }
 
-// gathering lists what the rank at place does to gather along the agreement's tree.
-func gathering(place int, ring set.Set) (list []transfer) {
-	for child := range agree.Children(place, len(ring)) {
-		list = append(list, transfer{peer: ring[child]})
+// gathering lists what a rank does to gather along the agreement's tree.
+func gathering(rank int, layout *topology.Layout) (list []transfer) {
+	place := layout.Place(rank)
+	for _, child := range layout.Children(place) {
+		list = append(list, transfer{peer: layout.Rank(child)})
 	}
 	if place > 0 {
-		list = append(list, transfer{ring[agree.Parent(place)], true})
+		list = append(list, transfer{layout.Rank(layout.Parent(place)), true})
 	}
 	return list
 }
 
 // transfers lists in order what rank does for c. Large data follows a binary tree
 // over ring, whose edges are not the agreement's.
-func (c Call) transfers(rank int, ring set.Set) []transfer {
+func (c Call) transfers(rank int, ring set.Set, layout *topology.Layout) []transfer {
 	at, _ := slices.BinarySearch(ring, rank)
 	if c == Barrier || c == SmallBroadcast {
 		return nil
 	}
 	if c == SmallAllreduce {
-		return gathering(at, ring)
+		return gathering(rank, layout)
 	}
 	n, root := len(ring), len(ring)-1
 	if c == Broadcast || c == Allreduce {

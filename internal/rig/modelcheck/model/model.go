@@ -40,6 +40,10 @@ func (p *Packet) String() string {
 	case Basic:
 		return fmt.Sprintf("message(step %d, seq %d)", p.Step, p.Seq)
 	case Token:
+		if t.Kind != termdet.RingToken {
+			kind := [...]string{termdet.Opening: "opening", termdet.WhiteReport: "white report", termdet.BlackReport: "black report"}[t.Kind]
+			return fmt.Sprintf("%s(step %d, wave %d, sum %v, view %v)", kind, p.Step, t.Seq, t.Count, t.Crashed)
+		}
 		return fmt.Sprintf("token(step %d, seq %d, black %d, count %v, crashed %v)", p.Step, t.Seq, t.Black, t.Count, t.Crashed)
 	case Vote:
 		return fmt.Sprintf("vote(step %d, %s, ready %t, %s)", m.Vote.Step, callName(m.Vote.Call), m.Vote.Ready, route(m))

@@ -2,6 +2,7 @@ package model
 
 import (
 	"github.com/ftrun/ftrun/internal/rig/modelcheck/check"
+	"github.com/ftrun/ftrun/internal/topology"
 	"github.com/ftrun/ftrun/termdet"
 )
 
@@ -14,8 +15,8 @@ type Node struct {
 }
 
 // NewNode returns an active node.
-func NewNode(id int, detector termdet.Detector) *Node {
-	return &Node{id: id, detector: detector, mode: Active}
+func NewNode(id, size int, detector Detector) *Node {
+	return &Node{id: id, detector: detector.constructor()(id, topology.New(size, nil, nil)), mode: Active}
 }
 
 // Status implements Process.
@@ -55,11 +56,19 @@ func (n *Node) wake(from int, w World) {
 	w.Observe(check.Event{Kind: check.Delivered, Rank: n.id, Peer: from})
 }
 
+func (n *Node) send(to int, t termdet.Token, w World) {
+	w.Send(Packet{Kind: Token, From: n.id, To: to, Token: t})
+	w.Observe(check.Event{Kind: check.Hop, Rank: n.id})
+}
+
 func (n *Node) perform(e termdet.Effect, w World) {
 	switch e.Action {
-	case termdet.Forward, termdet.Backup:
-		w.Send(Packet{Kind: Token, From: n.id, To: e.To, Token: e.Token})
-		w.Observe(check.Event{Kind: check.Hop, Rank: n.id})
+	case termdet.Forward, termdet.Backup, termdet.Report:
+		n.send(e.To, e.Token, w)
+	case termdet.Open, termdet.Relay:
+		for _, child := range e.Children {
+			n.send(child, e.Token, w)
+		}
 	case termdet.Announce:
 		w.Observe(check.Event{Kind: check.Announced, Rank: n.id})
 	case termdet.None:

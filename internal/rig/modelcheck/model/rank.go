@@ -44,11 +44,10 @@ func compareStored(a, b stored) int {
 }
 
 // NewRank returns a rank whose program is about to make its first call.
-func NewRank(id, size int, detector protocol.NewDetector, closesLinks bool) *Rank {
-	return &Rank{
-		id: id, size: size, closesLinks: closesLinks,
-		node: protocol.New(id, size, detector), ring: set.Set{}.Complement(size),
-	}
+func NewRank(id, size int, detector Detector, hosts Hosts, closesLinks bool) *Rank {
+	node := protocol.New(id, size, detector.constructor())
+	node.SetHosts(hosts.of())
+	return &Rank{id: id, size: size, closesLinks: closesLinks, node: node, ring: set.Set{}.Complement(size)}
 }
 
 // Status implements Process.
@@ -119,7 +118,7 @@ func (r *Rank) beginStep(call Call) bool {
 		// bound to fail.
 		ready := false
 		if !r.interrupted && (call == Barrier || !r.node.Unsettled()) {
-			r.transfers, r.gives = call.transfers(r.id, r.ring), call.gives(r.id, r.ring)
+			r.transfers, r.gives = call.transfers(r.id, r.ring, r.node.Layout()), call.gives(r.id, r.ring)
 			ready = r.moveData()
 		}
 		switch {
@@ -266,6 +265,13 @@ type effects struct{ *Rank }
 func (r effects) SendToken(to int, step uint64, t termdet.Token, _ bool) {
 	r.world.Send(Packet{Kind: Token, From: r.id, To: to, Step: int(step), Token: t})
 	r.observe(check.Hop, to)
+}
+
+// OpenWave needs no pause, since the network may delay a token for any time.
+func (r effects) OpenWave(children []int, step uint64, t termdet.Token) {
+	for _, child := range children {
+		r.SendToken(child, step, t, false)
+	}
 }
 
 func (r effects) SendAgreement(to int, m agree.Message) {

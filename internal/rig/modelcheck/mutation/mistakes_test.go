@@ -8,7 +8,8 @@ import (
 )
 
 const (
-	termdetFile  = "termdet/termdet.go"
+	ringFile     = "termdet/ring.go"
+	wavesFile    = "termdet/tree.go"
 	tolerantFile = "termdet/tolerant.go"
 	agreeFile    = "internal/agree/agree.go"
 	flatFile     = "internal/agree/flat.go"
@@ -43,6 +44,12 @@ func tree(crashes, steps int, calls ...model.Call) explore.Bounds {
 	return explore.Bounds{Nodes: 4, Rounds: 1, Crashes: crashes, Steps: steps, Calls: calls}
 }
 
+// waves has the tree detector run within the same bounds.
+func waves(b explore.Bounds) explore.Bounds {
+	b.Detector = model.Tree
+	return b
+}
+
 func breaks(p check.Property, name string, bounds explore.Bounds, edits ...plant.Edit) mistake {
 	return mistake{name: name, breaks: p, bounds: bounds, edits: edits}
 }
@@ -53,16 +60,16 @@ var (
 )
 
 var mistakes = []mistake{
-	// The detector.
+	// The ring.
 	{
 		name: "the last survivor keeps Report and accepts messages from it", breaks: check.Safety, bounds: ring(2, 1), detectorOnly: true,
 		edits: []plant.Edit{skipLine6, plant.Condition(tolerantFile, dropsDead, "d.crashed.Has(j)")},
 	},
 	{name: "the last survivor keeps Report", bounds: ring(3, 1), edits: []plant.Edit{skipLine6}},
 	breaks(check.Safety, "a receipt lacks the first disjunct", ring(2, 3),
-		plant.Condition(termdetFile, "«seq == r.seq+1»", "false")),
+		plant.Condition(ringFile, "«seq == r.seq+1»", "false")),
 	breaks(check.Safety, "a receipt lacks the second disjunct", ring(2, 3),
-		plant.Condition(termdetFile, "«j > r.i && seq == r.seq»", "false")),
+		plant.Condition(ringFile, "«j > r.i && seq == r.seq»", "false")),
 	breaks(check.Safety, "a crash report wakes a passive node", ring(3, 1),
 		plant.After(tolerantFile, "«d.report = d.report.With(j)»", "d.passive, mistake.Woken = false, true"),
 		plant.After(modelNode, "«n.perform(n.detector.Crash(node), w)»", "if mistake.TakeWoken() && n.mode == Waiting { n.wake(node, w) }"),
@@ -83,7 +90,39 @@ var mistakes = []mistake{
 	breaks(check.Liveness, "the new last node does not raise the backup's sequence number", ring(3, 0),
 		plant.Statement(tolerantFile, "«d.backup.Seq = d.seq + 1»", "")),
 	breaks(check.Liveness, "a node keeps counting messages to and from crashed nodes", ring(3, 1),
-		plant.After(tolerantFile, "«t.Count[d.i] = d.balance()»", "for _, j := range d.crashed { t.Count[d.i] += d.count.at(j) }")),
+		plant.After(tolerantFile, "«t.Count[d.i] = d.count.outside(d.crashed)»", "for _, j := range d.crashed { t.Count[d.i] += d.count.at(j) }")),
+
+	// The tree detector.
+	breaks(check.Safety, "no report is black", waves(ring(3, 3)),
+		plant.Condition(wavesFile, "«d.highest >= d.reported»", "false")),
+	breaks(check.Safety, "a child's black is not passed on", waves(ring(3, 3)),
+		plant.Condition(wavesFile, "«w.black || t.Kind == BlackReport»", "false")),
+	breaks(check.Safety, "a stamp lacks the size of the view", waves(ring(3, 3)),
+		plant.After(wavesFile, "«w.open, d.reported = false, stamp(len(d.view))<<waveBits|stamp(w.number)»", "d.reported = stamp(w.number)")),
+	breaks(check.Safety, "a crash clears the highest stamp", waves(ring(3, 3)),
+		plant.After(wavesFile, "«d.view = d.view.Union(news)»", "d.highest = 0")),
+	breaks(check.Safety, "a crash clears the balances", waves(ring(3, 1)),
+		plant.After(wavesFile, "«d.view = d.view.Union(news)»", "d.count = newTally(d.n)")),
+	breaks(check.Safety, "a message from a node in the view is delivered", waves(ring(3, 1)),
+		plant.Condition(wavesFile, "if «d.view.Has(j)» {\n\t\treturn false", "false")),
+	breaks(check.Safety, "reports of any view are added up", waves(ring(3, 1)),
+		plant.Condition(wavesFile, "w.number && «slices.Equal(t.Crashed, d.view)»", "true")),
+	breaks(check.Safety, "views are compared by their size", waves(ring(4, 1)),
+		plant.Statement(wavesFile, "«d.learn(t.Crashed)»", "if len(t.Crashed) > len(d.view) { d.learn(t.Crashed) }"),
+		plant.Condition(wavesFile, "t.Seq == w.number && «slices.Equal(t.Crashed, d.view)»", "len(t.Crashed) == len(d.view)")),
+	breaks(check.Liveness, "a better-informed report is dropped", waves(ring(3, 0)),
+		plant.Statement(wavesFile, "«d.learn(t.Crashed)»", "")),
+	breaks(check.Liveness, "a wave that was opened under another view is joined", waves(ring(3, 1)),
+		plant.Condition(wavesFile, "«!slices.Equal(t.Crashed, d.view)»", "false")),
+	breaks(check.Safety, "a crash does not discard the reports at hand", waves(ring(3, 1)),
+		plant.Statement(wavesFile, "«d.wave = wave{number: 1, open: true}»", "d.wave.number, d.wave.open = 1, true")),
+	breaks(check.Safety, "the new root does not wait for the old one's children", waves(ring(3, 0)),
+		plant.Statement(wavesFile, "«d.adopt(0)»", "")),
+	breaks(check.Liveness, "a rank votes only with its report", waves(job(2, 0, 1, model.Phase, model.Barrier)),
+		plant.Statement(phaseFile, "«n.agreement.Enter(agree.Call{Kind: agree.Phase, Name: name}, agree.Waiting, nil, relay{n, fx})»", ""),
+		plant.Statement(phaseFile, "«n.apply(n.detector.Passive(), fx)»", `if !n.agreement.Entered() {
+			n.agreement.Enter(agree.Call{Kind: agree.Phase, Name: "phase"}, agree.Waiting, nil, relay{n, fx}) }
+			if n.detector != nil { n.apply(n.detector.Passive(), fx) }`)),
 
 	// The flat agreement.
 	breaks(check.Agreement, "a dead leader's verdict is accepted", tree(3, 1, model.Barrier),
@@ -107,7 +146,7 @@ var mistakes = []mistake{
 	breaks(check.Liveness, "a rank that leaves the tree does not vote again", job(3, 0, 1, model.Barrier),
 		plant.Condition(agreeFile, "(«leavesTree» ||", "false")),
 	breaks(check.Safety, "a parent does not wait for every child", tree(0, 1, model.Barrier),
-		plant.Condition(treeFile, "«len(t.ballots) < t.children»", "len(t.ballots) < min(t.children, 1)")),
+		plant.Condition(treeFile, "«len(t.ballots) < len(t.children)»", "len(t.ballots) < min(len(t.children), 1)")),
 	breaks(check.Safety, "a ready parent speaks for a child that is not", tree(0, 1, model.Broadcast),
 		plant.Condition(treeFile, "merged.Ready = «childrenReady» &&", "true")),
 	breaks(check.Liveness, "an overtaken vote replaces a child's ready one", tree(0, 1, model.Broadcast),
@@ -129,14 +168,14 @@ var mistakes = []mistake{
 		explore.Bounds{Nodes: 5, Crashes: 1, Steps: 2, Calls: []model.Call{model.Barrier}},
 		plant.Statement(treeFile, "«open++»", "")),
 	breaks(check.Liveness, "the tree keeps its lost ranks", job(2, 0, 2, model.Barrier),
-		plant.Statement(agreeFile, "«a.tree.build(a.rank, a.size, a.lost)»", "")),
+		plant.Statement(agreeFile, "v.Lost)\n\t\t«a.arrange()»", "")),
 
 	// What joins the two.
 	breaks(check.Safety, "the announcer does not pass on the crashes it discounted",
 		explore.Bounds{Nodes: 4, Messages: 1, Rounds: 2, Crashes: 1, Steps: 1, Calls: []model.Call{model.Phase}},
 		plant.Statement(nodeFile, "«n.agreement.Crash(crashed, relay{n, fx})»", "")),
 	breaks(check.Liveness, "a new detector is not told of earlier crashes", job(2, 0, 1, model.Phase),
-		plant.Statement(phaseFile, "«n.apply(n.detector.Crash(n.place(rank)), fx)»", "")),
+		plant.Statement(phaseFile, "«n.tellDetector(n.agreement.Dead().Minus(n.agreement.Lost()), fx)»", "")),
 	breaks(check.Contract, "a token from a lost rank is kept", job(3, 0, 2, model.Phase),
 		plant.Condition(phaseFile, "case «n.agreement.Lost().Has(from)»:", "false")),
 	breaks(check.Safety, "a message for the next phase counts in this one", job(2, 1, 2, model.Phase),
