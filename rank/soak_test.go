@@ -56,6 +56,7 @@ func soakJob(t *testing.T, seed uint64) int {
 	if random.IntN(8) == 0 {
 		args = append(args, "--connect", "eager")
 	}
+	args = append(args, "--detector", pick("ft", "tree"))
 	for _, victim := range random.Perm(ranks)[:1+random.IntN(ranks-1)] {
 		when := pick("start", "token", "token", "announce", "announce", "0ms..2ms", "0ms..10ms", "0ms..30ms", "0ms..30ms", "10ms..100ms", "20ms")
 		args = append(args, "--kill", fmt.Sprintf("%d@%s:%s", victim, when, pick(signals...)))

@@ -170,8 +170,12 @@ func (d *tree) report() Effect {
 	if !w.open || !d.passive || w.reports < len(d.children) || d.announced {
 		return Effect{}
 	}
+	sum := w.sum + d.count.outside(d.view)
+	if alone := d.parent == d.i && len(d.children) == 0; alone && sum != 0 {
+		return Effect{} // a message from this node to itself will wake it
+	}
 	w.open, d.reported = false, stamp(len(d.view))<<waveBits|stamp(w.number)
-	sum, black := w.sum+d.count.outside(d.view), w.black || d.highest >= d.reported
+	black := w.black || d.highest >= d.reported
 	switch {
 	case d.parent != d.i:
 		t := Token{Kind: WhiteReport, Seq: w.number, Count: []int64{sum}, Crashed: slices.Clone(d.view)}
@@ -182,10 +186,6 @@ func (d *tree) report() Effect {
 	case sum == 0 && !black:
 		d.announced = true
 		return Effect{Action: Announce, Crashed: slices.Clone(d.view)}
-	case len(d.children) == 0:
-		// A node that is alone waits for a message from itself.
-		w.number, w.open = w.number+1, true
-		return Effect{}
 	}
 	return d.open(Open)
 }

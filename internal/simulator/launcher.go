@@ -46,7 +46,7 @@ func (s *simulation) launch() {
 		s.agents = append(s.agents, &agent{sim: s, host: host})
 	}
 	for rank := range s.Ranks {
-		a := s.agents[HostOf(rank, s.Ranks, s.Hosts)]
+		a := s.agents[s.HostOf(rank)]
 		p := &process{sim: s, agent: a, rank: rank, slow: s.chance(s.slowness / 2)}
 		job.HostOf, s.processes, a.ranks = append(job.HostOf, a.host), append(s.processes, p), append(a.ranks, p)
 	}
@@ -65,9 +65,6 @@ func (s *simulation) launch() {
 	s.planFaults(true)
 	s.admit()
 }
-
-// HostOf deals ranks to hosts in runs.
-func HostOf(rank, ranks, hosts int) int { return rank * max(hosts, 1) / ranks }
 
 func (s *simulation) taskConfig() taskscheduler.LocalConfig {
 	disk := fsys.OS

@@ -30,8 +30,9 @@ import (
 // Config describes a job.
 type Config struct {
 	Seed uint64
-	// Ranks are dealt to Hosts in runs. Zero hosts mean one.
+	// Ranks are dealt to Hosts in runs, or one at a time if ByNode. Zero hosts mean one.
 	Ranks, Hosts int
+	ByNode       bool
 	// Main runs a rank: it calls rank.Run with ctx, or a context derived from it.
 	Main func(ctx context.Context, rank int) error
 	// Detector, if set, and Eager stand for ftrun's --detector and --connect eager.
@@ -73,6 +74,14 @@ type Config struct {
 	Transcript io.Writer
 	// Stdout and Stderr get what the task scheduler prints. Nil discards it.
 	Stdout, Stderr io.Writer
+}
+
+// HostOf returns a rank's host.
+func (c *Config) HostOf(rank int) int {
+	if c.ByNode {
+		return rank % max(c.Hosts, 1)
+	}
+	return rank * max(c.Hosts, 1) / c.Ranks
 }
 
 // Launcher stands for the launcher where a rank is expected.

@@ -50,14 +50,14 @@ type inProcessRank struct {
 	err  error
 }
 
-func runJob(fn func(*rank.World) error, crashAt []*Moment, timeout time.Duration) (Result, error) {
+func runJob(fn func(*rank.World) error, crashAt []*Moment, detector control.Detector, timeout time.Duration) (Result, error) {
 	began, size := time.Now(), len(crashAt)
 	a := &agent{
 		ranks: make([]inProcessRank, size), statuses: make([]control.Status, size), secret: []byte(rand.Text()),
 		posted: make(chan func()), over: make(chan struct{}),
 	}
 	a.launcher = testlauncher.New(testlauncher.Config{
-		Job: coordinator.Config{Hosts: []coordinator.HostConfig{{Name: "localhost"}}, HostOf: make([]int, size), Detector: control.FaultTolerant},
+		Job: coordinator.Config{Hosts: []coordinator.HostConfig{{Name: "localhost"}}, HostOf: make([]int, size), Detector: detector},
 		Tasks: scheduler.LocalConfig{
 			Stdout: os.Stdout, Stderr: os.Stderr, Disk: fsys.OS,
 			Send: func(r int, message []byte) { a.ranks[r].tell(control.ToRank{Service: message}) },
@@ -120,7 +120,7 @@ func crashOf(r int, planned *Moment) coordinator.Ended {
 func (a *agent) start(r int, crashAt *Moment, fn func(*rank.World) error) {
 	ours, theirs := net.Pipe()
 	welcome := &control.Welcome{
-		Rank: r, Size: len(a.ranks), Secret: a.secret, Detector: control.FaultTolerant, Listen: testlauncher.Loopback, Heartbeat: heartbeat,
+		Rank: r, Size: len(a.ranks), Secret: a.secret, Detector: a.launcher.Job.Detector, Listen: testlauncher.Loopback, Heartbeat: heartbeat,
 	}
 	options := control.InProcess{Conn: control.NewConn(theirs)}
 	if crashAt != nil {

@@ -9,9 +9,11 @@
 package ranktest
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
@@ -27,6 +29,8 @@ type Job struct {
 	// Timeout turns a hang into an error that says where each rank waits. Zero
 	// means one minute.
 	Timeout time.Duration
+	// Detector is what ftrun's --detector would be given: "ft", "tree" or "fs". Empty means "ft".
+	Detector string
 }
 
 // A Crash kills a rank at a moment. A rank that never gets to that moment is
@@ -45,11 +49,12 @@ type Moment struct {
 // AtStart is before the rank joins the job, so its function never runs.
 func AtStart() Moment { return Moment{} }
 
-// AtToken is when the rank is about to pass on the token of a phase.
+// AtToken is when the rank is about to pass on the token of a phase. With the tree
+// detector, that is its first report.
 func AtToken() Moment { return Moment{point: control.PointToken} }
 
 // AtAnnounce is when the rank has told some ranks, and not all, that a phase is
-// over.
+// over. With the tree detector, a rank that tells none gets there as it is told.
 func AtAnnounce() Moment { return Moment{point: control.PointAnnounce} }
 
 // AtStep is the rank's step n inside the library, from 1. A step is a call, a
@@ -108,10 +113,22 @@ func (job Job) Run(fn func(*rank.World) error) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
+	detector, err := detectorNamed(job.Detector)
+	if err != nil {
+		return Result{}, err
+	}
 	if job.Timeout <= 0 {
 		job.Timeout = time.Minute
 	}
-	return runJob(fn, moments, job.Timeout)
+	return runJob(fn, moments, detector, job.Timeout)
+}
+
+func detectorNamed(name string) (control.Detector, error) {
+	detector := cmp.Or(control.Detector(name), control.FaultTolerant)
+	if !slices.Contains(control.Detectors, detector) {
+		return "", fmt.Errorf("ranktest: the detector %q is none of %q", name, control.Detectors)
+	}
+	return detector, nil
 }
 
 // momentsOf returns when each rank is to crash, or nil for never.

@@ -41,6 +41,8 @@ type Simulation struct {
 	// Transcript, if not nil, gets a line for each thing that happens. It does not
 	// change the run.
 	Transcript io.Writer
+	// Detector is as in a Job.
+	Detector string
 }
 
 const maxEvents = 100_000_000
@@ -55,8 +57,12 @@ func (s Simulation) Run(t *testing.T, fn func(*rank.World) error) (Result, error
 	if s.Hosts < 0 || s.Hosts > s.Ranks || s.RandomCrashes < 0 {
 		return Result{}, fmt.Errorf("ranktest: %d ranks cannot have %d hosts and %d random crashes", s.Ranks, s.Hosts, s.RandomCrashes)
 	}
+	detector, err := detectorNamed(s.Detector)
+	if err != nil {
+		return Result{}, err
+	}
 	config := simulator.Config{
-		Seed: s.Seed, Ranks: s.Ranks, Hosts: s.Hosts, RandomCrashes: s.RandomCrashes,
+		Detector: detector, Seed: s.Seed, Ranks: s.Ranks, Hosts: s.Hosts, RandomCrashes: s.RandomCrashes,
 		Timeout: cmp.Or(max(s.Timeout, 0), time.Hour), MaxEvents: maxEvents,
 		Transcript: s.Transcript, Stdout: os.Stdout, Stderr: os.Stderr,
 		Main: func(ctx context.Context, r int) error { return rank.Run(ctx, crashAtEnd(fn, moments[r] != nil)) },

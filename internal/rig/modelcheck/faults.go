@@ -6,6 +6,7 @@ import (
 
 	"github.com/ftrun/ftrun/internal/rig/modelcheck/check"
 	"github.com/ftrun/ftrun/internal/rig/modelcheck/model"
+	"github.com/ftrun/ftrun/termdet"
 )
 
 // Send implements model.World. The sender may die instead.
@@ -37,6 +38,10 @@ func (s *Sampler) Send(p model.Packet) {
 	s.put(task{rank: p.To, packet: packet})
 	if p.Kind == model.Verdict && p.Agreement.AlongTree() {
 		s.relayed(p.From)
+	}
+	// The wave can then end without the rank, while others have begun to count anew.
+	if t := p.Token; t.Kind == termdet.WhiteReport && (t.Seq > 1 || len(t.Crashed) > 0) && s.doomed(s.plan.dieReporting) {
+		s.crash(p.From)
 	}
 }
 

@@ -54,16 +54,18 @@ type plan struct {
 
 	crashes int
 	// A rank dies before it sends a packet, after it announces, after it sends a
-	// verdict down the tree, or between two events. With the odds of burst another
-	// dies at the same moment.
-	dieSending                             [model.PacketKinds]odds
-	dieAnnouncing, dieRelaying, die, burst odds
+	// verdict down the tree or a second report up, or between two events. With the
+	// odds of burst another dies at the same moment.
+	dieSending                                           [model.PacketKinds]odds
+	dieAnnouncing, dieRelaying, dieReporting, die, burst odds
 	// loss applies to each packet of a dead rank, and to the message that a
 	// receive awaits while a crash is not agreed.
 	loss odds
 	// singly is the odds that a report names one crash, not all that are due.
 	singly                odds
 	closesLinks, marshals bool
+	// straggles is the odds that a packet or a crash report joins the laggard's queue.
+	straggles odds
 	// turn is the odds that the bias changes before an event.
 	turn odds
 }
@@ -107,6 +109,7 @@ func drawPlan(r *random, detectors []model.Detector) plan {
 		receives: r.oneOf(0, 0, 2, 2*n), strays: r.oneOf(0, 0, 0, 0, 0, 3*n), returnEarly: r.oneOf(0, 0, 0, 0, 0, 3*n),
 		messages: r.below(3*size + 2), rests: r.oneOf(2, 2, 3, 5),
 		dieAnnouncing: r.oneOf(0, 1, 2), dieRelaying: r.oneOf(0, 0, 0, 1, 2, n),
+		dieReporting: r.oneOf(0, 1, 2), straggles: r.oneOf(0, 2, 4),
 		die: r.oneOf(0, 3*n, 10*n, 30*n), burst: r.oneOf(0, 0, 2, 4, 1),
 		loss: r.oneOf(0, 2, 1), singly: r.oneOf(1, 2, n),
 		closesLinks: r.hits(2), marshals: r.hits(8), turn: r.oneOf(0, 0, 4*n, 16*n),
@@ -137,7 +140,7 @@ func drawStep(r *random) model.Call {
 const (
 	reports = int(model.PacketKinds) + iota
 	programs
-	// laggard holds whatever would happen to one slow rank.
+	// laggard holds whatever would happen to one slow rank, and the stragglers.
 	laggard
 	queues
 )

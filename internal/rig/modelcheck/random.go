@@ -135,7 +135,7 @@ func (s *Sampler) put(t task) {
 	if queue != programs {
 		s.inFlight++
 	}
-	if t.rank == s.bias.slow {
+	if t.rank == s.bias.slow || queue != programs && s.random.hits(s.plan.straggles) {
 		queue = laggard
 	}
 	s.queues[queue] = append(s.queues[queue], t)

@@ -80,10 +80,11 @@ func Generate(seed uint64) Program {
 func (g *generator) rank() int { return g.IntN(g.ranks) }
 
 func (g *generator) chooseSetting(rounds int) {
-	g.hosts, g.eager, g.calm = min(pick(g.dice, 1, 1, 2, 3), g.ranks), g.ranks <= 16 && g.chance(0.25), g.chance(0.03)
+	g.hosts, g.eager, g.calm = min(pick(g.dice, 1, 1, 1, 2, 2, 3, 3, 1+g.rank()), g.ranks), g.ranks <= 16 && g.chance(0.25), g.chance(0.03)
 	g.quitter.rank, g.cancelled.rank, g.last = nobody, nobody, g.rank()
+	g.byNode = g.chance(0.5)
 	// The failure-sensitive detector makes no promise after a crash.
-	if g.detector = control.FaultTolerant; g.chance(0.05) {
+	if g.detector = pick(g.dice, control.FaultTolerant, control.Tree); g.chance(0.05) {
 		g.detector = control.FailureSensitive
 	} else {
 		g.crashes = pick(g.dice, 0, 1, 1, 1, 2, 2, 3, g.rank())

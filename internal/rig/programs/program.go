@@ -24,9 +24,9 @@ type Program struct {
 }
 
 type setting struct {
-	ranks, hosts int
-	detector     control.Detector
-	eager, calm  bool
+	ranks, hosts        int
+	detector            control.Detector
+	byNode, eager, calm bool
 	// crashes are at random moments. announcer adds one of rank 0, as it spreads the
 	// end of a phase.
 	crashes   int

@@ -63,6 +63,7 @@ func TestPrograms(t *testing.T) {
 // situations are what a run must reach, or its judgements say little.
 var situations = []string{
 	"a job of one rank", "a job of 64 ranks", "a crash among more than 16 ranks", "the failure-sensitive detector", "eager links",
+	"a crash under the tree detector", "ranks placed by node",
 	"a crash in Barrier", "a crash in Broadcast", "a crash in Reduce", "a crash in Allreduce", "a crash in AllreduceEach",
 	"a crash in Gather", "a crash in Allgather", "a crash in Scatter", "a crash in Alltoall",
 	"a crash in Recv", "a crash in RecvInto", "a crash in TryRecv", "a crash in Probe",

@@ -51,7 +51,7 @@ func (p Program) Run(t *testing.T, reached Reached, transcript io.Writer) error 
 		totals: map[int][]uint64{}, pools: map[int]*poolRun{},
 	}
 	config := simulator.Config{
-		Seed: p.seed, Ranks: p.ranks, Hosts: p.hosts, Main: r.main,
+		Seed: p.seed, Ranks: p.ranks, Hosts: p.hosts, ByNode: p.byNode, Main: r.main,
 		Detector: p.detector, Eager: p.eager, Calm: p.calm,
 		RandomCrashes: p.crashes, Span: 80 * len(p.rounds), Crashed: r.job.Crash,
 		Timeout: 3 * patience, MaxEvents: maxEvents, Transcript: transcript,
@@ -69,6 +69,8 @@ func (p Program) Run(t *testing.T, reached Reached, transcript io.Writer) error 
 	r.count("a job of 64 ranks", p.ranks == 64)
 	r.count("a crash among more than 16 ranks", p.ranks > 16 && len(result.Crashed) > 0)
 	r.count("the failure-sensitive detector", p.detector == control.FailureSensitive)
+	r.count("a crash under the tree detector", p.detector == control.Tree && len(result.Crashed) > 0)
+	r.count("ranks placed by node", p.byNode && p.hosts > 1 && p.ranks > p.hosts)
 	r.count("eager links", p.eager)
 	return cmp.Or(r.violation, err, r.job.OneStory())
 }

@@ -62,12 +62,14 @@ func TestABarrierCostsEachRankLittle(t *testing.T) {
 }
 
 func TestAnEmptyPhase(t *testing.T) {
-	for _, detector := range []control.Detector{control.FaultTolerant, control.FailureSensitive} {
+	for _, detector := range control.Detectors {
 		t.Run(string(detector), func(t *testing.T) {
 			result := simulate(t, simulator.Config{Detector: detector}, func(w *rank.World) error {
 				return rank.NewPhase[int](w).Run(func(int, int) error { return nil })
 			})
-			if result.Hops < ranks()-1 || result.Hops > ranks()+100 {
+			if detector == control.Tree && result.Hops > 4*bits.Len(uint(ranks())) {
+				t.Errorf("%d hops are more than the phase's way up and down the tree, and the job's", result.Hops)
+			} else if detector != control.Tree && (result.Hops < ranks()-1 || result.Hops > ranks()+100) {
 				t.Errorf("%d hops are not one lap", result.Hops)
 			}
 		})
@@ -101,7 +103,10 @@ func TestThePoolIsExact(t *testing.T) {
 	for i := range 7 {
 		crashes = append(crashes, simulator.Crash{Rank: 3 + i*ranks()/7, Step: 20 + 5*i})
 	}
-	for name, config := range map[string]simulator.Config{"ft": {}, "fs": {Detector: control.FailureSensitive}, "crashes": {Crashes: crashes}} {
+	for name, config := range map[string]simulator.Config{
+		"ft": {}, "fs": {Detector: control.FailureSensitive}, "tree": {Detector: control.Tree},
+		"ft with crashes": {Crashes: crashes}, "tree with crashes": {Detector: control.Tree, Crashes: crashes},
+	} {
 		t.Run(name, func(t *testing.T) {
 			if result := simulate(t, config, countTree); len(result.Crashed) != len(config.Crashes) {
 				t.Errorf("ranks %v crashed", result.Crashed)

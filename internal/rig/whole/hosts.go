@@ -34,6 +34,7 @@ func (t *trial) jobOnHosts() *job {
 	ranks := hosts + t.IntN(2)
 	j := &job{trial: t, faults: make([]simdisk.Faults, ranks+1), config: simulator.Config{
 		Seed: t.Uint64(), Ranks: ranks, Hosts: hosts, Eager: t.chance(0.1), Spared: []int{0}, RandomCrashes: t.IntN(2), Span: 100,
+		Detector: t.program.pickDetector(t.dice), ByNode: t.chance(0.5),
 	}}
 	if t.chance(0.15) {
 		j.addOutages()
@@ -62,7 +63,7 @@ func (j *job) addOutages() {
 func (j *job) addHostFaults(host int) {
 	c := &j.config
 	at := j.span(100*time.Microsecond, time.Second)
-	mayLose := host != 0 && host != simulator.HostOf(c.Spared[0], c.Ranks, c.Hosts)
+	mayLose := host != 0 && host != c.HostOf(c.Spared[0])
 	early, stalledUntil := j.chance(0.1), time.Duration(0)
 	for range 1 + j.IntN(4) {
 		f := simulator.Fault{Host: host, At: at, Early: early, For: j.span(time.Second, harmless)}
@@ -259,7 +260,7 @@ func (j *job) excuses(failure *coordinator.Failure, err error) bool {
 func (j *job) sigtermReachedAllHosts() bool {
 	sigterms, c := j.faultsOf(simulator.HostSigterm), j.config
 	for rank := range c.Ranks {
-		onItsHost := func(f simulator.Fault) bool { return f.Host == simulator.HostOf(rank, c.Ranks, c.Hosts) }
+		onItsHost := func(f simulator.Fault) bool { return f.Host == c.HostOf(rank) }
 		if !j.decisions.returned && !slices.Contains(j.decisions.crashed, rank) && !slices.ContainsFunc(sigterms, onItsHost) {
 			return false
 		}

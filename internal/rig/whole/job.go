@@ -62,6 +62,10 @@ func (t *trial) calmJob() *job {
 	return &job{trial: t, config: simulator.Config{Ranks: 1, Calm: true, Spared: []int{0}}, faults: make([]simdisk.Faults, 2)}
 }
 
+func (p Program) pickDetector(d dice) control.Detector {
+	return cmp.Or(p.detector, oneOf(d, control.FaultTolerant, control.Tree))
+}
+
 // randomJob aims its kills by how often a rank reaches each point without any.
 func (t *trial) randomJob(reached [points]int) *job {
 	if t.program.onHosts {
@@ -72,7 +76,7 @@ func (t *trial) randomJob(reached [points]int) *job {
 	spared := t.IntN(ranks)
 	j := &job{trial: t, faults: make([]simdisk.Faults, ranks+1), config: simulator.Config{
 		Seed: t.Uint64(), Ranks: ranks, Hosts: 1 + t.IntN(ranks), Eager: t.chance(0.1), Calm: t.chance(0.05),
-		Spared: []int{spared}, Span: 25 * borders,
+		Detector: t.program.pickDetector(t.dice), ByNode: t.chance(0.5), Spared: []int{spared}, Span: 25 * borders,
 	}}
 	if t.chance(0.1) {
 		j.addOutages()
@@ -111,8 +115,8 @@ func (t *trial) randomJob(reached [points]int) *job {
 
 func (j *job) String() string {
 	c := j.config
-	return fmt.Sprintf("%d ranks on %d hosts, %d random crashes, faults %+v, time limit %v, kills %+v, stop at event %d, clean-up at event %d, disk faults %+v",
-		c.Ranks, c.Hosts, c.RandomCrashes, c.Faults, c.TimeLimit, j.kills, j.stopAt, j.cleanUpAt, j.faults)
+	return fmt.Sprintf("%d ranks on %d hosts, by node %t, detector %s, %d random crashes, faults %+v, time limit %v, kills %+v, stop at event %d, clean-up at event %d, disk faults %+v",
+		c.Ranks, c.Hosts, c.ByNode, c.Detector, c.RandomCrashes, c.Faults, c.TimeLimit, j.kills, j.stopAt, j.cleanUpAt, j.faults)
 }
 
 const (
@@ -134,6 +138,8 @@ func (j *job) run(t *testing.T) (simulator.Result, error) {
 	if err == nil {
 		err = j.checkOneStory()
 	}
+	j.countIf("a crash under the tree detector", c.Detector == control.Tree && len(result.Crashed) > 0)
+	j.countIf("a crash among ranks that are placed by node", c.ByNode && c.Hosts > 1 && c.Ranks > c.Hosts && len(result.Crashed) > 0)
 	j.blame(j.checkCancellation(result.Failure))
 	return result, err
 }

@@ -11,6 +11,8 @@ import (
 	"fmt"
 	"strings"
 	"time"
+
+	"github.com/ftrun/ftrun/internal/control"
 )
 
 // A Program is the same under the simulator and on real processes.
@@ -21,7 +23,9 @@ type Program struct {
 	startOver bool
 	// onHosts has every job run on several hosts, and meet their faults or be cancelled.
 	onHosts bool
-	body    []node
+	// detector, if set, is that of every job. Otherwise each picks one that survives crashes.
+	detector control.Detector
+	body     []node
 }
 
 type kind string

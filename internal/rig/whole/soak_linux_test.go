@@ -44,7 +44,7 @@ var needlessLoss = regexp.MustCompile("damaged|fencing")
 type soak struct{ jobs, crashes, launchers, resumed int }
 
 func (s *soak) run(t *testing.T, seed uint64) {
-	p, d, dir := Generate(seed), newDice(seed, 3), t.TempDir()
+	p, d, dir := withDetector(Generate(seed)), newDice(seed, 3), t.TempDir()
 	want, err := p.reference(t)
 	if err != nil {
 		t.Fatal(err)
@@ -56,7 +56,7 @@ func (s *soak) run(t *testing.T, seed uint64) {
 	var pidFiles []string
 	for job := range jobs {
 		ranks, pids := 2+d.IntN(2<<d.IntN(3)), filepath.Join(t.TempDir(), "pids")
-		flags := []string{"-np", fmt.Sprint(ranks), "--seed", fmt.Sprint(seed), "--pid-file", pids}
+		flags := []string{"-np", fmt.Sprint(ranks), "--seed", fmt.Sprint(seed), "--pid-file", pids, "--detector", string(p.pickDetector(d))}
 		program := []string{testjob.Build(t, "internal/rig/whole/testdata/wholeprogram"), fmt.Sprint(seed), dir}
 		order := d.Perm(ranks)
 		for _, victim := range order[1 : 2+d.IntN(min(ranks-1, 3))] {

@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
@@ -19,9 +20,15 @@ var (
 	count  = flag.Uint64("programs", 0, "run so many programs, in place of the usual number")
 	first  = flag.Uint64("first", 1, "the seed of the first program")
 	replay = flag.Uint64("replay", 0, "print the program and the transcript of this seed")
+	only   = flag.String("detector", "", "run every job with this detector: ft or tree")
 )
 
 func TestMain(m *testing.M) { testjob.Main(m) }
+
+func withDetector(p Program) Program {
+	p.detector = control.Detector(*only)
+	return p
+}
 
 // thorough is how many programs CI runs, which is enough to reach every situation.
 const thorough = 5000
@@ -37,7 +44,7 @@ func TestHosts(t *testing.T) {
 
 func simulate(t *testing.T, generate func(seed uint64) Program, situations []string) {
 	if *replay != 0 {
-		p := generate(*replay)
+		p := withDetector(generate(*replay))
 		fmt.Print(p)
 		if err := p.Simulate(t, Reached{}, os.Stdout); err != nil {
 			t.Fatal(err)
@@ -53,7 +60,7 @@ func simulate(t *testing.T, generate func(seed uint64) Program, situations []str
 	}
 	reached, failures, began := Reached{}, 0, time.Now()
 	for seed := *first; seed < *first+n; seed++ {
-		if err := generate(seed).Simulate(t, reached, nil); err != nil {
+		if err := withDetector(generate(seed)).Simulate(t, reached, nil); err != nil {
 			t.Errorf("-replay %d: %v", seed, err)
 			if failures++; failures == 20 {
 				t.FailNow()
@@ -85,6 +92,10 @@ func situations() []string {
 		"a save is damaged", "a save lacks a part", "a part is copied back", "a save holds a foreign file", "a log is damaged",
 		"a foreign file has a lock's name", "a foreign file has a log's name",
 		"a map has a dry run", "a map is halted", "a task fails for its host",
+		"a crash among ranks that are placed by node",
+	}
+	if *only != string(control.FaultTolerant) {
+		all = append(all, "a crash under the tree detector")
 	}
 	for _, k := range []kind{ring, star, gather, phase, barrier, broadcast, reduce, allreduce, each, allgather, scatter, alltoall, poolRun, poolSearch, poolMap, checkpoints} {
 		all = append(all, fmt.Sprint("a crash in ", k, ", in a loop that starts over"), fmt.Sprint("a crash in ", k, ", in a step"))

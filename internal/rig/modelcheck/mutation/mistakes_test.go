@@ -28,7 +28,9 @@ type mistake struct {
 	bounds explore.Bounds
 	// detectorOnly marks a mistake that cannot show in a whole rank.
 	detectorOnly bool
-	edits        []plant.Edit
+	// rare marks one that shows in too few random runs, so that only the explorer must find it.
+	rare  bool
+	edits []plant.Edit
 }
 
 func ring(nodes, messages int) explore.Bounds {
@@ -52,6 +54,11 @@ func waves(b explore.Bounds) explore.Bounds {
 
 func breaks(p check.Property, name string, bounds explore.Bounds, edits ...plant.Edit) mistake {
 	return mistake{name: name, breaks: p, bounds: bounds, edits: edits}
+}
+
+func rarely(m mistake) mistake {
+	m.rare = true
+	return m
 }
 
 var (
@@ -97,19 +104,19 @@ var mistakes = []mistake{
 		plant.Condition(wavesFile, "«d.highest >= d.reported»", "false")),
 	breaks(check.Safety, "a child's black is not passed on", waves(ring(3, 3)),
 		plant.Condition(wavesFile, "«w.black || t.Kind == BlackReport»", "false")),
-	breaks(check.Safety, "a stamp lacks the size of the view", waves(ring(3, 3)),
-		plant.After(wavesFile, "«w.open, d.reported = false, stamp(len(d.view))<<waveBits|stamp(w.number)»", "d.reported = stamp(w.number)")),
-	breaks(check.Safety, "a crash clears the highest stamp", waves(ring(3, 3)),
-		plant.After(wavesFile, "«d.view = d.view.Union(news)»", "d.highest = 0")),
+	rarely(breaks(check.Safety, "a stamp lacks the size of the view", waves(ring(3, 3)),
+		plant.After(wavesFile, "«w.open, d.reported = false, stamp(len(d.view))<<waveBits|stamp(w.number)»", "d.reported = stamp(w.number)"))),
+	rarely(breaks(check.Safety, "a crash clears the highest stamp", waves(ring(3, 3)),
+		plant.After(wavesFile, "«d.view = d.view.Union(news)»", "d.highest = 0"))),
 	breaks(check.Safety, "a crash clears the balances", waves(ring(3, 1)),
 		plant.After(wavesFile, "«d.view = d.view.Union(news)»", "d.count = newTally(d.n)")),
 	breaks(check.Safety, "a message from a node in the view is delivered", waves(ring(3, 1)),
 		plant.Condition(wavesFile, "if «d.view.Has(j)» {\n\t\treturn false", "false")),
 	breaks(check.Safety, "reports of any view are added up", waves(ring(3, 1)),
 		plant.Condition(wavesFile, "w.number && «slices.Equal(t.Crashed, d.view)»", "true")),
-	breaks(check.Safety, "views are compared by their size", waves(ring(4, 1)),
+	rarely(breaks(check.Safety, "views are compared by their size", waves(ring(4, 1)),
 		plant.Statement(wavesFile, "«d.learn(t.Crashed)»", "if len(t.Crashed) > len(d.view) { d.learn(t.Crashed) }"),
-		plant.Condition(wavesFile, "t.Seq == w.number && «slices.Equal(t.Crashed, d.view)»", "len(t.Crashed) == len(d.view)")),
+		plant.Condition(wavesFile, "t.Seq == w.number && «slices.Equal(t.Crashed, d.view)»", "len(t.Crashed) == len(d.view)"))),
 	breaks(check.Liveness, "a better-informed report is dropped", waves(ring(3, 0)),
 		plant.Statement(wavesFile, "«d.learn(t.Crashed)»", "")),
 	breaks(check.Liveness, "a wave that was opened under another view is joined", waves(ring(3, 1)),

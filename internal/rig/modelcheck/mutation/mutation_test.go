@@ -2,10 +2,12 @@ package mutation
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"os/exec"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/ftrun/ftrun/internal/rig/modelcheck/check"
 	"github.com/ftrun/ftrun/internal/rig/modelcheck/explore"
@@ -58,7 +60,10 @@ func search(t *testing.T, mutant string, r request) findings {
 	if err != nil {
 		t.Fatal(err)
 	}
-	command := exec.CommandContext(t.Context(), mutant)
+	// A mistake may give the explorer states without end.
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	command := exec.CommandContext(ctx, mutant)
 	command.Stdin, command.Stderr = bytes.NewReader(input), t.Output()
 	var f findings
 	output, err := command.Output()
@@ -84,8 +89,10 @@ func TestMistakes(t *testing.T) {
 
 func judge(t *testing.T, mutant string, number int, m mistake) {
 	r := request{number, m.breaks, schedules, m.bounds}
-	showsInRanks := m.breaks != "" && !m.detectorOnly
-	if !showsInRanks {
+	showsInRanks := m.breaks != "" && !m.detectorOnly && !m.rare
+	if m.rare {
+		r.Schedules = 0
+	} else if !showsInRanks {
 		r.Breaks, r.Schedules = "", cleanSchedules
 	}
 	f := search(t, mutant, r)
