@@ -87,6 +87,62 @@ func ExampleNewFaultTolerant() {
 	// terminated: true crashed: [0]
 }
 
+// Node 1 gets a message after it has reported, so the first wave finds that one is on its
+// way. Then the root dies, and the others count again without it.
+func ExampleNewTree() {
+	const size = 4
+	var nodes [size]termdet.Detector
+	for i := range nodes {
+		nodes[i] = termdet.NewTree(i, size, nil)
+	}
+
+	var perform func(node int, e termdet.Effect)
+	send := func(to int, t termdet.Token) {
+		next, err := nodes[to].Token(t)
+		if err != nil {
+			panic(err)
+		}
+		perform(to, next)
+	}
+	perform = func(node int, e termdet.Effect) {
+		switch e.Action {
+		case termdet.Report:
+			fmt.Println("node", node, "reports", e.Token.Count[0], "to node", e.To)
+			send(e.To, e.Token)
+		case termdet.Open, termdet.Relay: // a real root would pause before an Open
+			fmt.Println("node", node, "opens wave", e.Token.Seq, "on", e.Children)
+			for _, child := range e.Children {
+				send(child, e.Token)
+			}
+		case termdet.Announce:
+			fmt.Println("node", node, "announces termination without", e.Crashed)
+		default:
+		}
+	}
+
+	perform(1, nodes[1].Passive())
+	seq, _ := nodes[3].Send(1)
+	nodes[1].Receive(3, seq)
+	for _, node := range []int{3, 2, 0} {
+		perform(node, nodes[node].Passive())
+	}
+	for _, node := range []int{3, 2, 1} {
+		perform(node, nodes[node].Crash(0))
+	}
+	perform(1, nodes[1].Passive())
+	// Output:
+	// node 1 reports 0 to node 0
+	// node 3 reports 1 to node 2
+	// node 2 reports 1 to node 0
+	// node 0 opens wave 2 on [1 2]
+	// node 2 opens wave 2 on [3]
+	// node 3 reports 1 to node 2
+	// node 2 reports 1 to node 0
+	// node 3 reports 1 to node 2
+	// node 2 reports 1 to node 1
+	// node 1 announces termination without [0]
+}
+
 func ExampleToken_MarshalBinary() {
 	sent := termdet.Token{Seq: 2, Black: 7, Count: make([]int64, 1000), Crashed: []int{3}}
 	sent.Count[500] = -4

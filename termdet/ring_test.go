@@ -31,7 +31,7 @@ func newRing(t *testing.T, create constructor, size int) ring {
 }
 
 func sameToken(a, b termdet.Token) bool {
-	return a.Seq == b.Seq && a.Black == b.Black && slices.Equal(a.Count, b.Count) && slices.Equal(a.Crashed, b.Crashed)
+	return a.Kind == b.Kind && a.Seq == b.Seq && a.Black == b.Black && slices.Equal(a.Count, b.Count) && slices.Equal(a.Crashed, b.Crashed)
 }
 
 func (r ring) send(from, to int, wantSeq uint64) message {
@@ -68,7 +68,8 @@ func (r ring) pass(to int, token termdet.Token) termdet.Effect {
 
 func (r ring) expect(got, want termdet.Effect) termdet.Token {
 	r.t.Helper()
-	if got.Action != want.Action || got.To != want.To || !sameToken(got.Token, want.Token) || !slices.Equal(got.Crashed, want.Crashed) {
+	if got.Action != want.Action || got.To != want.To || !sameToken(got.Token, want.Token) ||
+		!slices.Equal(got.Crashed, want.Crashed) || !slices.Equal(got.Children, want.Children) {
 		r.t.Fatalf("got %+v, want %+v", got, want)
 	}
 	return got.Token

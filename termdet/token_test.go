@@ -84,10 +84,23 @@ func TestCloneSharesNothing(t *testing.T) {
 	}
 }
 
+func TestTreeTokensSurviveEncoding(t *testing.T) {
+	for size, token := range map[int]termdet.Token{5: opening(2), 6: white(1, -3), 8: black(1, 0, 7)} {
+		var read termdet.Token
+		data := marshal(t, token)
+		if err := read.UnmarshalBinary(data); err != nil || !sameToken(read, token) || len(data) != size {
+			t.Errorf("%+v came back from %d bytes as %+v, %v", token, len(data), read, err)
+		}
+		if data[size-1] = 4; read.UnmarshalBinary(data) == nil {
+			t.Errorf("an unknown kind came back as %+v", read)
+		}
+	}
+}
+
 // Whatever decodes must encode again, and a detector must either refuse it or
 // pass on a token that its successor accepts.
 func FuzzToken(f *testing.F) {
-	for _, token := range sampleTokens {
+	for _, token := range append([]termdet.Token{opening(2), white(1, 3, 3)}, sampleTokens...) {
 		f.Add(marshal(f, token))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
@@ -98,10 +111,10 @@ func FuzzToken(f *testing.F) {
 		if err := again.UnmarshalBinary(marshal(t, token)); err != nil || !sameToken(token, again) {
 			t.Fatalf("%+v came back as %+v, %v", token, again, err)
 		}
-		for _, create := range variants {
+		for _, create := range []constructor{termdet.NewFailureSensitive, termdet.NewFaultTolerant, binomial} {
 			n := newRing(t, create, 4)
 			n.nothing(n.nodes[2].Passive())
-			if effect, err := n.nodes[2].Token(token.Clone()); err == nil && effect.Action == termdet.Forward {
+			if effect, err := n.nodes[2].Token(token.Clone()); err == nil && (effect.Action == termdet.Forward || effect.Action == termdet.Report) {
 				n.pass(effect.To, effect.Token)
 			}
 		}

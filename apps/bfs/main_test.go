@@ -146,10 +146,11 @@ func TestKillsByTheLauncher(t *testing.T) {
 	edges := graphtest.Edges(t, kronecker.New(11, 1))
 	want := graphtest.Solve(edges, true, edges[0].From)
 	for kills, crashed := range map[string][]int{
-		"--kill 0@start":                  {0},
-		"--kill 0-2@start":                {0, 1, 2},
-		"--kill 1-3@token":                {1, 2, 3},
-		"--kill 0@start --kill 2-3@token": {0, 2, 3},
+		"--kill 0@start":                   {0},
+		"--kill 0-2@start":                 {0, 1, 2},
+		"--kill 1-3@token":                 {1, 2, 3},
+		"--kill 0@start --kill 2-3@token":  {0, 2, 3},
+		"--kill 0-2@token --detector tree": {0, 1, 2},
 	} {
 		got, output := solve(t, "-n 4 "+kills, "--scale", "11", "--source", fmt.Sprint(edges[0].From))
 		check(t, got, output, 1<<11, want)

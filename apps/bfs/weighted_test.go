@@ -18,8 +18,8 @@ func TestSeededWeights(t *testing.T) {
 	want := graphtest.Dijkstra(batch, true, batch.Edges[0].From)
 	args := []string{"--scale", "11", "--seed", "3", "--weighted", "--parents", "--source", fmt.Sprint(batch.Edges[0].From)}
 	inEveryMode(t, 1<<11, want, args...)
-	launches := testjob.Size([]string{}, []string{"-n 64"}, []string{"-n 64", "-n 64 --kill 0-62@token"})
-	for _, launch := range append(launches, "-n 4 --kill 0-2@token") {
+	launches := testjob.Size([]string{}, []string{"-n 64"}, []string{"-n 64", "-n 64 --kill 0-62@token", "-n 64 --kill 0-62@token --detector tree"})
+	for _, launch := range append(launches, "-n 4 --kill 0-2@token", "-n 4 --kill 1-3@token --detector tree") {
 		got, output := solve(t, launch, args...)
 		check(t, got, output, 1<<11, want)
 	}

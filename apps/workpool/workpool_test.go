@@ -49,14 +49,14 @@ func TestPublishedCounts(t *testing.T) {
 	}
 	if !testjob.Long() {
 		// TestRankStaysSmall counts T1.
-		for tree, flags := range map[string]string{"T2": "-np 1", "T3": "-np 7", "T4": "-np 2 --detector fs", "T5": "-np 7 --detector fs"} {
+		for tree, flags := range map[string]string{"T2": "-np 1", "T3": "-np 7 --detector tree", "T4": "-np 2 --detector fs", "T5": "-np 7 --detector fs"} {
 			expectExact(t, flags, tree)
 		}
 		return
 	}
 	for _, tree := range []string{"T1", "T2", "T3", "T4", "T5"} {
 		for _, ranks := range []int{1, 2, 7, 64, 144} {
-			for _, detector := range []string{"ft", "fs"} {
+			for _, detector := range []string{"ft", "tree", "fs"} {
 				expectExact(t, fmt.Sprintf("-np %d --detector %s", ranks, detector), tree)
 			}
 		}
@@ -81,15 +81,17 @@ func TestTreesStayExactUnderKills(t *testing.T) {
 	}
 	for _, tree := range trees {
 		for lost, flags := range kills {
-			if r := expectExact(t, flags, tree); len(r.Crashed) != lost {
-				t.Errorf("%s with %s lost %v", tree, flags, r.Crashed)
+			for _, detector := range []string{"ft", "tree"} {
+				if r := expectExact(t, flags+" --detector "+detector, tree); len(r.Crashed) != lost {
+					t.Errorf("%s with %s and %s lost %v", tree, flags, detector, r.Crashed)
+				}
 			}
 		}
 	}
 }
 
 func TestKillsAtProtocolPoints(t *testing.T) {
-	for _, kill := range []string{"0@start", "0-6@token", "0-6@announce"} {
+	for _, kill := range []string{"0@start", "0-6@token", "0-6@announce", "0-6@token --detector tree", "0-6@announce --detector tree"} {
 		result := workpool(t, "-np 8 --kill "+kill, "--depth", "8")
 		if result.Status != 0 || !strings.Contains(result.Stdout, "nodes    257,042\n") || !strings.Contains(result.Stderr, "rank 0") {
 			t.Errorf("--kill %s: %v", kill, result)

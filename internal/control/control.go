@@ -126,7 +126,8 @@ const (
 // Detectors lists them all.
 var Detectors = []Detector{FaultTolerant, FailureSensitive, Tree}
 
-// TreeVersion is the oldest library that has the Tree detector.
+// TreeVersion is the oldest library that has the Tree detector, and whose ring and tree
+// follow the hosts.
 const TreeVersion = 3
 
 // Point names a place in the protocol where a signal can be injected.

@@ -196,6 +196,7 @@ func (c *Coordinator) warnOfMPI(program string) {
 func (c *Coordinator) hearRank(r *Rank, m control.FromRank) {
 	switch {
 	case m.Hello != nil:
+		c.checkLibrary(r, m.Hello.Version)
 		c.Job.advance(r, Greeted)
 		if !c.Job.LibraryUsed {
 			c.Job.LibraryUsed = true
@@ -215,6 +216,25 @@ func (c *Coordinator) hearRank(r *Rank, m control.FromRank) {
 	case m.Abort != nil:
 		c.deaths.aborted(r, *m.Abort)
 	}
+}
+
+// checkLibrary refuses an old library that would silently run another detector, or wait for
+// other neighbours than a new one sends to.
+func (c *Coordinator) checkLibrary(r *Rank, version int) {
+	j, old := c.Job, version < control.TreeVersion
+	if j.firstGreeted == nil {
+		j.firstGreeted, j.oldLibrary = r, old
+	}
+	var cause string
+	switch {
+	case old && j.Detector == control.Tree:
+		cause = "its library is from a release without the tree detector: build the program again, or leave out --detector tree"
+	case old != j.oldLibrary && len(j.Hosts) > 1:
+		cause = fmt.Sprintf("its library is from another release than that of rank %d: install one build of the program on all hosts", j.firstGreeted.Number)
+	default:
+		return
+	}
+	c.deaths.aborted(r, control.Abort{Status: StatusFailed, Cause: cause})
 }
 
 // enterStages starts no job that has failed, but lets ranks that catch SIGTERM finish.

@@ -94,6 +94,9 @@ type Job struct {
 	LibraryUsed, LibraryLinked bool
 
 	step *step
+	// oldLibrary says that firstGreeted has one from before control.TreeVersion.
+	firstGreeted *Rank
+	oldLibrary   bool
 	// spawnedAt is the watched time at which the job entered Spawned.
 	spawnedAt time.Duration
 	// gone counts the ranks that have ended in any way.

@@ -108,8 +108,8 @@ func (s *script) newJob(args []string) {
 			events = append(events, SavesOnTerm(true))
 		case "batch":
 			config.Batch = true
-		case "fs":
-			config.Detector = control.FailureSensitive
+		case "fs", "tree":
+			config.Detector = control.Detector(option)
 		default:
 			config.Timeout = s.duration(option)
 		}
@@ -152,7 +152,9 @@ func (s *script) rankReport(rank int, verb string, args []string) Report {
 	case "dies":
 		return Report{Ended: &Ended{Rank: rank, Signal: unix.SignalNum(args[0])}}
 	case "greets":
-		m.Hello = &control.Hello{}
+		m.Hello = &control.Hello{Version: control.Version}
+	case "greets-as-old":
+		m.Hello = &control.Hello{Version: control.OldestVersion}
 	case "listens":
 		m.Listening = 1
 	case "joins":

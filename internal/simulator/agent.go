@@ -42,7 +42,7 @@ func (a *agent) start(remote bool) {
 		if p.atStart {
 			p.crash()
 		} else {
-			a.relay(p, control.FromRank{Hello: &control.Hello{}})
+			a.relay(p, control.FromRank{Hello: &control.Hello{Version: control.Version}})
 			p.start()
 		}
 	}

@@ -86,7 +86,9 @@ func (k *socket) Send(first, second []byte) (int, error) {
 		left -= packet
 		to.later(func() { to.arrived, to.hops = min(to.arrived+packet, len(to.data)), hops })
 	}
-	s.result.Writes++
+	if s.result.Writes++; p.agent != to.owner.agent {
+		s.result.Crossings++
+	}
 	if p.idle = 0; s.Transcript != nil {
 		s.log("%d writes %d bytes to %d", p.rank, n, to.owner.rank)
 	}

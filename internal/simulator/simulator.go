@@ -112,8 +112,10 @@ type Result struct {
 	// Writes counts the writes to sockets. Hops is the longest chain of them in which
 	// each was read before the next was made.
 	Writes, Hops int
-	Events       int
-	Elapsed      time.Duration
+	// Crossings counts the writes from one host to another.
+	Crossings int
+	Events    int
+	Elapsed   time.Duration
 }
 
 // A simulation is one run. Its state belongs to the scheduler, or to the goroutine

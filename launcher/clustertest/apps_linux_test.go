@@ -93,6 +93,7 @@ func TestAppsAreExact(t *testing.T) {
 		{"no fault", threeHosts, nil, nil},
 		{"a host's processes are killed", threeHosts, func(c *cluster) { c.gamma.killAll() }, []int{4, 5}},
 		{"the token's host is cut off", threeHosts, func(c *cluster) { c.cut(c.beta) }, []int{2, 3}},
+		{"a host of the tree is killed", threeHosts + " --map-by node --detector tree", func(c *cluster) { c.gamma.killAll() }, []int{2, 5}},
 		// The smaller host must go, although most of its links are idle or yet to be made.
 		{"two hosts lose each other", "beta:4,alpha:1,gamma:5", func(c *cluster) { c.separate(lan, c.beta, c.gamma) }, []int{0, 1, 2, 3}},
 		{"a second host follows the first", threeHosts + ",delta:2", func(c *cluster) {
@@ -113,7 +114,7 @@ func TestAppsAreExact(t *testing.T) {
 				if scenario.fault != nil {
 					line = append([]string{holdFlag}, line...)
 				}
-				j := c.start(append([]string{"-H", scenario.hosts}, line...)...)
+				j := c.start(append(strings.Fields("-H "+scenario.hosts), line...)...)
 				if scenario.fault != nil {
 					j.whileHeld(func() { scenario.fault(c) })
 				}

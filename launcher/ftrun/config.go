@@ -78,7 +78,8 @@ func checkWords(c *cli.Context, config *job.Config) error {
 	}
 	for _, flag := range [][]string{{"detector", "ft", "tree", "fs"}, {"log-format", "text", "json"}, {"stdin", "0", "none"}, {"connect", "lazy", "eager"}} {
 		if name, choices := flag[0], flag[1:]; !slices.Contains(choices, c.String(name)) {
-			return fmt.Errorf("--%s takes %s, not %q", name, strings.Join(choices, " or "), c.String(name))
+			last := len(choices) - 1
+			return fmt.Errorf("--%s takes %s or %s, not %q", name, strings.Join(choices[:last], ", "), choices[last], c.String(name))
 		}
 	}
 	return nil

@@ -14,7 +14,7 @@ import (
 
 func TestQuietJobPrintsItsResultOnce(t *testing.T) {
 	everywhere(t, func(t *testing.T, with func(...string) []string) {
-		for _, detector := range []string{"ft", "fs"} {
+		for _, detector := range []string{"ft", "tree", "fs"} {
 			l := start(t, with("-np", "5", "--detector", detector, program(t, "probe"), "ring")...).exits(0).prints("lost []\n")
 			if l.stderr.String() != "" {
 				l.fatalf("want silence")
@@ -71,6 +71,14 @@ func TestKillAtPoints(t *testing.T) {
 		probe := program(t, "probe")
 		start(t, with("-np", "3", "--kill", "0@start", probe, "ring")...).exits(0).prints("lost [0]\n").says("rank 0.* crashed")
 		start(t, with("-np", "3", "--kill", "0,2@token", probe, "ring")...).exits(0).prints("lost [0 2]\n").says("rank 0.* crashed", "rank 2.* crashed")
+		tree := func(kill string) *launch {
+			return start(t, with("-np", "4", "--detector", "tree", "--kill", kill, probe, "ring")...).exits(0)
+		}
+		tree("0,2,3@token").prints("lost [0 2 3]\n").says("rank 0.* crashed", "rank 2.* crashed", "rank 3.* crashed")
+		// The root, an inner rank and a leaf all get there.
+		for _, rank := range []string{"0", "2", "3"} {
+			tree(rank + "@announce").says("rank " + rank + ".* crashed")
+		}
 		// Whoever announces dies, until nobody is left.
 		start(t, with("-np", "2", "--kill", "0-1@announce", "--detector", "fs", probe, "ring")...).exits(137).prints("").says("rank . .*crashed")
 	})
@@ -161,6 +169,7 @@ func TestBugsAbortTheJob(t *testing.T) {
 			{[]string{"sh", "-c", `"$0" ring; "$0" ring`, probe}, 1, "rank .* failed: it started a second program"},
 			{[]string{program(t, "puppet"), "other-version", "0"}, 1, "rank .* failed: its library speaks protocol"},
 			{[]string{program(t, "puppet"), "too-old", "0"}, 1, "rank .* failed: its library speaks protocol"},
+			{[]string{"--detector", "tree", program(t, "puppet"), "old", "0"}, 1, "rank .* failed: its library is from a release without the tree detector"},
 			{[]string{program(t, "puppet"), "junk", "0"}, 1, "rank .* failed: its control socket carried nonsense"},
 		} {
 			start(t, with(append([]string{"-np", "3"}, c.args...)...)...).exits(c.status).prints("").says(c.want)

@@ -26,7 +26,7 @@ func TestBadUsageIsNamedOnStderrAndRunsNothing(t *testing.T) {
 		`-np takes .* not "16385"`:                       {"-np", "16385"},
 		`-np takes .* not "0x10"`:                        {"-np", "0x10"},
 		`-ppn takes .* not "-1"`:                         {"-ppn", "-1"},
-		`--detector takes ft or tree or fs, not "safra"`: {"--detector", "safra"},
+		`--detector takes ft, tree or fs, not "safra"`:   {"--detector", "safra"},
 		`--log-format takes text or json`:                {"--log-format", "xml"},
 		`--timeout takes a duration .* not "soon"`:       {"--timeout", "soon"},
 		`--timeout takes a duration .* not "-1s"`:        {"--timeout", "-1s"},

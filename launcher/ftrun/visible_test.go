@@ -83,6 +83,40 @@ ftrun:   the token is held by rank 0`, l.stderr.String()[before:]) == 1
 	})
 }
 
+func TestStatusDumpNamesWhomTheWaveWaitsFor(t *testing.T) {
+	t.Parallel()
+	l := start(t, "-np", "5", "--detector", "tree", program(t, "probe"), "deadlock")
+	l.awaitStderr("^ready", 5)
+	l.await("a dump of the settled job", func() bool {
+		l.signal(l.Process.Pid, syscall.SIGQUIT)
+		// Rank 2 has not begun the phase, and holds the report of rank 3.
+		return matches("phase 1 has yet to begin on rank 2\nftrun:   the wave waits for ranks 0,2$", l.stderr.String()) > 0
+	})
+	l.signal(l.Process.Pid, syscall.SIGTERM)
+	l.exits(143)
+}
+
+func TestReportAndTraceFollowTheWaves(t *testing.T) {
+	t.Parallel()
+	l := start(t, "-np", "4", "--detector", "tree", "--report", "report.json", "--trace", "trace.json", program(t, "probe"), "ring").exits(0)
+	var trace struct {
+		TraceEvents []struct{ Name, Ph string }
+	}
+	if err := json.Unmarshal([]byte(l.read("trace.json")), &trace); err != nil {
+		l.fatalf("%v", err)
+	}
+	events := map[string]uint64{}
+	for _, e := range trace.TraceEvents {
+		events[e.Name+" "+e.Ph]++
+	}
+	// The first wave takes a report on each of three edges, and a later one an opening too.
+	r := l.report()
+	if r.Detector != "tree" || r.TokenHops%6 != 3 || r.TokenBytes > 8*r.TokenHops || r.BackupTokens != 0 ||
+		events["token sent X"] != r.TokenHops || events["token f"] != r.TokenHops || events["announce i"] != 1 {
+		l.fatalf("report %+v, trace %v", r, events)
+	}
+}
+
 func TestStatusDumpNamesADeadlock(t *testing.T) {
 	t.Parallel()
 	l := start(t, "-np", "2", "-v", program(t, "probe"), "all-receive")

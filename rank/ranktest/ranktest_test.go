@@ -63,14 +63,37 @@ type stackError struct{}
 func (stackError) Error() string { return "failed" }
 func (stackError) Stack() string { return "its own stack" }
 
+// In a phase without work, every rank but the last passes the token on, and every rank but
+// the first sends a report.
+func TestTheDetectorCanBeChosen(t *testing.T) {
+	hops := func(w *rank.World) error {
+		p := rank.NewPhase[int](w)
+		if err := p.Run(func(int, int) error { return nil }); err != nil {
+			return err
+		}
+		all, err := rank.Allgather(w, p.Stats().TokenHops)
+		w.SetResult(fmt.Sprint(all))
+		return err
+	}
+	for detector, want := range map[string]string{"": "[1 1 0]\n", "tree": "[0 1 1]\n"} {
+		onSockets, err := ranktest.Job{Ranks: 3, Detector: detector}.Run(hops)
+		simulated, simulatedErr := ranktest.Simulation{Ranks: 3, Detector: detector}.Run(t, hops)
+		if onSockets.Text != want || simulated.Text != want {
+			t.Errorf("detector %q: %q, %v; simulated %q, %v", detector, onSockets.Text, err, simulated.Text, simulatedErr)
+		}
+	}
+}
+
 func TestFailuresAreNamed(t *testing.T) {
 	for want, c := range map[string]struct {
 		job ranktest.Job
 		fn  func(*rank.World) error
 	}{
-		"0 ranks is not":      {ranktest.Job{}, countRanks},
-		"cannot crash rank 2": {ranktest.Job{Ranks: 2, Crashes: []ranktest.Crash{{Rank: 2}}}, countRanks},
-		"no rank survived":    {ranktest.Job{Ranks: 2, Crashes: ranktest.RandomCrashes(1, 2, 2)}, countRanks},
+		"0 ranks is not": {ranktest.Job{}, countRanks},
+		`detector "ring" is none of ["ft" "fs" "tree"]`: {ranktest.Job{Ranks: 1, Detector: "ring"}, countRanks},
+		"cannot survive a crash":                        {ranktest.Job{Ranks: 2, Detector: "fs", Crashes: []ranktest.Crash{{Rank: 1}}}, countRanks},
+		"cannot crash rank 2":                           {ranktest.Job{Ranks: 2, Crashes: []ranktest.Crash{{Rank: 2}}}, countRanks},
+		"no rank survived":                              {ranktest.Job{Ranks: 2, Crashes: ranktest.RandomCrashes(1, 2, 2)}, countRanks},
 		"rank 1: panic: oops\ngoroutine": {ranktest.Job{Ranks: 2}, func(w *rank.World) error {
 			if w.Rank() == 1 {
 				panic("oops")

@@ -125,9 +125,6 @@ func (a *agent) welcome(r *rank, hello *control.Hello) {
 	case hello.Version < control.OldestVersion || hello.Version > control.Version:
 		a.abort(r, fmt.Sprintf("its library speaks protocol %d and this ftrun %d: build both from the same release", hello.Version, control.Version))
 		return
-	case hello.Version < control.TreeVersion && a.setup.Welcome.Detector == control.Tree:
-		a.abort(r, "its library is from a release without the tree detector: build it again, or leave out --detector tree")
-		return
 	case r.welcomed:
 		a.abort(r, "it started a second program that uses the library, but a rank can join only once")
 		return

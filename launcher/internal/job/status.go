@@ -122,17 +122,29 @@ func (m *monitor) dump(query uint64, tasks []string, awaitsReader bool) {
 	for _, task := range tasks {
 		m.log.Info().Msg("  " + task)
 	}
-	m.logLaggards()
-	if holders != nil {
-		m.log.Info().Ints("token", holders).Msgf("  the token is held by %s", coordinator.RankList(holders))
-	} else if slices.ContainsFunc(m.ranks, (*rank).inPhase) {
-		m.log.Info().Ints("token", nil).Msg("  the token is on its way between two ranks")
-	}
+	m.logToken(holders, m.logLaggards())
 	if m.looksDeadlocked(query) {
 		m.log.Info().Msg("  every rank waits for another: unless a message is on its way, this is a deadlock")
 	}
 	if awaitsReader {
 		m.log.Info().Msg("  the job's output is waiting for its reader")
+	}
+}
+
+// logToken says where the detection of a phase's end stands.
+func (m *monitor) logToken(holders []int, laggards bool) {
+	held, moving := "the token is held by", "the token is on its way between two ranks"
+	tree := m.job.Detector == control.Tree
+	if tree {
+		held, moving = "the wave waits for", "the wave is on its way, or the next is about to open"
+	}
+	switch {
+	case holders != nil:
+		m.log.Info().Ints("token", holders).Msgf("  %s %s", held, coordinator.RankList(holders))
+	case tree && laggards:
+		// The wave waits for those, which have been named.
+	case slices.ContainsFunc(m.ranks, (*rank).inPhase):
+		m.log.Info().Ints("token", nil).Msg("  " + moving)
 	}
 }
 
@@ -147,8 +159,9 @@ func (m *monitor) looksDeadlocked(query uint64) bool {
 	return m.job.Stage == coordinator.Joined && !slices.ContainsFunc(m.ranks, mayGoOn) && slices.ContainsFunc(m.ranks, outsidePhase)
 }
 
-// logLaggards names the ranks at which a token may wait without their knowing it.
-func (m *monitor) logLaggards() {
+// logLaggards names the ranks at which a token may wait without their knowing it, and
+// reports whether there are any.
+func (m *monitor) logLaggards() bool {
 	var latest uint64
 	for _, r := range m.ranks {
 		latest = max(latest, r.status.Phases)
@@ -162,6 +175,7 @@ func (m *monitor) logLaggards() {
 	if laggards != nil {
 		m.log.Info().Ints("ranks", laggards).Uint64("phase", latest).Msgf("  phase %d has yet to begin on %s", latest, coordinator.RankList(laggards))
 	}
+	return laggards != nil
 }
 
 func (m *monitor) describe(r *rank, query uint64) string {

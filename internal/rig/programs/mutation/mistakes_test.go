@@ -15,6 +15,7 @@ const (
 	phaseFile      = engineDir + "phase.go"
 	mailFile       = engineDir + "mail.go"
 	treeFile       = "rank/tree.go"
+	reduceFile     = "rank/reduce.go"
 	collectiveFile = engineDir + "collective.go"
 	mailboxFile    = engineDir + "mailbox/mailbox.go"
 	poolDir        = "apps/workpool/pool/"
@@ -46,8 +47,8 @@ var statement, condition, after = plant.Statement, plant.Condition, plant.After
 var mistakes = []knownMistake{
 	// The program's memory.
 	shows(overwritten, "a posted receive is not undone", statement(postedFile, "«swap(b.bytes[p.at:], p.place)»", "copy(b.bytes[p.at:], p.place)")),
-	shows(shared, "a lone survivor's total is its argument", condition(treeFile, "!leaf || «x.Place == 0»", "false")),
-	shows(shared, "combine gets the caller's argument", condition(treeFile, "«!leaf» || x.Place == 0", "false")),
+	shows(shared, "a lone survivor's total is its argument", condition(reduceFile, "!leaf || «x.Place == 0»", "false")),
+	shows(shared, "combine gets the caller's argument", condition(reduceFile, "«!leaf» || x.Place == 0", "false")),
 	shows(shared, "Allgather returns the caller's long argument", statement(treeFile, "«x.unpackOwn(own, &values[x.Rank])»", "values[x.Rank] = v")),
 	shows("corrupt", "a lent message is not copied when Send returns", statement("internal/mesh/send.go", "m.AwaitRoom(to, stop)\n\t«l.copyLent()»", "")),
 
@@ -60,7 +61,10 @@ var mistakes = []knownMistake{
 		after(callFile, "«c.Lost = c.Lost.Union(outcome.Lost)»", "outcome.CutShort = outcome.CutShort && !c.current.receive")),
 	shows("said to be quiet|phase has ended", "a hold does not keep a rank active", condition(phaseFile, "«p.holds == 0»", "true")),
 	shows("said to be quiet|"+stuck, "a rank goes passive with messages to itself in a batch",
-		condition(phaseFile, "p.mesh.Flush(); «p.inbox.len() == 0»", "true"), statement(phaseFile, "further.\n\t\t\t«p.poll()»", "p.mesh.Poll()")),
+		condition(phaseFile, "p.mesh.FlushExcept(parent); «p.inbox.len() == 0»", "true"), statement(phaseFile, "further.\n\t\t\t«p.poll()»", "p.mesh.Poll()")),
+
+	shows(stuck, "no wave follows a pause", statement(engineDir+"pacer.go", "time.Now()\n\t\t\t«open()»", "")),
+	shows("said to be quiet|phase has ended", "a batch carries no stamp", after(phaseFile, "«seq, ok = p.steps.node.Send(to)»", "if p.steps.alongTree { seq = 0 }")),
 
 	// Nobody waits without need.
 	shows(laggard, "no serving in the background", statement(engineDir+"steps.go", "«s.poller.start()»", "")),
@@ -84,7 +88,10 @@ var mistakes = []knownMistake{
 		statement("internal/mesh/join.go", "l.state >= up {\n\t\t«conn.Close()»", "if !accepted || (peer > m.config.Rank && l.state >= up) { conn.Close() }")),
 
 	// Collectives.
-	shows(wrongTotal, "combine gets its arguments the wrong way round", statement(treeFile, "«v = combine(v, other)»", "v = combine(other, v)")),
+	shows(wrongTotal, "combine gets its arguments the wrong way round", statement(reduceFile, "«v = combine(v, other)»", "v = combine(other, v)")),
+	shows(wrongTotal, "partials are combined the wrong way round",
+		statement(reduceFile, "«p = partial[T]{before.start, p.end, combine(before.value, p.value)}»", "p = partial[T]{before.start, p.end, combine(p.value, before.value)}")),
+	shows(stuck, "a rank holds back its vote off the agreement's tree", condition(reduceFile, "x.Gathering = «oneHost»", "true")),
 	shows(wrongTotal, "a lone survivor's AllreduceEach stores nothing", statement(halvingFile, "«copy(h.into, h.own)»", "")),
 	shows(wrongTotal, "AllreduceEach receives over its own totals", condition(halvingFile, "if «combining && inPlace» {", "false")),
 	shows(wrongTotal+"|corrupt", "a piece that came before its receive was posted is not copied", condition(collectiveFile, "«&f.Body[0] != &memory[0]»", "false")),
