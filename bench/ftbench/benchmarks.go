@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
+	"strconv"
 	"strings"
 
 	"github.com/urfave/cli/v2"
@@ -19,7 +20,9 @@ const (
 	// maxBytes stays well within the library's limit for a message.
 	maxBytes = 128 << 20
 	// maxPhases keeps the times that rank 0 gathers small.
-	maxPhases = 100_000
+	maxPhases, defaultPhases = 100_000, 200
+	// maxHops keeps the count of all messages from overflowing.
+	maxHops = 1 << 30
 	// defaultVolume is about how many bytes travel when the user names no count.
 	defaultVolume = 400 << 20
 )
@@ -28,7 +31,8 @@ func benchmarkCommands(world *rank.World) []*cli.Command {
 	size := count{8, 0, maxBytes}
 	sizeFlag := size.flag("bytes", "`B` bytes in a message; from 4096 on, the result is in MB/s", "")
 	repeats := count{0, 1, maxCount}
-	phases := count{200, 1, maxPhases}
+	phases, crashes := count{0, 1, maxPhases}, count{0, 0, maxPhases}
+	hops, chains := count{0, 0, maxHops}, count{0, 1, maxCount}
 	tasks := count{results.Standard.Tasks, 1, maxCount}
 	// fitting shrinks a default number of repeats as messages grow.
 	fitting := func(most, messagesEach int) int {
@@ -97,11 +101,32 @@ func benchmarkCommands(world *rank.World) []*cli.Command {
 				return kernel.Recover(w, victim.value, kernel.SystemClock())
 			},
 			victim.flag("victim", "rank `R` kills itself", "the middle one")),
+		command("phases", "time of a short phase, and of a barrier",
+			func(w *rank.World) (kernel.Result, error) {
+				if chains.value > w.Size() {
+					return kernel.Result{}, usagef("--chains %d is more than one for each of the %d ranks", chains.value, w.Size())
+				}
+				work := kernel.Chains{Count: cmp.Or(chains.value, w.Size()), Hops: hops.value}
+				return kernel.Phases(w, cmp.Or(phases.value, defaultPhases), work)
+			},
+			phases.flag("phases", "time `N` phases, and as many barriers", strconv.Itoa(defaultPhases)),
+			hops.flag("hops", "a chain is `H` messages long; with 0 the phases are empty", ""),
+			chains.flag("chains", "the first `C` ranks start a chain in each phase", "all ranks")),
 		command("detect", "delay from the last rank going passive to the announcement",
 			func(w *rank.World) (kernel.Result, error) {
-				return kernel.Detect(w, phases.value, kernel.SystemClock())
+				switch {
+				case crashes.value == 0:
+					return kernel.Detect(w, cmp.Or(phases.value, defaultPhases), kernel.SystemClock())
+				case phases.value > 0:
+					return kernel.Result{}, usagef("--crashes sets the number of phases, so leave out --phases")
+				case crashes.value >= w.Size():
+					return kernel.Result{}, usagef("--crashes %d leaves none of the %d ranks", crashes.value, w.Size())
+				default:
+					return kernel.DetectCrashes(w, crashes.value, kernel.SystemClock())
+				}
 			},
-			phases.flag("phases", "take the median of `N` phases", "")),
+			phases.flag("phases", "take the median of `N` phases", strconv.Itoa(defaultPhases)),
+			crashes.flag("crashes", "take that of `K` phases instead, in each of which a rank kills itself", "")),
 		command("launch", "the shortest job that uses every link, to be timed from outside", kernel.Launch),
 	}
 }
@@ -113,7 +138,7 @@ func describe(r kernel.Result) string {
 	switch {
 	case r.Payload != nil && r.Collectives != nil:
 		add("mean of %d calls with a result of %d bytes", r.Iterations, r.Bytes)
-	case r.Recovery != nil:
+	case r.Recovery != nil && r.Detection == nil:
 		parts[0] += fmt.Sprintf(" from the kill of rank %d to the next allreduce", r.Crashed[0])
 	case r.Payload != nil:
 		if r.Unit == "us" {
@@ -126,9 +151,15 @@ func describe(r kernel.Result) string {
 	case r.Collectives != nil:
 		add("allreduce %s", report.Quantity(r.AllreduceMicros, "us"))
 		add("means of %d calls", r.Iterations)
+	case r.Series != nil:
+		add("barrier %s", report.Quantity(r.BarrierMicros, "us"))
+		add("means of %d phases with %d messages each", r.Phases, r.Handled/r.Phases)
 	case r.Detection != nil:
 		add("median of %d phases (%s to %s)", r.Phases, report.Quantity(r.MinMicros, "us"), report.Quantity(r.MaxMicros, "us"))
-		add("%g token hops and %s token bytes a phase", r.TokenHops, report.Number(r.TokenBytes))
+		add("%.6g token hops and %s token bytes a phase", r.TokenHops, report.Number(r.TokenBytes))
+		if r.Recovery != nil {
+			add("ranks %v killed", r.Crashed)
+		}
 		if r.ClockErrorMicros > 0 {
 			add("clocks agree within %s", report.Quantity(r.ClockErrorMicros, "us"))
 		}

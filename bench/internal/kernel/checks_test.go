@@ -60,7 +60,7 @@ func TestDelayRunsFromTheLastPassiveRankOnACommonClock(t *testing.T) {
 		}
 	}
 	median, got, err := summarizeEndings(endings(), conversions)
-	want := Detection{Phases: 3, MinMicros: 1.997, MaxMicros: 99, TokenHops: 1, TokenBytes: 3, ClockErrorMicros: 0.5}
+	want := Detection{MinMicros: 1.997, MaxMicros: 99, TokenHops: 1, TokenBytes: 3, ClockErrorMicros: 0.5}
 	if err != nil || median != 4 || *got != want {
 		t.Errorf("got %g, %+v, %v; want 4, %+v", median, got, err, want)
 	}

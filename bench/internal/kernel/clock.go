@@ -36,11 +36,11 @@ func (c Clock) now() int64 { return c.Read(time.Now()) }
 type offsetSample struct{ at, offset, margin int64 }
 
 // compareClocks returns, on rank 0, an offset for each clock but its own. ids is
-// indexed by rank, and the lowest rank on a clock answers for it.
+// indexed by rank and empty for a lost one. The lowest rank on a clock answers for it.
 func compareClocks(w *rank.World, clock Clock, ids []string) (map[string]offsetSample, error) {
 	samples := map[string]offsetSample{}
 	for r, id := range ids {
-		if _, done := samples[id]; done || id == ids[0] {
+		if _, done := samples[id]; done || id == ids[0] || id == "" {
 			continue
 		}
 		var f offsetSample

@@ -18,11 +18,14 @@ type Result struct {
 	Ranks     int     `json:"ranks"`
 	// Seconds is the length of the timed part.
 	Seconds float64 `json:"seconds"`
+	// Phases is how many were timed, by the benchmarks that time phases.
+	Phases int `json:"phases,omitempty"`
 
 	// The parts below are nil where a benchmark has no such figures.
 	*Payload
 	*Collectives
 	*Tree
+	*Series
 	*Detection
 	*Recovery
 }
