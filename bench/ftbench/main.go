@@ -11,6 +11,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/ftrun/ftrun/bench/internal/testhosts"
 	"github.com/ftrun/ftrun/rank"
 )
 
@@ -22,6 +23,7 @@ const examples = `The benchmarks run as jobs, and the suite starts its own:
    ftbench suite --only scatter --ranks 16,64 --repeats 3`
 
 func main() {
+	testhosts.Main()
 	if os.Getenv("FTRUN_SIZE") != "" {
 		rank.Main(runRank)
 	}

@@ -76,7 +76,7 @@ func suiteCommand() *cli.Command {
 	for _, m := range results.Measures {
 		parts = append(parts, string(m))
 	}
-	parts = append(parts, suite.Memory, suite.Crashes)
+	parts = append(parts, suite.Parts...)
 	f := &suiteFlags{
 		only: list[string]{parse: oneOf(parts)}, variants: list[results.Variant]{parse: oneOf(results.Variants)},
 		ranks: list[int]{parse: func(text string) (int, error) {

@@ -56,11 +56,11 @@ func throughput(f *results.File) figure {
 	}
 	scatter := rate(results.Scatter, fmt.Sprintf("scatter, %g million tasks", float64(f.Workload.Tasks)/1e6))
 	scatter.measured[2].name = "Open MPI over TCP, batched by hand"
-	return figure{"throughput", "Throughput (higher is better)", barsRange, []panel{
+	return figure{"throughput", "Throughput (higher is better)", barsRange, row(
 		rate(results.Workpool, "workpool, tree "+f.Workload.Tree),
 		rate(results.BFS, fmt.Sprintf("bfs, scale %d", f.Workload.Scale)),
 		scatter,
-	}}
+	)}
 }
 
 func overhead(f *results.File) figure {
@@ -79,33 +79,53 @@ func overhead(f *results.File) figure {
 		paper.points = append(paper.points, exact(float64(ranks), results.PublishedTokenBytes(ranks)))
 	}
 	size.context = []series{paper}
-	return figure{"overhead", "What fault tolerance costs when nothing crashes", barsBoth, []panel{time, size}}
+	return figure{"overhead", "What fault tolerance costs when nothing crashes", barsBoth, row(time, size)}
 }
 
 func detection(f *results.File) figure {
 	// Measured by Per Fuchs with his Java implementation, on the DAS-4 cluster.
 	paper := series{"published, on a cluster", published, []point{exact(50, 1.47), exact(250, 2.17)}}
-	return figure{"detection", "From the last rank going passive to the announcement", barsBoth, []panel{
-		{title: "Detection delay", xLabel: "ranks", yLabel: "milliseconds", logY: true, measured: byVariant(f, results.Detect, results.Value, 1e-3)},
-		{
+	return figure{"detection", "From the last rank going passive to the announcement", barsBoth, row(
+		panel{title: "Detection delay", xLabel: "ranks", yLabel: "milliseconds", logY: true, measured: byVariant(f, results.Detect, results.Value, 1e-3)},
+		panel{
 			title: "Its overhead", xLabel: "ranks", yLabel: "fault-tolerant / failure-sensitive", ratio: true,
 			measured: []series{overFS(f, results.Detect, results.Value, "ftrun", blue)}, context: []series{paper}, levels: []level{{"", 1}},
 		},
+	)}
+}
+
+func detectors(f *results.File) figure {
+	panels := func(m results.Measure, when string) []panel {
+		of := func(title, unit string, metric results.Metric, scale float64) panel {
+			return panel{title: title + ", " + when, xLabel: "ranks", yLabel: unit, logY: true, measured: []series{
+				againstRanks(f, m, results.FT, metric, scale, "ft: ring, fault-tolerant", blue),
+				againstRanks(f, m, results.FS, metric, scale, "fs: ring, failure-sensitive", orange),
+				againstRanks(f, m, results.Tree, metric, scale, "tree: fault-tolerant", green),
+			}}
+		}
+		return []panel{
+			of("Detection delay", "milliseconds", results.Value, 1e-3),
+			of("Control messages", "messages in a phase", results.HopsPerPhase, 1),
+			of("Control bytes", "bytes in a phase", results.BytesPerPhase, 1),
+		}
+	}
+	return figure{"detectors", "The detectors side by side (lower is better)", barsRange, [][]panel{
+		panels(results.Detect, "no crash"), panels(results.DetectCrashes, "one crash"),
 	}}
 }
 
 func crashes(f *results.File) figure {
-	fig := figure{name: "crashes", title: "Time to the exact answer when ranks are killed", bars: barsRange}
+	var panels []panel
 	for _, m := range []results.Measure{results.Workpool, results.BFS} {
 		// The largest job that lost ranks stands for its program.
 		for _, ranks := range slices.Backward(f.Ranks(m)) {
 			if whole := results.Of(m, results.FT, ranks); len(f.Kills(whole)) > 0 {
-				fig.panels = append(fig.panels, crashPanel(f, whole))
+				panels = append(panels, crashPanel(f, whole))
 				break
 			}
 		}
 	}
-	return fig
+	return figure{"crashes", "Time to the exact answer when ranks are killed", barsRange, row(panels...)}
 }
 
 func crashPanel(f *results.File, whole results.Case) panel {
@@ -135,17 +155,17 @@ func timePanel(f *results.File, title string, m results.Measure, metric results.
 }
 
 func collectives(f *results.File) figure {
-	return figure{"collectives", "Collectives and launch (lower is better)", barsRange, []panel{
+	return figure{"collectives", "Collectives and launch (lower is better)", barsRange, row(
 		timePanel(f, "Barrier", results.Barrier, results.Value),
 		timePanel(f, "8-byte allreduce", results.Barrier, results.SmallAllreduce),
 		timePanel(f, "Whole job, all pairs talk", results.Launch, results.Value),
-	}}
+	)}
 }
 
 func large(f *results.File) figure {
-	return figure{"large", "Large data and large jobs (lower is better)", barsRange, []panel{
+	return figure{"large", "Large data and large jobs (lower is better)", barsRange, row(
 		timePanel(f, "8 MiB allreduce", results.Allreduce, results.Value),
 		timePanel(f, "8 MiB broadcast", results.Broadcast, results.Value),
 		timePanel(f, "Whole job of one barrier", results.Start, results.Value),
-	}}
+	)}
 }

@@ -27,18 +27,30 @@ const (
 	dotsPerInch             = 132
 )
 
-// A figure is one file: a row of panels under a title.
+// A figure is one file: rows of panels under a title.
 type figure struct {
 	name, title, bars string
-	panels            []panel
+	rows              [][]panel
+}
+
+func row(panels ...panel) [][]panel { return [][]panel{panels} }
+
+// withoutEmpty drops the panels that have no runs, and the rows that are left with none.
+func withoutEmpty(rows [][]panel) (kept [][]panel) {
+	for _, panels := range rows {
+		if panels = slices.DeleteFunc(panels, panel.empty); len(panels) > 0 {
+			kept = append(kept, panels)
+		}
+	}
+	return kept
 }
 
 // Write draws into dir each figure for which the file has runs, and returns the
 // names of the files.
 func Write(f *results.File, dir string) ([]string, error) {
 	var written []string
-	for _, fig := range []figure{throughput(f), overhead(f), detection(f), crashes(f), collectives(f), large(f)} {
-		if fig.panels = slices.DeleteFunc(fig.panels, panel.empty); len(fig.panels) == 0 {
+	for _, fig := range []figure{throughput(f), overhead(f), detection(f), detectors(f), crashes(f), collectives(f), large(f)} {
+		if fig.rows = withoutEmpty(fig.rows); len(fig.rows) == 0 {
 			continue
 		}
 		subtitle := fmt.Sprintf("Medians; bars show %s. %s.", fig.bars, report.Hardware(f.Machine))
@@ -59,24 +71,31 @@ func Write(f *results.File, dir string) ([]string, error) {
 }
 
 func (fig figure) png(subtitle string) ([]byte, error) {
-	row := make([]*plot.Plot, len(fig.panels))
-	for i, p := range fig.panels {
-		var err error
-		if row[i], err = p.plot(); err != nil {
-			return nil, err
-		}
+	columns := 0
+	for _, panels := range fig.rows {
+		columns = max(columns, len(panels))
 	}
-	width := max(panelWidth*vg.Length(len(row)), minWidth)
-	image := vgimg.NewWith(vgimg.UseWH(width, headHeight+panelHeight+margin), vgimg.UseDPI(dotsPerInch))
+	width := max(panelWidth*vg.Length(columns), minWidth)
+	height := headHeight + (panelHeight+margin)*vg.Length(len(fig.rows))
+	image := vgimg.NewWith(vgimg.UseWH(width, height), vgimg.UseDPI(dotsPerInch))
 	canvas := draw.New(image)
 	heading := text.Style{Color: color.Black, Font: sans(14), YAlign: draw.YTop, Handler: plot.DefaultTextHandler}
 	canvas.FillText(heading, vg.Point{X: margin, Y: canvas.Max.Y - 8}, fig.title)
 	heading.Color, heading.Font = color.Gray{0x60}, sans(9.5)
 	canvas.FillText(heading, vg.Point{X: margin, Y: canvas.Max.Y - 26}, subtitle)
 
-	tiles := draw.Tiles{Rows: 1, Cols: len(row), PadX: 1.5 * margin, PadTop: headHeight, PadBottom: margin, PadLeft: margin, PadRight: margin}
-	for i, p := range row {
-		p.Draw(tiles.At(canvas, i, 0))
+	tiles := draw.Tiles{
+		Rows: len(fig.rows), Cols: columns, PadX: 1.5 * margin, PadY: margin,
+		PadTop: headHeight, PadBottom: margin, PadLeft: margin, PadRight: margin,
+	}
+	for y, panels := range fig.rows {
+		for x, p := range panels {
+			drawn, err := p.plot()
+			if err != nil {
+				return nil, err
+			}
+			drawn.Draw(tiles.At(canvas, x, y))
+		}
 	}
 	var encoded bytes.Buffer
 	_, err := vgimg.PngCanvas{Canvas: image}.WriteTo(&encoded)

@@ -20,6 +20,7 @@ func Markdown(f *results.File) string {
 	writeSetting(&out, f)
 	for _, t := range []table{
 		messageTable(f), collectiveTable(f), ulfmTable(f), floorTable(f), programTable(f),
+		phaseTable(f), delayTable(f), mapByTable(f), treeTable(f), detectorTable(f),
 		detectionTable(f), tokenTable(f), crashTable(f), overheadTable(f),
 	} {
 		t.write(&out)
@@ -80,6 +81,9 @@ func writeSetting(out *strings.Builder, f *results.File) {
 	out.WriteString("\nft and fs are the fault-tolerant and the failure-sensitive detector. A figure is a median\n" +
 		"with the (range) of its runs. A ratio is the median over rounds, with its [interval].\n" +
 		"The peers run over TCP, as ftrun does, except in the column of shared memory.\n")
+	if slices.ContainsFunc(f.Runs, func(run results.Run) bool { return run.Variant == results.Tree }) {
+		out.WriteString("ft and fs pass a token around a ring. tree counts in waves up a tree, and survives crashes as ft does.\n")
+	}
 }
 
 var plainWord = regexp.MustCompile(`^[\w@%+=:,./-]+$`)

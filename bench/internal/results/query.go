@@ -17,11 +17,25 @@ var (
 	WallSeconds    Metric = func(r Run) float64 { return r.WallSeconds }
 	SmallAllreduce Metric = func(r Run) float64 { return r.AllreduceMicros }
 	HopsPerPhase   Metric = func(r Run) float64 { return r.HopsPerPhase }
+	BytesPerPhase  Metric = func(r Run) float64 { return r.BytesPerPhase }
+	BarrierMicros  Metric = func(r Run) float64 { return r.BarrierMicros }
 	TokenHops      Metric = func(r Run) float64 { return float64(r.TokenHops) }
 	PeakMiB        Metric = func(r Run) float64 { return float64(r.PeakBytes) / (1 << 20) }
 	// TokenSize is the mean bytes of a token.
 	TokenSize Metric = func(r Run) float64 { return float64(r.TokenBytes) / float64(max(r.TokenHops, 1)) }
+	// InBarriers is a phase over the barrier of the same run, and BarrierInDelays that
+	// barrier over the one-way delay between test hosts.
+	InBarriers      Metric = func(r Run) float64 { return quotient(r.Value, r.BarrierMicros) }
+	BarrierInDelays Metric = func(r Run) float64 { return quotient(r.BarrierMicros, r.OneWayMicros) }
 )
+
+// quotient is lacking if either figure is.
+func quotient(a, b float64) float64 {
+	if b == 0 {
+		return 0
+	}
+	return a / b
+}
 
 // PublishedTokenBytes is the size of the fault-tolerant token in Per Fuchs's Java
 // implementation of the algorithm.

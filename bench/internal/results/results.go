@@ -5,13 +5,14 @@ package results
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 )
 
 // Version is that of the format. It changes when a key goes or changes its
 // meaning, or with new measures or variants, and not when a key is added.
-const Version = 2
+const Version = 3
 
 // A File is everything that one suite measured.
 type File struct {
@@ -86,12 +87,42 @@ const (
 	AllreduceMemory Measure = "allreduce-memory"
 	BroadcastMemory Measure = "broadcast-memory"
 	AllgatherMemory Measure = "allgather-memory"
+
+	// Since version 3: phases that are empty, that have a chain of four messages from each
+	// rank, and one that has a single long chain.
+	Phases        Measure = "phases"
+	Chains        Measure = "chains"
+	LongChain     Measure = "long-chain"
+	DetectCrashes Measure = "detect-crashes"
+	// These run on test hosts: Phases and Chains with a host for each rank, and Phases on a
+	// few hosts with each way to place the ranks.
+	DelayPhases Measure = "delay-phases"
+	DelayChains Measure = "delay-chains"
+	DelayBySlot Measure = "delay-by-slot"
+	DelayByNode Measure = "delay-by-node"
 )
 
 // Measures lists them in the order in which they run.
 var Measures = []Measure{
 	Latency, Bandwidth, Msgrate, Barrier, Allreduce, Broadcast, AllreduceMemory, BroadcastMemory, AllgatherMemory,
-	Recover, Launch, Start, Scatter, Detect, Workpool, BFS, Weighted,
+	Recover, Launch, Start, Scatter, Phases, Chains, LongChain, DelayPhases, DelayChains, DelayBySlot, DelayByNode,
+	Detect, DetectCrashes, Workpool, BFS, Weighted,
+}
+
+// DelayMeasures run on test hosts that have a delay between them.
+var DelayMeasures = []Measure{DelayPhases, DelayChains, DelayBySlot, DelayByNode}
+
+// OnTestHosts reports whether the measure is one of DelayMeasures.
+func (m Measure) OnTestHosts() bool { return slices.Contains(DelayMeasures, m) }
+
+// TimesPhases reports whether the measure runs ftbench phases.
+func (m Measure) TimesPhases() bool {
+	return m == Phases || m == Chains || m == LongChain || m.OnTestHosts()
+}
+
+// MapBy returns the value of ftrun's --map-by, for the two measures that compare them.
+func (m Measure) MapBy() string {
+	return map[Measure]string{DelayBySlot: "slot", DelayByNode: "node"}[m]
 }
 
 // MemoryMeasures have as their value a rank's peak memory over the size of a
@@ -111,10 +142,13 @@ func (m Measure) SearchesGraph() bool { return m == BFS || m == Weighted }
 
 // Unit returns the unit of the measure's Run.Value.
 func (m Measure) Unit() string {
+	if m.TimesPhases() {
+		return "us"
+	}
 	return map[Measure]string{
 		Latency: "us", Bandwidth: "MB/s", Msgrate: "msg/s", Barrier: "us", Launch: "s",
 		Scatter: "tasks/s", Detect: "us", Workpool: "nodes/s", BFS: "edges/s", Weighted: "edges/s",
-		Start: "s", Allreduce: "us", Broadcast: "us", Recover: "us",
+		Start: "s", Allreduce: "us", Broadcast: "us", Recover: "us", DetectCrashes: "us",
 		AllreduceMemory: "times", BroadcastMemory: "times", AllgatherMemory: "times",
 	}[m]
 }
@@ -122,7 +156,7 @@ func (m Measure) Unit() string {
 // A Variant is one of the things compared.
 type Variant string
 
-// The variants: ftrun with each detector, Open MPI over TCP, and a plain Go loop.
+// The variants: ftrun with each ring detector, Open MPI over TCP, and a plain Go loop.
 const (
 	FT     Variant = "ft"
 	FS     Variant = "fs"
@@ -135,10 +169,16 @@ const (
 	SharedMPI  Variant = "mpi-shm"
 	SharedULFM Variant = "ulfm-shm"
 	Empty      Variant = "empty"
+
+	// Since version 3: ftrun with the tree detector.
+	Tree Variant = "tree"
 )
 
 // Variants lists them all.
-var Variants = []Variant{FT, FS, MPI, ULFM, SharedMPI, SharedULFM, Serial, Empty}
+var Variants = []Variant{FT, FS, Tree, MPI, ULFM, SharedMPI, SharedULFM, Serial, Empty}
+
+// Detectors are the variants that run under ftrun. Each is a value of its --detector.
+var Detectors = []Variant{FT, FS, Tree}
 
 // UsesULFM reports whether the variant is Open MPI with fault tolerance.
 func (v Variant) UsesULFM() bool { return v == ULFM || v == SharedULFM }
@@ -200,10 +240,17 @@ type Run struct {
 	// CPUSeconds is user and system time on the host of the suite.
 	CPUSeconds float64 `json:"cpu_seconds"`
 
-	// AllreduceMicros comes with Barrier; the next two come with Detect.
+	// AllreduceMicros comes with Barrier, and BarrierMicros with the measures that time
+	// phases. The next three come with Detect and DetectCrashes.
 	AllreduceMicros  float64 `json:"allreduce_us,omitempty"`
+	BarrierMicros    float64 `json:"barrier_us,omitempty"`
 	HopsPerPhase     float64 `json:"hops_per_phase,omitempty"`
+	BytesPerPhase    float64 `json:"bytes_per_phase,omitempty"`
 	ClockErrorMicros float64 `json:"clock_error_us,omitempty"`
+
+	// Hosts and OneWayMicros describe the test hosts of DelayMeasures.
+	Hosts        int     `json:"hosts,omitempty"`
+	OneWayMicros float64 `json:"one_way_us,omitempty"`
 
 	// The rest is known only of jobs under ftrun. PeakBytes is the largest rank's.
 	Crashed      []int  `json:"crashed,omitempty"`

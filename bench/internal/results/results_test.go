@@ -86,7 +86,7 @@ func TestLoadNamesTheFault(t *testing.T) {
 		"{\n\"version\": 1,\n\"runs\": [":      "line 3: not JSON",
 		`[1]`:                                  "not the results",
 		`{"version":1,"ranks":4}`:              "not the results",
-		`{"version":3,"runs":"other"}`:         "have version 3",
+		`{"version":4,"runs":"other"}`:         "have version 4",
 		`{"version":1,"runs":[{"ranks":"2"}]}`: "ranks",
 		`{"version":1,"runs":[{}]}`:            "has 0 ranks",
 		`{"version":1,"runs":[{"ranks":2}]}`:   "positive value",

@@ -28,6 +28,9 @@ func (s Step) block() block {
 	if s.Variant == results.Serial {
 		b.ranks = sweeps[s.Measure][0].ranks
 	}
+	if s.Measure == results.DelayByNode {
+		b.measure = results.DelayBySlot
+	}
 	return b
 }
 

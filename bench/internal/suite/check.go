@@ -21,7 +21,13 @@ type output struct {
 	Tasks            int     `json:"tasks"`
 	AllreduceMicros  float64 `json:"allreduce_us"`
 	TokenHops        float64 `json:"token_hops"`
+	TokenBytes       float64 `json:"token_bytes"`
 	ClockErrorMicros float64 `json:"clock_error_us"`
+	Phases           int     `json:"phases"`
+	Chains           int     `json:"chains"`
+	Hops             int     `json:"hops"`
+	Handled          int     `json:"handled"`
+	BarrierMicros    float64 `json:"barrier_us"`
 
 	treeCounts
 	graphCounts
@@ -78,15 +84,12 @@ func (c *checker) accept(run *results.Run, out output) error {
 	default:
 		run.Value, err = out.Value, c.checkKernel(run.Case, out)
 		run.AllreduceMicros, run.HopsPerPhase, run.ClockErrorMicros = out.AllreduceMicros, out.TokenHops, out.ClockErrorMicros
+		run.BarrierMicros, run.BytesPerPhase = out.BarrierMicros, out.TokenBytes
 		if run.Measure == results.Launch {
 			run.Value = run.WallSeconds
 		}
 	}
-	kills := run.Kills
-	if run.Measure == results.Recover {
-		kills = 1
-	}
-	if err == nil && len(out.Crashed) != kills {
+	if kills := run.Kills + selfKills(run.Case); err == nil && len(out.Crashed) != kills {
 		return fmt.Errorf("the program lost %d ranks, and %d were to be killed", len(out.Crashed), kills)
 	}
 	return err
@@ -128,6 +131,10 @@ func (c *checker) checkKernel(of results.Case, out output) error {
 		return fmt.Errorf("reported %g %s, not a positive number of %s", out.Value, out.Unit, of.Measure.Unit())
 	case of.Measure == results.Scatter && out.Tasks != c.workload.Tasks:
 		return fmt.Errorf("ran %d tasks of %d", out.Tasks, c.workload.Tasks)
+	case of.Measure.TimesPhases() && out.Handled != out.Phases*out.Chains*out.Hops:
+		return fmt.Errorf("handled %d messages in %d phases of %d chains of %d", out.Handled, out.Phases, out.Chains, out.Hops)
+	case of.Measure.TimesPhases() && out.BarrierMicros <= 0:
+		return fmt.Errorf("reported a barrier of %g us", out.BarrierMicros)
 	default:
 		return nil
 	}

@@ -8,18 +8,24 @@ import (
 )
 
 // These name parts of the suite, beside the measures: the runs of workpool and bfs
-// that lose ranks, and all of results.MemoryMeasures.
+// that lose ranks, all of results.MemoryMeasures, all of results.DelayMeasures, and the
+// two of those that compare placements.
 const (
 	Crashes = "crashes"
 	Memory  = "memory"
+	Delay   = "delay"
+	MapBy   = "map-by"
 )
+
+// Parts lists them.
+var Parts = []string{Memory, Crashes, Delay, MapBy}
 
 // crashRanks is the size of the jobs that lose ranks.
 const crashRanks = 64
 
 // A Selection picks runs. A zero field picks what the full suite does.
 type Selection struct {
-	// Only holds measures, Crashes and Memory.
+	// Only holds measures and Parts.
 	Only     []string
 	Variants []results.Variant
 	Ranks    []int
@@ -45,15 +51,19 @@ var (
 // A point is one rank count in a measure's sweep, and how often each variant runs there.
 // peer stands for the measure's peers, and shared for them over shared memory.
 type point struct {
-	ranks                int
-	ft, fs, peer, shared quota
+	ranks                      int
+	ft, fs, tree, peer, shared quota
 }
 
 var (
-	pairSweep   = []point{{2, key, side, key, side}}
-	bulkSweep   = []point{{2, key, never, key, side}, {8, key, never, key, side}, {16, key, never, key, side}}
-	memorySweep = []point{{8, side, never, never, never}}
-	graphSweep  = []point{{2, key, side, never, never}, {16, key, side, never, never}, {64, key, key, never, never}}
+	pairSweep   = []point{{2, key, side, never, key, side}}
+	bulkSweep   = []point{{2, key, never, never, key, side}, {8, key, never, never, key, side}, {16, key, never, never, key, side}}
+	memorySweep = []point{{8, side, never, never, never, never}}
+	graphSweep  = []point{{2, key, side, never, never, never}, {16, key, side, never, never, never}, {64, key, key, key, never, never}}
+	phaseSweep  = []point{{2, key, side, key, key, never}, {16, key, side, key, key, never}, {64, key, side, key, key, never}}
+	// A delay that is set, and long, leaves little noise for repeats to remove.
+	delaySweep = []point{{64, side, side, side, never, never}}
+	mapBySweep = []point{{24, side, side, side, never, never}}
 )
 
 var sweeps = map[results.Measure][]point{
@@ -62,13 +72,20 @@ var sweeps = map[results.Measure][]point{
 	results.AllreduceMemory: memorySweep, results.BroadcastMemory: memorySweep, results.AllgatherMemory: memorySweep,
 	results.BFS: graphSweep, results.Weighted: graphSweep,
 
-	results.Barrier:  {{2, key, side, key, side}, {16, key, side, key, side}, {64, key, side, key, side}},
-	results.Recover:  {{8, key, never, key, side}, {32, key, never, key, side}},
-	results.Launch:   {{2, side, side, side, side}, {16, side, side, side, side}, {64, key, side, key, side}, {256, once, never, never, never}},
-	results.Start:    {{64, key, never, key, never}, {512, key, never, key, never}, {2048, side, never, side, never}},
-	results.Scatter:  {{2, key, side, key, side}, {16, key, side, key, side}, {64, key, key, key, side}},
-	results.Detect:   {{2, side, side, never, never}, {16, side, side, never, never}, {64, key, key, never, never}, {256, key, key, never, never}},
-	results.Workpool: {{2, key, side, never, never}, {16, side, side, never, never}, {64, key, key, never, never}, {512, once, never, never, never}},
+	results.Barrier:  {{2, key, side, never, key, side}, {16, key, side, never, key, side}, {64, key, side, never, key, side}},
+	results.Recover:  {{8, key, never, never, key, side}, {32, key, never, never, key, side}},
+	results.Launch:   {{2, side, side, never, side, side}, {16, side, side, never, side, side}, {64, key, side, never, key, side}, {256, once, never, never, never, never}},
+	results.Start:    {{64, key, never, never, key, never}, {512, key, never, never, key, never}, {2048, side, never, never, side, never}},
+	results.Scatter:  {{2, key, side, never, key, side}, {16, key, side, never, key, side}, {64, key, key, never, key, side}},
+	results.Detect:   {{2, side, side, side, never, never}, {16, side, side, side, never, never}, {64, key, key, key, never, never}, {256, key, key, key, never, never}},
+	results.Workpool: {{2, key, side, never, never, never}, {16, side, side, never, never, never}, {64, key, key, key, never, never}, {512, once, never, never, never, never}},
+
+	results.Phases: phaseSweep, results.Chains: phaseSweep,
+	results.DelayPhases: delaySweep, results.DelayChains: delaySweep,
+	results.DelayBySlot: mapBySweep, results.DelayByNode: mapBySweep,
+
+	results.LongChain:     {{64, key, never, key, never, never}},
+	results.DetectCrashes: {{16, key, never, key, never, never}, {64, key, never, key, never, never}, {256, side, never, side, never, never}},
 }
 
 // peers returns what ft is compared with at a point.
@@ -88,6 +105,10 @@ func (p point) peers(m results.Measure) []entry {
 
 // quickRanks are the rank counts of a quick suite. Crashes happen at the last.
 var quickRanks = []int{2, 7}
+
+// quickDelayRanks stands in for them on test hosts, which are slow to make. It is the
+// fewest ranks that the two placements put on different hosts.
+const quickDelayRanks = mapByHosts + 1
 
 // A Step is one run to be made.
 type Step struct {
@@ -110,6 +131,7 @@ func Plan(s Selection) []Step {
 	for _, m := range results.Measures {
 		groups = append(groups, s.groups(m)...)
 	}
+	groups = pairPlacements(groups)
 	var steps []Step
 	random := rand.New(rand.NewPCG(s.Seed, 0))
 	for round := 1; ; round++ {
@@ -136,9 +158,31 @@ func Plan(s Selection) []Step {
 	}
 }
 
+// pairPlacements moves each case of ranks placed by node to just after its twin by slot.
+func pairPlacements(groups [][]entry) [][]entry {
+	for g, group := range groups {
+		if len(group) == 0 || group[0].Measure != results.DelayByNode {
+			continue
+		}
+		bySlot := slices.IndexFunc(groups, func(other []entry) bool {
+			return len(other) > 0 && other[0].Measure == results.DelayBySlot && other[0].Ranks == group[0].Ranks
+		})
+		if bySlot < 0 {
+			continue
+		}
+		// The two measures have the same sweep, and so the same variants.
+		var pairs []entry
+		for i, byNode := range group {
+			pairs = append(pairs, groups[bySlot][i], byNode)
+		}
+		groups[bySlot], groups[g] = pairs, nil
+	}
+	return groups
+}
+
 // groups returns the cases of a measure: its serial run, and then a group for each
-// rank count. In a group, ft stands between fs and its peers, and the cases with
-// kills come last.
+// rank count. In a group, ft stands between fs and its first peer, tree follows that
+// peer, and the cases with kills come last.
 func (s Selection) groups(m results.Measure) [][]entry {
 	plain, crashing := s.sweep(m), s.crashSizes(m)
 	sizes := slices.Clone(crashing)
@@ -167,7 +211,9 @@ func (s Selection) groups(m results.Measure) [][]entry {
 				}
 			}
 		}
-		group := s.keep(slices.Concat([]entry{{results.Of(m, results.FS, ranks), p.fs}, {ft, p.ft}}, p.peers(m), kills))
+		rings := []entry{{results.Of(m, results.FS, ranks), p.fs}, {ft, p.ft}}
+		others := slices.Insert(p.peers(m), 1, entry{results.Of(m, results.Tree, ranks), p.tree})
+		group := s.keep(slices.Concat(rings, others, kills))
 		if len(group) > 0 {
 			groups = append(groups, group)
 		}
@@ -212,23 +258,31 @@ func (s Selection) wants(name string) bool {
 	return len(s.Only) == 0 || slices.Contains(s.Only, name)
 }
 
+// wantsMeasure reports whether a measure was chosen, by its name or by a part that holds it.
+func (s Selection) wantsMeasure(m results.Measure) bool {
+	return s.wants(string(m)) || m.Collective() != "" && s.wants(Memory) ||
+		m.OnTestHosts() && s.wants(Delay) || m.MapBy() != "" && s.wants(MapBy)
+}
+
 // sweep returns the points of a measure. A chosen rank count is repeated as often
 // as the nearest point below it that is repeated at all.
 func (s Selection) sweep(m results.Measure) []point {
-	if !s.wants(string(m)) && (m.Collective() == "" || !s.wants(Memory)) {
+	if !s.wantsMeasure(m) {
 		return nil
 	}
 	standard, sizes := sweeps[m], s.Ranks
 	if len(sizes) == 0 && s.Quick {
-		sizes = quickRanks
+		if sizes = quickRanks; m.OnTestHosts() {
+			sizes = []int{quickDelayRanks}
+		}
 	}
 	if len(sizes) == 0 || slices.Equal(standard, pairSweep) {
 		return standard
 	}
 	var chosen []point
 	for _, ranks := range sizes {
-		if ranks == 1 && (m == results.Detect || m == results.Recover) {
-			continue // one rank has no ring, and none to lose
+		if ranks == 1 && (m == results.Detect || m == results.DetectCrashes || m == results.Recover || m.OnTestHosts()) {
+			continue // one rank has no ring, none to lose, and no other host
 		}
 		like := standard[0]
 		for _, p := range standard {

@@ -50,12 +50,16 @@ type execution struct {
 
 // execute runs a command to its end.
 func execute(ctx context.Context, command []string, timeout time.Duration) (execution, error) {
+	return executeWith(ctx, nil, command, timeout)
+}
+
+func executeWith(ctx context.Context, attributes *syscall.SysProcAttr, command []string, timeout time.Duration) (execution, error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	var stdout, stderr bytes.Buffer
 	cmd := exec.CommandContext(ctx, command[0], command[1:]...)
-	cmd.Stdout, cmd.Stderr = &stdout, &stderr
-	// Both launchers take their ranks with them on TERM.
+	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = &stdout, &stderr, attributes
+	// Both launchers take their ranks with them on TERM, and so do test hosts.
 	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) }
 	cmd.WaitDelay = grace
 	start := time.Now()

@@ -58,6 +58,7 @@ func prepare(ctx context.Context, o Options) (*runner, error) {
 		return nil, err
 	}
 	r.prepareBaselines(ctx)
+	r.prepareTestHosts(ctx)
 	if ctx.Err() != nil {
 		return nil, ErrInterrupted
 	}

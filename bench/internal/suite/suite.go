@@ -163,7 +163,7 @@ func (r *runner) measure(ctx context.Context, run *results.Run) error {
 	reportPath := filepath.Join(r.Dir, ".job-report.json")
 	defer func() { _ = os.Remove(reportPath) }()
 
-	underFtrun := run.Variant == results.FT || run.Variant == results.FS
+	underFtrun := slices.Contains(results.Detectors, run.Variant)
 	timeout := r.Timeout
 	switch {
 	case run.Variant == results.Empty:
@@ -187,7 +187,7 @@ func (r *runner) measure(ctx context.Context, run *results.Run) error {
 	}
 	run.Command = append(run.Command, arguments(run.Case, r.Workload, r.Quick)...)
 
-	done, err := execute(ctx, run.Command, timeout)
+	done, err := r.executeRun(ctx, run, timeout)
 	run.WallSeconds, run.CPUSeconds = done.wall.Seconds(), done.cpu.Seconds()
 	if err != nil {
 		return err
@@ -205,12 +205,25 @@ func (r *runner) measure(ctx context.Context, run *results.Run) error {
 	return acceptMemory(run, out)
 }
 
+// executeRun runs a run's command, on test hosts if its measure has them.
+func (r *runner) executeRun(ctx context.Context, run *results.Run, timeout time.Duration) (execution, error) {
+	if !run.Measure.OnTestHosts() {
+		return execute(ctx, run.Command, timeout)
+	}
+	cluster := clusterOf(run.Case)
+	run.Hosts, run.OneWayMicros = cluster.Hosts, float64(cluster.Delay.Microseconds())
+	return r.executeOnTestHosts(ctx, cluster, run.Command, timeout)
+}
+
 // launcher returns ftrun with its flags.
 func (r *runner) launcher(run *results.Run, reportPath string) ([]string, error) {
 	command := slices.Concat([]string{
 		r.programs["ftrun"], "-np", strconv.Itoa(run.Ranks), "--detector", string(run.Variant),
 		"--timeout", r.Timeout.String(), "--report", reportPath,
 	}, r.FtrunFlags)
+	if run.Measure.OnTestHosts() {
+		command = append(command, r.placeOnTestHosts(run.Case)...)
+	}
 	if run.Kills == 0 {
 		return command, nil
 	}

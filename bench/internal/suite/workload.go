@@ -40,6 +40,25 @@ func Trees() []string { return slices.Sorted(maps.Keys(trees)) }
 // scatterBatch is how many tasks the MPI baseline packs into a message by hand.
 const scatterBatch = 1024
 
+const (
+	// shortChain and longChain count the messages of a chain.
+	shortChain, longChain = 4, 20_000
+	// mostCrashes bounds the phases of detect-crashes, each of which leaves a smaller job.
+	mostCrashes = 8
+)
+
+// selfKills returns how many ranks the program of a case kills itself.
+func selfKills(c results.Case) int {
+	switch c.Measure {
+	case results.Recover:
+		return 1
+	case results.DetectCrashes:
+		return min(max(c.Ranks/4, 1), mostCrashes)
+	default:
+		return 0
+	}
+}
+
 // A parameter is a flag of an ftbench subcommand. The C baseline takes the same
 // values in the same order, without the names.
 type parameter struct {
@@ -54,6 +73,10 @@ func program(c results.Case) string {
 		return "pingpong"
 	case c.Measure == results.Barrier && c.Variant.UsesULFM():
 		return "agree"
+	case c.Measure.TimesPhases():
+		return "phases"
+	case c.Measure == results.DetectCrashes:
+		return "detect"
 	default:
 		return cmp.Or(c.Measure.Collective(), string(c.Measure))
 	}
@@ -72,6 +95,9 @@ func parameters(c results.Case, workload results.Workload, quick bool) []paramet
 			full /= 64
 		}
 		return parameter{"bytes", full}
+	}
+	phases := func(full, hops int) []parameter {
+		return []parameter{repeats("phases", full), {"hops", hops}, {"chains", c.Ranks}}
 	}
 	switch c.Measure {
 	case results.Latency:
@@ -94,6 +120,20 @@ func parameters(c results.Case, workload results.Workload, quick bool) []paramet
 		return []parameter{{"victim", c.Ranks / 2}}
 	case results.Detect:
 		return []parameter{repeats("phases", min(max(3200/c.Ranks, 20), 1000))}
+	case results.DetectCrashes:
+		return []parameter{{"crashes", selfKills(c)}}
+	case results.Phases:
+		return phases(max(8000/c.Ranks, 20), 0)
+	case results.Chains:
+		return phases(max(4000/c.Ranks, 20), shortChain)
+	case results.LongChain:
+		return []parameter{{"phases", 1}, repeats("hops", longChain), {"chains", 1}}
+	case results.DelayPhases:
+		return phases(20, 0)
+	case results.DelayChains:
+		return phases(20, shortChain)
+	case results.DelayBySlot, results.DelayByNode:
+		return phases(50, 0)
 	case results.Scatter:
 		if c.Variant.UsesMPI() {
 			return []parameter{{"tasks", workload.Tasks}, {"batch", scatterBatch}}
