@@ -51,6 +51,7 @@ func TestValuesFollowFromTheWorkAndItsTime(t *testing.T) {
 		{"-np 2", "broadcast --fresh --bytes 0 --iterations 3 --json", "us", 3},
 		{"-np 3", "allgather --bytes 1000 --iterations 4 --json", "us", 4},
 		{"-np 5", "recover --json", "us", 1},
+		{"-np 3", "phases --phases 7 --json", "us", 7},
 	} {
 		r := decode(t, job(t, c.ftrun, c.args))
 		want := c.work / r.Seconds
@@ -84,6 +85,33 @@ func TestDetectTakesOneLapUnderBothDetectors(t *testing.T) {
 	}
 }
 
+func TestPhasesHandleEveryHop(t *testing.T) {
+	for _, c := range []struct {
+		ftrun, args string
+		want        kernel.Chains
+	}{
+		{"-np 1", "--hops 3", kernel.Chains{Count: 1, Hops: 3}},
+		{"-np 5 --detector tree", "--hops 4", kernel.Chains{Count: 5, Hops: 4}},
+		{"-np 5", "--hops 100 --chains 1", kernel.Chains{Count: 1, Hops: 100}},
+	} {
+		r := decode(t, job(t, c.ftrun, "phases --phases 6 --json "+c.args))
+		if r.Phases != 6 || r.Chains != c.want || r.Handled != 6*c.want.Count*c.want.Hops || r.BarrierMicros <= 0 {
+			t.Errorf("%s: %d phases, %+v", c.args, r.Phases, r.Series)
+		}
+	}
+}
+
+func TestDetectLosesTheMiddleSurvivorInEachPhase(t *testing.T) {
+	for _, detector := range []string{"ft", "tree"} {
+		r := decode(t, job(t, "-np 7 --detector "+detector, "detect --crashes 3 --json"))
+		// Each of the 6, 5 and 4 survivors, but for the announcer, must send a control message.
+		if r.Phases != 3 || !slices.Equal(r.Crashed, []int{2, 3, 4}) || r.TokenHops < 4 || r.TokenBytes < r.TokenHops ||
+			r.MinMicros <= 0 || r.MaxMicros > r.Seconds*1e6 {
+			t.Errorf("%s: %d phases in %g s lost %v: %+v", detector, r.Phases, r.Seconds, r.Crashed, r.Detection)
+		}
+	}
+}
+
 func TestAJobSaysEachThingOnce(t *testing.T) {
 	for _, c := range []struct {
 		ftrun, args string
@@ -99,6 +127,11 @@ func TestAJobSaysEachThingOnce(t *testing.T) {
 		{"-np 2", "recover --victim 2", 2, "not a rank from 0 to 1"},
 		{"-np 2", "allreduce --bytes 12", 2, "multiple of 8, not 12"},
 		{"-np 2", "broadcast --bytes 12 --iterations 2", 0, "2 calls with a result of 12 bytes"},
+		{"-np 2", "phases --phases 3 --hops 2", 0, "3 phases with 4 messages each"},
+		{"-np 2", "phases --chains 3", 2, "more than one for each of the 2 ranks"},
+		{"-np 2", "detect --crashes 1", 0, "ranks [1] killed"},
+		{"-np 2", "detect --crashes 2", 2, "leaves none of the 2 ranks"},
+		{"-np 2", "detect --crashes 1 --phases 5", 2, "leave out --phases"},
 		{"-np 1", "msgrate", 1, "needs two ranks"},
 		{"-np 3 --kill 1@token", "detect", 1, "void after a crash"},
 	} {
@@ -163,8 +196,10 @@ func TestQuickSuite(t *testing.T) {
 		t.Fatal(err)
 	}
 	peer, noMPI := mpi.Find(t.Context(), "")
+	noHosts := os.Getenv("FTRUN_TEST_CLUSTER") != "require" && strings.Contains(r.Stderr, "delay between hosts is left out")
 	for _, step := range suite.Plan(selection) {
-		lacking := step.Variant.UsesMPI() && (noMPI != nil || step.Variant.UsesULFM() && !peer.HasULFM())
+		lacking := step.Variant.UsesMPI() && (noMPI != nil || step.Variant.UsesULFM() && !peer.HasULFM()) ||
+			step.Measure.OnTestHosts() && noHosts
 		if file.Summary(step.Case, results.Value).N != 1 && !lacking {
 			t.Errorf("no good run of %v", step.Case)
 		}
@@ -172,6 +207,10 @@ func TestQuickSuite(t *testing.T) {
 	for _, run := range file.Runs {
 		if run.Variant == results.FT && run.Measure == results.BFS && run.Kills == 0 && (run.TokenBytes == 0 || run.Messages == 0 || run.PeakBytes == 0) {
 			t.Errorf("ftrun's report was not read: %+v", run)
+		}
+		// No machine is so fast that back-to-back barriers can outrun the delay.
+		if run.Measure.OnTestHosts() && (run.Hosts < 3 || results.BarrierInDelays(run) < 1) {
+			t.Errorf("the ranks were not on delayed hosts: %+v", run)
 		}
 	}
 	if !strings.Contains(r.Stdout, "## Programs") || !strings.Contains(r.Stderr, "bfs serial") {
@@ -213,6 +252,8 @@ func TestRenderReadsVersion1(t *testing.T) {
 }
 
 func TestRenderReadsVersion2(t *testing.T) { expectRendered(t, "v2", "collectives.png", "large.png") }
+
+func TestRenderReadsVersion3(t *testing.T) { expectRendered(t, "v3", "detectors.png") }
 
 func expectRendered(t *testing.T, version string, images ...string) {
 	if testing.Short() {

@@ -1,8 +1,11 @@
 package kernel
 
 import (
+	"slices"
 	"strings"
 	"testing"
+
+	"github.com/ftrun/ftrun/rank"
 )
 
 func wantError(t *testing.T, err error, text string) {
@@ -74,5 +77,53 @@ func TestDelayRunsFromTheLastPassiveRankOnACommonClock(t *testing.T) {
 		spoil(spoilt)
 		_, _, err := summarizeEndings(spoilt, conversions)
 		wantError(t, err, text)
+	}
+}
+
+func TestDelayAfterACrashRunsToTheFirstAnnouncement(t *testing.T) {
+	// Rank 2 is the victim, and rank 1 observes it.
+	endings := func(killed int64) [][]ending {
+		return [][]ending{
+			{{passive: 2000, announcer: true, announced: 9000, hops: 2, bytes: 20}},
+			{{passive: 1000, killed: killed, announcer: true, announced: 8000, hops: 1, bytes: 7}},
+			{{}},
+		}
+	}
+	// The victim's clock is behind, so that its absent readings would convert to late ones.
+	conversions := []conversion{{}, {}, {before: offsetSample{offset: -1e9}}}
+	for killed, want := range map[int64]float64{5000: 3, 1500: 6} {
+		median, got, err := summarizeEndings(endings(killed), conversions)
+		if err != nil || median != want || got.TokenHops != 3 || got.TokenBytes != 27 {
+			t.Errorf("killed at %d: got %g, %+v, %v; want %g", killed, median, got, err, want)
+		}
+	}
+	_, _, err := summarizeEndings(endings(8500), conversions)
+	wantError(t, err, "500ns before the last rank went passive or died")
+}
+
+func TestAPhaseMustLoseJustItsVictim(t *testing.T) {
+	if err := expectLoss(&rank.CrashError{Lost: []int{3}}, 3); err != nil {
+		t.Error(err)
+	}
+	wantError(t, expectLoss(nil, 3), "without the crash of rank 3")
+	wantError(t, expectLoss(&rank.CrashError{Lost: []int{3}, CutShort: true}, 3), "cut a phase short")
+	if err := expectLoss(&rank.CrashError{Lost: []int{1, 3}}, 3); !rank.IsCrash(err) {
+		t.Errorf("a further crash gave %v", err)
+	}
+}
+
+func TestOnlyTheLinksThatChainsCrossAreMade(t *testing.T) {
+	const size, phases = 256, 3
+	for _, c := range []Chains{{size, 0}, {1, 10}, {size, 4}} {
+		links, messages := 0, 0
+		for me := range size {
+			receivers, due := c.follow(phases, me, size)
+			links += len(slices.DeleteFunc(receivers, func(used bool) bool { return !used }))
+			messages += due
+		}
+		// Few of so few messages share a link.
+		if messages != phases*c.Count*c.Hops || links > messages || links < messages*9/10 {
+			t.Errorf("%+v: %d messages on %d links", c, messages, links)
+		}
 	}
 }

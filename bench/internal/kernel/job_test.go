@@ -18,13 +18,16 @@ const scatterTasks = 5000
 
 // jobs are what this test binary does when ftrun starts it as a rank.
 var jobs = map[string]func(*rank.World) (Result, error){
-	"scatter": func(w *rank.World) (Result, error) { return Scatter(w, scatterTasks) },
-	"skewed": func(w *rank.World) (Result, error) {
-		// Three hosts, whose clocks are hours apart, one behind and one ahead.
-		host := w.Rank() % 3
-		skew := []time.Duration{0, 5 * time.Hour, -3 * time.Hour}[host]
-		return Detect(w, 10, Clock{ID: fmt.Sprint(host), Read: func(t time.Time) int64 { return t.Add(skew).UnixNano() }})
-	},
+	"scatter":        func(w *rank.World) (Result, error) { return Scatter(w, scatterTasks) },
+	"skewed":         func(w *rank.World) (Result, error) { return Detect(w, 10, skewedClock(w)) },
+	"skewed-crashes": func(w *rank.World) (Result, error) { return DetectCrashes(w, 3, skewedClock(w)) },
+}
+
+// skewedClock deals the ranks to three hosts, whose clocks are hours apart, one behind and one ahead.
+func skewedClock(w *rank.World) Clock {
+	host := w.Rank() % 3
+	skew := []time.Duration{0, 5 * time.Hour, -3 * time.Hour}[host]
+	return Clock{ID: fmt.Sprint(host), Read: func(t time.Time) int64 { return t.Add(skew).UnixNano() }}
 }
 
 func TestMain(m *testing.M) {
@@ -60,10 +63,13 @@ func runJob(t *testing.T, ranks int, name string) Result {
 }
 
 func TestDetectCorrectsForClocksThatDiffer(t *testing.T) {
-	r := runJob(t, 5, "skewed")
-	// A delay is part of its phase, so this bound holds however slow the machine is.
-	if r.ClockErrorMicros <= 0 || r.MaxMicros > r.Seconds*1e6+r.ClockErrorMicros {
-		t.Errorf("%+v in %g s", r.Detection, r.Seconds)
+	// Of six ranks, 3, 2 and 4 die: one on each host, and rank 2 has answered for its clock.
+	for _, name := range []string{"skewed", "skewed-crashes"} {
+		r := runJob(t, 6, name)
+		// A delay is part of its phase, so this bound holds however slow the machine is.
+		if r.ClockErrorMicros <= 0 || r.MaxMicros > r.Seconds*1e6+r.ClockErrorMicros {
+			t.Errorf("%s: %+v in %g s", name, r.Detection, r.Seconds)
+		}
 	}
 }
 

@@ -100,3 +100,32 @@ func TestFailuresAndInterruptsShow(t *testing.T) {
 		t.Errorf("a failed run's figure was used:\n%s", page)
 	}
 }
+
+func TestRatiosOfPhasesDivideTheRightFigures(t *testing.T) {
+	f := &results.File{Version: results.Version}
+	add := func(m results.Measure, v results.Variant, micros float64) {
+		f.Runs = append(f.Runs, results.Run{
+			Case: results.Of(m, v, 8), Value: micros, Seconds: micros, BarrierMicros: 20, BytesPerPhase: micros * micros, Hosts: 3, OneWayMicros: 4,
+		})
+	}
+	for _, m := range []results.Measure{results.Phases, results.DelayPhases, results.DelayBySlot, results.LongChain, results.DetectCrashes} {
+		add(m, results.FT, 100)
+		add(m, results.Tree, 50)
+	}
+	add(results.Phases, results.MPI, 200)
+	add(results.DelayByNode, results.Tree, 150)
+	for _, c := range []struct {
+		table        table
+		column, want string
+	}{
+		{phaseTable(f), "In barriers", "2.50"}, {phaseTable(f), "Over ft", "0.500"}, {phaseTable(f), "Over Open MPI", "0.250"},
+		{delayTable(f), "In barriers", "2.50"}, {delayTable(f), "Barrier in one-way delays", "5.00"},
+		{mapByTable(f), "node / slot", "3.00"}, {treeTable(f), "tree / ft", "0.500"},
+		{detectorTable(f), "Over ft", "0.500"}, {detectorTable(f), "Bytes over ft", "0.250"},
+	} {
+		// The row of tree comes last.
+		if got := c.table.rows[len(c.table.rows)-1][slices.Index(c.table.header, c.column)]; got != c.want {
+			t.Errorf("%s, %s: got %s, want %s", c.table.title, c.column, got, c.want)
+		}
+	}
+}

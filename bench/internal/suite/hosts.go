@@ -32,8 +32,7 @@ func clusterOf(c results.Case) testhosts.Cluster {
 
 // placeOnTestHosts returns the flags with which ftrun spreads a case over its test hosts.
 func (r *runner) placeOnTestHosts(c results.Case) []string {
-	cluster := clusterOf(c)
-	flags := cluster.FtrunFlags(r.Self, (c.Ranks+cluster.Hosts-1)/cluster.Hosts)
+	flags := clusterOf(c).FtrunFlags(r.Self, c.Ranks)
 	if policy := c.Measure.MapBy(); policy != "" {
 		flags = append(flags, "--map-by", policy)
 	}

@@ -45,7 +45,11 @@ func TestTheFullPlanHasEveryMeasureAndVariant(t *testing.T) {
 	for _, s := range Plan(Selection{}) {
 		names = append(names, string(s.Measure), string(s.Variant), s.String())
 	}
-	want := []string{"start empty -np 2048", "workpool ft -np 512", "workpool ft -np 64, 58 killed", "bfs-weighted serial", "recover ulfm -np 32"}
+	want := []string{
+		"start empty -np 2048", "workpool ft -np 512", "workpool ft -np 64, 58 killed", "bfs-weighted serial", "recover ulfm -np 32",
+		"phases mpi -np 64", "chains tree -np 2", "long-chain tree -np 64", "workpool tree -np 64", "bfs tree -np 64",
+		"delay-chains fs -np 64", "delay-by-node tree -np 24", "detect tree -np 2", "detect-crashes tree -np 256",
+	}
 	for _, m := range results.Measures {
 		want = append(want, string(m))
 	}
@@ -69,6 +73,24 @@ func TestPairsComeInBothOrdersButAKillNeverFirst(t *testing.T) {
 	}
 	if orders[results.FT] < 30 || orders[results.FS] < 30 {
 		t.Errorf("first to run: %v", orders)
+	}
+}
+
+func TestPlacementsRunBackToBackAndAreDroppedTogether(t *testing.T) {
+	plan, took := Plan(Selection{Only: []string{Delay}}), map[results.Case]time.Duration{}
+	for _, s := range plan {
+		took[s.Case] = time.Second
+	}
+	for budget := range len(plan) + 1 {
+		steps := slices.DeleteFunc(fit(plan, took, time.Duration(budget)*time.Second), func(s Step) bool { return s.Measure.MapBy() == "" })
+		if len(steps) < 2*len(results.Detectors) {
+			t.Fatalf("in %d s: %v", budget, steps)
+		}
+		for pair := range slices.Chunk(steps, 2) {
+			if a, b := pair[0], pair[len(pair)-1]; a.Measure == b.Measure || a.Variant != b.Variant || a.Round != b.Round {
+				t.Fatalf("in %d s, %v is beside %v", budget, a, b)
+			}
+		}
 	}
 }
 
@@ -97,7 +119,8 @@ func TestPlan(t *testing.T) {
 			"workpool ft -np 3; workpool ft -np 3, 1 killed; workpool ft -np 3, 2 killed; " +
 				"bfs serial; bfs ft -np 3; bfs ft -np 3, 1 killed; bfs ft -np 3, 2 killed",
 		},
-		{"one rank has no ring and no crash", Selection{Only: []string{"detect", "recover", Crashes}, Ranks: []int{1}}, ""},
+		{"one rank has no ring and no crash", Selection{Only: []string{"detect", "detect-crashes", "recover", Crashes, Delay}, Ranks: []int{1}}, ""},
+		{"one placement runs alone", Selection{Only: []string{"delay-by-node"}, Repeats: 1, Variants: ft}, "delay-by-node ft -np 24"},
 		{"no such baseline", Selection{Only: []string{"bfs", "detect"}, Variants: []results.Variant{results.MPI}}, ""},
 	} {
 		var names []string

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/ftrun/ftrun/bench/internal/results"
+	"github.com/ftrun/ftrun/bench/internal/testhosts"
 )
 
 // The real programs run in ftbench's tests. Scripts stand in for them here, since
@@ -34,6 +35,7 @@ exec "$@"`
 	goodTree     = `echo '{"nodes":4130071,"leaves":3305118,"depth":10,"seconds":3,"crashed":['$CRASHED']}'`
 	goodGraph    = `echo '{"vertices":8,"edges":20,"reached":7,"depth":3,"seconds":1,"crashed":['$CRASHED']}'`
 	goodScatter  = `echo '{"value":5,"unit":"tasks/s","ranks":'$RANKS',"seconds":1,"tasks":20000}'`
+	goodPhases   = `echo '{"value":5,"unit":"us","ranks":2,"seconds":1,"phases":3,"chains":2,"hops":4,"handled":24,"barrier_us":2}'`
 	onlyParallel = `[ -n "$RANKS" ] || { ` + goodGraph + "; exit; }\n"
 )
 
@@ -113,6 +115,9 @@ func TestWrongAnswersFailTheirRun(t *testing.T) {
 		{"bfs", "bfs", onlyParallel + change(goodGraph, `"depth":3`, `"depth":4`), "depth 4"},
 		{"bfs", "bfs", `[ -n "$RANKS" ] || exit 1; ` + goodGraph, "the serial search failed"},
 		{"bfs", "bfs", change(goodGraph, `"reached":7`, `"reached":1`), "no search"},
+		{"chains", "ftbench", change(goodPhases, "24", "23"), "handled 23 messages in 3 phases"},
+		{"chains", "ftbench", change(goodPhases, "barrier_us", "other"), "a barrier of 0 us"},
+		{"detect-crashes", "ftbench", goodPhases, "lost 0 ranks, and 1 were to be killed"},
 		{"scatter", "ftbench", change(goodScatter, "20000", "19999"), "ran 19999 tasks"},
 		{"scatter", "ftbench", change(goodScatter, `'$RANKS'`, "1"), "ran as 1 ranks"},
 		{"scatter", "ftbench", change(goodScatter, "tasks/s", "us"), "not a positive number of tasks/s"},
@@ -150,6 +155,7 @@ func detectTaking(t *testing.T, ft string) Options {
 if [ $DETECTOR = ft ]; then read n <"$0.count"; echo $((n+1)) >"$0.count"; value=$((` + ft + `)); fi
 echo '{"value":'$value',"unit":"us","ranks":2,"seconds":1}'`,
 	}, "detect")
+	o.Variants = []results.Variant{results.FT, results.FS}
 	if err := os.WriteFile(o.Self+".count", []byte("0\n"), 0o666); err != nil {
 		t.Fatal(err)
 	}
@@ -245,5 +251,27 @@ func TestALocalMPIIsNotComparedWithACluster(t *testing.T) {
 	t.Setenv("SLURM_JOB_ID", "7")
 	if f := mustRun(t, o); !f.Machine.Cluster || len(f.Notes) != 1 || !strings.Contains(f.Notes[0], "--mpi-flags") {
 		t.Errorf("%+v", f)
+	}
+}
+
+func TestTestHostsThatCannotBeMadeAreLeftOutWithTheReason(t *testing.T) {
+	refusal := "this machine refuses to make test hosts"
+	if err := testhosts.Lacking(); err != nil {
+		refusal = err.Error()
+	}
+	for want, change := range map[string]func(*Options){
+		"this is a cluster": func(o *Options) { o.Cluster = true },
+		"--ppn was given":   func(o *Options) { o.FtrunFlags = []string{"--ppn", "2"} },
+		"at most 254 hosts": func(o *Options) { o.Ranks = []int{255} },
+		refusal:             func(*Options) {},
+	} {
+		// As the init of test hosts, this ftbench fails.
+		o := fake(t, map[string]string{"ftbench": "exit 1"}, "workpool", string(results.DelayPhases))
+		change(&o)
+		f := mustRun(t, o)
+		delayed := slices.ContainsFunc(f.Runs, func(r results.Run) bool { return r.Measure.OnTestHosts() })
+		if delayed || len(f.Notes) != 1 || !strings.Contains(f.Notes[0], want) {
+			t.Errorf("want only the note %q: %+v", want, f)
+		}
 	}
 }

@@ -62,12 +62,12 @@ func (c Cluster) Command(self string, command []string) []string {
 	return append([]string{self, roleInit, strconv.Itoa(c.Hosts), c.Delay.String()}, command...)
 }
 
-// FtrunFlags returns the flags with which ftrun uses the hosts, each with so many slots.
-func (c Cluster) FtrunFlags(self string, slots int) []string {
+// FtrunFlags returns the flags with which ftrun spreads so many ranks evenly over the hosts.
+func (c Cluster) FtrunFlags(self string, ranks int) []string {
 	quoted := "'" + strings.ReplaceAll(self, "'", `'\''`) + "'"
 	hosts := make([]string, c.Hosts)
 	for host := range hosts {
-		hosts[host] = fmt.Sprintf("%v:%d", Address(host), slots)
+		hosts[host] = fmt.Sprintf("%v:%d", Address(host), (ranks+c.Hosts-1-host)/c.Hosts)
 	}
 	return []string{"--ssh", quoted + " " + roleLogin, "--host", strings.Join(hosts, ",")}
 }
