@@ -85,7 +85,7 @@ func suiteCommand() *cli.Command {
 			return ranks.value, err
 		}},
 		repeats: count{0, 1, 1000}, scale: count{0, 4, 32}, tasks: count{0, 1, maxCount},
-		timeout: duration{5 * time.Minute}, budget: duration{12 * time.Minute},
+		timeout: duration{5 * time.Minute}, budget: duration{15 * time.Minute},
 	}
 	flags := []cli.Flag{
 		&cli.StringFlag{Name: "out", Usage: "write results, report and plots to `DIR`", DefaultText: "ftbench-DATE-TIME"},
