@@ -60,7 +60,7 @@ func benchmarkCommands(world *rank.World) []*cli.Command {
 			},
 		}
 	}
-	fresh, victim := false, count{-1, 0, maxCount}
+	fresh, reply, victim := false, false, count{-1, 0, maxCount}
 	freshFlag := &cli.BoolFlag{Name: "fresh", Destination: &fresh, DisableDefaultText: true, Usage: "use the form that returns a new value"}
 	bulk := func(name, usage string, unit int, run func(*rank.World, kernel.Bulk) (kernel.Result, error), flags ...cli.Flag) *cli.Command {
 		return command(name, usage, func(w *rank.World) (kernel.Result, error) {
@@ -116,7 +116,7 @@ func benchmarkCommands(world *rank.World) []*cli.Command {
 			func(w *rank.World) (kernel.Result, error) {
 				switch {
 				case crashes.value == 0:
-					return kernel.Detect(w, cmp.Or(phases.value, defaultPhases), kernel.SystemClock())
+					return kernel.Detect(w, cmp.Or(phases.value, defaultPhases), reply, kernel.SystemClock())
 				case phases.value > 0:
 					return kernel.Result{}, usagef("--crashes sets the number of phases, so leave out --phases")
 				case crashes.value >= w.Size():
@@ -126,7 +126,8 @@ func benchmarkCommands(world *rank.World) []*cli.Command {
 				}
 			},
 			phases.flag("phases", "take the median of `N` phases", strconv.Itoa(defaultPhases)),
-			crashes.flag("crashes", "take that of `K` phases instead, in each of which a rank kills itself", "")),
+			crashes.flag("crashes", "take that of `K` phases instead, in each of which a rank kills itself", ""),
+			&cli.BoolFlag{Name: "reply", Destination: &reply, DisableDefaultText: true, Usage: "end each phase with a message that costs the tree detector a second wave"}),
 		command("launch", "the shortest job that uses every link, to be timed from outside", kernel.Launch),
 	}
 }

@@ -85,6 +85,13 @@ func TestDetectTakesOneLapUnderBothDetectors(t *testing.T) {
 	}
 }
 
+// The last rank is a leaf, and has reported before it reads the reply in nearly every phase.
+func TestAReplyCostsTheTreeASecondWave(t *testing.T) {
+	if r := decode(t, job(t, "-np 6 --detector tree", "detect --phases 20 --reply --json")); r.TokenHops <= 5 || r.TokenHops > 25 {
+		t.Errorf("%g control messages, where one wave takes 5 and each further one 10", r.TokenHops)
+	}
+}
+
 func TestPhasesHandleEveryHop(t *testing.T) {
 	for _, c := range []struct {
 		ftrun, args string

@@ -25,7 +25,7 @@ type PayloadType struct {
 	Label mesh.Label
 	// named says which ranks have been told the type's name.
 	named map[int]bool
-	// These describe the last collective on this type, which is often the next too.
+	// These describe the last collective or phase on this type, which is often the next too.
 	method, callName string
 	root             int
 	callHash         uint64
@@ -36,7 +36,7 @@ func NewPayloadType(name string, fingerprint uint64) PayloadType {
 	return PayloadType{name: name, fingerprint: fingerprint, signature: fmt.Sprintf("%s%x", fingerprintMark, fingerprint), named: map[int]bool{}}
 }
 
-// nameCall returns what all ranks must match in a collective. It takes Everyone for the
+// nameCall returns what all ranks must match in a call. It takes Everyone for the
 // root of a call that has none.
 func (t *PayloadType) nameCall(method string, root int) (name string, hash uint64) {
 	if t.method != method || t.root != root {

@@ -41,6 +41,8 @@ type Phase struct {
 	state            phaseState
 	// handlers counts the handlers that are running, one inside the other.
 	handlers int
+	// sent says that the rank has begun a batch since it was last passive.
+	sent bool
 	// stopWaiting ends a wait to send.
 	stopWaiting func() bool
 	// before is the rank's counters when the phase opened.
@@ -67,7 +69,7 @@ func (p *Phase) open(method string) error {
 	case p.refused != nil:
 		return p.life.Fail(p.refused)
 	}
-	name := "Phase[" + p.payload.name + "]" + p.payload.signature
+	name, _ := p.payload.nameCall("Phase", Everyone)
 	if err := p.calls.enter(call{name: name}); errors.Is(err, ErrMismatch) {
 		p.state, p.failure = phaseEnded, err
 		return err
@@ -78,7 +80,9 @@ func (p *Phase) open(method string) error {
 	p.observer.Counters.Phases++
 	p.before = p.observer.Counters
 	p.observer.trace(control.Event{Kind: control.EventPhaseBegin, Phase: p.observer.Counters.Phases, Name: callName(name)})
-	p.steps.waves.begin()
+	if p.steps.alongTree {
+		p.steps.waves.begin()
+	}
 	step := p.steps.node.Step()
 	began, err := p.steps.node.BeginPhase(name, p.steps)
 	if err != nil {
@@ -125,6 +129,7 @@ func (p *Phase) Send(to int, head, tail []byte) error {
 		seq, ok = p.steps.node.Send(to)
 	}
 	if ok {
+		p.sent = true
 		p.mesh.Send(to, p.Label, seq, head, tail)
 		p.mesh.AwaitRoom(to, p.stopWaiting)
 	}
@@ -141,7 +146,7 @@ func (p *Phase) Run(handle func() error) error {
 	}
 	p.running = true
 	for {
-		if p.inbox.len() == 0 && p.mesh.Unflushed() {
+		if p.inbox.len() == 0 && p.sent && p.mesh.Unflushed() {
 			// Work that has already arrived may fill the batches further.
 			p.poll()
 		}
@@ -193,6 +198,12 @@ func (p *Phase) wakes() bool {
 			p.passive, p.stats.LastPassive = true, time.Now()
 			p.observer.wait(p.calls.current)
 			p.steps.node.Passive(p.steps)
+			// Where work is sparse, nothing keeps the cores from halting between two messages,
+			// as a ring's token does, and waking one takes a quarter of a hop.
+			if p.sent && p.steps.alongTree {
+				p.mesh.Linger()
+			}
+			p.sent = false
 		}
 		p.mesh.FlushTo(parent)
 	}

@@ -164,7 +164,7 @@ func (s *steps) OpenWave(children []int, step uint64, t termdet.Token) {
 func (s *steps) SendAgreement(to int, m agree.Message) {
 	s.encoded, _ = m.AppendBinary(s.encoded[:0])
 	s.observer.Agreements++
-	if v := m.Vote; v != nil && m.AlongTree() && v.Call.Kind == agree.Phase && !v.Ready && v.Mismatch == nil {
+	if v := m.Vote; s.alongTree && v != nil && m.AlongTree() && v.Call.Kind == agree.Phase && !v.Ready && v.Mismatch == nil {
 		// The vote that enters a phase is seldom awaited, and may share a write with a report.
 		s.mesh.Send(to, mesh.Label{Kind: kindAgreement}, 0, s.encoded, nil)
 		return

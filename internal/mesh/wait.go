@@ -90,6 +90,13 @@ func (m *Mesh) wait() {
 	}
 }
 
+// Linger has the next wait keep the rank's core awake for a moment.
+func (m *Mesh) Linger() {
+	if !m.reader.reading {
+		m.config.Network.Linger()
+	}
+}
+
 // Wake makes every Wait return, for a change that no frame caused.
 func (m *Mesh) Wake() {
 	if m.reader.asleep && !m.reader.woken {

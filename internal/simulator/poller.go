@@ -38,6 +38,8 @@ func (p *process) notice(k *socket) {
 	p.resumePoll()
 }
 
+func (*process) Linger() {}
+
 func (p *process) Wake() {
 	p.woken = true
 	p.resumePoll()

@@ -62,6 +62,8 @@ func (p *poller) waitRaw(timeout time.Duration) int {
 const (
 	// A spinning rank soon offers its core, in case its peer is queued behind it.
 	spinAloneTime, spinTime = 30 * time.Microsecond, 500 * time.Microsecond
+	// A rank that lingers on a crowded host does so for about one hop.
+	lingerTime = 40 * time.Microsecond
 	// Handing the processor back to the Go runtime wakes other threads, which
 	// costs more than a short wait itself.
 	holdProcessorTime = 8 * time.Millisecond
@@ -69,17 +71,20 @@ const (
 	firstWaits = 16
 )
 
-func (p *poller) wait(spin, holdProcessor bool) int {
-	if spin {
-		for start, spun := time.Now(), time.Duration(0); spun < spinTime; spun = time.Since(start) {
-			if n := p.waitRaw(0); n > 0 {
-				return n
-			}
-			if spun > spinAloneTime {
-				_, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0)
-			}
+// spin polls for a time, and offers its core once it has done so alone for a while.
+func (p *poller) spin(length, alone time.Duration) int {
+	for start, spun := time.Now(), time.Duration(0); spun < length; spun = time.Since(start) {
+		if n := p.waitRaw(0); n > 0 {
+			return n
+		}
+		if spun >= alone {
+			_, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0)
 		}
 	}
+	return 0
+}
+
+func (p *poller) wait(holdProcessor bool) int {
 	if p.waits++; holdProcessor && p.waits > firstWaits {
 		if p.parked {
 			// The thread that woke this goroutine was the one that polled for the runtime.
@@ -111,10 +116,16 @@ func (p *poller) park() int {
 // Poll implements transport.Network.
 func (s *Network) Poll(block bool) []transport.Readiness {
 	var n int
-	if block {
-		n = s.poller.wait(s.spin, s.mayHoldProcessor)
-	} else {
+	switch {
+	case !block:
 		n = s.poller.waitRaw(0)
+	case s.spin:
+		n = s.poller.spin(spinTime, spinAloneTime)
+	case s.lingers && s.mayHoldProcessor:
+		n = s.poller.spin(lingerTime, 0)
+	}
+	if s.lingers = s.lingers && !block; block && n == 0 {
+		n = s.poller.wait(s.mayHoldProcessor)
 	}
 	s.ready = s.ready[:0]
 	for _, e := range s.poller.events[:n] {

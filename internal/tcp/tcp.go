@@ -46,8 +46,10 @@ type Network struct {
 	wakeRead, wakeWrite int
 	// mayHoldProcessor is false where that would stall other goroutines.
 	spin, mayHoldProcessor bool
-	ready                  []transport.Readiness
-	polled                 []unix.PollFd
+	// lingers is set from Linger to the next wait.
+	lingers bool
+	ready   []transport.Readiness
+	polled  []unix.PollFd
 }
 
 // New opens the poller.
@@ -119,6 +121,9 @@ func (s *Network) found(peer int, read, write bool) {
 	}
 	s.ready = append(s.ready, transport.Readiness{Peer: peer, Read: read, Write: write})
 }
+
+// Linger implements transport.Network.
+func (s *Network) Linger() { s.lingers = true }
 
 // Wake implements transport.Network.
 func (s *Network) Wake() { _, _ = unix.Write(s.wakeWrite, []byte{0}) }

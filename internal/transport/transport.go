@@ -29,6 +29,9 @@ type Network interface {
 	Poll(block bool) []Readiness
 	// PollAmong is Poll for some of the links, with a limit to the wait.
 	PollAmong(links []Interest, timeout time.Duration) []Readiness
+	// Linger has the next Poll that blocks keep its core awake for a moment, while it
+	// gives way to any other process.
+	Linger()
 	// Wake ends the current poll, or else the next.
 	Wake()
 	Close()

@@ -34,12 +34,16 @@ type ending struct {
 }
 
 // Detect reports the median delay from the last rank going passive to the
-// announcement.
-func Detect(w *rank.World, phases int, clock Clock) (Result, error) {
+// announcement. With reply, each phase ends in a message from rank 0 to the last rank.
+func Detect(w *rank.World, phases int, reply bool, clock Clock) (Result, error) {
+	replyTo := nobody
+	if reply && w.Size() > 1 {
+		replyTo = w.Size() - 1
+	}
 	return measureDelays(w, clock, func([]string) ([][]ending, float64, error) {
 		mine := make([]ending, warmUpCalls+phases)
 		seconds, err := repeat(warmUpCalls, phases, func(n int) (err error) {
-			mine[n], err = fanIn(w, clock, nil)
+			mine[n], err = fanIn(w, clock, replyTo, nil)
 			return err
 		})
 		if err != nil {
@@ -112,7 +116,7 @@ func measureDelays(w *rank.World, clock Clock, run func(ids []string) (_ [][]end
 // loseOne runs a phase that loses the middle survivor, and empties its ID.
 func loseOne(w *rank.World, clock Clock, ids []string) (ending, error) {
 	// The last crash gave the survivors new neighbours, whose links this phase makes.
-	if _, err := fanIn(w, clock, nil); err != nil {
+	if _, err := fanIn(w, clock, nobody, nil); err != nil {
 		return ending{}, err
 	}
 	alive := w.Alive()
@@ -121,7 +125,7 @@ func loseOne(w *rank.World, clock Clock, ids []string) (ending, error) {
 		return ending{}, err
 	}
 	defer k.close()
-	e, err := fanIn(w, clock, &k)
+	e, err := fanIn(w, clock, k.victim, &k)
 	if err != nil {
 		return ending{}, err
 	}
@@ -130,13 +134,16 @@ func loseOne(w *rank.World, clock Clock, ids []string) (ending, error) {
 	return e, err
 }
 
+const nobody = -1
+
 // fanIn runs a phase in which every survivor sends one message to rank 0, which
 // stays active, and so keeps the token, until it has them all. A ring's token then
 // makes exactly one lap of quiet ranks, and none of its counters is zero.
 //
-// With a kill, rank 0 then sends one message to the victim, which dies in its handler.
-// Every survivor is in the phase by then, and the phase cannot end before the crash.
-func fanIn(w *rank.World, clock Clock, k *kill) (ending, error) {
+// Rank 0 then sends one message to replyTo, if that is a rank. A leaf of the tree has
+// reported by then, so the tree needs a second wave. With a kill, that rank dies in its
+// handler. Every survivor is in the phase, which cannot end before the crash.
+func fanIn(w *rank.World, clock Clock, replyTo int, k *kill) (ending, error) {
 	phase := rank.NewPhase[int32](w)
 	missing, release := 0, func() {}
 	if w.Rank() != 0 {
@@ -145,6 +152,9 @@ func fanIn(w *rank.World, clock Clock, k *kill) (ending, error) {
 		}
 	} else if missing = w.Size() - len(w.Lost()) - 1; missing > 0 {
 		release = phase.Hold()
+	}
+	if w.Rank() == replyTo {
+		missing = 1
 	}
 	err := phase.Run(func(from int, sender int32) error {
 		if k != nil && w.Rank() == k.victim {
@@ -156,8 +166,8 @@ func fanIn(w *rank.World, clock Clock, k *kill) (ending, error) {
 		if missing > 0 {
 			return nil
 		}
-		if release(); k != nil {
-			return phase.Send(k.victim, 0)
+		if release(); w.Rank() == 0 && replyTo != nobody {
+			return phase.Send(replyTo, 0)
 		}
 		return nil
 	})

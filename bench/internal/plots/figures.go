@@ -109,11 +109,8 @@ func detectors(f *results.File) figure {
 			of("Control bytes", "bytes in a phase", results.BytesPerPhase, 1),
 		}
 	}
-	unharmed := panels(results.Detect, "no crash")
-	// Its root goes passive last, when the other ranks' reports are already under way.
-	unharmed[0].measured[2].name = "tree: fault-tolerant, in its best case"
 	return figure{"detectors", "The detectors side by side (lower is better)", barsRange, [][]panel{
-		unharmed, panels(results.DetectCrashes, "one crash"),
+		panels(results.Detect, "no crash"), panels(results.DetectCrashes, "one crash"),
 	}}
 }
 

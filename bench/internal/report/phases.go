@@ -106,7 +106,7 @@ func detectorTable(f *results.File) table {
 		title: "The detectors side by side",
 		note: "Control messages and their bytes are those of one phase, summed over its survivors. With a crash,\n" +
 			"the delay runs from the kill, or from the last survivor going passive if that is later. Without one,\n" +
-			"rank 0 goes passive last, which is the best case for tree: the other ranks' reports are already under way.",
+			"the rings need a whole lap, and tree a whole further wave.",
 		header: []string{"Phase", "Ranks", "Detector", "Delay", "Over ft", "Messages", "Bytes", "Bytes over ft"},
 	}
 	// Earlier files have no bytes of a phase, and detectionTable shows all the rest.

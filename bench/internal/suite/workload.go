@@ -167,6 +167,10 @@ func arguments(c results.Case, workload results.Workload, quick bool) []string {
 			args = append(args, "--"+p.flag, strconv.Itoa(p.value))
 		}
 	}
+	if c.Measure == results.Detect && c.Variant == results.Tree {
+		// The rings need a whole lap without it, but the tree would be done at once.
+		args = append(args, "--reply")
+	}
 	if c.Variant == results.Serial {
 		args = append(args, "--serial")
 	}
