@@ -13,14 +13,15 @@ type pacer struct {
 	clock   clock.Clock
 	longest time.Duration
 
-	// began is when the phase did, and opened when its latest wave did.
-	began, opened time.Time
+	// began is when the phase did, opened when its latest wave did, and worked when this
+	// rank last ran out of work.
+	began, opened, worked time.Time
 	// timer is set during a pause.
 	timer clock.Timer
 }
 
-// A wave opens when the last is as old as this share of the phase, which therefore ends
-// no more than that much later than it could.
+// The time between two waves is this share of the phase's age, so the phase ends no more than
+// that much later than it could.
 const pauseShare = 16
 
 // begin notes the start of a phase, and so of its first wave.
@@ -33,7 +34,9 @@ func (p *pacer) begin() {
 func (p *pacer) pace(open func()) {
 	p.cancel()
 	now := time.Now()
-	pause := min(now.Sub(p.began)/pauseShare, p.longest) - now.Sub(p.opened)
+	interval := min(now.Sub(p.began)/pauseShare, p.longest)
+	// Work that has just come by here is likely to go on elsewhere.
+	pause := max(interval-now.Sub(p.opened), interval/2-now.Sub(p.worked))
 	// The runtime's timers would round up to a millisecond.
 	if pause = pause.Truncate(time.Millisecond); pause <= 0 {
 		p.opened = now
@@ -45,8 +48,7 @@ func (p *pacer) pace(open func()) {
 		p.mu.Lock()
 		defer p.mu.Unlock()
 		if p.timer == timer {
-			p.timer, p.opened = nil, time.Now()
-			open()
+			p.pace(open)
 		}
 	})
 	p.timer = timer

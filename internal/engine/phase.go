@@ -196,6 +196,7 @@ func (p *Phase) wakes() bool {
 		parent := p.steps.node.Parent()
 		if p.mesh.FlushExcept(parent); p.inbox.len() == 0 {
 			p.passive, p.stats.LastPassive = true, time.Now()
+			p.steps.waves.worked = p.stats.LastPassive
 			p.observer.wait(p.calls.current)
 			p.steps.node.Passive(p.steps)
 			// Where work is sparse, nothing keeps the cores from halting between two messages,

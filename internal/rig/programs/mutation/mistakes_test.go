@@ -63,7 +63,7 @@ var mistakes = []knownMistake{
 	shows("said to be quiet|"+stuck, "a rank goes passive with messages to itself in a batch",
 		condition(phaseFile, "p.mesh.FlushExcept(parent); «p.inbox.len() == 0»", "true"), statement(phaseFile, "further.\n\t\t\t«p.poll()»", "p.mesh.Poll()")),
 
-	shows(stuck, "no wave follows a pause", statement(engineDir+"pacer.go", "time.Now()\n\t\t\t«open()»", "")),
+	shows(stuck, "no wave follows a pause", statement(engineDir+"pacer.go", "«p.pace(open)»", "")),
 	shows("said to be quiet|phase has ended", "a batch carries no stamp", after(phaseFile, "«seq, ok = p.steps.node.Send(to)»", "if p.steps.alongTree { seq = 0 }")),
 
 	// Nobody waits without need.
