@@ -200,8 +200,8 @@ func (p *Phase) wakes() bool {
 			p.observer.wait(p.calls.current)
 			p.steps.node.Passive(p.steps)
 			// Where work is sparse, nothing keeps the cores from halting between two messages,
-			// as a ring's token does, and waking one takes a quarter of a hop.
-			if p.sent && p.steps.alongTree {
+			// as a ring's token does. On one host, waking a core takes a quarter of a hop.
+			if p.sent && p.steps.alongTree && p.steps.node.Layout().Hosts() == 1 {
 				p.mesh.Linger()
 			}
 			p.sent = false
