@@ -13,9 +13,9 @@ type pacer struct {
 	clock   clock.Clock
 	longest time.Duration
 
-	// began is when the phase did, opened when its latest wave did, and worked when this
-	// rank last ran out of work.
-	began, opened, worked time.Time
+	// began is when the phase did, opened when its latest wave did, and sent when this rank
+	// last passed work on.
+	began, opened, sent time.Time
 	// timer is set during a pause.
 	timer clock.Timer
 }
@@ -35,8 +35,8 @@ func (p *pacer) pace(open func()) {
 	p.cancel()
 	now := time.Now()
 	interval := min(now.Sub(p.began)/pauseShare, p.longest)
-	// Work that has just come by here is likely to go on elsewhere.
-	pause := max(interval-now.Sub(p.opened), interval/2-now.Sub(p.worked))
+	// Work that has just left here is likely to go on elsewhere.
+	pause := max(interval-now.Sub(p.opened), interval/2-now.Sub(p.sent))
 	// The runtime's timers would round up to a millisecond.
 	if pause = pause.Truncate(time.Millisecond); pause <= 0 {
 		p.opened = now

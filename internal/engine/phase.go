@@ -195,20 +195,27 @@ func (p *Phase) wakes() bool {
 		// parent leaves last, so that one write can take a report too.
 		parent := p.steps.node.Parent()
 		if p.mesh.FlushExcept(parent); p.inbox.len() == 0 {
-			p.passive, p.stats.LastPassive = true, time.Now()
-			p.steps.waves.worked = p.stats.LastPassive
-			p.observer.wait(p.calls.current)
-			p.steps.node.Passive(p.steps)
-			// Where work is sparse, nothing keeps the cores from halting between two messages,
-			// as a ring's token does. On one host, waking a core takes a quarter of a hop.
-			if p.sent && p.steps.alongTree && p.steps.node.Layout().Hosts() == 1 {
-				p.mesh.Linger()
-			}
-			p.sent = false
+			p.rest()
 		}
 		p.mesh.FlushTo(parent)
 	}
 	return p.steps.decided || p.inbox.len() > 0
+}
+
+// rest makes the rank passive.
+func (p *Phase) rest() {
+	p.passive, p.stats.LastPassive = true, time.Now()
+	if p.sent && p.steps.alongTree {
+		p.steps.waves.sent = p.stats.LastPassive
+		// Where work is sparse, nothing keeps the cores from halting between two messages,
+		// as a ring's token does. On one host, waking a core takes a quarter of a hop.
+		if p.steps.node.Layout().Hosts() == 1 {
+			p.mesh.Linger()
+		}
+	}
+	p.sent = false
+	p.observer.wait(p.calls.current)
+	p.steps.node.Passive(p.steps)
 }
 
 // deliver decodes the first frame of the inbox, and has it handled.
