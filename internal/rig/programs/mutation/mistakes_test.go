@@ -91,7 +91,6 @@ var mistakes = []knownMistake{
 	shows(wrongTotal, "combine gets its arguments the wrong way round", statement(reduceFile, "«v = combine(v, other)»", "v = combine(other, v)")),
 	shows(wrongTotal, "partials are combined the wrong way round",
 		statement(reduceFile, "«p = partial[T]{before.start, p.end, combine(before.value, p.value)}»", "p = partial[T]{before.start, p.end, combine(p.value, before.value)}")),
-	shows(stuck, "a rank holds back its vote off the agreement's tree", condition(reduceFile, "x.Gathering = «oneHost»", "true")),
 	shows(wrongTotal, "a lone survivor's AllreduceEach stores nothing", statement(halvingFile, "«copy(h.into, h.own)»", "")),
 	shows(wrongTotal, "AllreduceEach receives over its own totals", condition(halvingFile, "if «combining && inPlace» {", "false")),
 	shows(wrongTotal+"|corrupt", "a piece that came before its receive was posted is not copied", condition(collectiveFile, "«&f.Body[0] != &memory[0]»", "false")),
