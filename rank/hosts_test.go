@@ -69,6 +69,21 @@ func TestAReductionGroupsItsValuesAlikeOnAnyHosts(t *testing.T) {
 	}
 }
 
+func TestLongValuesSeldomTryTheTreeAcrossHosts(t *testing.T) {
+	writes := func(calls int) int {
+		return simulateOnHosts(t, simulator.Config{Ranks: 12, Hosts: 3, ByNode: true, Calm: true}, func(w *rank.World) (err error) {
+			for i := 0; i < calls && err == nil; i++ {
+				_, err = rank.Allreduce(w, [10_000]byte{}, func(a, _ [10_000]byte) [10_000]byte { return a })
+			}
+			return err
+		}).Writes
+	}
+	// A vain try takes a vote and a verdict on each of 11 edges.
+	if first, second, again := writes(1)-writes(0), writes(2)-writes(1), writes(33)-writes(32); first < second+22 || again < second+22 {
+		t.Errorf("the first call took %d writes, the second %d and the 33rd %d", first, second, again)
+	}
+}
+
 func TestPlacingRanksByNodeAddsNoHopOrWrite(t *testing.T) {
 	for _, detector := range control.Detectors {
 		var results [2]simulator.Result

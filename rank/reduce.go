@@ -13,30 +13,45 @@ import (
 // several, the agreement's tree may join ranks that are not neighbours, and so carries lists
 // of partial results. If a list grows long, a second step uses the binomial tree after all.
 
+// detourCalls is how often a call goes straight to the binomial tree after a list was too
+// long. Its next values are likely to be as large, and each vain try costs a barrier.
+const detourCalls = 31
+
 // reduce returns the total on one rank or everyone.
 func (x exchange[T]) reduce(to int, v T, combine func(a, b T) T) (result T, err error) {
 	var sent engine.Encoding
-	oneHost := x.Layout().Hosts() == 1
-	if !oneHost {
-		err = x.Step(func() {
+	oneHost, detours := x.Layout().Hosts() == 1, x.Detours[x.Signature()]
+	if !oneHost && detours == 0 {
+		if err := x.Step(func() {
 			if total, has := x.combineAcrossHosts(v, combine); has {
 				sent = x.publish(to, total, &result)
 			}
-		})
+		}); err != nil {
+			return result, err
+		}
+		if published := len(x.Piggyback) > 0; published {
+			err = x.deliver(x.At(0), to, sent, &result)
+			return result, err
+		}
+		detours = 1 + detourCalls
 	}
-	if oneHost || err == nil && x.Piggyback == nil {
-		err = x.Step(func() {
-			x.Gathering = oneHost
-			if total := x.combineChildren(v, combine); x.Place > 0 {
-				x.send(x.At(topology.Binomial.Parent(x.Place)), total)
-			} else {
-				sent = x.publish(to, total, &result)
-			}
-		})
+	if err := x.Step(func() {
+		x.Gathering = oneHost
+		if total := x.combineChildren(v, combine); x.Place > 0 {
+			x.send(x.At(topology.Binomial.Parent(x.Place)), total)
+		} else {
+			sent = x.publish(to, total, &result)
+		}
+	}); err != nil {
+		return result, err
 	}
-	if err == nil {
-		err = x.deliver(x.At(0), to, sent, &result)
+	// Only a step that has succeeded is known to have been the same call on all ranks.
+	if detours > 1 {
+		x.Detours[x.Signature()] = detours - 1
+	} else {
+		delete(x.Detours, x.Signature())
 	}
+	err = x.deliver(x.At(0), to, sent, &result)
 	return result, err
 }
 
@@ -95,8 +110,9 @@ func (x exchange[T]) combineAcrossHosts(v T, combine func(a, b T) T) (total T, h
 	// This also copies v, which the caller needs intact.
 	take(x.Rank, x.packPartials([]partial[T]{{x.Place, x.Place + 1, v}}))
 	layout := x.Layout()
-	place := layout.Place(x.Rank)
-	for _, child := range layout.Children(place) {
+	// The layout's places go by host, and x.Place by rank.
+	inLayout := layout.Place(x.Rank)
+	for _, child := range layout.Children(inLayout) {
 		from := layout.Rank(child)
 		if _, long := x.Receive(from, func(list []byte) { take(from, list) }); long {
 			x.Refuse(from)
@@ -109,8 +125,8 @@ func (x exchange[T]) combineAcrossHosts(v T, combine func(a, b T) T) (total T, h
 		survivors := x.Survivors
 		x.Mu.Unlocked(func() { partials = mergePartials(partials, survivors, combine) })
 	}
-	if place > 0 {
-		x.Send(layout.Rank(layout.Parent(place)), engine.Encoding{Head: x.packPartials(partials)})
+	if inLayout > 0 {
+		x.Send(layout.Rank(layout.Parent(inLayout)), engine.Encoding{Head: x.packPartials(partials)})
 	} else if len(partials) == 1 {
 		return partials[0].value, true
 	}
@@ -124,7 +140,7 @@ func mergePartials[T any](partials []partial[T], survivors int, combine func(a, 
 	merged := partials[:0]
 	for _, p := range partials {
 		for ; len(merged) > 0; merged = merged[:len(merged)-1] {
-			before, whole := merged[len(merged)-1], p.end == min(p.start+p.start&-p.start, survivors)
+			before, whole := merged[len(merged)-1], p.end == topology.BinomialEnd(p.start, survivors)
 			if !whole || before.end != p.start || before.start != topology.Binomial.Parent(p.start) {
 				break
 			}

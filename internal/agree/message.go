@@ -74,6 +74,12 @@ type Message struct {
 	Verdict *Verdict
 }
 
+// OnlyEntersPhase reports whether m tells a parent no more than that a subtree has begun a phase.
+func (m Message) OnlyEntersPhase() bool {
+	v := m.Vote
+	return v != nil && m.AlongTree() && v.Call.Kind == Phase && !v.Ready && v.Mismatch == nil
+}
+
 // AlongTree reports whether m travels between a parent and a child. Otherwise it
 // travels to or from a leader, which only happens after a crash.
 func (m Message) AlongTree() bool { return len(m.Dead) == 0 }

@@ -28,10 +28,11 @@ import (
 )
 
 // Version changes whenever a rank and a launcher could misread each other.
-const Version = 3
+const Version = 4
 
-// OldestVersion is the oldest library that a launcher still serves. Version 3 has only added
-// requests, such as a map's dry run, which an older launcher would silently ignore.
+// OldestVersion is the oldest library that a launcher still serves. Version 3 added
+// requests, such as a map's dry run, which an older launcher would silently ignore. For
+// version 4, see TreeVersion.
 const OldestVersion = 2
 
 // EnvDescriptor names the variable that holds the number of the rank's socket.
@@ -128,7 +129,7 @@ var Detectors = []Detector{FaultTolerant, FailureSensitive, Tree}
 
 // TreeVersion is the oldest library that has the Tree detector, and whose ring and tree
 // follow the hosts.
-const TreeVersion = 3
+const TreeVersion = 4
 
 // Point names a place in the protocol where a signal can be injected.
 type Point string

@@ -29,6 +29,9 @@ type Collective struct {
 	// stopWaiting ends a wait to send.
 	stopWaiting func() bool
 	traffic     collectiveStep
+	// Detours holds, for each call whose values were too long to be reduced along the
+	// agreement's tree, how many more times it is not to try. All survivors have the same.
+	Detours map[uint64]int
 	// relays is the memory of what Route returns.
 	relays [3]int
 	progress
@@ -77,6 +80,9 @@ func (c *Collective) Enter(method string, root *int, t *PayloadType) error {
 	c.traffic.label, c.progress = mesh.Label{Kind: kindCollective, Type: hash}, progress{}
 	return nil
 }
+
+// Signature identifies the call under way by its method, root and type.
+func (c *Collective) Signature() uint64 { return c.traffic.label.Type }
 
 // At returns the survivor at a place.
 func (c *Collective) At(place int) int { return c.calls.Lost.Outside(place) }

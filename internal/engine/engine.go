@@ -115,7 +115,7 @@ func (e *Engine) init(ctx context.Context, agent *Agent, inProcess control.InPro
 	c := core{Rank: w.Rank, Size: w.Size, Limits: &e.Limits, Mu: mu, crashes: crashes, mesh: m, box: &e.Mailbox, life: life, observer: observer, steps: s}
 	e.Calls = Calls{core: c, waited: true}
 	e.Mail = Mail{core: c, calls: calls, stopWaiting: life.Broken, typeNames: map[uint64]string{}, peers: make([]peer, w.Size)}
-	e.Collective = Collective{core: c, calls: calls, stopWaiting: func() bool { return s.doomed() || life.Broken() }}
+	e.Collective = Collective{core: c, calls: calls, Detours: map[uint64]int{}, stopWaiting: func() bool { return s.doomed() || life.Broken() }}
 	e.Recovery = Recovery{core: c, calls: calls}
 	return nil
 }

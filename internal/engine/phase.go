@@ -191,13 +191,16 @@ func (p *Phase) poll() {
 // wakes reports whether Run has anything to do, and goes passive if not.
 func (p *Phase) wakes() bool {
 	if !p.steps.decided && !p.passive && p.holds == 0 && p.inbox.len() == 0 {
-		// A batch must not outlive the sequence number that it carries. The one for the
-		// parent leaves last, so that one write can take a report too.
-		parent := p.steps.node.Parent()
-		if p.mesh.FlushExcept(parent); p.inbox.len() == 0 {
+		// A batch must not outlive the sequence number that it carries. In the tree, the one
+		// for the parent leaves last, so that one write can take a report too.
+		last := p.Rank
+		if p.steps.alongTree {
+			last = p.steps.node.Parent()
+		}
+		if p.mesh.FlushExcept(last); p.inbox.len() == 0 {
 			p.rest()
 		}
-		p.mesh.FlushTo(parent)
+		p.mesh.Flush()
 	}
 	return p.steps.decided || p.inbox.len() > 0
 }

@@ -164,8 +164,8 @@ func (s *steps) OpenWave(children []int, step uint64, t termdet.Token) {
 func (s *steps) SendAgreement(to int, m agree.Message) {
 	s.encoded, _ = m.AppendBinary(s.encoded[:0])
 	s.observer.Agreements++
-	if v := m.Vote; s.alongTree && v != nil && m.AlongTree() && v.Call.Kind == agree.Phase && !v.Ready && v.Mismatch == nil {
-		// The vote that enters a phase is seldom awaited, and may share a write with a report.
+	if s.alongTree && m.OnlyEntersPhase() {
+		// Such a vote is seldom awaited, and may share a write with a report.
 		s.mesh.Send(to, mesh.Label{Kind: kindAgreement}, 0, s.encoded, nil)
 		return
 	}
@@ -189,11 +189,11 @@ func (s *steps) Dead(rank int) {
 	s.poller.start()
 }
 
-func (s *steps) Decided() {
+func (s *steps) Decided(v agree.Verdict) {
 	s.decided = true
 	s.waves.cancel()
 	// In the tree, a leaf never tells another rank. It is midway once it has been told.
-	if p := s.phase; p != nil && (s.alongTree || !p.stats.Announced.IsZero()) {
+	if p := s.phase; p != nil && (s.alongTree && !v.CutShort || !p.stats.Announced.IsZero()) {
 		s.observer.reach(control.PointAnnounce)
 	}
 }

@@ -115,10 +115,13 @@ func (m *Mesh) FlushTo(to int) {
 }
 
 // Flush writes every batch now, as far as the sockets take them.
-func (m *Mesh) Flush() { m.FlushExcept(m.config.Rank) }
+func (m *Mesh) Flush() {
+	m.FlushExcept(m.config.Rank)
+	m.flusher.prune()
+}
 
-// FlushExcept is Flush for all batches but that for one other rank. It always delivers
-// the batch for this rank.
+// FlushExcept does the part of a Flush that leaves out the batch for one other rank. It
+// always delivers the batch for this rank. Flush must follow.
 func (m *Mesh) FlushExcept(peer int) {
 	// Delivery to oneself may send, and so add to the list.
 	for i := 0; i < len(m.flusher.dirty); i++ {
@@ -126,7 +129,6 @@ func (m *Mesh) FlushExcept(peer int) {
 			m.flush(l)
 		}
 	}
-	m.flusher.prune()
 }
 
 // Unflushed reports whether Flush may have anything to do.

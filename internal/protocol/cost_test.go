@@ -76,8 +76,8 @@ func (m *member) Announced() {
 	}
 }
 
-func (*member) Dead(int) {}
-func (*member) Decided() {}
+func (*member) Dead(int)              {}
+func (*member) Decided(agree.Verdict) {}
 
 // each lets every live node act, and then delivers all that follows.
 func (j *job) each(act func(*member)) {

@@ -30,7 +30,7 @@ type Effects interface {
 	// Dead reports a crash, once. Nothing more is needed from that rank.
 	Dead(rank int)
 	// Decided reports that a verdict is in. Outcome returns it.
-	Decided()
+	Decided(v agree.Verdict)
 }
 
 // Fate is what becomes of a basic message.
@@ -212,5 +212,5 @@ func (r relay) Decided(v agree.Verdict) {
 	// The only other vote that a finished rank can have pending is an Interrupt,
 	// and the verdict on that names a crash.
 	n.over = n.finished && v.Mismatch == nil && len(v.Lost) == 0
-	r.fx.Decided()
+	r.fx.Decided(v)
 }

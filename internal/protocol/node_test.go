@@ -21,7 +21,7 @@ func (*outbox) SendToken(int, uint64, termdet.Token, bool) {}
 func (*outbox) OpenWave([]int, uint64, termdet.Token)      {}
 func (*outbox) Announced()                                 {}
 func (*outbox) Dead(int)                                   {}
-func (*outbox) Decided()                                   {}
+func (*outbox) Decided(agree.Verdict)                      {}
 
 func firstToken(size int) termdet.Token {
 	return termdet.Token{Seq: 1, Black: size - 1, Count: make([]int64, size)}

@@ -124,7 +124,10 @@ func (s *Network) Poll(block bool) []transport.Readiness {
 	case s.lingers && s.mayHoldProcessor:
 		n = s.poller.spin(lingerTime, 0)
 	}
-	if s.lingers = s.lingers && !block; block && n == 0 {
+	if block {
+		s.lingers = false
+	}
+	if block && n == 0 {
 		n = s.poller.wait(s.mayHoldProcessor)
 	}
 	s.ready = s.ready[:0]

@@ -34,6 +34,9 @@ func (r Radix) Parent(number int) int {
 	return 0
 }
 
+// BinomialEnd returns where the subtree of a number other than 0 ends, in a tree of size numbers.
+func BinomialEnd(number, size int) int { return min(2*number-Binomial.Parent(number), size) }
+
 // Children yields the numbers below one in a tree of size numbers, rising.
 func (r Radix) Children(number, size int) iter.Seq[int] {
 	return func(yield func(int) bool) {

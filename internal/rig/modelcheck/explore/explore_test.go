@@ -125,7 +125,7 @@ func TestLong(t *testing.T) {
 		search{"ft4", explore.Bounds{Nodes: 4, Messages: 2, Rounds: 2, Crashes: 3}, 9},
 		search{"ft3", explore.Bounds{Nodes: 3, Messages: 3, Rounds: 2, Crashes: 2}, 4},
 		search{"phase3", explore.Bounds{Nodes: 3, Messages: 2, Rounds: 2, Crashes: 2, Steps: 1, Calls: phases}, 4},
-		search{"tree4", explore.Bounds{Nodes: 4, Detector: model.Tree, Messages: 2, Rounds: 2, Crashes: 2}, 14},
+		search{"tree4", explore.Bounds{Nodes: 4, Detector: model.Tree, Messages: 2, Rounds: 2, Crashes: 2}, 13},
 		search{"tree3", explore.Bounds{Nodes: 3, Detector: model.Tree, Messages: 4, Rounds: 3, Crashes: 2}, 7},
 		search{"treePhase3", explore.Bounds{Nodes: 3, Detector: model.Tree, Messages: 2, Rounds: 2, Crashes: 2, Steps: 1, Calls: phases}, 7},
 		search{"calls3", explore.Bounds{Nodes: 3, Crashes: 2, Steps: 2, Calls: noPhases}, 0},

@@ -286,7 +286,7 @@ func (r effects) Announced() { r.observe(check.Announced, 0) }
 
 func (r effects) Dead(int) {}
 
-func (r effects) Decided() {
+func (r effects) Decided(agree.Verdict) {
 	r.world.Observe(check.Event{Kind: check.Decided, Rank: r.id, Step: r.decided})
 	r.decided++
 }

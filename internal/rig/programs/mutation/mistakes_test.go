@@ -61,7 +61,7 @@ var mistakes = []knownMistake{
 		after(callFile, "«c.Lost = c.Lost.Union(outcome.Lost)»", "outcome.CutShort = outcome.CutShort && !c.current.receive")),
 	shows("said to be quiet|phase has ended", "a hold does not keep a rank active", condition(phaseFile, "«p.holds == 0»", "true")),
 	shows("said to be quiet|"+stuck, "a rank goes passive with messages to itself in a batch",
-		condition(phaseFile, "p.mesh.FlushExcept(parent); «p.inbox.len() == 0»", "true"), statement(phaseFile, "further.\n\t\t\t«p.poll()»", "p.mesh.Poll()")),
+		condition(phaseFile, "p.mesh.FlushExcept(last); «p.inbox.len() == 0»", "true"), statement(phaseFile, "further.\n\t\t\t«p.poll()»", "p.mesh.Poll()")),
 
 	shows(stuck, "no wave follows a pause", statement(engineDir+"pacer.go", "«p.pace(open)»", "")),
 	shows("said to be quiet|phase has ended", "a batch carries no stamp", after(phaseFile, "«seq, ok = p.steps.node.Send(to)»", "if p.steps.alongTree { seq = 0 }")),
