@@ -8,7 +8,8 @@
 //
 // All are pure state machines: events go in, effects come out, and there is no
 // socket, clock, lock or goroutine, so they work on any transport. Channels must
-// deliver each message once between live nodes, and may reorder.
+// deliver each message between live nodes, and may reorder. A transport that
+// retries must drop duplicates, which could cause an early announcement.
 //
 // The rings follow Algorithms 1-10 of Fokkink, Karlos and Tatman, "A
 // Fault-Tolerant Version of Safra's Termination Detection Algorithm", and use
@@ -28,11 +29,12 @@ import (
 //
 // Only this package implements Detector, so a later release may add methods.
 type Detector interface {
-	// Send records a basic message from this active node to another, and returns
-	// the sequence number that must travel with it. If ok is false the receiver
-	// is known to have crashed, and the message must not be sent. A message to
-	// oneself needs no record if the node stays active until it has handled it.
-	// Send panics on a passive node, since termination may have been announced.
+	// Send records a basic message from this active node to another, and returns the
+	// sequence number that must travel with it, in all its 64 bits. If ok is false the
+	// receiver is known to have crashed, from Crash or from a token, and the message
+	// must not be sent. A message to oneself needs no record if the node stays active
+	// until it has handled it. Send panics on a passive node, since termination may
+	// have been announced.
 	Send(to int) (seq uint64, ok bool)
 
 	// Receive records a basic message. If deliver is true the node is now active.
@@ -73,7 +75,9 @@ const (
 	// have destroyed.
 	Backup
 	// Announce says that the computation has terminated. Telling the other nodes
-	// is the caller's job. The detector has no further effects.
+	// is the caller's job. Since the announcer may crash meanwhile, a node that is
+	// told must keep its detector running, or pass the news on to all others. The
+	// announcer's detector has no further effects.
 	Announce
 	// Report asks to send Effect.Token up the tree, to Effect.To. It makes any
 	// earlier Report of this node unnecessary, so one that is unsent may be dropped.
@@ -82,6 +86,8 @@ const (
 	// Effect.Token to each of Effect.Children. The caller should pause first, or
 	// the waves will follow each other for as long as there is work. A pause of a
 	// sixteenth of the computation's age delays its end by at most that share.
+	// Events may be handled meanwhile. A later Open makes this one unnecessary,
+	// but it does no harm to send both.
 	Open
 	// Relay asks the same of a node below the root, without a pause.
 	Relay
@@ -96,8 +102,8 @@ type Effect struct {
 	Token Token
 	// Crashed lists, for Announce, the crashes that this node knows of, in order.
 	Crashed []int
-	// Children is set for Open and Relay. They may all be handed the same Token.
-	// Those that a Shape lists last come last.
+	// Children is set for Open and Relay, in the order of the Shape. They may all be
+	// handed the same Token, since a tree neither keeps nor changes one.
 	Children []int
 }
 

@@ -54,16 +54,39 @@ type wave struct {
 
 // NewTree returns the detector for one node of a tree in which any nodes may crash. A
 // detection takes a few times as many hops as the tree is deep, and a token holds one
-// counter. A nil shape means a binomial tree. NewTree panics unless 0 <= node < size.
+// counter. A nil shape means a binomial tree. NewTree panics unless 0 <= node < size,
+// or if the shape contradicts itself around this node.
 //
 // Its effects are Report, Open, Relay and Announce.
 func NewTree(node, size int, shape Shape) Detector {
 	d := &tree{member: newMember("tree", node, size), shape: shape, count: newTally(size)}
 	if shape == nil {
 		d.shape = topology.New(size, nil, nil)
+	} else if _, ours := shape.(*topology.Layout); !ours {
+		d.checkShape()
 	}
 	d.restart()
 	return d
+}
+
+// checkShape refuses a shape that could hide a node from the waves.
+func (d *tree) checkShape() {
+	if d.i > 0 {
+		if parent := d.shape.Parent(d.i); parent < 0 || parent >= d.i {
+			panic(fmt.Sprintf("termdet: the parent of node %d must be a lower node, and is %d", d.i, parent))
+		} else if !slices.Contains(d.shape.Children(parent), d.i) {
+			panic(fmt.Sprintf("termdet: node %d is not among the children of its parent %d", d.i, parent))
+		}
+	}
+	children := d.shape.Children(d.i)
+	for _, child := range children {
+		if d.mustHold(child); child == 0 || d.shape.Parent(child) != d.i {
+			panic(fmt.Sprintf("termdet: node %d is not the parent of its child %d", d.i, child))
+		}
+	}
+	if len(set.Of(children...)) < len(children) {
+		panic(fmt.Sprintf("termdet: the children of node %d repeat: %v", d.i, children))
+	}
 }
 
 // Send and Receive are rule 1.

@@ -4,6 +4,8 @@ package termdet_test
 // out one run for each rule. In the binomial tree, 1, 2 and 4 are below 0, and 3 is below 2.
 
 import (
+	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/ftrun/ftrun/termdet"
@@ -117,6 +119,36 @@ func TestWavesFollowTheGivenShape(t *testing.T) {
 	n.nothing(n.nodes[1].Passive())
 	n.reports(n.pass(1, n.reports(n.nodes[2].Passive(), 1, white(1, 0))), 0, white(1, 0))
 	n.expect(n.pass(1, opening(2)), termdet.Effect{Action: termdet.Relay, Children: []int{2}, Token: opening(2)})
+}
+
+// table is a Shape that may contradict itself.
+type table struct {
+	parents  []int
+	children [][]int
+}
+
+func (s table) Parent(node int) int     { return s.parents[node] }
+func (s table) Children(node int) []int { return s.children[node] }
+
+func TestAFaultyShapeIsRefused(t *testing.T) {
+	for want, shape := range map[string]table{
+		"node 2 is not among the children of its parent 0":    {[]int{0, 0, 0}, [][]int{{1}, nil, nil}},
+		"node 3 is not in a tree of 3":                        {[]int{0, 0, 0}, [][]int{{1, 2}, {3}, nil}},
+		"the parent of node 1 must be a lower node, and is 2": {[]int{0, 2, 0}, [][]int{{2}, nil, {1}}},
+		"node 0 is not the parent of its child 2":             {[]int{0, 0, 1}, [][]int{{1, 2}, {2}, nil}},
+		"the children of node 0 repeat":                       {[]int{0, 0, 0}, [][]int{{1, 2, 1}, nil, nil}},
+	} {
+		t.Run(want, func(t *testing.T) {
+			defer func() {
+				if got := fmt.Sprint(recover()); !strings.Contains(got, want) {
+					t.Errorf("panic: %s", got)
+				}
+			}()
+			for node := range 3 {
+				termdet.NewTree(node, 3, shape)
+			}
+		})
+	}
 }
 
 func TestTreesAndRingsRefuseEachOthersTokens(t *testing.T) {

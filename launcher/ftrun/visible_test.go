@@ -89,7 +89,7 @@ func TestStatusDumpNamesWhomTheWaveWaitsFor(t *testing.T) {
 	l.awaitStderr("^ready", 5)
 	l.await("a dump of the settled job", func() bool {
 		l.signal(l.Process.Pid, syscall.SIGQUIT)
-		// Rank 2 has not begun the phase, and holds the report of rank 3.
+		// Rank 0 is active, and rank 2 has not begun the phase.
 		return matches("phase 1 has yet to begin on rank 2\nftrun:   the wave waits for ranks 0,2$", l.stderr.String()) > 0
 	})
 	l.signal(l.Process.Pid, syscall.SIGTERM)

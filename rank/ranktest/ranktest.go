@@ -50,7 +50,7 @@ type Moment struct {
 func AtStart() Moment { return Moment{} }
 
 // AtToken is when the rank is about to pass on the token of a phase. With the tree
-// detector, that is its first report.
+// detector, that is its first report, which the root makes once it has all the others.
 func AtToken() Moment { return Moment{point: control.PointToken} }
 
 // AtAnnounce is when the rank has told some ranks, and not all, that a phase is

@@ -10,6 +10,7 @@ import (
 
 	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/coordinator"
+	"github.com/ftrun/ftrun/internal/set"
 )
 
 // statusDelay keeps the status line out of short jobs.
@@ -132,18 +133,14 @@ func (m *monitor) dump(query uint64, tasks []string, awaitsReader bool) {
 }
 
 // logToken says where the detection of a phase's end stands.
-func (m *monitor) logToken(holders []int, laggards bool) {
+func (m *monitor) logToken(holders, laggards []int) {
 	held, moving := "the token is held by", "the token is on its way between two ranks"
-	tree := m.job.Detector == control.Tree
-	if tree {
-		held, moving = "the wave waits for", "the wave is on its way, or the next is about to open"
+	if m.job.Detector == control.Tree {
+		held, moving, holders = "the wave waits for", "the wave is on its way, or the next is about to open", set.Of(append(holders, laggards...)...)
 	}
-	switch {
-	case holders != nil:
+	if len(holders) > 0 {
 		m.log.Info().Ints("token", holders).Msgf("  %s %s", held, coordinator.RankList(holders))
-	case tree && laggards:
-		// The wave waits for those, which have been named.
-	case slices.ContainsFunc(m.ranks, (*rank).inPhase):
+	} else if slices.ContainsFunc(m.ranks, (*rank).inPhase) {
 		m.log.Info().Ints("token", nil).Msg("  " + moving)
 	}
 }
@@ -160,8 +157,8 @@ func (m *monitor) looksDeadlocked(query uint64) bool {
 }
 
 // logLaggards names the ranks at which a token may wait without their knowing it, and
-// reports whether there are any.
-func (m *monitor) logLaggards() bool {
+// returns them.
+func (m *monitor) logLaggards() []int {
 	var latest uint64
 	for _, r := range m.ranks {
 		latest = max(latest, r.status.Phases)
@@ -175,7 +172,7 @@ func (m *monitor) logLaggards() bool {
 	if laggards != nil {
 		m.log.Info().Ints("ranks", laggards).Uint64("phase", latest).Msgf("  phase %d has yet to begin on %s", latest, coordinator.RankList(laggards))
 	}
-	return laggards != nil
+	return laggards
 }
 
 func (m *monitor) describe(r *rank, query uint64) string {
