@@ -166,7 +166,7 @@ func (j *job) mayFence() bool {
 type decisions struct {
 	// Each of these times is zero until the thing has happened.
 	joinedAt, termAt, concludedAt time.Duration
-	returned, lostHost            bool
+	returned, lostHost, suspended bool
 	crashed                       []int
 }
 
@@ -203,6 +203,7 @@ func (j *job) observeOrder(now time.Duration, order coordinator.Order) {
 			j.blame(fmt.Errorf("ranks %v were fenced without need", order.Fence))
 		}
 	case order.Suspend:
+		l.suspended = true
 		j.reached["the job is suspended"]++
 	case order.Stop == syscall.SIGTERM:
 		l.termAt = now

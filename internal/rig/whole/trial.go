@@ -156,9 +156,12 @@ func (j *job) explains(err error) bool {
 	names := func(cause string) bool { return strings.Contains(err.Error(), cause) }
 	// The last try may have met an error that would have passed.
 	namesIO := slices.ContainsFunc(simdisk.ReadErrors, func(e syscall.Errno) bool { return names(e.Error()) })
+	// The stopped ranks of a lost host keep their locks. Only one that was taking the directory
+	// holds it under a claim that the survivors do not know.
+	keptLock := j.decisions.suspended && j.decisions.lostHost
 	return (j.injected("a lasting read error") || j.injected("a write error")) && namesIO ||
 		j.injected("a full disk") && names(syscall.ENOSPC.Error()) ||
-		j.staleLocks && names("remove the file "+storeDir) ||
+		(j.staleLocks || keptLock) && names("remove the file "+storeDir) ||
 		j.store.obstructs(err)
 }
 
