@@ -62,8 +62,8 @@ func (p *poller) waitRaw(timeout time.Duration) int {
 const (
 	// A spinning rank soon offers its core, in case its peer is queued behind it.
 	spinAloneTime, spinTime = 30 * time.Microsecond, 500 * time.Microsecond
-	// A rank that lingers on a crowded host does so for about one hop.
-	lingerTime = 40 * time.Microsecond
+	// A rank that lingers on a crowded host does so for about two hops.
+	lingerTime = 80 * time.Microsecond
 	// Handing the processor back to the Go runtime wakes other threads, which
 	// costs more than a short wait itself.
 	holdProcessorTime = 8 * time.Millisecond
