@@ -28,8 +28,9 @@ type rankRecord struct {
 type stepRecord struct {
 	calls []string
 	work  activity
-	// data is what a rank gave for the verdict.
-	data string
+	// data holds what each rank gave for the verdict. One that is lost may have given some
+	// after a verdict that no survivor got.
+	data []string
 	// outcome is the latest that any program got, lost adds the earlier crashes
 	// to it, and holders marks who got it.
 	outcome *Outcome
@@ -45,7 +46,7 @@ func NewJob(size, steps int, bound Bound) *Job {
 func (j *Job) step(number int) *stepRecord {
 	for len(j.steps) <= number {
 		size := len(j.dead)
-		j.steps = append(j.steps, stepRecord{calls: make([]string, size), work: newActivity(j.dead), holders: make([]bool, size)})
+		j.steps = append(j.steps, stepRecord{calls: make([]string, size), data: make([]string, size), work: newActivity(j.dead), holders: make([]bool, size)})
 	}
 	return &j.steps[number]
 }
@@ -65,7 +66,7 @@ func (j *Job) Observe(e Event) *Violation {
 	case Entered:
 		j.step(e.Step).calls[e.Rank] = e.Call
 	case Gave:
-		j.step(e.Step).data = e.Data
+		j.step(e.Step).data[e.Rank] = e.Data
 	case Finished:
 		rank.finished = true
 	case Sent, Delivered, Idle, Announced:
@@ -162,7 +163,7 @@ func (j *Job) returned(e Event) *Violation {
 
 // deserved checks an outcome against what the ranks that it keeps really did.
 func (j *Job) deserved(s *stepRecord, o *Outcome, excused []bool) *Violation {
-	common, same, inPhase, interrupted := "", true, false, false
+	common, data, same, inPhase, interrupted := "", "", true, false, false
 	for rank := range s.calls {
 		if excused[rank] {
 			continue
@@ -175,9 +176,10 @@ func (j *Job) deserved(s *stepRecord, o *Outcome, excused []bool) *Violation {
 			return Safety.Broken("the receive of %d was interrupted by a crash", rank)
 		}
 		same = same && (common == "" || common == call)
+		data = cmp.Or(s.data[rank], data)
 		common, inPhase, interrupted = call, inPhase || call == Phase, interrupted || call == Receive
 	}
-	m, data := o.Mismatch, s.data
+	m := o.Mismatch
 	if len(o.Lost) > 0 || m != (Mismatch{}) {
 		data = ""
 	}
