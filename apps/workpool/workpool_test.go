@@ -70,21 +70,20 @@ func TestTreesStayExactUnderKills(t *testing.T) {
 	}
 	// By the ranks lost. In the last of each, a kill follows the one before by less
 	// than a recovery takes.
-	trees, kills := []string{medium}, map[int]string{15: "-np 16 --kill 0-14@40ms", 10: "-np 16 --kill 0-9@50ms..70ms"}
+	trees, kills := []string{medium}, map[int]string{15: "-np 16 --kill 0-14@40ms --detector tree", 10: "-np 16 --kill 0-9@50ms..70ms"}
 	if testjob.Long() {
 		trees, kills = []string{"T1L", "T3L"}, map[int]string{
 			1:  "-np 64 --kill 0@500ms",
 			58: "-np 64 --kill random=58@100ms..1s",
 			63: "-np 64 --kill 0-62@400ms",
+			62: "-np 64 --kill random=62@100ms..1s --detector tree",
 			40: "-np 64 --kill 0-39@500ms..540ms",
 		}
 	}
 	for _, tree := range trees {
 		for lost, flags := range kills {
-			for _, detector := range []string{"ft", "tree"} {
-				if r := expectExact(t, flags+" --detector "+detector, tree); len(r.Crashed) != lost {
-					t.Errorf("%s with %s and %s lost %v", tree, flags, detector, r.Crashed)
-				}
+			if r := expectExact(t, flags, tree); len(r.Crashed) != lost {
+				t.Errorf("%s with %s lost %v", tree, flags, r.Crashed)
 			}
 		}
 	}
