@@ -10,10 +10,18 @@ import (
 	"github.com/ftrun/ftrun/internal/wire"
 )
 
-// A payload is the codec of one type. The engine's lock guards its use.
+// A payload is the codec of one type. The engine's lock guards those that payloadOf returns.
 type payload[T any] struct {
 	*codec.Codec[T]
 	engine.PayloadType
+}
+
+func newPayload[T any]() (*payload[T], error) {
+	c, err := codec.New[T]()
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrType, err)
+	}
+	return &payload[T]{c, engine.NewPayloadType(c.Name, c.Fingerprint)}, nil
 }
 
 func payloadOf[T any](known *engine.Codecs) (*payload[T], error) {
@@ -23,11 +31,10 @@ func payloadOf[T any](known *engine.Codecs) (*payload[T], error) {
 	t := reflect.TypeFor[T]()
 	p, ok := known.ByType[t].(*payload[T])
 	if !ok {
-		c, err := codec.New[T]()
-		if err != nil {
-			return nil, fmt.Errorf("%w: %w", ErrType, err)
+		var err error
+		if p, err = newPayload[T](); err != nil {
+			return nil, err
 		}
-		p = &payload[T]{c, engine.NewPayloadType(c.Name, c.Fingerprint)}
 		if known.ByType == nil {
 			known.ByType = map[reflect.Type]any{}
 		}

@@ -124,7 +124,7 @@ func (e *Engine) init(ctx context.Context, agent *Agent, inProcess control.InPro
 // type cannot be sent, t is nil and refused says why.
 func (e *Engine) NewPhase(t *PayloadType, refused error, batch Batch) Phase {
 	stopWaiting := func() bool { return e.steps.decided || e.Lifecycle.Broken() }
-	return Phase{core: e.Calls.core, calls: &e.Calls, payload: t, refused: refused, batch: batch, stopWaiting: stopWaiting}
+	return Phase{core: e.Calls.core, calls: &e.Calls, method: "Phase", payload: t, refused: refused, batch: batch, stopWaiting: stopWaiting}
 }
 
 // KnownDead reports whether the rank has heard of another's crash.

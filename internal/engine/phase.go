@@ -34,6 +34,8 @@ type Phase struct {
 	core
 	calls *Calls
 
+	// method and payload make the name of the call.
+	method  string
 	payload *PayloadType
 	batch   Batch
 	// refused is why the phase can never open, and failure the verdict that ended it, if bad.
@@ -69,7 +71,7 @@ func (p *Phase) open(method string) error {
 	case p.refused != nil:
 		return p.life.Fail(p.refused)
 	}
-	name, _ := p.payload.nameCall("Phase", Everyone)
+	name, _ := p.payload.nameCall(p.method, Everyone)
 	if err := p.calls.enter(call{name: name}); errors.Is(err, ErrMismatch) {
 		p.state, p.failure = phaseEnded, err
 		return err
@@ -124,6 +126,14 @@ func (p *Phase) Send(to int, head, tail []byte) error {
 		copy(room[copy(room, head):], tail)
 		return nil
 	}
+	if p.post(to, head, tail) {
+		p.mesh.AwaitRoom(to, p.stopWaiting)
+	}
+	return p.life.usable()
+}
+
+// post begins a frame with a message, and reports false if that must be dropped instead.
+func (p *Phase) post(to int, head, tail []byte) bool {
 	seq, ok := uint64(0), p.Label.Kind == kindBasic && !p.steps.decided
 	if ok && to != p.Rank {
 		seq, ok = p.steps.node.Send(to)
@@ -131,9 +141,8 @@ func (p *Phase) Send(to int, head, tail []byte) error {
 	if ok {
 		p.sent = true
 		p.mesh.Send(to, p.Label, seq, head, tail)
-		p.mesh.AwaitRoom(to, p.stopWaiting)
 	}
-	return p.life.usable()
+	return ok
 }
 
 // Run calls handle, without the lock, for each Batch until the phase ends.

@@ -70,15 +70,23 @@ func (b *backpressure) probed(p probe) {
 // Full reports whether the mesh holds its allowance of unreleased frames.
 func (m *Mesh) Full() bool { return m.backpressure.held >= m.backpressure.allowance }
 
+// Backlogged reports whether AwaitRoom would block.
+func (m *Mesh) Backlogged(to int) bool {
+	l := m.links[to]
+	return l != nil && l.unwritten() > m.config.Limits.BatchBytes && l.stalled()
+}
+
+// stalled reports whether the link takes no bytes now, and will later.
+func (l *link) stalled() bool { return l.congested || l.state == queued || l.state == dialling }
+
 // AwaitRoom blocks while more than a batch waits to be written to a rank, and delivers
 // frames meanwhile. It also returns once stop, which may be nil, is true after a Wake.
 func (m *Mesh) AwaitRoom(to int, stop func() bool) {
-	l := m.links[to]
-	if l == nil || l.unwritten() <= m.config.Limits.BatchBytes {
+	if !m.Backlogged(to) {
 		return
 	}
 	m.backpressure.probeDelay, m.backpressure.probeAt = minProbeDelay, time.Now().Add(minProbeDelay)
-	for (l.congested || l.state == queued || l.state == dialling) && (stop == nil || !stop()) {
+	for l := m.links[to]; l.stalled() && (stop == nil || !stop()); {
 		m.wait()
 	}
 }
