@@ -14,6 +14,7 @@ import (
 // the format's, which is 4 GiB with what out holds.
 //
 // The values are saved together: call Append for each in order, and change none meanwhile.
+// Some may be left out. If the first is, call BeginBatch in its place.
 func (c *Codec[T]) Append(out []byte, values []T, i int) ([]byte, error) {
 	e, at := encoder{out: out, whole: true}, unsafe.Pointer(&values[i])
 	switch {
@@ -24,7 +25,7 @@ func (c *Codec[T]) Append(out []byte, values []T, i int) ([]byte, error) {
 	default:
 		w := c.graphWriter()
 		if i == 0 {
-			w.batch.ends, w.batch.junctions = nil, nil
+			c.BeginBatch()
 		}
 		w.batch.first, w.batch.count, w.batch.plan = unsafe.Pointer(&values[0]), len(values), c.plan
 		if w.write(&e, at, false); !e.fits(0) && w.sawSpare {
@@ -39,6 +40,13 @@ func (c *Codec[T]) Append(out []byte, values []T, i int) ([]byte, error) {
 		return out, e.err
 	}
 	return e.out, nil
+}
+
+// BeginBatch forgets the values that were last saved together.
+func (c *Codec[T]) BeginBatch() {
+	if c.writer != nil {
+		c.writer.batch.ends, c.writer.batch.junctions = nil, nil
+	}
 }
 
 // Restore reads what Append wrote, in this release or any before. It keeps none of

@@ -25,6 +25,13 @@ func (s *save) holders(block int, lost set.Set) []int {
 	return slices.DeleteFunc(slices.Clone(s.layout.Holders(block)), lost.Has)
 }
 
+// shares reports whether a buffer is the one that holds a block in s, which may be nil.
+func (s *save) shares(block int, buffer []byte) bool {
+	return s != nil && sameMemory(s.blocks[block], buffer)
+}
+
+func sameMemory(a, b []byte) bool { return len(a) > 0 && len(b) > 0 && &a[0] == &b[0] }
+
 func (s *save) bytes(first, end int) (total int64) {
 	for block := first; block < end; block++ {
 		total += int64(len(s.blocks[block]))
@@ -64,9 +71,9 @@ func wasteful(buffer []byte, size int) bool { return cap(buffer) > 2*size+4096 }
 
 // put takes back a buffer that no save needs any more.
 func (p *bufferPool) put(block int, buffer []byte) {
-	switch writing := p.writing[block]; {
+	switch {
 	case len(buffer) == 0 || wasteful(buffer, len(buffer)):
-	case len(writing) > 0 && &writing[0] == &buffer[0]:
+	case sameMemory(p.writing[block], buffer):
 		p.deferred[block] = buffer
 	default:
 		p.free[block] = append(p.free[block], buffer)
@@ -76,6 +83,15 @@ func (p *bufferPool) put(block int, buffer []byte) {
 func (p *bufferPool) putAll(blocks map[int][]byte) {
 	for block, buffer := range blocks {
 		p.put(block, buffer)
+	}
+}
+
+// putSave takes back the buffers of a save, except for those that another one shares.
+func (p *bufferPool) putSave(s, kept *save) {
+	for block, buffer := range s.blocks {
+		if !kept.shares(block, buffer) {
+			p.put(block, buffer)
+		}
 	}
 }
 

@@ -3,8 +3,8 @@
 //
 // The state is a fixed number of numbered blocks, which [Run] deals to the
 // survivors. The program works in steps, and calls [State.EndStep] after each.
-// Every so many steps that saves all blocks: in the memory of other ranks, and with
-// a directory also on disk. After a crash Run deals the blocks again, puts them
+// Every so many steps or seconds that saves all blocks: in the memory of other ranks, and
+// with a directory also on disk. After a crash Run deals the blocks again, puts them
 // back as they were at the last save, and calls the program's function anew.
 package checkpoint
 
@@ -13,7 +13,9 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"math"
 	"strconv"
+	"time"
 
 	"github.com/ftrun/ftrun/internal/codec"
 	"github.com/ftrun/ftrun/internal/engine"
@@ -35,7 +37,8 @@ type Job[B any] struct {
 	// and restored with the blocks, and starts as what it holds when Run is called.
 	Shared Variable
 
-	// Every is the number of steps from one save to the next, at least 1.
+	// Every is the number of steps from one save to the next, or OnDemand. It may be left
+	// out if Interval is set.
 	Every int
 	// Steps, if set, is the step at which the program ends. That step is saved too,
 	// and a save on disk that is past it is refused. It may differ from job to job.
@@ -52,7 +55,14 @@ type Job[B any] struct {
 	// Name says which program this is, and Params holds every setting that the state
 	// depends on. A save is refused unless both match. Dir needs a Name.
 	Name, Params string
+
+	// Interval, if set, has a save made soon after that much time has passed since the
+	// last save or restore, whatever Every says.
+	Interval time.Duration
 }
+
+// OnDemand as Job.Every makes no save by the count of steps: see [State.Save].
+const OnDemand = math.MaxInt
 
 // maxBlocks keeps the list of one rank's block sizes within a message.
 const maxBlocks = rank.MaxMessageBytes / 8
@@ -93,7 +103,8 @@ func Run[B any](w *rank.World, job Job[B], work func(*State[B]) error) error {
 		Block: disk.Type{Name: c.Name, Fingerprint: c.Fingerprint}, Shared: job.Shared.kind,
 	}
 	s.manager = &manager{
-		w: w, engine: (*engine.Handle)(w).Engine(), every: job.Every, steps: job.Steps, copies: max(job.Copies, 1), dir: job.Dir,
+		w: w, engine: (*engine.Handle)(w).Engine(), every: cmp.Or(job.Every, OnDemand), interval: job.Interval,
+		steps: job.Steps, copies: max(job.Copies, 1), dir: job.Dir,
 		identity: identity, values: s, shared: job.Shared, buffers: bufferPool{free: map[int][][]byte{}},
 	}
 	return s.manager.run(func() error { return work(s) })
@@ -107,8 +118,10 @@ func (job Job[B]) check(work func(*State[B]) error) error {
 		return fmt.Errorf("Job.Blocks is %d, and must be at least 1", job.Blocks)
 	case job.Blocks > maxBlocks:
 		return fmt.Errorf("Job.Blocks is %d, and can be at most %d: every rank goes through all blocks at each save, so put more in a block", job.Blocks, maxBlocks)
-	case job.Every < 1:
-		return fmt.Errorf("Job.Every is %d, and must be at least 1", job.Every)
+	case job.Interval < 0:
+		return fmt.Errorf("Job.Interval is %v, and must not be negative", job.Interval)
+	case job.Every < 0 || job.Every == 0 && job.Interval == 0:
+		return fmt.Errorf("Job.Every is %d, and must be at least 1; to save in other ways, set Interval, or set Every to OnDemand", job.Every)
 	case job.Steps < 0:
 		return fmt.Errorf("Job.Steps is %d, and must not be negative", job.Steps)
 	case job.Copies < 0:
@@ -128,6 +141,8 @@ type State[B any] struct {
 	// blocks are those from number first on.
 	first  int
 	blocks []B
+	// sameUntil holds, for each block, the last step at which it is known to be as in the last save.
+	sameUntil []int
 }
 
 // Blocks yields the blocks of this rank, which are consecutive, in order. A rank
@@ -172,7 +187,23 @@ func (s *State[B]) FirstStep() int { return s.manager.firstStep }
 //
 // Messages are not saved. One that is sent before EndStep and received after it
 // must be sent again when work is called again.
-func (s *State[B]) EndStep() error { return s.manager.endStep() }
+func (s *State[B]) EndStep() error { return s.manager.endStep(stepping) }
+
+// Save is an EndStep that always saves. Every rank calls it in the same step, in place of EndStep.
+func (s *State[B]) Save() error { return s.manager.endStep(saving) }
+
+// Due reports whether this rank sees a reason to save: Job.Interval has passed, or a signal has
+// come. A step that can end early may ask this often. Other ranks may not see the reason yet.
+func (s *State[B]) Due() bool { return s.manager.due() }
+
+// Unchanged says that the present step leaves a block of this rank as it was. If every step since
+// the last save has said so, the next save does not even read the block, and a change that was
+// made after all would be lost in a crash. Unchanged ignores the blocks of other ranks.
+func (s *State[B]) Unchanged(block int) {
+	if i := block - s.first; i >= 0 && i < len(s.blocks) && s.sameUntil[i] == s.manager.step {
+		s.sameUntil[i]++
+	}
+}
 
 // escape makes text valid UTF-8, and keeps different texts apart.
 func escape(text string) string {

@@ -3,7 +3,7 @@ package checkpoint
 import (
 	"errors"
 	"fmt"
-	"slices"
+	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/engine"
@@ -20,6 +20,7 @@ type manager struct {
 	engine *engine.Engine
 	// These are from the Job.
 	every, steps, copies int
+	interval             time.Duration
 	dir                  string
 	identity             disk.Identity
 	values               values
@@ -36,7 +37,9 @@ type manager struct {
 	failure error
 
 	// saved is the last complete save, or nil if the job has only its start.
-	saved   *save
+	saved *save
+	// savedAt is when the last save or restore ended.
+	savedAt time.Time
 	buffers bufferPool
 	// store is nil without a directory.
 	store    *diskStore
@@ -48,6 +51,8 @@ type manager struct {
 	// next save. warningsSeen counts the warnings that this rank has told the others of.
 	warned       bool
 	warningsSeen uint64
+	// expired says that the interval had passed on some rank at the last status allreduce.
+	expired bool
 	nesting
 }
 
@@ -120,7 +125,8 @@ func (m *manager) interruption() error {
 // newlyLost returns the ranks of the layout that have been reported lost.
 func (m *manager) newlyLost() set.Set { return set.Set(m.w.Lost()).Minus(m.lost) }
 
-func (m *manager) endStep() error {
+// endStep takes stepping or saving.
+func (m *manager) endStep(a activity) error {
 	clear(m.calls)
 	// A loop that drops the error must still come to its end.
 	if m.step++; m.failure == nil {
@@ -128,22 +134,28 @@ func (m *manager) endStep() error {
 		m.failure = m.engine.Recovery.CheckCrash("EndStep")
 	}
 	if m.interruption() == nil {
-		m.failure = m.saveIfDue()
+		m.failure = m.saveIfDue(a)
 	}
 	return m.failure
 }
 
-func (m *manager) saveIfDue() error {
-	due := m.step%m.every == 0 || m.step == m.steps
-	if !due && (m.store == nil || m.step < m.schedule.next) {
+func (m *manager) intervalPassed() bool { return m.interval > 0 && time.Since(m.savedAt) >= m.interval }
+
+func (m *manager) due() bool {
+	return m.intervalPassed() || m.store != nil && (warningsReceived(m.w) != m.warningsSeen || termReceived(m.w) && !m.terminated)
+}
+
+func (m *manager) saveIfDue(a activity) error {
+	due := a == saving || m.step%m.every == 0 || m.step == m.steps
+	if !due && (m.store == nil && m.interval == 0 || m.step < m.schedule.next) {
 		return nil
 	}
 	knew := m.terminated
-	if err := m.allreduceStatus(stepping); err != nil {
+	if err := m.allreduceStatus(a); err != nil {
 		return err
 	}
 	// An inner Run that goes on saves too, since the grace may end before the outer step.
-	if due || m.warned || m.stopping || m.terminated && !knew {
+	if due || m.expired || m.warned || m.stopping || m.terminated && !knew {
 		if err := m.save(); err != nil {
 			return err
 		}
@@ -158,58 +170,6 @@ func (m *manager) saveIfDue() error {
 	}
 	m.schedule.resume(m.step)
 	return nil
-}
-
-// save follows a status allreduce. The last save stays whole until the new one is agreed.
-func (m *manager) save() (err error) {
-	me, next := m.w.Rank(), &save{step: m.step, layout: m.layout, blocks: map[int][]byte{}}
-	end := m.span(control.EventSaveBegin)
-	if next.shared, err = m.shared.save(); err != nil {
-		return err
-	}
-	out, in := routes{}, routes{}
-	for block := range m.identity.Blocks {
-		switch holders := m.layout.Holders(block); {
-		case holders[0] == me:
-			if next.blocks[block], err = m.values.encode(block, m.buffers.take(block)); err != nil {
-				return err
-			}
-			for _, holder := range holders[1:] {
-				out[holder] = append(out[holder], block)
-			}
-		case slices.Contains(holders, me):
-			in[holders[0]] = append(in[holders[0]], block)
-		}
-	}
-	if err = m.transfer(next.blocks, out, in); err == nil {
-		err = m.commit()
-	}
-	if err != nil {
-		m.buffers.putAll(next.blocks)
-		end(false, control.Checkpoint{})
-		return err
-	}
-	end(true, control.Checkpoint{Kind: control.CheckpointSaved, Step: next.step})
-	m.dropSave()
-	m.saved, m.warned = next, false
-	return nil
-}
-
-// commit is the agreement that makes a save count. The disk gets only one rank's
-// shared value, so a save in which they differ would be silently wrong.
-func (m *manager) commit() error {
-	hashes, err := extremes(m.w, m.shared.hash())
-	if err == nil && hashes[0] != hashes[1] {
-		return fmt.Errorf("checkpoint: %w: Job.Shared differs between ranks after step %d; keep what differs in blocks", rank.ErrArgument, m.step)
-	}
-	return err
-}
-
-func (m *manager) dropSave() {
-	if m.saved != nil {
-		m.buffers.putAll(m.saved.blocks)
-		m.saved = nil
-	}
 }
 
 // stop ends the job once the last save is on disk. It never returns nil.

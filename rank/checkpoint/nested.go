@@ -17,25 +17,34 @@ type nesting struct {
 	// path tells this call from all others inside the outermost Run, and is the same when a
 	// step is done again. For each outer Run it has the step, and the call's number in it.
 	path []int
-	// calls counts the inner Runs of the present step, by their directories.
-	calls map[string]int
+	// calls counts the inner Runs of the present step.
+	calls map[callSite]int
 	// abandoned holds the directories of the inner Runs that a crash has ended, with their
 	// paths. Runs that are nested have one map in common.
 	abandoned map[string][]int
 }
 
+type callSite struct {
+	step int
+	dir  string
+}
+
 // nest links a Run to the one whose function has called it, if there is one.
 func (m *manager) nest() {
-	m.calls = map[string]int{}
+	m.calls = map[callSite]int{}
 	found, nested := working.Load(m.w)
 	if !nested {
 		m.abandoned = map[string][]int{}
 		return
 	}
 	outer := found.(*manager)
-	outer.calls[m.dir]++
+	site := callSite{outer.step, m.dir}
+	if log := outer.shared.log; log != nil {
+		site.step = int(log.Position())
+	}
+	outer.calls[site]++
 	m.outer, m.abandoned = outer, outer.abandoned
-	m.path = append(slices.Clone(outer.path), outer.step, outer.calls[m.dir])
+	m.path = append(slices.Clone(outer.path), site.step, outer.calls[site])
 	// A program may use one directory for every call, and empty it after each success.
 	if path, left := m.abandoned[m.dir]; left && !slices.Equal(path, m.path) {
 		m.warn("%s holds the saves of a later call of Run, so it is not used until that call; give each call in a step its own directory", m.dir)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/ftrun/ftrun/internal/codec"
 	"github.com/ftrun/ftrun/internal/control"
@@ -36,7 +37,7 @@ func (m *manager) restore(again bool) error {
 		done.Text = "going back to the start, since there is no save to go on from"
 	}
 	end(true, done)
-	m.schedule = statusSchedule{}
+	m.schedule, m.savedAt = statusSchedule{}, time.Now()
 	m.schedule.resume(m.step)
 	return nil
 }
@@ -72,7 +73,7 @@ func (m *manager) rollBack(again bool) (from control.Source, err error) {
 			cure += " or a Dir"
 		}
 		m.warn("every copy in memory of block %d of step %d is lost, which %s would guard against", block, m.saved.step, cure)
-		m.dropSave()
+		m.dropSave(nil)
 	}
 	found, from := m.saved, control.FromMemory
 	if found == nil && m.store != nil {
@@ -96,8 +97,8 @@ func (m *manager) rollBack(again bool) (from control.Source, err error) {
 // compareJobs keeps ranks with different jobs from hanging, or mixing their blocks.
 func (m *manager) compareJobs() error {
 	id := m.identity
-	mine := fmt.Sprintf(`{Blocks: %d of %s (%x), Shared: %s (%x), Every: %d, Steps: %d, Copies: %d, Dir: %q, Name: "%s", Params: "%s"}`,
-		id.Blocks, id.Block.Name, id.Block.Fingerprint, cmp.Or(id.Shared.Name, "none"), id.Shared.Fingerprint, m.every, m.steps, m.copies, m.dir, id.Name, id.Params)
+	mine := fmt.Sprintf(`{Blocks: %d of %s (%x), Shared: %s (%x), Every: %d, Interval: %v, Steps: %d, Copies: %d, Dir: %q, Name: "%s", Params: "%s"}`,
+		id.Blocks, id.Block.Name, id.Block.Fingerprint, cmp.Or(id.Shared.Name, "none"), id.Shared.Fingerprint, m.every, m.interval, m.steps, m.copies, m.dir, id.Name, id.Params)
 	// The text travels only if it differs, so that the length of Dir cannot change what
 	// a simulation's seed does.
 	digests, err := extremes(m.w, fmt.Sprintf("%016x", codec.DigestOf(mine)))
@@ -152,7 +153,7 @@ func (m *manager) redistribute(s *save, target *layout.Layout, lost set.Set) err
 	}
 	m.buffers.prefer(lacking)
 	held := maps.Clone(s.blocks)
-	err := m.transfer(held, out, in)
+	err := m.transfer(held, out, in, nil)
 	if err == nil {
 		err = m.w.Barrier()
 	}

@@ -16,6 +16,7 @@ const (
 	stepping
 	leaving
 	writing
+	saving
 )
 
 // A position is where a rank is in Run. All ranks must be at the same one.
@@ -25,7 +26,10 @@ type position struct {
 }
 
 func (p position) String() string {
-	return [...]string{"is in a restore", fmt.Sprint("has ended step ", p.step), fmt.Sprint("has returned after step ", p.step), "waits for the disk"}[p.activity]
+	return [...]string{
+		"is in a restore", fmt.Sprint("has ended step ", p.step), fmt.Sprint("has returned after step ", p.step), "waits for the disk",
+		fmt.Sprintf("has ended step %d with Save", p.step),
+	}[p.activity]
 }
 
 // A status is what the ranks tell each other between steps.
@@ -35,7 +39,7 @@ type status struct {
 	// mismatch names two ranks that are at different positions.
 	mismatch string
 	// These are set if they hold for any rank.
-	terminated, warned, outerUnsaved, writing bool
+	terminated, warned, outerUnsaved, writing, expired bool
 	// problem is the worst that any rank has had with the disk.
 	problem problem
 	// worked is the longest that a rank has spent on steps since the last status allreduce.
@@ -48,6 +52,7 @@ func (s status) combine(other status) status {
 	}
 	s.terminated, s.writing = s.terminated || other.terminated, s.writing || other.writing
 	s.warned, s.outerUnsaved = s.warned || other.warned, s.outerUnsaved || other.outerUnsaved
+	s.expired = s.expired || other.expired
 	s.problem, s.worked = s.problem.worse(other.problem), max(s.worked, other.worked)
 	return s
 }
@@ -55,8 +60,8 @@ func (s status) combine(other status) status {
 // allreduceStatus combines the survivors' statuses, and acts on the result. It is an
 // agreement, so after it every survivor is inside this package.
 func (m *manager) allreduceStatus(a activity) error {
-	mine := status{rank: m.w.Rank(), position: position{activity: a}, worked: time.Since(m.schedule.resumed)}
-	if a == stepping || a == leaving {
+	mine := status{rank: m.w.Rank(), position: position{activity: a}, worked: time.Since(m.schedule.resumed), expired: m.intervalPassed()}
+	if a == stepping || a == saving || a == leaving {
 		mine.position.step = m.step
 	}
 	warnings := warningsReceived(m.w)
@@ -72,13 +77,13 @@ func (m *manager) allreduceStatus(a activity) error {
 	if all.mismatch != "" {
 		return fmt.Errorf("checkpoint: %w: %s", rank.ErrMismatch, all.mismatch)
 	}
-	m.terminated = m.terminated || all.terminated
+	m.terminated, m.expired = m.terminated || all.terminated, all.expired
 	m.warned, m.warningsSeen = m.warned || all.warned, warnings
 	m.stopping = m.stopping || m.terminated && !all.outerUnsaved
 	for outer := m.outer; outer != nil && (m.terminated || m.warned); outer = outer.outer {
 		outer.schedule.next = 0
 	}
-	if a == stepping {
+	if a == stepping || a == saving {
 		m.schedule.adapt(m.step, all.worked)
 	}
 	if m.store == nil || all.writing {

@@ -48,13 +48,21 @@ func (s *stream) advance(w *rank.World) error {
 	return nil
 }
 
-// transfer sends blocks out of held and receives others into it. An agreement must
-// follow, before which nothing counts.
-func (m *manager) transfer(held map[int][]byte, out, in routes) error {
+// unchanged stands for the size of a block that the receiver has in the last save.
+const unchanged = -1
+
+// transfer sends blocks out of held and receives others into it. A block that shares its buffer
+// with the last save, if that is given, does not travel to the ranks which hold it there. An
+// agreement must follow, before which nothing counts.
+func (m *manager) transfer(held map[int][]byte, out, in routes, last *save) error {
 	var streams []*stream
 	for _, peer := range slices.Sorted(maps.Keys(out)) {
 		s, lengths := &stream{peer: peer, move: sendPiece}, sizes{}
 		for _, block := range out[peer] {
+			if last.shares(block, held[block]) && slices.Contains(last.layout.Holders(block), peer) {
+				lengths = append(lengths, unchanged)
+				continue
+			}
 			s.buffers, lengths = append(s.buffers, held[block]), append(lengths, len(held[block]))
 		}
 		if err := rank.Send(m.w, peer, tag, lengths); err != nil {
@@ -69,6 +77,10 @@ func (m *manager) transfer(held map[int][]byte, out, in routes) error {
 		}
 		s := &stream{peer: peer, move: receivePiece}
 		for i, block := range in[peer] {
+			if lengths[i] == unchanged {
+				held[block] = last.blocks[block]
+				continue
+			}
 			held[block] = m.buffers.sized(block, lengths[i])
 			s.buffers = append(s.buffers, held[block])
 		}

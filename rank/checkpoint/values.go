@@ -4,12 +4,14 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"slices"
 	"unsafe"
 
 	"github.com/ftrun/ftrun/internal/codec"
 	"github.com/ftrun/ftrun/internal/wire"
 	"github.com/ftrun/ftrun/rank"
 	"github.com/ftrun/ftrun/rank/checkpoint/internal/disk"
+	"github.com/ftrun/ftrun/rank/internal/replay"
 )
 
 // A Variable is a program's variable that is saved with the blocks. The zero
@@ -19,7 +21,9 @@ type Variable struct {
 	encode func() ([]byte, error)
 	digest func() (uint64, error)
 	decode func([]byte) error
-	err    error
+	// log is nil unless the variable is that of a keyed program.
+	log replay.Log
+	err error
 }
 
 // Var returns the Variable that v points to, of any type that package rank can send.
@@ -31,7 +35,9 @@ func Var[T any](v *T) Variable {
 	if err != nil {
 		return Variable{err: err}
 	}
+	log, _ := any(v).(replay.Log)
 	return Variable{
+		log:    log,
 		kind:   disk.Type{Name: c.Name, Fingerprint: c.Fingerprint},
 		encode: func() ([]byte, error) { return encode(c, nil, unsafe.Slice(v, 1), 0) },
 		digest: func() (uint64, error) { return c.DigestStored(v) },
@@ -86,8 +92,11 @@ func decode[T any](c *codec.Codec[T], data []byte, v *T) error {
 
 // values is a State, whatever the type of its blocks.
 type values interface {
-	// encode may use the memory of buffer. A save calls it for each block, in order.
+	// encode may use the memory of buffer. A save calls it for its blocks in order.
 	encode(block int, buffer []byte) ([]byte, error)
+	// unchanged reports whether the program has said that a block is as in the last save. A save
+	// asks once for each block, after which the answer refers to that save.
+	unchanged(block int) bool
 	// reset replaces the blocks with those from first up to end of a save, or of the
 	// start if that is nil.
 	reset(first, end int, from *save) error
@@ -101,6 +110,16 @@ func (s *State[B]) encode(block int, buffer []byte) ([]byte, error) {
 	return data, nil
 }
 
+func (s *State[B]) unchanged(block int) bool {
+	if block == s.first {
+		s.codec.BeginBatch()
+	}
+	until := &s.sameUntil[block-s.first]
+	same := *until == s.manager.step
+	*until = s.manager.step
+	return same
+}
+
 // collectBytes is the size of state that is worth a garbage collection.
 const collectBytes = 8 << 20
 
@@ -112,6 +131,7 @@ func (s *State[B]) reset(first, end int, from *save) (err error) {
 		runtime.GC()
 	}
 	s.first, s.blocks = first, make([]B, end-first)
+	s.sameUntil = slices.Repeat([]int{s.manager.step}, end-first)
 	for i := range s.blocks {
 		if from != nil {
 			err = decode(s.codec, from.blocks[first+i], &s.blocks[i])
