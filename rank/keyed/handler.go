@@ -1,0 +1,125 @@
+package keyed
+
+import "github.com/ftrun/ftrun/rank"
+
+// Update declares a handler that changes an entry of a map, and returns the function that sends to
+// it. T may be any type that package rank can send. The handler runs on the rank that owns the key.
+// A key that is missing is first added, with a zero value. The handler may send, but must not keep
+// the pointer.
+//
+// Send from a stage's function or from a handler. Messages that one such call sends to one key are
+// handled in order. No other order is promised.
+func Update[K comparable, V, T any](m *Map[K, V], handle func(key K, value *V, arg T)) func(key K, arg T) {
+	h := &handler[K, V, T]{target: m, update: handle}
+	h.declare("Update")
+	return h.send
+}
+
+// Lookup is Update for a handler that only reads, and so adds no key. It is how a request is
+// served: the argument says who asks, and the handler sends the reply to that key.
+func Lookup[K comparable, V, T any](m *Map[K, V], handle func(key K, value V, found bool, arg T)) func(key K, arg T) {
+	h := &handler[K, V, T]{target: m, lookup: handle}
+	h.declare("Lookup")
+	return h.send
+}
+
+// A message has its argument first, since an empty last field would be padded.
+type message[K comparable, T any] struct {
+	arg T
+	key K
+}
+
+// A handler has an update or a lookup.
+type handler[K comparable, V, T any] struct {
+	inbox[message[K, T]]
+	target *Map[K, V]
+	update func(K, *V, T)
+	lookup func(K, V, bool, T)
+	stride stride
+}
+
+func (h *handler[K, V, T]) declare(name string) {
+	p := h.target.program
+	if h.update == nil && h.lookup == nil {
+		p.failf(rank.ErrArgument, "the handler of %s is nil", name)
+	}
+	if c := codecOf[T](p); c != nil {
+		p.declare(describe(h.target.name(name), typeOf(c)))
+	}
+	if p.failure == nil {
+		h.add()
+	}
+}
+
+// add gives the handler to the program's phases.
+func (h *handler[K, V, T]) add() {
+	p := h.target.program
+	h.stride = 1
+	h.init(&p.phases, newListCodec(p, codecOf[message[K, T]](p)), func(m message[K, T]) { h.send(m.key, m.arg) }, h.receive)
+}
+
+func (h *handler[K, V, T]) send(key K, arg T) {
+	m := h.target
+	if h.sender == nil || !h.phases.sending {
+		m.program.failf(rank.ErrArgument, "a message was sent to a key outside Range, Lines, Visit and the handlers; to begin with one message, send it in Range(1, ...)")
+		return
+	}
+	if hash := m.hash(key); m.program.failure == nil {
+		_ = h.sender.Send(int(m.owners[m.blockOf(hash)]), message[K, T]{arg, key}) // A failure also fails the phase.
+	}
+}
+
+func (h *handler[K, V, T]) receive(batch []message[K, T]) {
+	ph := h.phases
+	for at := now(); len(batch) > 0 && ph.working(); at = ph.worked(&h.stride, at) {
+		count := min(len(batch), int(h.stride))
+		h.handle(batch[:count])
+		batch = batch[count:]
+	}
+	h.postpone(batch)
+}
+
+// handle takes at most maxStride messages.
+func (h *handler[K, V, T]) handle(batch []message[K, T]) {
+	m, ahead := h.target, &h.phases.prefetcher
+	hashes := ahead.hashes[:len(batch)]
+	for i := range batch {
+		hashes[i] = m.hash(batch[i].key)
+	}
+	m.prefetch(ahead, len(batch))
+	for i, hash := range hashes {
+		t, next := &m.tables[m.blockOf(hash)], &batch[i]
+		e, slot := t.find(uint32(hash), next.key)
+		if h.update == nil {
+			h.serve(t, e, next)
+			continue
+		}
+		if e == nil {
+			if e = t.add(uint32(hash), slot, next.key); t.crowded() && !m.grow(t) {
+				return
+			}
+		}
+		*t.changed = true
+		h.update(next.key, &e.value, next.arg)
+	}
+}
+
+func (h *handler[K, V, T]) serve(t *table[K, V], e *entry[K, V], request *message[K, T]) {
+	if e == nil {
+		var zero V
+		h.lookup(request.key, zero, false, request.arg)
+		return
+	}
+	h.target.lend(t)
+	h.lookup(request.key, e.value, true, request.arg)
+}
+
+// grow makes room in a crowded index, and fails the program if it cannot.
+func (m *Map[K, V]) grow(t *table[K, V]) bool {
+	if len(t.entries) > maxEntries {
+		m.program.failf(rank.ErrTooLarge, "a block of a map has over %d entries; raise Job.Blocks", maxEntries)
+		return false
+	}
+	m.reindex(t)
+	return true
+}
