@@ -7,10 +7,10 @@
 // Each blocking call either succeeds, or every survivor gets the same
 // [*CrashError], once, from whichever blocking call it is in. The next call works
 // on the survivors, and rank numbers never change. The blocking calls are
-// [Phase.Run], [Phase.RunBatches], the receives, and the collectives.
+// [Phase.Run], [Phase.RunBatches], [Handlers.Run], the receives, and the collectives.
 //
-// The work pool and package checkpoint recover by themselves from a crash that finds
-// all survivors inside their call. Otherwise they too return the CrashError.
+// The work pool and the packages checkpoint and keyed recover by themselves from a crash
+// that finds all survivors inside their call. Otherwise they too return the CrashError.
 //
 // # Payloads
 //
@@ -32,5 +32,5 @@
 // Sending, [Phase.Hold] and the methods of [World] other than Barrier are safe
 // from any goroutine. A rank makes one blocking call at a time, and none while a
 // phase is open; a second one fails with [ErrBusy]. Handlers run one at a time, on
-// the goroutine that called Run or Poll.
+// the goroutine that called Run or Poll. A [Handlers] belongs to one goroutine.
 package rank
