@@ -76,6 +76,26 @@ func ExamplePhase_Hold() {
 	// Output: 6
 }
 
+func ExampleHandlers() {
+	_, err := ranktest.Job{Ranks: 3}.Run(func(w *rank.World) error {
+		h := rank.NewHandlers(w)
+		ask := rank.HandleRequests(h,
+			func(_, n int) (string, error) { return fmt.Sprint(n*n, ", says rank ", w.Rank()), nil },
+			func(_, n int, answer string) error {
+				fmt.Println("the square of", n, "is", answer)
+				return nil
+			})
+		if w.Rank() == 0 {
+			_ = ask.Send(2, 7)
+		}
+		return h.Run()
+	})
+	fmt.Println(err)
+	// Output:
+	// the square of 7 is 49, says rank 2
+	// <nil>
+}
+
 func ExampleCrashError() {
 	onFourRanks(func(w *rank.World) error {
 		if w.Rank() == 2 {
