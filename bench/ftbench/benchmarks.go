@@ -25,7 +25,16 @@ const (
 	maxHops = 1 << 30
 	// defaultVolume is about how many bytes travel when the user names no count.
 	defaultVolume = 400 << 20
+	// maxKeys keeps the bit for each key, with which count checks itself, within maxBytes.
+	maxKeys = 8 * maxBytes
+	// leastUpdates and updatesPerKey give the default of count's --updates.
+	leastUpdates, updatesPerKey = 20_000_000, 4
 )
+
+// defaultUpdates is enough to meet nearly every key, and most of them again.
+func defaultUpdates(keys int) int { return max(leastUpdates, updatesPerKey*keys) }
+
+var defaultUpdatesText = fmt.Sprintf("%d, or %d for each key if that is more", leastUpdates, updatesPerKey)
 
 func benchmarkCommands(world *rank.World) []*cli.Command {
 	size := count{8, 0, maxBytes}
@@ -34,6 +43,9 @@ func benchmarkCommands(world *rank.World) []*cli.Command {
 	phases, crashes := count{0, 1, maxPhases}, count{0, 0, maxPhases}
 	hops, chains := count{0, 0, maxHops}, count{0, 1, maxCount}
 	tasks := count{results.Standard.Tasks, 1, maxCount}
+	api := choice[kernel.API]{kernel.HandlersAPI, kernel.APIs}
+	keys, updates := count{1_000_000, 1, maxKeys}, count{0, 1, maxCount}
+	var interval duration
 	// fitting shrinks a default number of repeats as messages grow.
 	fitting := func(most, messagesEach int) int {
 		return cmp.Or(repeats.value, min(max(defaultVolume/max(size.value*messagesEach, 1), 1), most))
@@ -81,8 +93,17 @@ func benchmarkCommands(world *rank.World) []*cli.Command {
 			},
 			sizeFlag, repeats.flag("windows", "time `N` windows of 4096 messages", "2000, fewer for large messages")),
 		command("scatter", "a tree of tiny tasks, each sent to a rank by itself",
-			func(w *rank.World) (kernel.Result, error) { return kernel.Scatter(w, tasks.value) },
-			tasks.flag("tasks", "`T` tasks in the tree", "")),
+			func(w *rank.World) (kernel.Result, error) { return kernel.Scatter(w, tasks.value, api.value) },
+			tasks.flag("tasks", "`T` tasks in the tree", ""),
+			&cli.GenericFlag{Name: "api", Value: &api, Usage: "send through `API`: handlers for rank.Handlers, or phase for rank.Phase"}),
+		command("count", "random increments of a keyed counter, which survives crashes",
+			func(w *rank.World) (kernel.Result, error) {
+				work := kernel.Increments{Keys: keys.value, Updates: cmp.Or(updates.value, defaultUpdates(keys.value))}
+				return kernel.Count(w, work, interval.Duration)
+			},
+			keys.flag("keys", "draw from `K` keys", ""),
+			updates.flag("updates", "`N` increments by all ranks together", defaultUpdatesText),
+			&cli.GenericFlag{Name: "interval", Value: &interval, Usage: "save every `D`", DefaultText: "no saves"}),
 		command("barrier", "time of a barrier and of an 8-byte allreduce",
 			func(w *rank.World) (kernel.Result, error) {
 				return kernel.Barrier(w, cmp.Or(repeats.value, 200), kernel.SystemClock())
@@ -137,6 +158,12 @@ func describe(r kernel.Result) string {
 	parts := []string{report.Quantity(r.Value, r.Unit)}
 	add := func(format string, args ...any) { parts = append(parts, fmt.Sprintf(format, args...)) }
 	switch {
+	case r.Counts != nil:
+		add("%d updates of %d distinct keys in %s", r.Updates, r.Distinct, report.Quantity(r.Seconds, "s"))
+		if r.Recovery != nil {
+			add("ranks %v lost", r.Crashed)
+			add("restores in that time: %d", r.Restores)
+		}
 	case r.Payload != nil && r.Collectives != nil:
 		add("mean of %d calls with a result of %d bytes", r.Iterations, r.Bytes)
 	case r.Recovery != nil && r.Detection == nil:
@@ -166,6 +193,9 @@ func describe(r kernel.Result) string {
 		}
 	default:
 		parts[0] += " for a message between each pair and a barrier"
+	}
+	if r.Memory != nil {
+		add("%s MiB at the peak of the largest rank", report.Number(float64(r.PeakBytes)/(1<<20)))
 	}
 	ranks := "1 rank"
 	if r.Ranks > 1 {

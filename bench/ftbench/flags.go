@@ -56,6 +56,19 @@ func (l *list[T]) Set(text string) error {
 	return nil
 }
 
+// A choice is a flag's one value among some names.
+type choice[T ~string] struct {
+	value T
+	names []T
+}
+
+func (c *choice[T]) String() string { return string(c.value) }
+
+func (c *choice[T]) Set(text string) (err error) {
+	c.value, err = oneOf(c.names)(text)
+	return err
+}
+
 // oneOf returns a parser for a list of names, which takes them in any case.
 func oneOf[T ~string](names []T) func(string) (T, error) {
 	return func(text string) (T, error) {

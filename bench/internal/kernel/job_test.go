@@ -18,7 +18,7 @@ const scatterTasks = 5000
 
 // jobs are what this test binary does when ftrun starts it as a rank.
 var jobs = map[string]func(*rank.World) (Result, error){
-	"scatter":        func(w *rank.World) (Result, error) { return Scatter(w, scatterTasks) },
+	"scatter":        func(w *rank.World) (Result, error) { return Scatter(w, scatterTasks, HandlersAPI) },
 	"skewed":         func(w *rank.World) (Result, error) { return Detect(w, 10, false, skewedClock(w)) },
 	"skewed-crashes": func(w *rank.World) (Result, error) { return DetectCrashes(w, 3, skewedClock(w)) },
 }

@@ -20,6 +20,9 @@ type Result struct {
 	Seconds float64 `json:"seconds"`
 	// Phases is how many were timed, by the benchmarks that time phases.
 	Phases int `json:"phases,omitempty"`
+	// Keys and Updates are the size of the work, in the benchmarks that have such flags.
+	Keys    int `json:"keys,omitempty"`
+	Updates int `json:"updates,omitempty"`
 
 	// The parts below are nil where a benchmark has no such figures.
 	*Payload
@@ -28,6 +31,8 @@ type Result struct {
 	*Series
 	*Detection
 	*Recovery
+	*Counts
+	*Memory
 }
 
 // Payload describes the messages of pingpong and msgrate, or the result of a collective.

@@ -26,8 +26,23 @@ func mix(x uint64) uint64 {
 	return x ^ x>>31
 }
 
+// An API is the part of package rank through which Scatter sends.
+type API string
+
+// The APIs: rank.Handlers and rank.Phase.
+const (
+	HandlersAPI API = "handlers"
+	PhaseAPI    API = "phase"
+)
+
+// APIs lists them.
+var APIs = []API{HandlersAPI, PhaseAPI}
+
 type scatterer struct {
-	phase    *rank.Phase[task]
+	// One of these two is set. An interface would add an indirect call to each send.
+	sender *rank.Sender[task]
+	phase  *rank.Phase[task]
+
 	me, size uint64
 	stack    []task
 	done     int64
@@ -35,25 +50,23 @@ type scatterer struct {
 
 // Scatter runs a tree of tasks in one phase, each on the rank that its ID picks.
 // Every remote task is one Send. The links are made first, as the baseline's are.
-func Scatter(w *rank.World, tasks int) (Result, error) {
+func Scatter(w *rank.World, tasks int, api API) (Result, error) {
 	if err := connectAll(w); err != nil {
 		return Result{}, err
 	}
 	start := time.Now()
-	s := scatterer{phase: rank.NewPhase[task](w), me: uint64(w.Rank()), size: uint64(w.Size())}
+	s := scatterer{me: uint64(w.Rank()), size: uint64(w.Size())}
+	var roots []task
 	if w.Rank() == 0 {
-		s.run([]task{{1, uint64(tasks)}})
+		roots = []task{{1, uint64(tasks)}}
 	}
-	err := s.phase.RunBatches(func(_ int, batch []task) error {
-		s.run(batch)
-		return nil
-	})
+	stats, err := s.runPhase(w, api, roots)
 	if err != nil {
 		return Result{}, err
 	}
 	seconds := time.Since(start).Seconds()
 
-	total, err := rank.Allreduce(w, Tree{s.done, s.phase.Stats().Sent}, func(a, b Tree) Tree {
+	total, err := rank.Allreduce(w, Tree{s.done, stats.Sent}, func(a, b Tree) Tree {
 		return Tree{a.Tasks + b.Tasks, a.Messages + b.Messages}
 	})
 	if err != nil {
@@ -65,7 +78,26 @@ func Scatter(w *rank.World, tasks int) (Result, error) {
 	return share(w, Result{Benchmark: "scatter", Value: float64(tasks) / seconds, Unit: "tasks/s", Seconds: seconds, Tree: &total})
 }
 
-// run runs tasks, and those of their descendants that stay on this rank.
+func (s *scatterer) runPhase(w *rank.World, api API, roots []task) (rank.PhaseStats, error) {
+	handle := func(_ int, batch []task) error {
+		s.run(batch)
+		return nil
+	}
+	if api == PhaseAPI {
+		s.phase = rank.NewPhase[task](w)
+		s.run(roots)
+		err := s.phase.RunBatches(handle)
+		return s.phase.Stats(), err
+	}
+	handlers := rank.NewHandlers(w)
+	s.sender = rank.HandleBatches(handlers, handle)
+	s.run(roots)
+	err := handlers.Run()
+	return handlers.Stats(), err
+}
+
+// run runs tasks, and those of their descendants that stay on this rank. A send
+// outside a handler may call it again, which is safe since the stack is then whole.
 func (s *scatterer) run(tasks []task) {
 	s.stack = append(s.stack, tasks...)
 	for len(s.stack) > 0 {
@@ -82,10 +114,14 @@ func (s *scatterer) run(tasks []task) {
 	}
 }
 
+// spawn ignores a refused send, which also fails the phase.
 func (s *scatterer) spawn(t task) {
-	if to := t.id % s.size; to == s.me {
+	switch to := t.id % s.size; {
+	case to == s.me:
 		s.stack = append(s.stack, t)
-	} else {
-		_ = s.phase.Send(int(to), t) // a refused send also fails the phase
+	case s.sender != nil:
+		_ = s.sender.Send(int(to), t)
+	default:
+		_ = s.phase.Send(int(to), t)
 	}
 }
