@@ -5,12 +5,10 @@ import (
 	"encoding/json"
 	"fmt"
 	"strconv"
-	"strings"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/ftrun/ftrun/bench/internal/kernel"
-	"github.com/ftrun/ftrun/bench/internal/report"
 	"github.com/ftrun/ftrun/bench/internal/results"
 	"github.com/ftrun/ftrun/rank"
 )
@@ -27,14 +25,18 @@ const (
 	defaultVolume = 400 << 20
 	// maxKeys keeps the bit for each key, with which count checks itself, within maxBytes.
 	maxKeys = 8 * maxBytes
-	// leastUpdates and updatesPerKey give the default of count's --updates.
-	leastUpdates, updatesPerKey = 20_000_000, 4
+	// updatesPerKey is enough to meet nearly every key, and most of them again.
+	updatesPerKey = 4
+	// maxPerRank keeps the updates of all ranks from overflowing.
+	maxPerRank = 1 << 36
 )
 
-// defaultUpdates is enough to meet nearly every key, and most of them again.
-func defaultUpdates(keys int) int { return max(leastUpdates, updatesPerKey*keys) }
+// defaultUpdates returns a workload's updates, or more if there are many keys.
+func defaultUpdates(usual results.Workload, keys int) int {
+	return max(usual.Updates, updatesPerKey*keys)
+}
 
-var defaultUpdatesText = fmt.Sprintf("%d, or %d for each key if that is more", leastUpdates, updatesPerKey)
+var defaultUpdatesText = fmt.Sprintf("%d, or %d for each key if that is more", results.Standard.Updates, updatesPerKey)
 
 func benchmarkCommands(world *rank.World) []*cli.Command {
 	size := count{8, 0, maxBytes}
@@ -44,8 +46,10 @@ func benchmarkCommands(world *rank.World) []*cli.Command {
 	hops, chains := count{0, 0, maxHops}, count{0, 1, maxCount}
 	tasks := count{results.Standard.Tasks, 1, maxCount}
 	api := choice[kernel.API]{kernel.HandlersAPI, kernel.APIs}
-	keys, updates := count{1_000_000, 1, maxKeys}, count{0, 1, maxCount}
+	keys, updates := count{results.Standard.Keys, 1, maxKeys}, count{0, 1, maxCount}
 	var interval duration
+	perRank, entries := count{12_500_000, 1, maxPerRank}, count{10_000_000, 1, maxCount}
+	rounds, piece := count{7, 1, maxPhases}, count{1 << 20, 1 << 10, maxBytes}
 	// fitting shrinks a default number of repeats as messages grow.
 	fitting := func(most, messagesEach int) int {
 		return cmp.Or(repeats.value, min(max(defaultVolume/max(size.value*messagesEach, 1), 1), most))
@@ -98,12 +102,22 @@ func benchmarkCommands(world *rank.World) []*cli.Command {
 			&cli.GenericFlag{Name: "api", Value: &api, Usage: "send through `API`: handlers for rank.Handlers, or phase for rank.Phase"}),
 		command("count", "random increments of a keyed counter, which survives crashes",
 			func(w *rank.World) (kernel.Result, error) {
-				work := kernel.Increments{Keys: keys.value, Updates: cmp.Or(updates.value, defaultUpdates(keys.value))}
+				work := kernel.Increments{Keys: keys.value, Updates: cmp.Or(updates.value, defaultUpdates(results.Standard, keys.value))}
 				return kernel.Count(w, work, interval.Duration)
 			},
 			keys.flag("keys", "draw from `K` keys", ""),
 			updates.flag("updates", "`N` increments by all ranks together", defaultUpdatesText),
 			&cli.GenericFlag{Name: "interval", Value: &interval, Usage: "save every `D`", DefaultText: "no saves"}),
+		command("stream", "peak memory and rate of one-way updates, sent without polling",
+			func(w *rank.World) (kernel.Result, error) { return kernel.Stream(w, perRank.value) },
+			perRank.flag("per-rank", "each rank sends `N` updates of 16 bytes", "")),
+		command("save", "time to save a keyed map, and to send as many bytes",
+			func(w *rank.World) (kernel.Result, error) {
+				return kernel.Save(w, kernel.Saving{Keys: entries.value, Rounds: rounds.value, MessageBytes: piece.value})
+			},
+			entries.flag("keys", "`K` entries of 16 bytes in the map", ""),
+			rounds.flag("iterations", "take the medians of `N` rounds after the first", ""),
+			piece.flag("message-bytes", "the plain sends are messages of at most `B` bytes", "")),
 		command("barrier", "time of a barrier and of an 8-byte allreduce",
 			func(w *rank.World) (kernel.Result, error) {
 				return kernel.Barrier(w, cmp.Or(repeats.value, 200), kernel.SystemClock())
@@ -151,55 +165,4 @@ func benchmarkCommands(world *rank.World) []*cli.Command {
 			&cli.BoolFlag{Name: "reply", Destination: &reply, DisableDefaultText: true, Usage: "end each phase with a message that costs the tree detector a second wave"}),
 		command("launch", "the shortest job that uses every link, to be timed from outside", kernel.Launch),
 	}
-}
-
-// describe returns a result as one line for people.
-func describe(r kernel.Result) string {
-	parts := []string{report.Quantity(r.Value, r.Unit)}
-	add := func(format string, args ...any) { parts = append(parts, fmt.Sprintf(format, args...)) }
-	switch {
-	case r.Counts != nil:
-		add("%d updates of %d distinct keys in %s", r.Updates, r.Distinct, report.Quantity(r.Seconds, "s"))
-		if r.Recovery != nil {
-			add("ranks %v lost", r.Crashed)
-			add("restores in that time: %d", r.Restores)
-		}
-	case r.Payload != nil && r.Collectives != nil:
-		add("mean of %d calls with a result of %d bytes", r.Iterations, r.Bytes)
-	case r.Recovery != nil && r.Detection == nil:
-		parts[0] += fmt.Sprintf(" from the kill of rank %d to the next allreduce", r.Crashed[0])
-	case r.Payload != nil:
-		if r.Unit == "us" {
-			parts[0] += " one way"
-		}
-		add("%d messages of %d bytes in %s", r.MessagesTimed, r.Bytes, report.Quantity(r.Seconds, "s"))
-	case r.Tree != nil:
-		add("%d tasks in %s", r.Tasks, report.Quantity(r.Seconds, "s"))
-		add("%d of them sent", r.Messages)
-	case r.Collectives != nil:
-		add("allreduce %s", report.Quantity(r.AllreduceMicros, "us"))
-		add("means of %d calls", r.Iterations)
-	case r.Series != nil:
-		add("barrier %s", report.Quantity(r.BarrierMicros, "us"))
-		add("means of %d phases with %d messages each", r.Phases, r.Handled/r.Phases)
-	case r.Detection != nil:
-		add("median of %d phases (%s to %s)", r.Phases, report.Quantity(r.MinMicros, "us"), report.Quantity(r.MaxMicros, "us"))
-		add("%.6g token hops and %s token bytes a phase", r.TokenHops, report.Number(r.TokenBytes))
-		if r.Recovery != nil {
-			add("ranks %v killed", r.Crashed)
-		}
-		if r.ClockErrorMicros > 0 {
-			add("clocks agree within %s", report.Quantity(r.ClockErrorMicros, "us"))
-		}
-	default:
-		parts[0] += " for a message between each pair and a barrier"
-	}
-	if r.Memory != nil {
-		add("%s MiB at the peak of the largest rank", report.Number(float64(r.PeakBytes)/(1<<20)))
-	}
-	ranks := "1 rank"
-	if r.Ranks > 1 {
-		ranks = fmt.Sprintf("%d ranks", r.Ranks)
-	}
-	return fmt.Sprintf("%s, %s: %s", r.Benchmark, ranks, strings.Join(parts, ", "))
 }

@@ -44,6 +44,8 @@ func TestValuesFollowFromTheWorkAndItsTime(t *testing.T) {
 		{"-np 2", "msgrate --bytes 4096 --windows 1 --json", "MB/s", 4096 * 4096e-6},
 		{"-np 1", "scatter --tasks 1 --json", "tasks/s", 1},
 		{"-np 5", "scatter --tasks 30000 --json", "tasks/s", 30000},
+		{"-np 3", "scatter --tasks 30000 --api phase --json", "tasks/s", 30000},
+		{"-np 3", "stream --per-rank 5000 --json", "updates/s", 15000},
 		{"-np 3", "barrier --iterations 7 --json", "us", 7},
 		{"-np 5", "allreduce --bytes 800000 --iterations 2 --json", "us", 2},
 		{"-np 3", "allreduce --fresh --iterations 2 --json", "us", 2},
@@ -167,6 +169,8 @@ func TestBadUsageIsNamed(t *testing.T) {
 		"--bytes 8":              "not defined: -bytes",
 		"scatter 100":            `only flags, not "100"`,
 		"scatter --tasks 0":      "from 1 to",
+		"scatter --api mpi":      `"mpi" is none of handlers`,
+		"count --interval 0":     "positive duration",
 		"suite --only bfs,pong":  `"pong" is none of latency`,
 		"suite --variants mpich": `"mpich" is none of ft`,
 		"suite --ranks 2,,4":     "from 1 to",
@@ -261,6 +265,8 @@ func TestRenderReadsVersion1(t *testing.T) {
 func TestRenderReadsVersion2(t *testing.T) { expectRendered(t, "v2", "collectives.png", "large.png") }
 
 func TestRenderReadsVersion3(t *testing.T) { expectRendered(t, "v3", "detectors.png") }
+
+func TestRenderReadsVersion4(t *testing.T) { expectRendered(t, "v4") }
 
 func expectRendered(t *testing.T, version string, images ...string) {
 	if testing.Short() {

@@ -67,6 +67,7 @@ type suiteFlags struct {
 	variants              list[results.Variant]
 	ranks                 list[int]
 	repeats, scale, tasks count
+	keys, updates         count
 	timeout, budget       duration
 	hosts                 []*passed
 }
@@ -85,6 +86,7 @@ func suiteCommand() *cli.Command {
 			return ranks.value, err
 		}},
 		repeats: count{0, 1, 1000}, scale: count{0, 4, 32}, tasks: count{0, 1, maxCount},
+		keys: count{0, 1, maxKeys}, updates: count{0, 1, maxCount},
 		timeout: duration{5 * time.Minute}, budget: duration{15 * time.Minute},
 	}
 	flags := []cli.Flag{
@@ -97,6 +99,8 @@ func suiteCommand() *cli.Command {
 		&cli.StringFlag{Name: "tree", Usage: "workpool searches the UTS tree `NAME`", DefaultText: results.Standard.Tree},
 		f.scale.flag("scale", "bfs searches a graph of scale `S`", fmt.Sprint(results.Standard.Scale)),
 		f.tasks.flag("tasks", "scatter runs `T` tasks", fmt.Sprint(results.Standard.Tasks)),
+		f.keys.flag("keys", "count draws from `K` keys", fmt.Sprint(results.Standard.Keys)),
+		f.updates.flag("updates", "count makes `N` increments", defaultUpdatesText),
 		&cli.GenericFlag{Name: "timeout", Value: &f.timeout, Usage: "fail a run that takes longer than `D`"},
 		&cli.GenericFlag{Name: "budget", Value: &f.budget, Usage: "make fewer repeats so as to end within about `D`, unless --repeats is given"},
 		&cli.StringFlag{Name: "mpirun", Usage: "compare with the Open MPI that `PROGRAM` belongs to; ULFM needs version 5", DefaultText: "mpirun on PATH"},
@@ -141,7 +145,11 @@ func (f *suiteFlags) options(c *cli.Context) (suite.Options, error) {
 	if err != nil {
 		return o, usagef("--tree: %w", err)
 	}
-	o.Workload = results.Workload{Tree: tree, Scale: cmp.Or(f.scale.value, usual.Scale), Tasks: cmp.Or(f.tasks.value, usual.Tasks)}
+	keys := cmp.Or(f.keys.value, usual.Keys)
+	o.Workload = results.Workload{
+		Tree: tree, Scale: cmp.Or(f.scale.value, usual.Scale), Tasks: cmp.Or(f.tasks.value, usual.Tasks),
+		Keys: keys, Updates: cmp.Or(f.updates.value, defaultUpdates(usual, keys)),
+	}
 	for _, p := range f.hosts {
 		for _, value := range p.values {
 			o.FtrunFlags = append(o.FtrunFlags, "--"+p.name, value)

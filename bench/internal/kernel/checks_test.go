@@ -39,6 +39,37 @@ func TestWrongSumsAreCaught(t *testing.T) {
 	wantError(t, checkSums([]float64{24, 6}, 3, 3, 7), "2 sums, not 3")
 }
 
+func TestAWrongTallyIsCaught(t *testing.T) {
+	of := func(entries ...[2]int64) (sum tally) {
+		for _, e := range entries {
+			sum.add(uint64(e[0]), e[1])
+		}
+		return sum
+	}
+	want := of([2]int64{7, 2}, [2]int64{9, 1})
+	if err := of([2]int64{9, 1}).plus(of([2]int64{7, 2})).check(want); err != nil {
+		t.Error(err)
+	}
+	wantError(t, of([2]int64{7, 1}, [2]int64{9, 1}).check(want), "a total of 2")
+	wantError(t, of([2]int64{7, 1}, [2]int64{9, 2}).check(want), "checksum")
+	wantError(t, of([2]int64{7, 1}, [2]int64{7, 1}, [2]int64{9, 1}).check(want), "has 3 keys")
+}
+
+func TestALostUpdateOfAStreamIsCaught(t *testing.T) {
+	table := streamTable{3, 3}
+	if err := table.check(2, 2); err != nil {
+		t.Error(err)
+	}
+	wantError(t, table.check(2, 3), "slot 2 of the tables adds up to 0, not 3")
+}
+
+func TestTheFirstSaveIsKeptOutOfTheMedians(t *testing.T) {
+	r := summarizeSaves(saveRound{50, 50, 50}, []saveRound{{4, 1, 1}, {6, 2, 3}, {9, 3, 3}})
+	if want := (Saves{FirstMicros: 50e6, UnchangedMicros: 2e6, SendMicros: 3e6, OverSend: 3}); *r.Saves != want || r.Value != 6e6 || r.Seconds != 19 {
+		t.Errorf("%+v, %+v", r, r.Saves)
+	}
+}
+
 func TestALeakyBarrierIsCaught(t *testing.T) {
 	times := []barrierTimes{
 		{"a", [...]int64{1, 11, 21}, [...]int64{5, 15, 25}},

@@ -16,9 +16,13 @@ import (
 
 const scatterTasks = 5000
 
+// increments are enough for the baseline's table to grow, and leave some keys out.
+var increments = Increments{Keys: 20_000, Updates: 30_001}
+
 // jobs are what this test binary does when ftrun starts it as a rank.
 var jobs = map[string]func(*rank.World) (Result, error){
 	"scatter":        func(w *rank.World) (Result, error) { return Scatter(w, scatterTasks, HandlersAPI) },
+	"count":          func(w *rank.World) (Result, error) { return Count(w, increments, 0) },
 	"skewed":         func(w *rank.World) (Result, error) { return Detect(w, 10, false, skewedClock(w)) },
 	"skewed-crashes": func(w *rank.World) (Result, error) { return DetectCrashes(w, 3, skewedClock(w)) },
 }
@@ -73,18 +77,34 @@ func TestDetectCorrectsForClocksThatDiffer(t *testing.T) {
 	}
 }
 
-func TestScatterSendsTheSameTasksAsTheBaseline(t *testing.T) {
+// runBaseline runs a C program on three ranks.
+func runBaseline(t *testing.T, name string, args ...int) Result {
+	t.Helper()
 	openMPI, err := mpi.Find(t.Context(), "")
 	if err != nil {
 		t.Skipf("needs Open MPI: %v", err)
 	}
 	dir := t.TempDir()
-	if err := openMPI.Build(t.Context(), dir, []string{"scatter"}); err != nil {
+	if err := openMPI.Build(t.Context(), dir, []string{name}); err != nil {
 		t.Fatal(err)
 	}
+	command := append(openMPI.Launcher(3, mpi.Mode{}, nil), filepath.Join(dir, name))
+	for _, arg := range args {
+		command = append(command, strconv.Itoa(arg))
+	}
+	return decode(t, testjob.Run(t, command[0], command[1:]...))
+}
+
+func TestCountHasTheSameKeysAsTheBaseline(t *testing.T) {
+	want := runBaseline(t, "count", increments.Keys, increments.Updates, 100, 1)
+	if got := runJob(t, 2, "count"); *got.Counts != *want.Counts || got.Distinct >= increments.Keys || want.PeakBytes == 0 {
+		t.Errorf("got %+v, and the baseline %+v, %+v", got.Counts, want.Counts, want.Memory)
+	}
+}
+
+func TestScatterSendsTheSameTasksAsTheBaseline(t *testing.T) {
 	// With batches of one, the baseline's messages are its remote tasks.
-	command := append(openMPI.Launcher(3, mpi.Mode{}, nil), filepath.Join(dir, "scatter"), strconv.Itoa(scatterTasks), "1")
-	want := decode(t, testjob.Run(t, command[0], command[1:]...))
+	want := runBaseline(t, "scatter", scatterTasks, 1)
 	if got := runJob(t, 3, "scatter"); *got.Tree != *want.Tree || got.Messages == 0 {
 		t.Errorf("got %+v, and the baseline %+v", got.Tree, want.Tree)
 	}

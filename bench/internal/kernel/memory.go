@@ -2,7 +2,9 @@ package kernel
 
 import (
 	"fmt"
+	"os"
 	"runtime"
+	"strings"
 	"syscall"
 
 	"github.com/ftrun/ftrun/rank"
@@ -16,14 +18,27 @@ type Memory struct {
 
 // peakMemory is a collective.
 func peakMemory(w *rank.World) (Memory, error) {
-	var usage syscall.Rusage
-	if err := syscall.Getrusage(syscall.RUSAGE_SELF, &usage); err != nil {
+	mine, err := ownPeak()
+	if err != nil {
 		return Memory{}, fmt.Errorf("reading the peak of memory: %w", err)
-	}
-	mine := uint64(usage.Maxrss)
-	if runtime.GOOS != "darwin" {
-		mine *= 1024
 	}
 	peak, err := rank.Allreduce(w, mine, func(a, b uint64) uint64 { return max(a, b) })
 	return Memory{peak}, err
+}
+
+func ownPeak() (bytes uint64, err error) {
+	if runtime.GOOS != "linux" {
+		var usage syscall.Rusage
+		err = syscall.Getrusage(syscall.RUSAGE_SELF, &usage)
+		return uint64(usage.Maxrss), err
+	}
+	// On Linux, getrusage would include the parent's memory from before exec.
+	status, err := os.ReadFile("/proc/self/status")
+	if err != nil {
+		return 0, err
+	}
+	_, rest, _ := strings.Cut(string(status), "VmHWM:")
+	var kibibytes uint64
+	_, err = fmt.Sscan(rest, &kibibytes)
+	return kibibytes << 10, err
 }

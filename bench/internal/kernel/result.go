@@ -32,6 +32,7 @@ type Result struct {
 	*Detection
 	*Recovery
 	*Counts
+	*Saves
 	*Memory
 }
 

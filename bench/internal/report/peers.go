@@ -15,8 +15,9 @@ type peer struct {
 }
 
 var (
-	openMPI = peer{"Open MPI", results.MPI, results.SharedMPI}
-	ulfm    = peer{"ULFM", results.ULFM, results.SharedULFM}
+	openMPI        = peer{"Open MPI", results.MPI, results.SharedMPI}
+	prefetchingMPI = peer{"Open MPI", results.PrefetchMPI, results.SharedPrefetchMPI}
+	ulfm           = peer{"ULFM", results.ULFM, results.SharedULFM}
 )
 
 // A comparison is a table that sets ftrun beside a peer.
@@ -47,7 +48,7 @@ func (c *comparison) compare(name string, v view) {
 func (c *comparison) faster(over stats.Summary, v view) string {
 	const leastRounds = 3
 	switch isRate := strings.HasSuffix(v.unit, "/s"); {
-	case over.N < leastRounds || v.file.Quick:
+	case over.N < leastRounds || v.file.Quick || v.unit == "MiB":
 		return absent
 	case over.Low <= 1 && 1 <= over.High:
 		return "unclear"
@@ -64,6 +65,17 @@ func messageTable(f *results.File) table {
 	t.compare("1 MiB bandwidth", values(f, results.Bandwidth))
 	t.compare("8-byte rate", values(f, results.Msgrate))
 	t.compare("scatter", values(f, results.Scatter))
+	return t.table
+}
+
+func countTable(f *results.File) table {
+	t := openMPI.table("Counting by key", "The Open MPI program is batched by hand, and has a hash table of its own.")
+	rate := values(f, results.Count)
+	t.compare("count", rate)
+	t.peer = prefetchingMPI
+	t.compare("count, Open MPI prefetches", rate)
+	t.peer = openMPI
+	t.compare("Peak of a rank", rate.with(results.PeakMiB, "MiB"))
 	return t.table
 }
 

@@ -19,7 +19,7 @@ func Markdown(f *results.File) string {
 	var out strings.Builder
 	writeSetting(&out, f)
 	for _, t := range []table{
-		messageTable(f), collectiveTable(f), ulfmTable(f), floorTable(f), programTable(f),
+		messageTable(f), countTable(f), collectiveTable(f), ulfmTable(f), floorTable(f), programTable(f),
 		phaseTable(f), delayTable(f), mapByTable(f), treeTable(f), detectorTable(f),
 		detectionTable(f), tokenTable(f), crashTable(f), overheadTable(f),
 	} {
@@ -62,7 +62,11 @@ func writeSetting(out *strings.Builder, f *results.File) {
 		software += ", Open MPI " + f.Software.OpenMPI
 	}
 	item("Software: %s", software)
-	item("Workload: UTS tree %s, Kronecker graph of scale %d, %d scatter tasks", f.Workload.Tree, f.Workload.Scale, f.Workload.Tasks)
+	workload := fmt.Sprintf("UTS tree %s, Kronecker graph of scale %d, %d scatter tasks", f.Workload.Tree, f.Workload.Scale, f.Workload.Tasks)
+	if f.Workload.Keys > 0 {
+		workload += fmt.Sprintf(", %d updates of %d keys", f.Workload.Updates, f.Workload.Keys)
+	}
+	item("Workload: %s", workload)
 	if !f.Complete {
 		item("**The suite did not finish.**")
 	}

@@ -54,6 +54,21 @@ func TestWinsAndLossesAreNamedAlike(t *testing.T) {
 	}
 }
 
+func TestCountIsSetBesideBothBaselines(t *testing.T) {
+	f := &results.File{}
+	for variant, rate := range map[results.Variant]float64{results.FT: 6, results.MPI: 4, results.PrefetchMPI: 12} {
+		f.Runs = append(f.Runs, results.Run{Case: results.Of(results.Count, variant, 2), Value: rate, PeakBytes: uint64(120 / rate)})
+	}
+	table := countTable(f)
+	var got []string
+	for _, row := range table.rows {
+		got = append(got, row[slices.Index(table.header, "ft / Open MPI")])
+	}
+	if want := []string{"1.50", "0.500", "0.667"}; !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
 func TestAnUnsettledRatioSaysSo(t *testing.T) {
 	for want, costs := range map[string][]float64{
 		"yes":               slices.Repeat([]float64{1.08, 1.12}, 5),

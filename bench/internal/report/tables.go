@@ -37,7 +37,7 @@ func (v view) versus(other results.Variant, ranks int) string {
 }
 
 // programs are the measures that do real work in phases.
-var programs = []results.Measure{results.Workpool, results.BFS, results.Weighted, results.Scatter}
+var programs = []results.Measure{results.Workpool, results.BFS, results.Weighted, results.Scatter, results.Count}
 
 func programTable(f *results.File) table {
 	t := table{

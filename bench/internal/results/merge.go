@@ -15,12 +15,19 @@ func (f *File) Merge(other *File) error {
 		mine.OpenMPI = max(mine.OpenMPI, theirs.OpenMPI)
 		theirs.OpenMPI = mine.OpenMPI
 	}
+	work, otherWork := f.Workload, other.Workload
+	// A suite from before version 4 has no count, and so agrees with any.
+	if work.Keys == 0 {
+		work.Keys, work.Updates = otherWork.Keys, otherWork.Updates
+	} else if otherWork.Keys == 0 {
+		otherWork.Keys, otherWork.Updates = work.Keys, work.Updates
+	}
 	switch {
 	case machine != f.Machine:
 		return fmt.Errorf("the machines differ: %+v and %+v", f.Machine, other.Machine)
 	case mine != theirs:
 		return fmt.Errorf("the software differs: %+v and %+v", mine, theirs)
-	case f.Workload != other.Workload || f.Quick != other.Quick:
+	case work != otherWork || f.Quick != other.Quick:
 		return fmt.Errorf("the workloads differ: %+v and %+v, or only one suite was quick", f.Workload, other.Workload)
 	}
 	rounds := 0
@@ -31,7 +38,7 @@ func (f *File) Merge(other *File) error {
 		run.Round += rounds
 		f.Runs = append(f.Runs, run)
 	}
-	f.Version, f.Software = max(f.Version, other.Version), mine
+	f.Version, f.Software, f.Workload = max(f.Version, other.Version), mine, work
 	f.Seconds, f.Complete = f.Seconds+other.Seconds, f.Complete && other.Complete
 	f.Notes = append(append(f.Notes, "Joined with: `"+strings.Join(other.Command, " ")+"`"), other.Notes...)
 	return nil

@@ -12,7 +12,7 @@ import (
 
 // Version is that of the format. It changes when a key goes or changes its
 // meaning, or with new measures or variants, and not when a key is added.
-const Version = 3
+const Version = 4
 
 // A File is everything that one suite measured.
 type File struct {
@@ -53,15 +53,18 @@ type Software struct {
 	OpenMPI string `json:"open_mpi,omitempty"`
 }
 
-// Workload is the input of workpool, bfs and scatter.
+// Workload is the input of workpool, bfs, scatter and count.
 type Workload struct {
 	Tree  string `json:"tree"`
 	Scale int    `json:"scale"`
 	Tasks int    `json:"tasks"`
+	// Keys and Updates are zero before version 4.
+	Keys    int `json:"keys,omitempty"`
+	Updates int `json:"updates,omitempty"`
 }
 
 // Standard is the workload of a full suite.
-var Standard = Workload{Tree: "T1L", Scale: 18, Tasks: 40_000_000}
+var Standard = Workload{Tree: "T1L", Scale: 18, Tasks: 40_000_000, Keys: 1_000_000, Updates: 20_000_000}
 
 // A Measure is a program with its arguments.
 type Measure string
@@ -100,12 +103,15 @@ const (
 	DelayChains Measure = "delay-chains"
 	DelayBySlot Measure = "delay-by-slot"
 	DelayByNode Measure = "delay-by-node"
+
+	// Since version 4, in which Scatter also went from rank.Phase to rank.Handlers.
+	Count Measure = "count"
 )
 
 // Measures lists them in the order in which they run.
 var Measures = []Measure{
 	Latency, Bandwidth, Msgrate, Barrier, Allreduce, Broadcast, AllreduceMemory, BroadcastMemory, AllgatherMemory,
-	Recover, Launch, Start, Scatter, Phases, Chains, LongChain, DelayPhases, DelayChains, DelayBySlot, DelayByNode,
+	Recover, Launch, Start, Scatter, Count, Phases, Chains, LongChain, DelayPhases, DelayChains, DelayBySlot, DelayByNode,
 	Detect, DetectCrashes, Workpool, BFS, Weighted,
 }
 
@@ -148,7 +154,7 @@ func (m Measure) Unit() string {
 	return map[Measure]string{
 		Latency: "us", Bandwidth: "MB/s", Msgrate: "msg/s", Barrier: "us", Launch: "s",
 		Scatter: "tasks/s", Detect: "us", Workpool: "nodes/s", BFS: "edges/s", Weighted: "edges/s",
-		Start: "s", Allreduce: "us", Broadcast: "us", Recover: "us", DetectCrashes: "us",
+		Start: "s", Allreduce: "us", Broadcast: "us", Recover: "us", DetectCrashes: "us", Count: "updates/s",
 		AllreduceMemory: "times", BroadcastMemory: "times", AllgatherMemory: "times",
 	}[m]
 }
@@ -172,10 +178,14 @@ const (
 
 	// Since version 3: ftrun with the tree detector.
 	Tree Variant = "tree"
+
+	// Since version 4: the baseline of Count with software prefetching.
+	PrefetchMPI       Variant = "mpi-prefetch"
+	SharedPrefetchMPI Variant = "mpi-prefetch-shm"
 )
 
 // Variants lists them all.
-var Variants = []Variant{FT, FS, Tree, MPI, ULFM, SharedMPI, SharedULFM, Serial, Empty}
+var Variants = []Variant{FT, FS, Tree, MPI, PrefetchMPI, ULFM, SharedMPI, SharedPrefetchMPI, SharedULFM, Serial, Empty}
 
 // Detectors are the variants that run under ftrun. Each is a value of its --detector.
 var Detectors = []Variant{FT, FS, Tree}
@@ -184,10 +194,15 @@ var Detectors = []Variant{FT, FS, Tree}
 func (v Variant) UsesULFM() bool { return v == ULFM || v == SharedULFM }
 
 // UsesSharedMemory reports whether the variant is Open MPI without TCP.
-func (v Variant) UsesSharedMemory() bool { return v == SharedMPI || v == SharedULFM }
+func (v Variant) UsesSharedMemory() bool {
+	return v == SharedMPI || v == SharedPrefetchMPI || v == SharedULFM
+}
+
+// Prefetches reports whether the variant is the baseline of Count with software prefetching.
+func (v Variant) Prefetches() bool { return v == PrefetchMPI || v == SharedPrefetchMPI }
 
 // UsesMPI reports whether the variant runs under mpirun.
-func (v Variant) UsesMPI() bool { return v == MPI || v == SharedMPI || v.UsesULFM() }
+func (v Variant) UsesMPI() bool { return v == MPI || v == SharedMPI || v.Prefetches() || v.UsesULFM() }
 
 // A Case is what the repeats of a run have in common.
 type Case struct {
@@ -252,12 +267,14 @@ type Run struct {
 	Hosts        int     `json:"hosts,omitempty"`
 	OneWayMicros float64 `json:"one_way_us,omitempty"`
 
-	// The rest is known only of jobs under ftrun. PeakBytes is the largest rank's.
+	// PeakBytes is the largest rank's. It is known of jobs under ftrun, and of all runs of Count.
+	PeakBytes uint64 `json:"peak_bytes,omitempty"`
+
+	// The rest is known only of jobs under ftrun.
 	Crashed      []int  `json:"crashed,omitempty"`
 	Phases       uint64 `json:"phases,omitempty"`
 	Messages     uint64 `json:"messages,omitempty"`
 	TokenHops    uint64 `json:"token_hops,omitempty"`
 	BackupTokens uint64 `json:"backup_tokens,omitempty"`
 	TokenBytes   uint64 `json:"token_bytes,omitempty"`
-	PeakBytes    uint64 `json:"peak_bytes,omitempty"`
 }

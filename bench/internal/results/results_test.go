@@ -56,6 +56,20 @@ func TestMergeTakesNoRatioBetweenSuites(t *testing.T) {
 	}
 }
 
+func TestASuiteWithoutCountJoinsOneWithIt(t *testing.T) {
+	old, larger := Standard, Standard
+	old.Keys, old.Updates, larger.Keys = 0, 0, 2*Standard.Keys
+	for _, pair := range [][2]Workload{{old, Standard}, {Standard, old}} {
+		f := File{Workload: pair[0]}
+		if err := f.Merge(&File{Workload: pair[1]}); err != nil || f.Workload != Standard {
+			t.Errorf("%+v, %v", f.Workload, err)
+		}
+		if f.Merge(&File{Workload: larger}) == nil {
+			t.Error("suites with different keys were joined")
+		}
+	}
+}
+
 func TestLoadReadsWhatWasSavedInAnyUsualEncoding(t *testing.T) {
 	want := &File{Version: Version, Notes: []string{"µs"}, Runs: []Run{run(Of(BFS, FT, 4).Killing(1), 1, 0.1)}}
 	path := filepath.Join(t.TempDir(), "results.json")
@@ -86,7 +100,7 @@ func TestLoadNamesTheFault(t *testing.T) {
 		"{\n\"version\": 1,\n\"runs\": [":      "line 3: not JSON",
 		`[1]`:                                  "not the results",
 		`{"version":1,"ranks":4}`:              "not the results",
-		`{"version":4,"runs":"other"}`:         "have version 4",
+		`{"version":5,"runs":"other"}`:         "have version 5",
 		`{"version":1,"runs":[{"ranks":"2"}]}`: "ranks",
 		`{"version":1,"runs":[{}]}`:            "has 0 ranks",
 		`{"version":1,"runs":[{"ranks":2}]}`:   "positive value",

@@ -2,6 +2,7 @@ package suite
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -28,6 +29,10 @@ type output struct {
 	Hops             int     `json:"hops"`
 	Handled          int     `json:"handled"`
 	BarrierMicros    float64 `json:"barrier_us"`
+	Keys             int     `json:"keys"`
+	Updates          int     `json:"updates"`
+	Checksum         string  `json:"checksum"`
+	PeakBytes        uint64  `json:"peak_bytes"`
 
 	treeCounts
 	graphCounts
@@ -63,6 +68,8 @@ type checker struct {
 	workload results.Workload
 	// serial holds the first answer of each serial search of the graph.
 	serial map[results.Measure]output
+	// checksum is that of the first good run of count.
+	checksum string
 }
 
 // accept checks a program's answer and copies its figures to the run.
@@ -81,6 +88,8 @@ func (c *checker) accept(run *results.Run, out output) error {
 		run.Value, err = float64(out.Nodes)/out.Seconds, c.checkTree(out)
 	case results.BFS, results.Weighted:
 		run.Value, err = float64(out.Edges)/out.Seconds, c.checkGraph(run.Case, out)
+	case results.Count:
+		run.Value, run.PeakBytes, err = out.Value, out.PeakBytes, c.checkCount(run.Case, out)
 	default:
 		run.Value, err = out.Value, c.checkKernel(run.Case, out)
 		run.AllreduceMicros, run.HopsPerPhase, run.ClockErrorMicros = out.AllreduceMicros, out.TokenHops, out.ClockErrorMicros
@@ -118,6 +127,20 @@ func (c *checker) checkGraph(of results.Case, out output) error {
 	if out.graphCounts != want.graphCounts || out.Depth != want.Depth {
 		return fmt.Errorf("found %d vertices, %d edges, %d reached and depth %d, but the serial search found %d, %d, %d and %d",
 			out.Vertices, out.Edges, out.Reached, out.Depth, want.Vertices, want.Edges, want.Reached, want.Depth)
+	}
+	return nil
+}
+
+// checkCount makes sure that all variants count the same keys. Each checks its own table.
+func (c *checker) checkCount(of results.Case, out output) error {
+	if err := c.checkKernel(of, out); err != nil {
+		return err
+	}
+	if out.Keys != c.workload.Keys || out.Updates != c.workload.Updates {
+		return fmt.Errorf("made %d updates of %d keys, not %d of %d", out.Updates, out.Keys, c.workload.Updates, c.workload.Keys)
+	}
+	if c.checksum = cmp.Or(c.checksum, out.Checksum); out.Checksum != c.checksum {
+		return fmt.Errorf("has the checksum %q, and an earlier run had %q", out.Checksum, c.checksum)
 	}
 	return nil
 }
@@ -189,6 +212,9 @@ func acceptReport(run *results.Run, path string) error {
 	}
 	run.Phases, run.Messages = report.Phases, report.Messages
 	run.TokenHops, run.BackupTokens, run.TokenBytes = report.TokenHops, report.BackupTokens, report.TokenBytes
+	if run.PeakBytes > 0 {
+		return nil // The program's own figure leaves out what it needed to check its answer.
+	}
 	for _, r := range report.PerRank {
 		run.PeakBytes = max(run.PeakBytes, r.PeakBytes)
 	}

@@ -77,6 +77,7 @@ var sweeps = map[results.Measure][]point{
 	results.Launch:   {{2, side, side, never, side, side}, {16, side, side, never, side, side}, {64, key, side, never, key, side}, {256, once, never, never, never, never}},
 	results.Start:    {{64, key, never, never, key, never}, {512, key, never, never, key, never}, {2048, side, never, never, side, never}},
 	results.Scatter:  {{2, key, side, never, key, side}, {16, key, side, never, key, side}, {64, key, key, never, key, side}},
+	results.Count:    {{2, key, never, never, key, side}, {16, key, never, never, key, side}},
 	results.Detect:   {{2, side, side, side, never, never}, {16, side, side, side, never, never}, {64, key, key, key, never, never}, {256, key, key, key, never, never}},
 	results.Workpool: {{2, key, side, never, never, never}, {16, side, side, never, never, never}, {64, key, key, key, never, never}, {512, once, never, never, never, never}},
 
@@ -96,6 +97,8 @@ func (p point) peers(m results.Measure) []entry {
 		return []entry{of(results.Empty, p.peer)}
 	case results.Recover:
 		return []entry{of(results.ULFM, p.peer), of(results.SharedULFM, p.shared)}
+	case results.Count:
+		return []entry{of(results.PrefetchMPI, p.peer), of(results.MPI, p.peer), of(results.SharedPrefetchMPI, p.shared), of(results.SharedMPI, p.shared)}
 	case results.Barrier:
 		return []entry{of(results.ULFM, p.peer), of(results.MPI, p.peer), of(results.SharedMPI, p.shared), of(results.SharedULFM, p.shared)}
 	default:

@@ -25,7 +25,7 @@ func prepare(ctx context.Context, o Options) (*runner, error) {
 	// In an allocation, ftrun takes its hosts from the batch system.
 	cluster := o.Cluster || os.Getenv("SLURM_JOB_ID") != "" || os.Getenv("PBS_NODEFILE") != ""
 	r := &runner{
-		Options: o, steps: Plan(o.Selection), checker: checker{o.Workload, map[results.Measure]output{}},
+		Options: o, steps: Plan(o.Selection), checker: checker{workload: o.Workload, serial: map[results.Measure]output{}},
 		took: map[results.Case]time.Duration{}, hung: map[results.Case]bool{},
 		programs: map[string]string{"ftbench": o.Self},
 		file: &results.File{

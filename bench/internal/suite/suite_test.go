@@ -35,6 +35,7 @@ exec "$@"`
 	goodTree     = `echo '{"nodes":4130071,"leaves":3305118,"depth":10,"seconds":3,"crashed":['$CRASHED']}'`
 	goodGraph    = `echo '{"vertices":8,"edges":20,"reached":7,"depth":3,"seconds":1,"crashed":['$CRASHED']}'`
 	goodScatter  = `echo '{"value":5,"unit":"tasks/s","ranks":'$RANKS',"seconds":1,"tasks":20000}'`
+	goodCount    = `echo '{"value":5,"unit":"updates/s","ranks":2,"seconds":1,"keys":5000,"updates":20000,"checksum":"a"}'`
 	goodPhases   = `echo '{"value":5,"unit":"us","ranks":2,"seconds":1,"phases":3,"chains":2,"hops":4,"handled":24,"barrier_us":2}'`
 	onlyParallel = `[ -n "$RANKS" ] || { ` + goodGraph + "; exit; }\n"
 )
@@ -118,6 +119,7 @@ func TestWrongAnswersFailTheirRun(t *testing.T) {
 		{"chains", "ftbench", change(goodPhases, "24", "23"), "handled 23 messages in 3 phases"},
 		{"chains", "ftbench", change(goodPhases, "barrier_us", "other"), "a barrier of 0 us"},
 		{"detect-crashes", "ftbench", goodPhases, "lost 0 ranks, and 1 were to be killed"},
+		{"count", "ftbench", change(goodCount, "20000", "19999"), "made 19999 updates"},
 		{"scatter", "ftbench", change(goodScatter, "20000", "19999"), "ran 19999 tasks"},
 		{"scatter", "ftbench", change(goodScatter, `'$RANKS'`, "1"), "ran as 1 ranks"},
 		{"scatter", "ftbench", change(goodScatter, "tasks/s", "us"), "not a positive number of tasks/s"},
@@ -126,6 +128,14 @@ func TestWrongAnswersFailTheirRun(t *testing.T) {
 		if !f.Complete || !slices.ContainsFunc(f.Failed(), func(r results.Run) bool { return strings.Contains(r.Error, c.want) }) {
 			t.Errorf("no failure says %q: %+v", c.want, f.Failed())
 		}
+	}
+}
+
+func TestAllRunsOfCountNeedTheSameChecksum(t *testing.T) {
+	o := fake(t, map[string]string{"ftbench": strings.Replace(goodCount, `"a"`, `"'$$'"`, 1)}, "count")
+	o.Repeats = 2
+	if failed := mustRun(t, o).Failed(); len(failed) != 1 || !strings.Contains(failed[0].Error, "an earlier run had") {
+		t.Errorf("%+v", failed)
 	}
 }
 

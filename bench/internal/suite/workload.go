@@ -10,7 +10,7 @@ import (
 )
 
 // QuickWorkload is the input of a quick suite.
-var QuickWorkload = results.Workload{Tree: "T1", Scale: 10, Tasks: 20_000}
+var QuickWorkload = results.Workload{Tree: "T1", Scale: 10, Tasks: 20_000, Keys: 5000, Updates: 20_000}
 
 type treeCounts struct {
 	Nodes  int64 `json:"nodes"`
@@ -39,6 +39,9 @@ func Trees() []string { return slices.Sorted(maps.Keys(trees)) }
 
 // scatterBatch is how many tasks the MPI baseline packs into a message by hand.
 const scatterBatch = 1024
+
+// countBatch is how many keys it packs into one. They stay below the eager limit of Open MPI's TCP.
+const countBatch = 8000
 
 const (
 	// shortChain and longChain count the messages of a chain.
@@ -139,6 +142,14 @@ func parameters(c results.Case, workload results.Workload, quick bool) []paramet
 			return []parameter{{"tasks", workload.Tasks}, {"batch", scatterBatch}}
 		}
 		return []parameter{{"tasks", workload.Tasks}}
+	case results.Count:
+		work := []parameter{{"keys", workload.Keys}, {"updates", workload.Updates}}
+		if c.Variant.Prefetches() {
+			return append(work, parameter{"batch", countBatch}, parameter{"prefetch", 1})
+		} else if c.Variant.UsesMPI() {
+			return append(work, parameter{"batch", countBatch}, parameter{"prefetch", 0})
+		}
+		return work
 	default:
 		return nil
 	}

@@ -80,11 +80,17 @@ static void count(void) {
 }
 
 static uint64_t peak_bytes(void) {
+    uint64_t peak = 0;
+#ifdef __linux__
+    /* Here getrusage would include the parent's memory from before exec. */
+    FILE *status = fopen("/proc/self/status", "r");
+    for (char line[256]; status && fgets(line, sizeof line, status);)
+        if (sscanf(line, "VmHWM: %" SCNu64, &peak) == 1) peak *= 1024;
+    if (status) fclose(status);
+#else
     struct rusage usage;
     getrusage(RUSAGE_SELF, &usage);
-    uint64_t peak = usage.ru_maxrss;
-#ifndef __APPLE__
-    peak *= 1024;
+    peak = usage.ru_maxrss;
 #endif
     MPI_Allreduce(MPI_IN_PLACE, &peak, 1, MPI_UINT64_T, MPI_MAX, WORLD);
     return peak;
