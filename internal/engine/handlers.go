@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/ftrun/ftrun/internal/clock"
 	"github.com/ftrun/ftrun/internal/codec"
 	"github.com/ftrun/ftrun/internal/mesh"
 )
@@ -24,21 +23,19 @@ type Handlers struct {
 	last  PhaseStats
 
 	handlers []Handler
-	// names and fingerprints are those of the handlers' types. payload stands for them all, and
+	// names are those of the handlers' types, and fingerprint covers them all. So does payload, which
 	// is nil until it is needed. refused is why some handler can never be used.
-	names        []string
-	fingerprints []uint64
-	payload      *PayloadType
-	refused      error
-
-	// timer sets the Outbox's overdue flag. It is armed until that has been acted on.
-	timer clock.Timer
-	armed bool
+	names       []string
+	fingerprint uint64
+	payload     *PayloadType
+	refused     error
 }
 
 // NewHandlers returns a set with no handler.
 func (e *Engine) NewHandlers() *Handlers {
-	return &Handlers{engine: e, Outbox: Outbox{batches: make([]outgoing, e.Size), batchBytes: e.Limits.BatchBytes}}
+	return &Handlers{engine: e, Outbox: Outbox{
+		overdue: e.NewAlarm(e.Limits.FlushDelay), batches: make([]outgoing, e.Size), batchBytes: e.Limits.BatchBytes,
+	}}
 }
 
 // Add returns the number of a new handler, for the type with that name and fingerprint.
@@ -47,7 +44,7 @@ func (h *Handlers) Add(name string, fingerprint uint64, handler Handler) uint32 
 		_ = h.Fail(fmt.Errorf("%w: the handler of %s was added while its phase was open; add all handlers before the first send", ErrBusy, name))
 	}
 	h.handlers, h.payload = append(h.handlers, handler), nil
-	h.names, h.fingerprints = append(h.names, name), append(h.fingerprints, fingerprint)
+	h.names, h.fingerprint = append(h.names, name), codec.DigestOf([2]uint64{h.fingerprint, fingerprint})
 	return uint32(len(h.handlers) - 1)
 }
 
@@ -74,7 +71,7 @@ func (h *Handlers) current() *Phase {
 		if more := len(h.names) - mostNames; more > 0 {
 			name = fmt.Sprintf("%s and %d more", name, more)
 		}
-		h.payload = new(NewPayloadType(name, codec.DigestOf(h.fingerprints)))
+		h.payload = new(NewPayloadType(name, h.fingerprint))
 	}
 	if h.phase == nil {
 		h.phase = new(h.engine.NewPhase(h.payload, h.refused, nil))
@@ -121,14 +118,7 @@ func (h *Handlers) beginBatch(to, size int) error {
 		return e.Lifecycle.Fail(fmt.Errorf("%w: a message for a handler takes %d bytes, and the limit is %d", ErrTooLarge, size, most))
 	}
 	h.post(to)
-	switch {
-	case h.armed:
-	case h.timer == nil:
-		h.timer = e.clock.AfterFunc(e.Limits.FlushDelay, func() { h.Outbox.overdue.Store(true) })
-	default:
-		h.timer.Reset(e.Limits.FlushDelay)
-	}
-	h.armed = true
+	h.Outbox.overdue.Arm()
 	return nil
 }
 
@@ -158,8 +148,7 @@ func (h *Handlers) flush() {
 
 // flushIfOverdue also reads, since a rank that feeds itself may never run out of messages.
 func (h *Handlers) flushIfOverdue() {
-	if h.Outbox.overdue.Swap(false) {
-		h.armed = false
+	if h.Outbox.overdue.Silence() {
 		h.flush()
 		h.phase.mesh.PollBackground()
 	}

@@ -3,7 +3,6 @@ package engine
 import (
 	"encoding/binary"
 	"errors"
-	"sync/atomic"
 	"unsafe"
 )
 
@@ -12,8 +11,8 @@ import (
 // A batch is a series of runs. A run is some messages for one handler, after a header of three
 // big-endian 32-bit numbers: the handler, the count of the messages, and their bytes.
 type Outbox struct {
-	// overdue is set by a timer, when the batches have waited long enough.
-	overdue    atomic.Bool
+	// overdue rings when the batches have waited long enough.
+	overdue    Alarm
 	batches    []outgoing
 	batchBytes int
 	// listed has the ranks whose batches may hold something.
@@ -41,7 +40,7 @@ func (o *Outbox) Extend(to int, handler uint32, size int) unsafe.Pointer {
 		return nil
 	}
 	b := &o.batches[to]
-	if size > b.room || b.handler != handler || o.overdue.Load() {
+	if size > b.room || b.handler != handler || o.overdue.Rung() {
 		return nil
 	}
 	b.room -= size
@@ -51,7 +50,7 @@ func (o *Outbox) Extend(to int, handler uint32, size int) unsafe.Pointer {
 }
 
 // Overdue reports whether the batches should leave, full or not.
-func (o *Outbox) Overdue() bool { return o.overdue.Load() }
+func (o *Outbox) Overdue() bool { return o.overdue.Rung() }
 
 // held returns the size of the batch for a rank, and zero if there is no such rank.
 func (o *Outbox) held(to int) int {

@@ -133,7 +133,7 @@ func (job Job[B]) check(work func(*State[B]) error) error {
 }
 
 // A State is one rank's share of the blocks. It is good until work returns. Its
-// methods may be called from any goroutine, but not during EndStep.
+// methods may be called from any goroutine, but not during EndStep or Save.
 type State[B any] struct {
 	manager *manager
 	init    func(block int) (B, error)

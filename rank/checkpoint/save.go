@@ -17,11 +17,12 @@ func (m *manager) save() (err error) {
 	if next.shared, err = m.shared.save(); err != nil {
 		return err
 	}
-	out, in := routes{}, routes{}
+	out, in, unchanged := routes{}, routes{}, m.values.beginSave()
+	first, _ := m.layout.Owned(me)
 	for block := range m.identity.Blocks {
 		switch holders := m.layout.Holders(block); {
 		case holders[0] == me:
-			if next.blocks[block], err = m.encode(block); err != nil {
+			if next.blocks[block], err = m.encode(block, unchanged[block-first]); err != nil {
 				return err
 			}
 			for _, holder := range holders[1:] {
@@ -46,8 +47,8 @@ func (m *manager) save() (err error) {
 }
 
 // encode returns a block's encoding, in the last save's own buffer if it has not changed.
-func (m *manager) encode(block int) ([]byte, error) {
-	if m.values.unchanged(block) && m.saved != nil {
+func (m *manager) encode(block int, unchanged bool) ([]byte, error) {
+	if unchanged && m.saved != nil {
 		return m.saved.blocks[block], nil
 	}
 	data, err := m.values.encode(block, m.buffers.take(block))

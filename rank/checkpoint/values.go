@@ -94,9 +94,9 @@ func decode[T any](c *codec.Codec[T], data []byte, v *T) error {
 type values interface {
 	// encode may use the memory of buffer. A save calls it for its blocks in order.
 	encode(block int, buffer []byte) ([]byte, error)
-	// unchanged reports whether the program has said that a block is as in the last save. A save
-	// asks once for each block, after which the answer refers to that save.
-	unchanged(block int) bool
+	// beginSave returns, for each block of this rank in order, whether the program has said that it is as
+	// in the last save. From then on the new save counts as the last.
+	beginSave() (unchanged []bool)
 	// reset replaces the blocks with those from first up to end of a save, or of the
 	// start if that is nil.
 	reset(first, end int, from *save) error
@@ -110,14 +110,13 @@ func (s *State[B]) encode(block int, buffer []byte) ([]byte, error) {
 	return data, nil
 }
 
-func (s *State[B]) unchanged(block int) bool {
-	if block == s.first {
-		s.codec.BeginBatch()
+func (s *State[B]) beginSave() []bool {
+	s.codec.BeginBatch()
+	unchanged := make([]bool, len(s.blocks))
+	for i, until := range s.sameUntil {
+		unchanged[i], s.sameUntil[i] = until == s.manager.step, s.manager.step
 	}
-	until := &s.sameUntil[block-s.first]
-	same := *until == s.manager.step
-	*until = s.manager.step
-	return same
+	return unchanged
 }
 
 // collectBytes is the size of state that is worth a garbage collection.

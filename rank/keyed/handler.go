@@ -35,7 +35,6 @@ type handler[K comparable, V, T any] struct {
 	target *Map[K, V]
 	update func(K, *V, T)
 	lookup func(K, V, bool, T)
-	stride stride
 }
 
 func (h *handler[K, V, T]) declare(name string) {
@@ -54,14 +53,13 @@ func (h *handler[K, V, T]) declare(name string) {
 // add gives the handler to the program's phases.
 func (h *handler[K, V, T]) add() {
 	p := h.target.program
-	h.stride = 1
 	h.init(&p.phases, newListCodec(p, codecOf[message[K, T]](p)), func(m message[K, T]) { h.send(m.key, m.arg) }, h.receive)
 }
 
 func (h *handler[K, V, T]) send(key K, arg T) {
 	m := h.target
 	if h.sender == nil || !h.phases.sending {
-		m.program.failf(rank.ErrArgument, "a message was sent to a key outside Range, Lines, Visit and the handlers; to begin with one message, send it in Range(1, ...)")
+		m.program.refuseSend()
 		return
 	}
 	if hash := m.hash(key); m.program.failure == nil {
@@ -69,18 +67,21 @@ func (h *handler[K, V, T]) send(key K, arg T) {
 	}
 }
 
+func (p *Program) refuseSend() {
+	if !p.isOver() {
+		p.failf(rank.ErrArgument, "a message was sent to a key outside Range, Lines, Visit and the handlers; to begin with one message, send it in Range(1, ...)")
+	}
+}
+
 func (h *handler[K, V, T]) receive(batch []message[K, T]) {
-	ph := h.phases
-	for at := now(); len(batch) > 0 && ph.working(); at = ph.worked(&h.stride, at) {
-		count := min(len(batch), int(h.stride))
-		h.handle(batch[:count])
-		batch = batch[count:]
+	for len(batch) > 0 && h.phases.working() {
+		h.phases.group(func() { batch = batch[h.handle(batch[:min(len(batch), groupCalls)]):] })
 	}
 	h.postpone(batch)
 }
 
-// handle takes at most maxStride messages.
-func (h *handler[K, V, T]) handle(batch []message[K, T]) {
+// handle takes a group of messages, and returns how many of them it has handled.
+func (h *handler[K, V, T]) handle(batch []message[K, T]) int {
 	m, ahead := h.target, &h.phases.prefetcher
 	hashes := ahead.hashes[:len(batch)]
 	for i := range batch {
@@ -88,6 +89,9 @@ func (h *handler[K, V, T]) handle(batch []message[K, T]) {
 	}
 	m.prefetch(ahead, len(batch))
 	for i, hash := range hashes {
+		if i > 0 && h.phases.interrupted() {
+			return i
+		}
 		t, next := &m.tables[m.blockOf(hash)], &batch[i]
 		e, slot := t.find(uint32(hash), next.key)
 		if h.update == nil {
@@ -96,12 +100,13 @@ func (h *handler[K, V, T]) handle(batch []message[K, T]) {
 		}
 		if e == nil {
 			if e = t.add(uint32(hash), slot, next.key); t.crowded() && !m.grow(t) {
-				return
+				return i
 			}
 		}
 		*t.changed = true
 		h.update(next.key, &e.value, next.arg)
 	}
+	return len(batch)
 }
 
 func (h *handler[K, V, T]) serve(t *table[K, V], e *entry[K, V], request *message[K, T]) {

@@ -56,10 +56,10 @@ func Run(w *rank.World, job Job, program func(*Program) error) error {
 	if err := job.check(program); err != nil {
 		return fmt.Errorf("keyed: %w: %w", rank.ErrArgument, err)
 	}
-	job.Blocks = cmp.Or(job.Blocks, defaultBlocks)
+	job.Blocks, job.Interval = cmp.Or(job.Blocks, defaultBlocks), cmp.Or(job.Interval, defaultInterval)
 	history := &journal{version: formatVersion}
 	saves := checkpoint.Job[part]{
-		Blocks: job.Blocks * partsPerBlock, Shared: checkpoint.Var(history), Interval: cmp.Or(job.Interval, defaultInterval),
+		Blocks: job.Blocks * partsPerBlock, Shared: checkpoint.Var(history), Interval: job.Interval,
 		Copies: job.Copies, Dir: job.Dir, Name: job.Name, Params: fmt.Sprintf("%s (%d blocks)", job.Params, job.Blocks),
 	}
 	inherited := -1
@@ -77,7 +77,7 @@ func Run(w *rank.World, job Job, program func(*Program) error) error {
 			p.diverge("returns")
 		}
 		// After a failure that it ignored, the program has worked with results that are not real.
-		if p.failure != nil && !errors.Is(err, p.failure) {
+		if p.over = true; p.failure != nil && !errors.Is(err, p.failure) {
 			return p.failure
 		}
 		return err

@@ -268,6 +268,65 @@ func TestMisuse(t *testing.T) {
 	}
 }
 
+func TestAMapCannotOutliveItsProgram(t *testing.T) {
+	for name, use := range map[string]func(p, old *keyed.Program, m keyed.Set[int]){
+		"a send":  func(p, _ *keyed.Program, m keyed.Set[int]) { _ = p.Range(1, m.Add) },
+		"All":     func(_, _ *keyed.Program, m keyed.Set[int]) { _ = maps.Collect(m.All()) },
+		"a stage": func(_, old *keyed.Program, _ keyed.Set[int]) { _ = old.Save() },
+	} {
+		_, err := ranktest.Job{Ranks: 2}.Run(func(w *rank.World) error {
+			var old *keyed.Program
+			var m keyed.Set[int]
+			return cmp.Or(
+				keyed.Run(w, keyed.Job{Blocks: 2}, func(p *keyed.Program) error { old, m = p, keyed.NewSet[int](p); return nil }),
+				keyed.Run(w, keyed.Job{Blocks: 2}, func(p *keyed.Program) error { use(p, old, m); return nil }))
+		})
+		if !errors.Is(err, rank.ErrArgument) || !strings.Contains(err.Error(), "had returned") {
+			t.Errorf("%s: %v", name, err)
+		}
+	}
+}
+
+func TestSavesKeepTimeWhenCallsGetSlow(t *testing.T) {
+	const quick, slow = 3000, 20
+	for name, stages := range map[string]func(p *keyed.Program, call func(i int)){
+		"Range": func(p *keyed.Program, call func(int)) { _ = p.Range(quick+slow, call) },
+		"Visit": func(p *keyed.Program, call func(int)) {
+			_ = keyed.NewArray[bool](p, quick+slow).Visit(func(i int, _ *bool) { call(i) })
+		},
+		"a handler": func(p *keyed.Program, call func(int)) {
+			send := keyed.Update(keyed.NewMap[bool, bool](p), func(_ bool, _ *bool, i int) { call(i) })
+			_ = p.Range(1, func(int) {
+				for i := range quick + slow {
+					send(true, i)
+				}
+			})
+		},
+		"Once": func(p *keyed.Program, call func(int)) {
+			for i := quick - 70; i < quick+slow; i++ {
+				_, _ = keyed.Once(p, func() (bool, error) { call(i); return true, nil })
+			}
+		},
+	} {
+		var crashed, repeated atomic.Bool
+		_, err := ranktest.Simulation{Ranks: 2, Seed: 1}.Run(t, program(func(_ *rank.World, p *keyed.Program) (string, error) {
+			stages(p, func(i int) {
+				if i >= quick {
+					time.Sleep(time.Minute)
+				}
+				if i == quick+slow-1 && !crashed.Swap(true) {
+					ranktest.CrashHere()
+				}
+				repeated.CompareAndSwap(false, crashed.Load() && i < quick+slow-2)
+			})
+			return "", nil
+		}).as(keyed.Job{Blocks: 1}))
+		if err != nil || !crashed.Load() || repeated.Load() {
+			t.Errorf("%s: %v; crashed: %t; repeated more than the last calls: %t", name, err, crashed.Load(), repeated.Load())
+		}
+	}
+}
+
 func TestAProgramMustTakeTheSameCourseAfterACrash(t *testing.T) {
 	program(func(w *rank.World, p *keyed.Program) (string, error) {
 		_ = p.Range(len(w.Alive()), func(int) {})

@@ -3,7 +3,6 @@ package keyed
 import (
 	"fmt"
 
-	"github.com/ftrun/ftrun/internal/engine"
 	"github.com/ftrun/ftrun/rank"
 	"github.com/ftrun/ftrun/rank/checkpoint"
 	"github.com/ftrun/ftrun/rank/keyed/internal/lines"
@@ -19,7 +18,7 @@ func (p *Program) Lines(paths []string, f func(line string)) error {
 	if f == nil {
 		p.failf(rank.ErrArgument, "the function of Lines is nil")
 	}
-	disk, plans := (*engine.Handle)(p.w).Engine().Disk, codecOf[[]lines.File](p)
+	disk, plans := p.engine().Disk, codecOf[[]lines.File](p)
 	description := fmt.Sprintf("Lines(%s)", lines.Describe(paths))
 	filesOf := func(planned []byte) (files []lines.File) {
 		p.Fail(plans.Restore(planned, &files))
@@ -52,7 +51,8 @@ func (p *Program) checkInherited(change error) {
 }
 
 func (p *Program) readLines(reader *lines.Reader, c *cursor, items int, f func(line string)) {
-	for ; items > 0 && c.next < c.end && p.failure == nil; items-- {
+	for more := true; more; more = items > 0 && c.next < c.end && !p.phases.interrupted() {
+		items--
 		line, found, next, err := reader.Next(c.next, c.end)
 		if c.next = next; err != nil {
 			p.Fail(fmt.Errorf("keyed: %w", err))

@@ -1,11 +1,13 @@
 package keyed
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"unsafe"
 
 	"github.com/ftrun/ftrun/internal/codec"
+	"github.com/ftrun/ftrun/internal/wire"
 	"github.com/ftrun/ftrun/rank"
 )
 
@@ -101,7 +103,11 @@ func memoryOf[T any](values []T) []byte {
 func store[T any](c *codec.Codec[T], out []byte, v T) ([]byte, error) {
 	out, err := c.Append(out, []T{v}, 0)
 	if err != nil {
-		return nil, fmt.Errorf("keyed: %w: cannot save a %s: %w", rank.ErrType, c.Name, err)
+		kind := rank.ErrType
+		if errors.Is(err, codec.ErrTooLarge) || errors.Is(err, wire.ErrTooDeep) {
+			kind = rank.ErrTooLarge
+		}
+		return nil, fmt.Errorf("keyed: %w: cannot save a %s: %w", kind, c.Name, err)
 	}
 	return out, nil
 }

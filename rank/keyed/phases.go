@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/ftrun/ftrun/internal/engine"
 	"github.com/ftrun/ftrun/rank"
 )
 
@@ -20,6 +21,7 @@ type phases struct {
 	// sending says that a phase is open.
 	sending bool
 
+	alarm  engine.Alarm
 	paused bool
 	// order is that of the backlog, whose messages are in the queues.
 	order   []run
@@ -33,18 +35,9 @@ type phases struct {
 	prefetcher prefetcher
 }
 
-// A queue is one handler's share of the backlog.
-type queue interface {
-	// list returns the messages for a save.
-	list() list
-	// restore adds the messages of a list that was restored.
-	restore(list) error
-	// take empties the queue, and returns a function that sends so many more of its messages.
-	take() func(count int)
-}
-
 func (ph *phases) init(p *Program) {
 	ph.Program, ph.handlers, ph.keeper = p, rank.NewHandlers(p.w), -1
+	ph.alarm = p.engine().NewAlarm(min(groupTime, p.job.Interval))
 	ph.pauseAt = rank.Handle(ph.handlers, func(int, bool) error {
 		ph.pause()
 		return nil
@@ -77,34 +70,26 @@ func (ph *phases) pause() {
 // working reports whether the program's functions may be called.
 func (ph *phases) working() bool { return !ph.paused && ph.failure == nil }
 
-// A stride is how many calls of one of the program's functions are made between two looks at the
-// clock. It adapts to their length.
-type stride int
-
+// The program's functions are called in groups of at most groupCalls, after each of which the rank looks
+// whether to pause. If they are slow, an alarm ends the group after groupTime.
 const (
-	maxStride  = 256
-	strideTime = 250 * time.Microsecond
+	groupCalls = 256
+	groupTime  = 50 * time.Millisecond
 )
 
-var clockOrigin = time.Now()
+// interrupted reports whether a group must end early.
+func (ph *phases) interrupted() bool { return ph.alarm.Rung() || ph.failure != nil }
 
-// now reads only the monotonic clock, which is twice as fast as time.Now.
-func now() time.Duration { return time.Since(clockOrigin) }
-
-// worked follows some calls that began at a time, and returns the time. Only work leads to a pause,
-// so a stage gets on however often it is saved.
-func (ph *phases) worked(s *stride, began time.Duration) time.Duration {
-	ended := now()
-	if took := ended - began; took < strideTime {
-		*s = min(2**s, maxStride)
-	} else {
-		*s = max(*s*stride(strideTime)/stride(took), 1)
-	}
+// group has f call the program's function at least once. Only work leads to a pause, so a stage gets on
+// however often it is saved.
+func (ph *phases) group(f func()) {
+	ph.alarm.Silence()
+	ph.alarm.Arm()
+	f()
 	// After a crash the work will be done again, so the sooner the phase ends the better.
 	if ph.state.Due() || ph.handlers.Doomed() {
 		ph.pause()
 	}
-	return ended
 }
 
 // postpone notes that so many messages were added to a handler's queue.
@@ -126,7 +111,7 @@ func (ph *phases) run(description string, plan func() ([]byte, error), open func
 	}
 	if !resumed {
 		if plan != nil {
-			planned = ph.fromFirst(func(first bool) ([]byte, error) {
+			planned, _ = ph.fromFirst(func(first bool) ([]byte, error) {
 				if !first {
 					return nil, nil
 				}
@@ -149,7 +134,8 @@ func (ph *phases) run(description string, plan func() ([]byte, error), open func
 		ph.runPhase()
 		// The pause has reached all ranks or none, since no message is left.
 		if ph.journal.unfinished = ph.paused; !ph.paused {
-			return ph.endStep(ph.state.EndStep)
+			ph.endStep(false)
+			break
 		}
 		ph.saveWithBacklog()
 	}
@@ -157,9 +143,11 @@ func (ph *phases) run(description string, plan func() ([]byte, error), open func
 }
 
 func (ph *phases) runPhase() {
-	order, send := ph.order, make([]func(count int), len(ph.queues))
-	for handler, q := range ph.queues {
-		send[handler] = q.take()
+	order, send := ph.order, map[int64]func(count int){}
+	for _, r := range order {
+		if send[r.handler] == nil {
+			send[r.handler] = ph.queues[r.handler].take()
+		}
 	}
 	ph.order, ph.paused, ph.sending = nil, false, true
 	for _, r := range order {
@@ -179,7 +167,7 @@ func (ph *phases) saveWithBacklog() {
 		ph.state.Block(ph.keeper).backlog, ph.changed[ph.keeper] = b, true
 		defer ph.clearBacklog(ph.keeper)
 	}
-	_ = ph.endStep(ph.state.Save) // That is ph.failure.
+	ph.endStep(true)
 }
 
 func (ph *phases) clearBacklog(number int) {
@@ -197,49 +185,5 @@ func (ph *phases) restoreBacklogs() {
 		}
 		ph.order = append(ph.order, part.backlog.order...)
 		ph.clearBacklog(number)
-	}
-}
-
-// An inbox is a handler of the phases, with its queue.
-type inbox[T any] struct {
-	phases *phases
-	number int
-	sender *rank.Sender[T]
-	codec  *listCodec[T]
-	queued []T
-	// route sends a message to the rank that is to handle it.
-	route func(T)
-}
-
-func (in *inbox[T]) init(ph *phases, codec *listCodec[T], route func(T), receive func([]T)) {
-	in.phases, in.number, in.codec, in.route = ph, len(ph.queues), codec, route
-	ph.queues = append(ph.queues, in)
-	in.sender = rank.HandleBatches(ph.handlers, func(_ int, batch []T) error {
-		receive(batch)
-		return ph.failure
-	})
-}
-
-func (in *inbox[T]) postpone(messages []T) {
-	in.queued = append(in.queued, messages...)
-	in.phases.postpone(in.number, len(messages))
-}
-
-func (in *inbox[T]) list() list { return in.codec.listOf(&in.queued) }
-
-func (in *inbox[T]) restore(l list) error {
-	messages, err := in.codec.decode(l)
-	in.queued = append(in.queued, messages...)
-	return err
-}
-
-func (in *inbox[T]) take() func(count int) {
-	messages := in.queued
-	in.queued = nil
-	return func(count int) {
-		for _, m := range messages[:count] {
-			in.route(m)
-		}
-		messages = messages[count:]
 	}
 }

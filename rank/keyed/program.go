@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/ftrun/ftrun/internal/codec"
+	"github.com/ftrun/ftrun/internal/engine"
 	"github.com/ftrun/ftrun/rank"
 	"github.com/ftrun/ftrun/rank/checkpoint"
 )
@@ -31,6 +32,8 @@ type Program struct {
 	reading, ended bool
 	// failure is the first error of a stage or a declaration.
 	failure error
+	// over is set once the function has returned.
+	over bool
 }
 
 func newProgram(w *rank.World, job Job, state *checkpoint.State[part], history *journal) *Program {
@@ -45,6 +48,8 @@ func newProgram(w *rank.World, job Job, state *checkpoint.State[part], history *
 	return p
 }
 
+func (p *Program) engine() *engine.Engine { return (*engine.Handle)(p.w).Engine() }
+
 // Fail makes the stage that is running, and with it the job, fail with err. It is how a stage's
 // function or a handler reports bad input. It ignores nil.
 func (p *Program) Fail(err error) { p.failure = cmp.Or(p.failure, err) }
@@ -53,11 +58,21 @@ func (p *Program) failf(cause error, format string, args ...any) {
 	p.Fail(fmt.Errorf("keyed: %w: %s", cause, fmt.Sprintf(format, args...)))
 }
 
+// isOver fails the whole rank if the program's function has returned, since nobody would look at the
+// program's own failure. A crash since then may have taken entries of its maps.
+func (p *Program) isOver() bool {
+	if p.over {
+		p.failure = (*engine.Handlers)(p.phases.handlers).Fail(fmt.Errorf(
+			"keyed: %w: a Program or one of its maps was used after the function that got it from Run had returned", rank.ErrArgument))
+	}
+	return p.over
+}
+
 // replay comes before a declaration or a stage. It reports whether the program has made that before,
 // or must not make it, and returns the result that it had.
 func (p *Program) replay(description string) (result []byte, done bool) {
 	switch {
-	case p.failure != nil:
+	case p.isOver() || p.failure != nil:
 	case p.stage != "":
 		p.failf(rank.ErrBusy, "%s was called inside %s", withoutFingerprints(description), withoutFingerprints(p.stage))
 	case p.ended:
@@ -81,7 +96,7 @@ func (p *Program) diverge(does string) {
 	if does, did = withoutFingerprints(does), withoutFingerprints(did); does == "calls "+did {
 		did += " with other definitions of its types"
 	}
-	if p.state.FirstStep() > 0 {
+	if p.journal.replayed < p.inherited {
 		p.failf(checkpoint.ErrOtherJob, "the program %s where the one that was saved in %s called %s; remove the saves or choose another directory", does, p.job.Dir, did)
 	} else {
 		p.failf(rank.ErrMismatch, "the program %s where it called %s before the crash; its course must depend only on its input and on the results of its stages", does, did)
@@ -95,79 +110,31 @@ func (p *Program) declare(description string) {
 	}
 }
 
-// endStep follows a stage, or a pause in one. end is the State's EndStep or Save.
-func (p *Program) endStep(end func() error) error {
+// endStep follows a stage, or a pause in one. All ranks must agree on save.
+func (p *Program) endStep(save bool) {
 	for number := range p.state.Blocks() {
 		if !p.changed[number] {
 			p.state.Unchanged(number)
 		}
 		p.changed[number] = false
 	}
-	if p.failure == nil {
-		p.Fail(end())
+	switch {
+	case p.failure != nil:
+	case save:
+		p.failure = p.state.Save()
+	default:
+		p.failure = p.state.EndStep()
 	}
-	return p.failure
 }
 
 // Save is a stage that saves the program now. With Job.Dir, the save then goes to the disk in the
 // background, and is there before Run returns.
 func (p *Program) Save() error {
-	if _, done := p.replay("Save"); done {
-		return p.failure
+	if _, done := p.replay("Save"); !done {
+		p.journal.add("Save", nil)
+		p.endStep(true)
 	}
-	p.journal.add("Save", nil)
-	return p.endStep(p.state.Save)
-}
-
-// Once is a stage that calls f on every rank, and returns what it gave on the first survivor. R may
-// be any type that package rank can send. f may read the maps with [Map.All], and make any call of
-// other packages, such as a collective or a pool, but it cannot send to keys.
-//
-// There is no save inside f. If a crash takes the program back to before Once, f is called again.
-func Once[R any](p *Program, f func() (R, error)) (R, error) {
-	if f == nil {
-		p.failf(rank.ErrArgument, "the function of Once is nil")
-	}
-	return once(p, "Once", f)
-}
-
-func once[R any](p *Program, name string, f func() (R, error)) (result R, _ error) {
-	c := codecOf[R](p)
-	if c == nil {
-		return result, p.failure
-	}
-	description := describe(name, typeOf(c))
-	encoded, done := p.replay(description)
-	if !done {
-		p.stage, p.reading = description, true
-		encoded = p.fromFirst(func(first bool) ([]byte, error) {
-			mine, err := f()
-			if err != nil || !first {
-				return nil, err
-			}
-			return store(c, nil, mine)
-		})
-		p.stage, p.reading = "", false
-		p.journal.add(description, encoded)
-		_ = p.endStep(p.state.EndStep) // That is p.failure.
-	}
-	if p.failure == nil {
-		// The first call, too, gets a copy, so that a replay cannot differ from it.
-		p.Fail(c.Restore(encoded, &result))
-	}
-	return result, p.failure
-}
-
-// fromFirst calls f on every rank, and returns what it gave on the first survivor.
-func (p *Program) fromFirst(f func(first bool) ([]byte, error)) []byte {
-	// If f absorbs a crash, the broadcast reports it.
-	first := p.w.Alive()[0]
-	data, err := f(p.w.Rank() == first)
-	if p.Fail(err); p.failure == nil {
-		data, err = rank.Broadcast(p.w, first, data)
-		p.Fail(err)
-	}
-	return data
+	return p.failure
 }
 
 // codecOf returns nil, and fails the program, if T cannot be sent.

@@ -17,7 +17,7 @@ type work struct {
 	// place is that of the parts that have items, and share returns those of a block's.
 	place int
 	share func(block int) (first, end int64)
-	// advance calls the program's function for at least one item, and about that many at most.
+	// advance calls the program's function for at least one item, and at most that many.
 	advance func(c *cursor, items int)
 }
 
@@ -28,15 +28,18 @@ type source struct {
 	work
 	inbox[cursor]
 	cursors []cursor
-	stride  stride
+	// items is how many a turn takes, and turnAt is when the last one began.
+	items  int
+	turnAt time.Time
 	// next is how the source gets its next turn. A message is on its way if there are cursors.
 	next *rank.Sender[bool]
 }
 
-// A turn lasts for turnTime or turnStrides, whichever is less.
+// A turn, with the handling of the messages that come before the next, should take about turnTime. So if
+// an item leads to many messages, few items are under way at once.
 const (
-	turnTime    = time.Millisecond
-	turnStrides = 16
+	turnTime     = 2 * time.Millisecond
+	maxTurnItems = 16 * groupCalls
 )
 
 func (s *source) init(ph *phases) {
@@ -66,7 +69,7 @@ func (s *source) begin() {
 		}
 	}
 	s.postponeAll()
-	s.stride = 0
+	s.items = 0
 }
 
 func (s *source) postponeAll() {
@@ -75,14 +78,21 @@ func (s *source) postponeAll() {
 }
 
 func (s *source) takeTurn() {
-	ph, began := s.phases, now()
-	s.stride = max(s.stride, 1)
-	for strides, at := 0, began; strides < turnStrides && at-began < turnTime && len(s.cursors) > 0 && ph.working(); strides++ {
+	ph, now := s.phases, time.Now()
+	if now.Sub(s.turnAt) < turnTime {
+		s.items *= 2
+	} else {
+		s.items /= 2
+	}
+	s.items, s.turnAt = min(max(s.items, 1), maxTurnItems), now
+	for left := s.items; left > 0 && len(s.cursors) > 0 && ph.working(); left -= groupCalls {
 		c := &s.cursors[0]
-		if s.advance(c, int(s.stride)); c.next >= c.end {
+		if ph.group(func() { s.advance(c, min(left, groupCalls)) }); c.next >= c.end {
 			s.cursors = s.cursors[1:]
 		}
-		at = ph.worked(&s.stride, at)
+		if ph.interrupted() {
+			return
+		}
 	}
 }
 
@@ -106,11 +116,12 @@ func (p *Program) Range(n int, f func(i int)) error {
 	}
 	return p.phases.run(fmt.Sprintf("Range(%d)", n), nil, func([]byte) work {
 		return work{share: p.evenShares(int64(n)), advance: func(c *cursor, items int) {
-			first := c.next
-			c.next += min(int64(items), c.end-first)
-			for i := int(first); i < int(c.next) && p.failure == nil; i++ {
-				f(i)
+			next, end := c.next, c.next+min(int64(items), c.end-c.next)
+			for more := true; more; more = next < end && !p.phases.interrupted() {
+				f(int(next))
+				next++
 			}
+			c.next = next
 		}}
 	})
 }

@@ -70,11 +70,11 @@ func (m *Map[K, V]) reindex(t *table[K, V]) {
 	t.index = index
 }
 
-// A prefetcher has the memory that a stride's keys will need loaded side by side. One look-up after
+// A prefetcher has the memory that a group's keys will need loaded side by side. One look-up after
 // another would wait for each of its two cache misses in turn.
 type prefetcher struct {
-	hashes    [maxStride]uint64
-	addresses [maxStride]*byte
+	hashes    [groupCalls]uint64
+	addresses [groupCalls]*byte
 	// sum keeps the loads from being optimised away.
 	sum byte
 }
