@@ -3,6 +3,7 @@ package main
 import (
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -19,19 +20,29 @@ func TestCountsThroughSimulatedCrashes(t *testing.T) {
 	}
 	const want = "142 words, 5 distinct\n60 the\n22 café\n20 2\n"
 	for seed := range 20 {
+		out := t.TempDir()
 		job := ranktest.Simulation{Ranks: 1 + seed%5, Seed: uint64(seed), RandomCrashes: 4}
 		result, err := job.Run(t, func(w *rank.World) error {
-			return words(w, keyed.Job{Blocks: 7, Interval: time.Nanosecond}, []string{path, path}, 3)
+			return words(w, keyed.Job{Blocks: 7, Interval: time.Nanosecond}, options{[]string{path, path}, 3, out})
 		})
 		if err != nil || result.Text != want {
 			t.Fatalf("got %q, %v; want %q", result.Text, err, want)
+		}
+		var lines []string
+		files, _ := filepath.Glob(out + "/*")
+		for _, file := range files {
+			text, _ := os.ReadFile(file)
+			lines = slices.AppendSeq(lines, strings.Lines(string(text)))
+		}
+		if slices.Sort(lines); strings.Join(lines, "") != "2\t20\ncafé\t22\ncat\t20\ncats\t20\nthe\t60\n" {
+			t.Fatalf("seed %d wrote %q", seed, lines)
 		}
 	}
 }
 
 func TestBadInputIsNamed(t *testing.T) {
 	for want, paths := range map[string][]string{"at least one file": nil, "absent: no such file": {"absent"}} {
-		_, err := ranktest.Job{Ranks: 2}.Run(func(w *rank.World) error { return words(w, keyed.Job{}, paths, 1) })
+		_, err := ranktest.Job{Ranks: 2}.Run(func(w *rank.World) error { return words(w, keyed.Job{}, options{paths: paths}) })
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}

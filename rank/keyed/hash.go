@@ -64,7 +64,7 @@ func layoutOf(l keyLayout, t reflect.Type, offset uintptr) (_ keyLayout, err err
 			}
 		}
 	default:
-		err = fmt.Errorf("it holds a %v", t)
+		err = fmt.Errorf("it holds a value of type %v", t)
 	}
 	return l, err
 }

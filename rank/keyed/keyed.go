@@ -60,7 +60,7 @@ func Run(w *rank.World, job Job, program func(*Program) error) error {
 	history := &journal{version: formatVersion}
 	saves := checkpoint.Job[part]{
 		Blocks: job.Blocks * partsPerBlock, Shared: checkpoint.Var(history), Interval: job.Interval,
-		Copies: job.Copies, Dir: job.Dir, Name: job.Name, Params: fmt.Sprintf("%s (%d blocks)", job.Params, job.Blocks),
+		Copies: job.Copies, Dir: job.Dir, Name: job.Name, Params: fmt.Sprintf("%s[Blocks: %d]", job.Params, job.Blocks),
 	}
 	inherited := -1
 	return checkpoint.Run(w, saves, func(state *checkpoint.State[part]) error {
@@ -75,6 +75,8 @@ func Run(w *rank.World, job Job, program func(*Program) error) error {
 		err := program(p)
 		if err == nil && history.replaying() {
 			p.diverge("returns")
+		} else if err == nil {
+			p.agree("returns", nil)
 		}
 		// After a failure that it ignored, the program has worked with results that are not real.
 		if p.over = true; p.failure != nil && !errors.Is(err, p.failure) {

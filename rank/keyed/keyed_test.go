@@ -242,9 +242,12 @@ func TestMisuse(t *testing.T) {
 			s := keyed.NewSet[float32](p)
 			_ = p.Range(1, func(int) { s.Add(float32(math.NaN())) })
 		}},
-		"a key beyond an array": {rank.ErrArgument, "length 3 has no key 3", func(p *keyed.Program, _ *keyed.Map[int, int]) {
+		"a key beyond an array": {rank.ErrArgument, "length 3, and has no key 3", func(p *keyed.Program, _ *keyed.Map[int, int]) {
 			a := keyed.NewArray[int](p, 3)
 			_ = p.Range(4, func(i int) { a.Insert(i, i) })
+		}},
+		"DeleteFunc on an array": {rank.ErrArgument, "keeps all its keys", func(p *keyed.Program, _ *keyed.Map[int, int]) {
+			_ = keyed.NewArray[int](p, 3).DeleteFunc(func(int, int) bool { return true })
 		}},
 		"a negative array": {rank.ErrArgument, "NewArray was given -1", func(p *keyed.Program, _ *keyed.Map[int, int]) { keyed.NewArray[int](p, -1) }},
 		"a negative range": {rank.ErrArgument, "Range was given -1", func(p *keyed.Program, _ *keyed.Map[int, int]) { _ = p.Range(-1, func(int) {}) }},
@@ -265,6 +268,47 @@ func TestMisuse(t *testing.T) {
 	}
 	for text, job := range map[string]keyed.Job{"Job.Blocks is -1": {Blocks: -1}, "Job.Interval is -1s": {Interval: -time.Second}, "needs a Name": {Dir: "saves"}} {
 		program(search).fails(t, job, rank.ErrArgument, text)
+	}
+}
+
+func TestRanksMustMakeTheSameCalls(t *testing.T) {
+	for text, use := range map[string]func(p *keyed.Program, rank int){
+		"rank 0 calls Range(100), and rank 1 calls Range(101)":  func(p *keyed.Program, r int) { _ = p.Range(100+r, func(int) {}) },
+		`rank 1 calls Lines(["/1"])`:                            func(p *keyed.Program, r int) { _ = p.Lines([]string{"/1"}[:r], func(string) {}) },
+		"declared different maps or handlers when each returns": func(p *keyed.Program, r int) { keyed.NewArray[int](p, r) },
+		"rank 0 returns, and rank 1 calls Len(map 0)[int]": func(p *keyed.Program, r int) {
+			if m := keyed.NewSet[int](p); r == 1 {
+				_, _ = m.Len()
+			}
+		},
+	} {
+		program(func(w *rank.World, p *keyed.Program) (string, error) { use(p, w.Rank()); return "", nil }).fails(t, keyed.Job{Blocks: 2}, rank.ErrMismatch, text)
+	}
+}
+
+func TestReduceLeavesOutRanksWithoutEntries(t *testing.T) {
+	program(func(_ *rank.World, p *keyed.Program) (string, error) {
+		least, err := keyed.Reduce(keyed.NewArray[bool](p, 2), func(least *int, i int, _ bool) { *least = min(cmp.Or(*least, i+7), i+7) },
+			func(a, b int) int { return min(a, b) })
+		return fmt.Sprint(least), err
+	}).gives(t, 5, keyed.Job{}, "7")
+}
+
+// The manual advises this test for a program that writes to its variables.
+func TestACrashAtTheEndShowsWhatWasNotSaved(t *testing.T) {
+	for seed := range uint64(5) {
+		result, err := ranktest.Simulation{Ranks: 3, Seed: seed}.Run(t, program(func(w *rank.World, p *keyed.Program) (string, error) {
+			count := 0
+			_ = p.Range(100, func(int) { count++ })
+			total, err := rank.Allreduce(w, count, add)
+			if w.Rank() == 1 {
+				ranktest.CrashHere()
+			}
+			return fmt.Sprint(total), err
+		}).as(keyed.Job{Blocks: 16, Interval: time.Nanosecond}))
+		if err != nil || result.Text == "100\n" {
+			t.Errorf("seed %d: got %q, %v", seed, result.Text, err)
+		}
 	}
 }
 
@@ -356,5 +400,5 @@ func TestTheSavesOfAnotherProgramAreRefused(t *testing.T) {
 		program(func(_ *rank.World, p *keyed.Program) (string, error) { use(p); return "", nil }).fails(t, job, checkpoint.ErrOtherJob, text)
 	}
 	job.Blocks++
-	program(search).fails(t, job, checkpoint.ErrOtherJob, `(2 blocks)", not " (3 blocks)`)
+	program(search).fails(t, job, checkpoint.ErrOtherJob, `"[Blocks: 2]", not "[Blocks: 3]"`)
 }

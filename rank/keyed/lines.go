@@ -1,6 +1,7 @@
 package keyed
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/ftrun/ftrun/rank"
@@ -24,7 +25,7 @@ func (p *Program) Lines(paths []string, f func(line string)) error {
 		p.Fail(plans.Restore(planned, &files))
 		return files
 	}
-	if p.failure == nil && p.journal.replayed < p.inherited {
+	if !p.over && p.failure == nil && p.journal.replayed < p.inherited {
 		if recorded, planned, _ := p.journal.peek(); recorded == description {
 			p.checkInherited(lines.Changed(disk, paths, filesOf(planned), p.w.Alive(), p.w.Rank()))
 		}
@@ -43,10 +44,16 @@ func (p *Program) Lines(paths []string, f func(line string)) error {
 	})
 }
 
-// checkInherited refuses a save from an earlier job, if the files that it has read have changed.
+// checkInherited is a collective that refuses a save from an earlier job, if some rank has found a change
+// in the files that it has read.
 func (p *Program) checkInherited(change error) {
+	var text string
 	if change != nil {
-		p.failf(checkpoint.ErrOtherJob, "%v since the save in %s was made; remove the saves or choose another directory", change, p.job.Dir)
+		text = change.Error()
+	}
+	text, err := rank.Allreduce(p.w, text, func(a, b string) string { return cmp.Or(a, b) })
+	if p.Fail(err); text != "" {
+		p.failf(checkpoint.ErrOtherJob, "%s since the save in %s was made; remove the saves or choose another directory", text, p.job.Dir)
 	}
 }
 

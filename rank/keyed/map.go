@@ -134,7 +134,7 @@ func (m *Map[K, V]) hashAny(key K) uint64 {
 // hashIndex returns a hash whose block is the one that has an array's key in its even share.
 func (m *Map[K, V]) hashIndex(i int) uint64 {
 	if uint(i) >= uint(m.length) {
-		m.program.failf(rank.ErrArgument, "an array of length %d has no key %d", m.length, i)
+		m.program.failf(rank.ErrArgument, "map %d is an array of length %d, and has no key %d", m.number, m.length, i)
 		return 0
 	}
 	blocks := uint64(len(m.tables))

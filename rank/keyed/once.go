@@ -22,39 +22,25 @@ func once[R any](p *Program, name string, f func() (R, error)) (result R, _ erro
 	description := describe(name, typeOf(c))
 	encoded, done := p.replay(description)
 	if !done {
+		p.agree("calls "+description, nil)
+	}
+	if !done && p.failure == nil {
 		p.stage, p.reading = description, true
-		var due bool
-		encoded, due = p.fromFirst(func(first bool) ([]byte, error) {
-			mine, err := f()
-			if err != nil || !first {
-				return nil, err
-			}
-			return store(c, nil, mine)
-		})
+		// If f absorbs a crash, the agreement after it reports that.
+		mine, err := f()
+		if err == nil && p.first() {
+			encoded, err = store(c, nil, mine)
+		}
+		p.Fail(err)
 		p.stage, p.reading = "", false
+		all := p.agree("ends "+description, encoded)
+		encoded = all.data
 		p.journal.add(description, encoded)
-		p.endStep(due)
+		p.endStep(all.due)
 	}
 	if p.failure == nil {
 		// The first call, too, gets a copy, so that a replay cannot differ from it.
 		p.Fail(c.Restore(encoded, &result))
 	}
 	return result, p.failure
-}
-
-// fromFirst calls f on every rank, and returns what it gave on the first survivor. It also says whether
-// any rank then saw a save due, which EndStep may be slow to notice after quick stages.
-func (p *Program) fromFirst(f func(first bool) ([]byte, error)) (data []byte, due bool) {
-	type outcome struct {
-		data []byte
-		due  bool
-	}
-	// If f absorbs a crash, the allreduce reports it.
-	data, err := f(p.w.Rank() == p.w.Alive()[0])
-	if p.Fail(err); p.failure != nil {
-		return nil, false
-	}
-	all, err := rank.Allreduce(p.w, outcome{data, p.state.Due()}, func(a, b outcome) outcome { return outcome{a.data, a.due || b.due} })
-	p.Fail(err)
-	return all.data, all.due
 }

@@ -25,7 +25,7 @@ type phases struct {
 	paused bool
 	// order is that of the backlog, whose messages are in the queues.
 	order   []run
-	pauseAt *rank.Sender[bool]
+	pauseAt *rank.Sender[pause]
 	// neighbours are this rank's in a binary tree of the survivors, along which a pause spreads.
 	neighbours []int
 	// keeper is the part in which this rank saves its backlog, or -1 if it has none and so gets no work.
@@ -35,10 +35,12 @@ type phases struct {
 	prefetcher prefetcher
 }
 
+type pause bool
+
 func (ph *phases) init(p *Program) {
 	ph.Program, ph.handlers, ph.keeper = p, rank.NewHandlers(p.w), -1
 	ph.alarm = p.engine().NewAlarm(min(groupTime, p.job.Interval))
-	ph.pauseAt = rank.Handle(ph.handlers, func(int, bool) error {
+	ph.pauseAt = rank.Handle(ph.handlers, func(int, pause) error {
 		ph.pause()
 		return nil
 	})
@@ -110,14 +112,12 @@ func (ph *phases) run(description string, plan func() ([]byte, error), open func
 		return ph.failure
 	}
 	if !resumed {
-		if plan != nil {
-			planned, _ = ph.fromFirst(func(first bool) ([]byte, error) {
-				if !first {
-					return nil, nil
-				}
-				return plan()
-			})
+		if plan != nil && ph.first() {
+			var err error
+			planned, err = plan()
+			ph.Fail(err)
 		}
+		planned = ph.agree("calls "+description, planned).data
 		ph.journal.add(description, planned)
 	}
 	if ph.failure != nil {

@@ -22,6 +22,8 @@ type Program struct {
 	// owners holds the rank of each part, by its place in its block and then by block.
 	owners [partsPerBlock][]int32
 	maps   int
+	// course is a hash of the declarations and stages so far.
+	course uint64
 	// changed lists the parts of this rank that the present step has changed.
 	changed []bool
 
@@ -71,6 +73,7 @@ func (p *Program) isOver() bool {
 // replay comes before a declaration or a stage. It reports whether the program has made that before,
 // or must not make it, and returns the result that it had.
 func (p *Program) replay(description string) (result []byte, done bool) {
+	p.course = hashBytes(p.course, []byte(description))
 	switch {
 	case p.isOver() || p.failure != nil:
 	case p.stage != "":
@@ -131,6 +134,7 @@ func (p *Program) endStep(save bool) {
 // background, and is there before Run returns.
 func (p *Program) Save() error {
 	if _, done := p.replay("Save"); !done {
+		p.agree("calls Save", nil)
 		p.journal.add("Save", nil)
 		p.endStep(true)
 	}

@@ -32,8 +32,10 @@ type source struct {
 	items  int
 	turnAt time.Time
 	// next is how the source gets its next turn. A message is on its way if there are cursors.
-	next *rank.Sender[bool]
+	next *rank.Sender[turn]
 }
+
+type turn bool
 
 // A turn, with the handling of the messages that come before the next, should take about turnTime. So if
 // an item leads to many messages, few items are under way at once.
@@ -51,7 +53,7 @@ func (s *source) init(ph *phases) {
 		}
 		s.cursors = append(s.cursors, cursors...)
 	})
-	s.next = rank.Handle(ph.handlers, func(self int, _ bool) error {
+	s.next = rank.Handle(ph.handlers, func(self int, _ turn) error {
 		if s.takeTurn(); ph.working() && len(s.cursors) > 0 {
 			return s.next.Send(self, true)
 		}

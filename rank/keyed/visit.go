@@ -46,10 +46,13 @@ func (m *Map[K, V]) visit(c *cursor, items int, f func(K, *V)) {
 // its copy if that has slices, pointers or maps.
 func (m *Map[K, V]) lend(t *table[K, V]) { *t.changed = *t.changed || !m.immutable }
 
-// DeleteFunc is a stage that removes the entries for which del returns true. del cannot send.
+// DeleteFunc is a stage that removes the entries for which del returns true. del cannot send. An array
+// refuses it.
 func (m *Map[K, V]) DeleteFunc(del func(key K, value V) bool) error {
 	if del == nil {
 		m.program.failf(rank.ErrArgument, "the function of DeleteFunc is nil")
+	} else if m.length >= 0 {
+		m.program.failf(rank.ErrArgument, "DeleteFunc was called on an array, which keeps all its keys; reset its values with Visit")
 	}
 	_, err := once(m.program, m.name("DeleteFunc"), func() (struct{}, error) {
 		for _, t := range m.local() {
@@ -98,18 +101,32 @@ func (m *Map[K, V]) Len() (int, error) {
 	})
 }
 
-// Reduce is a stage that sums up a map, and gives all ranks the result. Each rank starts from a zero R,
-// and calls add for its entries. The ranks' results are then combined, so zero must change nothing in
-// combine. The order of both depends on the run: for floats that is exact, see package exact.
+// Reduce is a stage that sums up a map, and gives all ranks the result. Each rank that has entries starts
+// from a zero R, and calls add for them. Those ranks' results are then combined. The order of both depends
+// on the run: to add floats, see package exact.
 func Reduce[K comparable, V, R any](m *Map[K, V], add func(result *R, key K, value V), combine func(a, b R) R) (R, error) {
 	if add == nil || combine == nil {
 		m.program.failf(rank.ErrArgument, "a function of Reduce is nil")
 	}
-	return once(m.program, m.name("Reduce"), func() (result R, _ error) {
-		for key, value := range m.All() {
-			add(&result, key, value)
+	return once(m.program, m.name("Reduce"), func() (R, error) {
+		type partial struct {
+			result R
+			some   bool
 		}
-		return combineAtFirst(m.program, result, combine)
+		var mine partial
+		for key, value := range m.All() {
+			add(&mine.result, key, value)
+			mine.some = true
+		}
+		all, err := combineAtFirst(m.program, mine, func(a, b partial) partial {
+			if !a.some {
+				return b
+			} else if b.some {
+				a.result = combine(a.result, b.result)
+			}
+			return a
+		})
+		return all.result, err
 	})
 }
 
