@@ -21,8 +21,8 @@ func TestTutorialOnTwoHosts(t *testing.T) {
 			c.write(step.File, step.Code)
 		}
 	}
-	build := exec.Command("go", "build", "-ldflags=-w", "-o", filepath.Join(c.dir, "reach"), filepath.Join(c.dir, "main.go"))
-	build.Stderr = t.Output()
+	build := exec.Command("go", "build", "-gcflags=-l -dwarf=false", "-ldflags=-s -w", "-o", filepath.Join(c.dir, "reach"), filepath.Join(c.dir, "main.go"))
+	build.Env, build.Stderr = append(os.Environ(), testjob.QuickCompiler), t.Output()
 	must(t, build.Run())
 	path := filepath.Dir(testjob.Build(t, "launcher/ftrun")) + ":" + os.Getenv("PATH")
 	for _, step := range steps {

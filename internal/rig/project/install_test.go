@@ -37,8 +37,7 @@ func TestQueensExample(t *testing.T) {
 	if testing.Short() {
 		t.Skip("builds a program")
 	}
-	program := filepath.Join(t.TempDir(), "queens")
-	command(t, root+"/examples", "go", "build", "-o", program, "./queens")
+	program := testjob.BuildExample(t, "queens")
 	command(t, root+"/examples", "go", "test", "./...")
 	result := testjob.Ftrun(t, "-np", "8", "--kill", "0-3@token", program, "12")
 	if result.Status != 0 || !strings.Contains(result.Stdout, "14200") {

@@ -24,6 +24,9 @@ func command(t *testing.T, dir string, args ...string) string {
 	var stderr strings.Builder
 	cmd := exec.CommandContext(t.Context(), args[0], args[1:]...)
 	cmd.Dir, cmd.Stderr = dir, &stderr
+	if args[0] == "go" {
+		cmd.Env = append(cmd.Environ(), testjob.QuickCompiler)
+	}
 	out, err := cmd.Output()
 	if err != nil {
 		t.Fatalf("%q: %v\n%s%s", args, err, out, &stderr)

@@ -1,9 +1,12 @@
 package project
 
 import (
+	"encoding/json"
+	"maps"
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -66,6 +69,26 @@ func (l listing) check(t *testing.T, ftrun, program string) {
 	}
 }
 
+// goOn runs the go command on source files outside the module, given by name and text.
+// The build cache goes by their paths, so an overlay shows them at the same ones in
+// every run. Without inlining and debug information, they compile in half the time.
+func goOn(t *testing.T, files map[string]string, args ...string) {
+	t.Helper()
+	dir, replace := t.TempDir(), map[string]string{}
+	for name, text := range files {
+		write(t, filepath.Join(dir, name), text)
+		replace[filepath.Join(os.TempDir(), name)] = filepath.Join(dir, name)
+	}
+	overlay, err := json.Marshal(struct{ Replace map[string]string }{replace})
+	if err != nil {
+		t.Fatal(err)
+	}
+	path := filepath.Join(dir, "overlay.json")
+	write(t, path, string(overlay))
+	flags := []string{"-overlay", path, "-gcflags=-l -dwarf=false", "-ldflags=-s -w"}
+	command(t, root, slices.Concat([]string{"go"}, args, flags, slices.Sorted(maps.Keys(replace)))...)
+}
+
 func TestCodeInTheManualRuns(t *testing.T) {
 	if testing.Short() {
 		t.Skip("builds several programs")
@@ -75,18 +98,15 @@ func TestCodeInTheManualRuns(t *testing.T) {
 		if name := filepath.Base(page); name == "tutorial.md" || name == "CONTRIBUTING.md" {
 			continue // TestTutorial runs the first, and the second is not about whole programs.
 		}
-		var files []string
+		var code string
 		for _, l := range listings(t, page) {
 			if l.command == "" {
-				files = append(files, strings.TrimSuffix(files[0], ".go")+"_test.go")
-				write(t, files[1], l.code)
-				command(t, root, append([]string{"go", "test"}, files...)...)
+				goOn(t, map[string]string{"listing.go": code, "listing_test.go": l.code}, "test", "-count=1")
 				continue
 			}
 			program := filepath.Join(t.TempDir(), "program")
-			files = []string{program + ".go"}
-			write(t, files[0], l.code)
-			command(t, root, "go", "build", "-ldflags=-w", "-o", program, files[0])
+			code = l.code
+			goOn(t, map[string]string{"listing.go": code}, "build", "-o", program)
 			l.check(t, testjob.Build(t, "launcher/ftrun"), program)
 			programs++
 		}

@@ -8,6 +8,7 @@ import (
 	"go/token"
 	"go/types"
 	"path/filepath"
+	"runtime/debug"
 	"strings"
 	"testing"
 )
@@ -30,6 +31,8 @@ func TestProductTypeChecksForOtherSystems(t *testing.T) {
 	if testing.Short() {
 		t.Skip("type-checks the module and its dependencies twice")
 	}
+	// Nearly all that is allocated stays in use, so collecting it often gains nothing.
+	defer debug.SetGCPercent(debug.SetGCPercent(400))
 	for _, system := range []string{"linux", "darwin"} {
 		listing := json.NewDecoder(strings.NewReader(command(t, root, "env", "CGO_ENABLED=0", "GOARCH=arm64", "GOOS="+system,
 			"go", "list", "-deps", "-json=ImportPath,Dir,GoFiles", "./...")))

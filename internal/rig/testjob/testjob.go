@@ -23,6 +23,8 @@ const (
 	module = "github.com/ftrun/ftrun/"
 	// Deadline turns a hang into a failure. It is no measure of speed.
 	Deadline = 3 * time.Minute
+	// QuickCompiler is a setting for the go command's environment. It saves a sixth of the compiler's time.
+	QuickCompiler = "GOGC=400"
 	// envRace set to 1 builds the programs with the race detector.
 	envRace = "FTRUN_TEST_RACE"
 )
@@ -79,6 +81,7 @@ func build(t testing.TB, pkg, dir string, args ...string) string {
 	// Unlike go build, go run keeps the executable in the build cache, so the many test
 	// binaries that need it link it once between them. Here it runs "cp EXECUTABLE built".
 	command := exec.Command("go", slices.Concat([]string{"run", "-C", dir, "-exec", "cp"}, args, []string{built})...)
+	command.Env = append(os.Environ(), QuickCompiler)
 	if out, err := command.CombinedOutput(); err != nil {
 		t.Fatalf("building %s: %v\n%s", pkg, err, out)
 	}

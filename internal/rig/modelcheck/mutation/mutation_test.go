@@ -12,6 +12,7 @@ import (
 	"github.com/ftrun/ftrun/internal/rig/modelcheck/check"
 	"github.com/ftrun/ftrun/internal/rig/modelcheck/explore"
 	"github.com/ftrun/ftrun/internal/rig/plant"
+	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
 // The sampler must find a mistake within the schedules of its own default run.
@@ -48,7 +49,8 @@ func TestMistakesMatchTheCode(t *testing.T) { overlay(t) }
 // buildMutant compiles testdata/mutant against patched copies of the sources.
 func buildMutant(t *testing.T) string {
 	mutant := filepath.Join(t.TempDir(), "mutant")
-	build := exec.CommandContext(t.Context(), "go", "build", "-buildvcs=false", "-overlay", overlay(t), "-o", mutant, "./testdata/mutant")
+	build := exec.CommandContext(t.Context(), "go", "build", "-buildvcs=false", "-ldflags=-s -w", "-overlay", overlay(t), "-o", mutant, "./testdata/mutant")
+	build.Env = append(build.Environ(), testjob.QuickCompiler)
 	if output, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("building the patched sources: %v\n%s", err, output)
 	}
