@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/json"
+	"flag"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -13,7 +14,11 @@ import (
 	"github.com/ftrun/ftrun/internal/rig/testjob"
 )
 
-func TestMain(m *testing.M) { testjob.Main(m) }
+func TestMain(m *testing.M) {
+	// The longest of these tests wait for a time-out, and use no processor meanwhile.
+	_ = flag.Set("test.parallel", "4")
+	testjob.Main(m)
+}
 
 // A workDir is a directory with a file of commands, named "commands".
 type workDir struct {

@@ -50,10 +50,13 @@ func must(t *testing.T, err error) {
 // await polls a condition. The deadline only turns a hang into a failure.
 func await(t *testing.T, what string, done func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(testjob.Deadline / 3); !done(); time.Sleep(10 * time.Millisecond) {
+	deadline := time.Now().Add(testjob.Deadline / 3)
+	// Many conditions read all of /proc, so a long wait looks less often.
+	for pause := 5 * time.Millisecond; !done(); pause = min(pause*3/2, 50*time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatal("gave up waiting until " + what)
 		}
+		time.Sleep(pause)
 	}
 }
 

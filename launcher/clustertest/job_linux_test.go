@@ -131,8 +131,12 @@ func (j *job) process(rank int) (process, bool) {
 	j.t.Helper()
 	table, _ := os.ReadFile(j.cluster.pidFile())
 	for _, h := range j.cluster.hosts {
+		_, rest, onHost := strings.Cut("\n"+string(table), fmt.Sprintf("\n%d %s ", rank, h.name))
+		if !onHost {
+			continue
+		}
 		for _, p := range h.processes() {
-			if strings.Contains("\n"+string(table), fmt.Sprintf("\n%d %s %d\n", rank, h.name, p.localPID)) {
+			if strings.HasPrefix(rest, fmt.Sprintln(p.localPID)) {
 				return p, true
 			}
 		}
