@@ -48,9 +48,11 @@ func TestPublishedCounts(t *testing.T) {
 		t.Skip("counts millions of nodes")
 	}
 	if !testjob.Long() {
-		// TestRankStaysSmall counts T1.
+		// TestRankStaysSmall counts T1, which is geometric. T3 is binomial.
 		for tree, flags := range map[string]string{"T2": "-np 1", "T3": "-np 7 --detector tree", "T4": "-np 2 --detector fs", "T5": "-np 7 --detector fs"} {
-			expectExact(t, flags, tree)
+			if tree == "T3" || testjob.Full() {
+				expectExact(t, flags, tree)
+			}
 		}
 		return
 	}

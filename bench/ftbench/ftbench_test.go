@@ -193,6 +193,10 @@ func TestQuickSuite(t *testing.T) {
 	if testing.Short() {
 		args = append(args, "--only", "latency,bfs", "--ranks", "3", "--variants", "ft")
 		selection.Only, selection.Ranks, selection.Variants = []string{"latency", "bfs"}, []int{3}, []results.Variant{results.FT}
+	} else if !testjob.Full() {
+		// Every measure still runs, but not beside its peers.
+		args = append(args, "--variants", "ft")
+		selection.Variants = []results.Variant{results.FT}
 	}
 	r := alone(t, args...)
 	if r.Status != 0 {

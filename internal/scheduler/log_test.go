@@ -79,13 +79,17 @@ func TestNoFlippedBitGivesAWrongResult(t *testing.T) {
 		}
 		return text
 	}
+	// Only a full run flips every bit. Others flip one in most bytes, and each of the eight in turn.
+	stride := 9
+	if testjob.Full() && !testing.Short() {
+		stride = 1
+	}
 	for _, c := range []struct {
 		tasks  int
 		suffix string
 	}{{1, ""}, {2, ""}, {1, heldSuffix}} {
 		path, sound := logWith(t, ""), lines(c.tasks, c.suffix != "")
-		// A short run flips one bit in most bytes, and each of the eight in turn.
-		for bit := 0; bit < 8*len(sound); bit += testjob.Size(9, 1, 1) {
+		for bit := 0; bit < 8*len(sound); bit += stride {
 			flipped := []byte(sound)
 			flipped[bit/8] ^= 1 << (bit % 8)
 			// Writing over a truncated file would make some file systems sync it.

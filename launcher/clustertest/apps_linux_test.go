@@ -85,13 +85,15 @@ func (j *job) whileHeld(fault func()) {
 func TestAppsAreExact(t *testing.T) {
 	testjob.SkipSlow(t)
 	t.Parallel()
+	// bfs meets every fault. Each count of workpool's tree costs seconds of processor time.
+	const usualForWorkpool = "a host's processes are killed"
 	for _, scenario := range []struct {
 		name, hosts string
 		fault       func(c *cluster)
 		lost        []int
 	}{
 		{"no fault", threeHosts, nil, nil},
-		{"a host's processes are killed", threeHosts, func(c *cluster) { c.gamma.killAll() }, []int{4, 5}},
+		{usualForWorkpool, threeHosts, func(c *cluster) { c.gamma.killAll() }, []int{4, 5}},
 		{"the token's host is cut off", threeHosts, func(c *cluster) { c.cut(c.beta) }, []int{2, 3}},
 		{"a host of the tree is killed", threeHosts + " --map-by node --detector tree", func(c *cluster) { c.gamma.killAll() }, []int{2, 5}},
 		// The smaller host must go, although most of its links are idle or yet to be made.
@@ -108,6 +110,9 @@ func TestAppsAreExact(t *testing.T) {
 			t.Run(name+"/"+scenario.name, func(t *testing.T) {
 				if name == "workpool" {
 					skipIfShort(t)
+					if scenario.name != usualForWorkpool {
+						testjob.SkipUnlessFull(t)
+					}
 				}
 				c := newSSHCluster(t, strings.Count(scenario.hosts, ":"))
 				line, check := app(c)

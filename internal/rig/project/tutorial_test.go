@@ -20,6 +20,7 @@ func TestTutorial(t *testing.T) {
 	if testing.Short() {
 		t.Skip("builds the launcher and the library in another module")
 	}
+	testjob.SkipUnlessFull(t)
 	steps, _ := tutorial.Read(t, root)
 	becomeNewUser(t)
 	t.Chdir(t.TempDir())

@@ -97,7 +97,7 @@ func TestKillsInEveryStage(t *testing.T) {
 		subjects["grid"] = directed(t, grid)
 	}
 	victims := map[string][]int{"the source's owner": {sourceOwner}, "rank 0": {0}, "all but one": {0, 1, 2, 3}}
-	if testing.Short() {
+	if testing.Short() || !testjob.Full() {
 		victims = map[string][]int{"all but one": victims["all but one"]}
 	}
 	first := kill{Ranks: []int{bystander}, Stage: Searching, Done: 200}
