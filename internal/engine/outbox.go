@@ -25,28 +25,27 @@ const RunHeaderBytes = 12
 // An outgoing is the batch for one rank. Unless it is empty, its last run is open.
 type outgoing struct {
 	bytes []byte
-	// room is how much Extend may add to the open run, whose header is at runAt.
-	room, runAt    int
+	// limit is the length up to which Extend may add to the open run, whose header is at runAt.
+	limit, runAt   int
 	handler, count uint32
 	// sealed counts the messages of the runs before that.
 	sealed uint32
 	listed bool
+	// The size is a power of two, which makes indexing cheaper.
+	_ [8]byte
 }
 
 // Extend adds a message to the open run for a rank, and returns the memory to fill in. It
 // returns nil if there is more to do than that.
 func (o *Outbox) Extend(to int, handler uint32, size int) unsafe.Pointer {
-	if uint(to) >= uint(len(o.batches)) {
-		return nil
+	if batches := o.batches; uint(to) < uint(len(batches)) {
+		if b := &batches[to]; len(b.bytes)+size <= b.limit && b.handler == handler && !o.overdue.Rung() {
+			b.count++
+			b.bytes = b.bytes[:len(b.bytes)+size]
+			return unsafe.Add(unsafe.Pointer(unsafe.SliceData(b.bytes)), len(b.bytes)-size)
+		}
 	}
-	b := &o.batches[to]
-	if size > b.room || b.handler != handler || o.overdue.Rung() {
-		return nil
-	}
-	b.room -= size
-	b.count++
-	b.bytes = b.bytes[:len(b.bytes)+size]
-	return unsafe.Add(unsafe.Pointer(unsafe.SliceData(b.bytes)), len(b.bytes)-size)
+	return nil
 }
 
 // Overdue reports whether the batches should leave, full or not.
@@ -74,7 +73,7 @@ func (o *Outbox) add(to int, handler uint32, head, tail []byte) {
 	b.count++
 	b.bytes = append(append(b.bytes, head...), tail...)
 	// The message that fills the batch comes this way.
-	b.room = min(cap(b.bytes), o.batchBytes-1) - len(b.bytes)
+	b.limit = min(cap(b.bytes), o.batchBytes-1)
 }
 
 func (b *outgoing) seal() {
@@ -92,7 +91,7 @@ func (o *Outbox) take(to int) (batch []byte, messages uint32) {
 	b := &o.batches[to]
 	b.seal()
 	batch, messages = b.bytes, b.sealed
-	if b.bytes, b.room, b.sealed = batch[:0], 0, 0; cap(batch) > 2*o.batchBytes {
+	if b.bytes, b.limit, b.sealed = batch[:0], 0, 0; cap(batch) > 2*o.batchBytes {
 		b.bytes = nil
 	}
 	return batch, messages

@@ -1,6 +1,10 @@
 package keyed
 
-import "github.com/ftrun/ftrun/rank"
+import (
+	"unsafe"
+
+	"github.com/ftrun/ftrun/rank"
+)
 
 // Update declares a handler that changes an entry of a map, and returns the function that sends to
 // it. T may be any type that package rank can send. The handler runs on the rank that owns the key.
@@ -62,9 +66,14 @@ func (h *handler[K, V, T]) send(key K, arg T) {
 		m.program.refuseSend()
 		return
 	}
-	if hash := m.hash(key); m.program.failure == nil {
-		_ = h.sender.Send(int(m.owners[m.blockOf(hash)]), message[K, T]{arg, key}) // A failure also fails the phase.
+	var hash uint64
+	if unsafe.Sizeof(key) == 8 && m.isWord {
+		// The compiler would not inline this from m.hash.
+		hash = mix(*(*uint64)(unsafe.Pointer(&key)))
+	} else if hash = m.hash(key); m.program.failure != nil {
+		return
 	}
+	_ = h.sender.Send(int(m.owners[blockOf(hash, len(m.owners))]), message[K, T]{arg, key}) // A failure also fails the phase.
 }
 
 func (p *Program) refuseSend() {
@@ -81,32 +90,56 @@ func (h *handler[K, V, T]) receive(batch []message[K, T]) {
 }
 
 // handle takes a group of messages, and returns how many of them it has handled.
-func (h *handler[K, V, T]) handle(batch []message[K, T]) int {
-	m, ahead := h.target, &h.phases.prefetcher
-	hashes := ahead.hashes[:len(batch)]
-	for i := range batch {
-		hashes[i] = m.hash(batch[i].key)
-	}
-	m.prefetch(ahead, len(batch))
-	for i, hash := range hashes {
-		if i > 0 && h.phases.interrupted() {
-			return i
+func (h *handler[K, V, T]) handle(group []message[K, T]) int {
+	ahead, n := &h.phases.lookahead, len(group)
+	for at := -2 * chunk; at < n; at += chunk {
+		if first := at + 2*chunk; first < n {
+			h.fetchSlots(group[first:min(first+chunk, n)], ahead.probes[first:], &ahead.addresses)
 		}
-		t, next := &m.tables[m.blockOf(hash)], &batch[i]
-		e, slot := t.find(uint32(hash), next.key)
-		if h.update == nil {
-			h.serve(t, e, next)
-			continue
+		if first := at + chunk; first >= 0 && first < n {
+			h.target.fetchEntries(ahead.probes[first:min(first+chunk, n)], &ahead.addresses)
 		}
-		if e == nil {
-			if e = t.add(uint32(hash), slot, next.key); t.crowded() && !m.grow(t) {
-				return i
+		if at >= 0 {
+			if handled := at + h.call(group[at:min(at+chunk, n)], ahead.probes[at:]); h.phases.interrupted() {
+				return handled
 			}
 		}
-		*t.changed = true
-		h.update(next.key, &e.value, next.arg)
 	}
-	return len(batch)
+	return n
+}
+
+// call is the pipeline's last step. It handles at least one message, and returns how many.
+func (h *handler[K, V, T]) call(messages []message[K, T], probes []probe) int {
+	tables, ph, probes := h.target.tables, h.phases, probes[:len(messages)]
+	for i := range messages {
+		t, next := &tables[probes[i].block], &messages[i]
+		if likely := uint(probes[i].likely) - 1; likely < uint(len(t.entries)) && t.entries[likely].key == next.key && h.update != nil {
+			*t.changed = true
+			h.update(next.key, &t.entries[likely].value, next.arg)
+		} else {
+			h.search(t, probes[i].hash, next)
+		}
+		if ph.interrupted() {
+			return i + 1
+		}
+	}
+	return len(messages)
+}
+
+// search handles any message, where call handles only an update whose entry was foreseen.
+func (h *handler[K, V, T]) search(t *table[K, V], hash uint32, next *message[K, T]) {
+	e, slot := t.find(hash, next.key)
+	if h.update == nil {
+		h.serve(t, e, next)
+		return
+	}
+	if e == nil {
+		if e = t.add(hash, slot, next.key); t.crowded() && !h.target.grow(t) {
+			return
+		}
+	}
+	*t.changed = true
+	h.update(next.key, &e.value, next.arg)
 }
 
 func (h *handler[K, V, T]) serve(t *table[K, V], e *entry[K, V], request *message[K, T]) {

@@ -11,6 +11,8 @@ import (
 // The upper half of a key's hash picks its block, and the lower half its place in that block's
 // index. Saves depend on the former, so the hash must never change.
 
+func blockOf(hash uint64, blocks int) int { return int(hash >> 32 * uint64(blocks) >> 32) }
+
 // mix is a bijection in which each bit of the result depends on all of x.
 func mix(x uint64) uint64 {
 	const multiplier = 0xe9846af9b1a615d

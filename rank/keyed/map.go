@@ -110,8 +110,6 @@ func (m *Map[K, V]) local() iter.Seq2[int, *table[K, V]] {
 	}
 }
 
-func (m *Map[K, V]) blockOf(hash uint64) int { return int(hash >> 32 * uint64(len(m.tables)) >> 32) }
-
 // hash fails the program if the map cannot have that key.
 func (m *Map[K, V]) hash(key K) uint64 {
 	if unsafe.Sizeof(key) == 8 && m.isWord {

@@ -31,8 +31,8 @@ type phases struct {
 	// keeper is the part in which this rank saves its backlog, or -1 if it has none and so gets no work.
 	keeper int
 
-	source     source
-	prefetcher prefetcher
+	source    source
+	lookahead lookahead
 }
 
 type pause bool
