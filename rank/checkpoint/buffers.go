@@ -25,13 +25,6 @@ func (s *save) holders(block int, lost set.Set) []int {
 	return slices.DeleteFunc(slices.Clone(s.layout.Holders(block)), lost.Has)
 }
 
-// shares reports whether a buffer is the one that holds a block in s, which may be nil.
-func (s *save) shares(block int, buffer []byte) bool {
-	return s != nil && sameMemory(s.blocks[block], buffer)
-}
-
-func sameMemory(a, b []byte) bool { return len(a) > 0 && len(b) > 0 && &a[0] == &b[0] }
-
 func (s *save) bytes(first, end int) (total int64) {
 	for block := first; block < end; block++ {
 		total += int64(len(s.blocks[block]))
@@ -71,9 +64,9 @@ func wasteful(buffer []byte, size int) bool { return cap(buffer) > 2*size+4096 }
 
 // put takes back a buffer that no save needs any more.
 func (p *bufferPool) put(block int, buffer []byte) {
-	switch {
+	switch writing := p.writing[block]; {
 	case len(buffer) == 0 || wasteful(buffer, len(buffer)):
-	case sameMemory(p.writing[block], buffer):
+	case len(writing) > 0 && &writing[0] == &buffer[0]:
 		p.deferred[block] = buffer
 	default:
 		p.free[block] = append(p.free[block], buffer)
@@ -83,15 +76,6 @@ func (p *bufferPool) put(block int, buffer []byte) {
 func (p *bufferPool) putAll(blocks map[int][]byte) {
 	for block, buffer := range blocks {
 		p.put(block, buffer)
-	}
-}
-
-// putSave takes back the buffers of a save, except for those that another one shares.
-func (p *bufferPool) putSave(s, kept *save) {
-	for block, buffer := range s.blocks {
-		if !kept.shares(block, buffer) {
-			p.put(block, buffer)
-		}
 	}
 }
 

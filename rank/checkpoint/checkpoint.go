@@ -64,7 +64,7 @@ type Job[B any] struct {
 // OnDemand as Job.Every makes no save by the count of steps: see [State.Save].
 const OnDemand = math.MaxInt
 
-// maxBlocks keeps the list of one rank's block sizes within a message.
+// maxBlocks keeps the manifest of one rank's blocks within a message.
 const maxBlocks = rank.MaxMessageBytes / 8
 
 // statusUnfinished is EX_TEMPFAIL of sysexits.h.

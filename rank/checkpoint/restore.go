@@ -73,7 +73,7 @@ func (m *manager) rollBack(again bool) (from control.Source, err error) {
 			cure += " or a Dir"
 		}
 		m.warn("every copy in memory of block %d of step %d is lost, which %s would guard against", block, m.saved.step, cure)
-		m.dropSave(nil)
+		m.dropSave()
 	}
 	found, from := m.saved, control.FromMemory
 	if found == nil && m.store != nil {
@@ -135,8 +135,8 @@ func (m *manager) heldBlocks(l *layout.Layout) (blocks []int) {
 func (m *manager) redistribute(s *save, target *layout.Layout, lost set.Set) error {
 	holders := func(block int) []int { return s.holders(block, lost) }
 	to := target.Adopt(holders)
-	me, out, in := m.w.Rank(), routes{}, routes{}
-	var lacking []int
+	me, out := m.w.Rank(), routes{}
+	var sources, lacking []int
 	for block := range m.identity.Blocks {
 		have := holders(block)
 		for _, holder := range to.Holders(block) {
@@ -147,25 +147,20 @@ func (m *manager) redistribute(s *save, target *layout.Layout, lost set.Set) err
 			case source:
 				out[holder] = append(out[holder], block)
 			case holder:
-				in[source], lacking = append(in[source], block), append(lacking, block)
+				sources, lacking = append(sources, source), append(lacking, block)
 			}
 		}
 	}
 	m.buffers.prefer(lacking)
 	held := maps.Clone(s.blocks)
-	err := m.transfer(held, out, in, nil)
+	err := m.transfer(func(block int) []byte { return s.blocks[block] }, out, set.Of(sources...), held)
 	if err == nil {
 		err = m.w.Barrier()
 	}
 	if err == nil {
 		s.layout, s.blocks = to, held
 	}
-	for block := range held {
-		if !slices.Contains(s.layout.Holders(block), me) {
-			m.buffers.put(block, held[block])
-			delete(held, block)
-		}
-	}
+	m.releaseOthers(held, s.layout)
 	return err
 }
 

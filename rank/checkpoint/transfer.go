@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/ftrun/ftrun/internal/set"
 	"github.com/ftrun/ftrun/rank"
 )
 
@@ -16,15 +17,18 @@ import (
 const tag = 0x7a3c_91e5_4d0b_62f7
 
 type (
-	sizes []int
-	piece []byte
+	// A manifest lists the blocks that follow it.
+	manifest []sizedBlock
+	piece    []byte
 )
+
+type sizedBlock struct{ block, bytes uint32 }
 
 // pieceBytes bounds a message, and how much a rank sends to a peer before it turns
 // to receiving. Ranks thus keep in step, and little waits in their mailboxes.
 const pieceBytes = 1 << 20
 
-// routes lists, for each peer, the blocks that go to it or come from it.
+// routes lists, for each peer, the blocks that go to it.
 type routes map[int][]int
 
 // A stream is what is left to send to one peer, or to receive from it.
@@ -48,41 +52,32 @@ func (s *stream) advance(w *rank.World) error {
 	return nil
 }
 
-// unchanged stands for the size of a block that the receiver has in the last save.
-const unchanged = -1
-
-// transfer sends blocks out of held and receives others into it. A block that shares its buffer
-// with the last save, if that is given, does not travel to the ranks which hold it there. An
-// agreement must follow, before which nothing counts.
-func (m *manager) transfer(held map[int][]byte, out, in routes, last *save) error {
+// transfer sends blocks, whose encodings it gets from bytesOf, and adds to received what the
+// sources send. Each source must have this rank in its routes, even with no block. An agreement
+// must follow, before which nothing counts.
+func (m *manager) transfer(bytesOf func(block int) []byte, out routes, sources set.Set, received map[int][]byte) error {
 	var streams []*stream
 	for _, peer := range slices.Sorted(maps.Keys(out)) {
-		s, lengths := &stream{peer: peer, move: sendPiece}, sizes{}
+		s, coming := &stream{peer: peer, move: sendPiece}, manifest{}
 		for _, block := range out[peer] {
-			if last.shares(block, held[block]) && slices.Contains(last.layout.Holders(block), peer) {
-				lengths = append(lengths, unchanged)
-				continue
-			}
-			s.buffers, lengths = append(s.buffers, held[block]), append(lengths, len(held[block]))
+			data := bytesOf(block)
+			s.buffers, coming = append(s.buffers, data), append(coming, sizedBlock{uint32(block), uint32(len(data))})
 		}
-		if err := rank.Send(m.w, peer, tag, lengths); err != nil {
+		if err := rank.Send(m.w, peer, tag, coming); err != nil {
 			return err
 		}
 		streams = append(streams, s)
 	}
-	for _, peer := range slices.Sorted(maps.Keys(in)) {
-		lengths, _, err := rank.Recv[sizes](context.Background(), m.w, peer, tag)
+	for _, peer := range sources {
+		coming, _, err := rank.Recv[manifest](context.Background(), m.w, peer, tag)
 		if err != nil {
 			return err
 		}
 		s := &stream{peer: peer, move: receivePiece}
-		for i, block := range in[peer] {
-			if lengths[i] == unchanged {
-				held[block] = last.blocks[block]
-				continue
-			}
-			held[block] = m.buffers.sized(block, lengths[i])
-			s.buffers = append(s.buffers, held[block])
+		for _, next := range coming {
+			block := int(next.block)
+			received[block] = m.buffers.sized(block, int(next.bytes))
+			s.buffers = append(s.buffers, received[block])
 		}
 		streams = append(streams, s)
 	}
