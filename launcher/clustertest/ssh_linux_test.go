@@ -24,9 +24,12 @@ func TestThirtyHostsThroughABastion(t *testing.T) {
 	// This bastion drops most of even the paced connections.
 	c.beta.daemon("listening on 0.0.0.0", "sshd", "-D", "-e", "-f", filepath.Join(c.dir, "sshd_config"), "-p", "2222", "-oMaxStartups=2")
 	c.write(".ssh/config", sshConfig+"Host !beta *\nProxyJump beta:2222\n")
-	result = c.start(append([]string{"-v", "-H", strings.Join(names[:6], ",")}, whence...)...).finish(0)
-	wantLines(t, result.Stdout, want[:6]...)
-	wantParts(t, result.Stderr, "is tried again")
+	// On a busy machine the logins may not overlap, so two idle connections fill it at first.
+	idle := c.hold("idle", "bash", "-c", `exec 3<>/dev/tcp/beta/2222 4<>/dev/tcp/beta/2222 && read <&3 && read <&4 && exec "$@"`, "-")
+	j := c.start(append([]string{"-v", "-H", strings.Join(names[:6], ",")}, whence...)...)
+	j.await("a login is tried again", func() bool { return strings.Contains(j.stderr.String(), "is tried again") })
+	idle.release("idle")
+	wantLines(t, j.finish(0).Stdout, want[:6]...)
 }
 
 // hold starts a command that says "ready", and then waits for a file with its name.
