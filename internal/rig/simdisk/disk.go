@@ -41,6 +41,8 @@ const (
 type Inode struct {
 	// Data is a file's content, and synced what a loss of power is sure to leave.
 	Data, synced []byte
+	// Old marks a file from long before the job, which no host has cached as not found.
+	Old bool
 	// dirtySince is when Data first came to differ from synced, or zero.
 	dirtySince time.Time
 	locks      []*lock

@@ -131,7 +131,7 @@ func (m *Mount) lookUp(name string) (*Inode, error) {
 		return nil, err
 	}
 	n := m.disk.Find(name)
-	if n != nil && n.entries == nil && !m.seen[n] && m.chance("a cached not-found", m.NotFound) {
+	if n != nil && n.entries == nil && !n.Old && !m.seen[n] && m.chance("a cached not-found", m.NotFound) {
 		m.hidden[n] = time.Now().Add(time.Second)
 	}
 	if m.seen[n] = true; n == nil || time.Now().Before(m.hidden[n]) {
