@@ -3,7 +3,6 @@ package whole
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -56,8 +55,10 @@ func (p *player) checkpoints(n *node, x uint64) (uint64, error) {
 type stepper[B any, P block[B]] struct {
 	*player
 	*checkpoint.State[B]
-	n      *node
-	blocks int
+	n   *node
+	job checkpoint.Job[B]
+	// hurried is set once a step has been too short for its end to be sure to save by time.
+	hurried bool
 	// mixOuterBlocks is nil unless the call is inside another checkpoint.
 	mixOuterBlocks func(uint64) (uint64, error)
 }
@@ -74,21 +75,26 @@ func runSteps[B any, P block[B]](p *player, n *node, x uint64) (result uint64, e
 	if n.has("Steps") {
 		job.Steps = n.count
 	}
-	if n.stored {
-		job.Dir, job.Name, job.Params = p.path(n), "whole", fmt.Sprint(x)
+	if job.Dir, job.Name, job.Params = p.storage(n, x); n.stored {
 		job.Every = 1 + n.pick("Every", 4)/3
-		p.usesDir(job.Dir, job.Blocks)
 	}
+	switch n.pace {
+	case byInterval:
+		job.Every, job.Interval = 3*n.pick("Every", 2), p.lasts(saveInterval)
+	case onDemand:
+		job.Every = checkpoint.OnDemand
+	case byCount:
+	}
+	leave := p.entersRun(n, x, job.Dir, job.Blocks)
 	err = checkpoint.Run(p.w, job, func(state *checkpoint.State[B]) (err error) {
-		if n.stored {
-			p.resumed(job.Dir, state.FirstStep())
-		}
-		s := stepper[B, P]{p, state, n, job.Blocks, p.mixBlocks}
+		p.resumed(state.FirstStep())
+		s := &stepper[B, P]{player: p, State: state, n: n, job: job, mixOuterBlocks: p.mixBlocks}
 		p.mixBlocks = s.sum
 		defer func() { p.mixBlocks = s.mixOuterBlocks }()
 		for s.Step() < n.count && err == nil {
+			began := time.Now()
 			if shared, err = s.step(shared); err == nil {
-				err = s.endStep()
+				err = s.endStep(began)
 			}
 		}
 		if err == nil {
@@ -99,13 +105,11 @@ func runSteps[B any, P block[B]](p *player, n *node, x uint64) (result uint64, e
 		}
 		return err
 	})
-	if err == nil && n.stored {
-		p.saved(job.Dir, max(job.Steps, n.count-n.count%job.Every))
-	}
+	leave(err)
 	return result, err
 }
 
-func (s stepper[B, P]) step(x uint64) (_ uint64, err error) {
+func (s *stepper[B, P]) step(x uint64) (_ uint64, err error) {
 	if x, err = s.round(s.Step(), s.n.body, x); err != nil {
 		// Ranks begin the first step together, and nothing there parts them but other calls.
 		if s.Step() == 0 && !slices.ContainsFunc(s.n.body, func(n node) bool { return !n.kind.isPool() }) {
@@ -123,8 +127,8 @@ func (s stepper[B, P]) step(x uint64) (_ uint64, err error) {
 	if err == nil && s.mixOuterBlocks != nil && s.n.has("reads outer blocks") {
 		x, err = s.mixOuterBlocks(x)
 	}
-	for _, b := range s.Blocks() {
-		P(b).set(mix(P(b).get(), x))
+	for number := range s.Blocks() {
+		s.change(number, x)
 	}
 	if err == nil && s.n.pick("sum", 3) == 0 {
 		x, err = s.sum(x)
@@ -132,12 +136,39 @@ func (s stepper[B, P]) step(x uint64) (_ uint64, err error) {
 	return x, err
 }
 
-func (s stepper[B, P]) endStep() error {
+// change mixes a block with x, unless it rests in this step. Most that do are declared unchanged.
+func (s *stepper[B, P]) change(number int, x uint64) {
+	switch h := mix(mix(s.n.choice, uint64(number)), uint64(s.Step())); {
+	case !s.n.sparse || h%5 < 2:
+		b := P(s.Block(number))
+		b.set(mix(b.get(), x))
+	case h>>8%4 > 0:
+		s.Unchanged(number)
+	}
+}
+
+// slowStep is so long that the ranks compare their clocks after each such step.
+const slowStep = 20 * time.Millisecond
+
+func (s *stepper[B, P]) endStep(began time.Time) error {
 	if s.border(); s.n.has("computes") {
 		s.sleep(s.pause(uint64(s.Step()), time.Second))
 	}
+	h, end := mix(s.n.choice, uint64(s.Step())), s.EndStep
+	if s.n.pace == byInterval && h%3 > 0 {
+		s.sleep(saveInterval)
+	}
+	s.hurried = s.hurried || time.Since(began) < max(s.job.Interval, slowStep)
+	next := s.Step() + 1
+	saves := next == s.job.Steps || s.job.Every > 0 && next%s.job.Every == 0 || s.n.pace == byInterval && !s.hurried
+	if s.n.pace == onDemand && h%3 > 0 {
+		saves, end = true, s.Save
+	}
 	heard := slices.ContainsFunc(s.w.Alive(), s.w.KnownDead)
-	err := s.EndStep()
+	err := end()
+	if err == nil && saves {
+		s.mustHaveSaved(next)
+	}
 	if heard && err == nil {
 		return errors.New("EndStep passed over a crash that the rank had heard of")
 	} else if heard {
@@ -147,7 +178,7 @@ func (s stepper[B, P]) endStep() error {
 }
 
 // broadcastFirst mixes x with the first block.
-func (s stepper[B, P]) broadcastFirst(x uint64) (uint64, error) {
+func (s *stepper[B, P]) broadcastFirst(x uint64) (uint64, error) {
 	var v uint64
 	if b := s.Block(0); b != nil {
 		v = P(b).get()
@@ -158,7 +189,7 @@ func (s stepper[B, P]) broadcastFirst(x uint64) (uint64, error) {
 }
 
 // exchangeHalo mixes each block with the one before it.
-func (s stepper[B, P]) exchangeHalo() (err error) {
+func (s *stepper[B, P]) exchangeHalo() (err error) {
 	var values []uint64
 	for _, b := range s.Blocks() {
 		values = append(values, P(b).get())
@@ -167,7 +198,7 @@ func (s stepper[B, P]) exchangeHalo() (err error) {
 	send := func() (err error) {
 		i := 0
 		for number := range s.Blocks() {
-			next := (number + 1) % s.blocks
+			next := (number + 1) % s.job.Blocks
 			err, i = cmp.Or(err, rank.Send(s.w, s.Owner(next), firstHaloTag+next, values[i])), i+1
 		}
 		return err
@@ -182,12 +213,12 @@ func (s stepper[B, P]) exchangeHalo() (err error) {
 			sent <- send()
 		}()
 	}
-	for number, b := range s.Blocks() {
+	for number := range s.Blocks() {
 		var v uint64
-		if v, err = s.receive(s.n, s.Owner((number+s.blocks-1)%s.blocks), firstHaloTag+number); err != nil {
+		if v, err = s.receive(s.n, s.Owner((number+s.job.Blocks-1)%s.job.Blocks), firstHaloTag+number); err != nil {
 			break
 		}
-		P(b).set(mix(P(b).get(), v))
+		s.change(number, v)
 	}
 	sendErr := <-sent
 	s.sleep(0)
@@ -198,7 +229,7 @@ func (s stepper[B, P]) exchangeHalo() (err error) {
 }
 
 // sum mixes x with all blocks.
-func (s stepper[B, P]) sum(x uint64) (uint64, error) {
+func (s *stepper[B, P]) sum(x uint64) (uint64, error) {
 	var sum uint64
 	for number := range s.Blocks() {
 		sum += P(s.Block(number)).get()

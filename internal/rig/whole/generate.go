@@ -21,6 +21,64 @@ type generator struct {
 	storing float64
 	// holders are the kinds of node that hold others, and leaves the rest, with repeats.
 	holders, leaves []kind
+	// wide is what IsWide says of the seed.
+	wide bool
+}
+
+// IsWide reports whether a seed's program draws on handlers, keyed programs and all the ways to
+// save, besides the other calls. Those take longer, so only some seeds do.
+func IsWide(seed uint64) bool { return seed%4 == 0 }
+
+// wideProgram mostly has one of those calls at the top or just below, with any others around and inside.
+func (g *generator) wideProgram(p Program, top place) Program {
+	own := oneOf(g.dice, keyedRun, keyedRun, keyedRun, keyedRun, handlers, handlers, checkpoints, untilDue)
+	// With fewer other leaves, the tree of keyed programs might not end.
+	g.leaves = append(slices.Repeat(g.leaves, 1+6/len(g.leaves)), own, handlers)
+	top.budget = min(top.budget, 8)
+	switch {
+	case own.recovers() && g.chance(0.55):
+		p.body = []node{g.node(own, top)}
+	case g.chance(0.4):
+		outer := g.node(oneOf(g.dice, checkpoints, keyedRun), place{budget: 1})
+		outer.body = slices.Insert(outer.body, g.IntN(len(outer.body)+1), g.afterExchange(g.node(own, place{budget: 2}))...)
+		p.body = []node{outer}
+	default:
+		p.startOver, p.body = true, g.sequence(place{budget: top.budget / 2})
+		holder := oneOf(g.dice, "", loop, span, retry)
+		added := g.afterExchange(g.node(own, place{2, holder == span}))
+		if holder != "" {
+			outer := g.node(holder, place{budget: 2})
+			outer.body = added
+			added = []node{outer}
+		}
+		p.body = slices.Insert(p.body, g.IntN(len(p.body)+1), added...)
+	}
+	return p
+}
+
+// afterExchange often puts one before a node, so that a crash finds only some ranks in the node.
+func (g *generator) afterExchange(n node) []node {
+	if g.chance(0.7) {
+		return []node{g.node(oneOf(g.dice, ring, ring, star), place{}), n}
+	}
+	return []node{n}
+}
+
+// stages returns the body of a keyed program, or of a loop in it.
+func (g *generator) stages(at place) (nodes []node) {
+	count := 1 + min(at.budget/3, 1) + g.IntN(min(max(at.budget, 1), 3))
+	at.budget = max(at.budget-1, 0) / count
+	for range count {
+		k := oneOf(g.dice, numbers, lines, visit, visit, visit, visit, declare, deleteFunc, length, reduceMap, save, once, once, once)
+		switch {
+		case at.budget > 0 && g.chance(0.2):
+			k = until
+		case g.chance(0.2):
+			k = g.kind(at)
+		}
+		nodes = append(nodes, g.node(k, at))
+	}
+	return nodes
 }
 
 // pickKinds mostly leaves a program few kinds, so that those often meet each other.
@@ -49,11 +107,13 @@ type place struct {
 
 // Generate returns the program of a seed.
 func Generate(seed uint64) Program {
-	g := &generator{dice: newDice(seed, 1)}
+	g := &generator{dice: newDice(seed, 1), wide: IsWide(seed)}
 	g.storing = oneOf(g.dice, 0, 0.5, 1)
 	g.pickKinds()
 	p, top := Program{seed: seed, startOver: g.chance(0.5)}, place{budget: oneOf(g.dice, 3, 4, 6, 8, 12, 20)}
 	switch {
+	case g.wide:
+		return g.wideProgram(p, top)
 	case g.chance(0.05):
 		// The deepest nesting, which chance would seldom reach.
 		inner := g.node(retry, place{budget: 1})
@@ -98,7 +158,11 @@ func (g *generator) recovering(at place) (nodes []node) {
 	length := 1 + g.IntN(min(max(at.budget/2, 1), 3))
 	at.budget /= length
 	for range length {
-		nodes = append(nodes, g.node(oneOf(g.dice, poolRun, poolSearch, poolMap, checkpoints, checkpoints), at))
+		k := oneOf(g.dice, poolRun, poolSearch, poolMap, checkpoints, checkpoints)
+		if g.wide && g.chance(0.2) {
+			k = oneOf(g.dice, keyedRun, untilDue)
+		}
+		nodes = append(nodes, g.node(k, at))
 	}
 	return nodes
 }
@@ -149,6 +213,9 @@ func (g *generator) node(k kind, at place) node {
 		}
 	case checkpoints:
 		n.count, n.stored = 1+g.IntN(min(at.budget+1, 5)), g.chance(g.storing)
+		if g.wide {
+			n.pace, n.sparse = oneOf(g.dice, byCount, byInterval, onDemand), g.chance(0.8)
+		}
 		if at.budget > 1 && g.chance(0.25) {
 			// The function may end in an exchange, from which some ranks return while others wait.
 			last := place{1, at.inSpan}
@@ -157,8 +224,21 @@ func (g *generator) node(k kind, at place) node {
 		if at.budget = (at.budget - 1) / n.count; g.chance(0.8) {
 			n.body = g.sequence(at)
 		}
-	case poolMap:
+	case poolMap, untilDue:
 		n.stored = g.chance(g.storing)
+	case keyedRun:
+		first := g.node(oneOf(g.dice, numbers, numbers, lines), at)
+		first.count = 1 + g.IntN(5)
+		n.stored, n.body = g.chance(g.storing), append([]node{first}, g.stages(at)...)
+	case until:
+		n.count = 3
+		n.body = append(g.stages(place{at.budget / 2, at.inSpan}), g.node(oneOf(g.dice, length, reduceMap), at))
+	case once:
+		if g.chance(0.3) {
+			n.body = g.recovering(at)
+		} else if g.chance(0.7) {
+			n.body = g.sequence(place{max(at.budget, 1), at.inSpan})
+		}
 	default:
 	}
 	return n

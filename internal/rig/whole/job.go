@@ -22,8 +22,9 @@ import (
 // is uses it.
 type job struct {
 	*trial
-	config simulator.Config
-	kills  []kill
+	config  simulator.Config
+	kills   []kill
+	signals []signal
 	// stopAt and cleanUpAt, if not zero, are the events at which the launcher is killed, and
 	// at which all lock files are removed.
 	stopAt, cleanUpAt int
@@ -34,6 +35,9 @@ type job struct {
 	mounts    []*simdisk.Mount
 	events    int
 	decisions decisions
+	// worked counts the pieces of work of all ranks.
+	worked          int
+	stoppedBySignal bool
 }
 
 // A kill comes a delay after a rank has reached some point for the nth time.
@@ -50,10 +54,16 @@ const (
 	// atBorder lies between two calls of the program, and atSend before a ring's send.
 	atBorder point = iota
 	atSend
-	// The others follow an agreement inside a call, which the rank may be alone to have seen
+	// The next two follow an agreement inside a call, which the rank may be alone to have seen
 	// succeed: it enters a map, or reports on a save or a restore.
 	atMap
 	atCheckpoint
+	// atWork ends a piece of work that a save may follow. The rest begin the activities of a
+	// keyed program, and atResend ends its own too.
+	atWork
+	atStageSave
+	atResend
+	atRestore
 	points
 )
 
@@ -110,13 +120,39 @@ func (t *trial) randomJob(reached [points]int) *job {
 			j.kills = append(j.kills, k)
 		}
 	}
+	if reached[atWork] > 0 {
+		j.aimAtWork(reached)
+	}
 	return j
+}
+
+// aimAtWork moves most kills into the stages, saves and restores of keyed programs, and into the
+// steps that end when a save is due. Those have few borders.
+func (j *job) aimAtWork(reached [points]int) {
+	for i, k := range j.kills {
+		k.rank, k.point, k.delay = k.victim, oneOf(j.dice, atWork, atStageSave, atResend), 0
+		switch {
+		case i > 0 && reached[atStageSave] > 0 && j.chance(0.4):
+			k.point, k.nth = atRestore, 1
+		case reached[k.point] == 0 || j.kills[i].point == atSend || j.chance(0.25):
+			continue
+		case k.point == atWork:
+			k.nth = 1 + j.IntN(1+reached[atWork]/(1+j.IntN(j.config.Ranks)))
+		default:
+			// The sleeps of several ranks overlap, so they save less often than one.
+			k.nth = 1 + j.IntN(1+reached[k.point]/(1+j.IntN(2)))
+		}
+		if j.chance(0.6) {
+			k.delay = j.span(time.Microsecond, 3*time.Millisecond)
+		}
+		j.kills[i] = k
+	}
 }
 
 func (j *job) String() string {
 	c := j.config
-	return fmt.Sprintf("%d ranks on %d hosts, by node %t, detector %s, %d random crashes, faults %+v, time limit %v, kills %+v, stop at event %d, clean-up at event %d, disk faults %+v",
-		c.Ranks, c.Hosts, c.ByNode, c.Detector, c.RandomCrashes, c.Faults, c.TimeLimit, j.kills, j.stopAt, j.cleanUpAt, j.faults)
+	return fmt.Sprintf("%d ranks on %d hosts, by node %t, detector %s, %d random crashes, faults %+v, time limit %v, kills %+v, signals %+v, stop at event %d, clean-up at event %d, disk faults %+v",
+		c.Ranks, c.Hosts, c.ByNode, c.Detector, c.RandomCrashes, c.Faults, c.TimeLimit, j.kills, j.signals, j.stopAt, j.cleanUpAt, j.faults)
 }
 
 const (
@@ -134,6 +170,7 @@ func (j *job) run(t *testing.T) (simulator.Result, error) {
 	}
 	c.Main, c.Disk, c.Stop, c.Crashed, c.Observe = j.main, j.mount, j.stop, j.crashed, j.observe
 	c.Timeout, c.MaxEvents, c.Transcript, c.Stderr = timeout, maxEvents, j.transcript, warnings{j.trial}
+	defer j.routeSignals()()
 	result, err := simulator.Run(t, c)
 	if err == nil {
 		err = j.checkOneStory()
@@ -175,6 +212,9 @@ func (j *job) stop() bool {
 }
 
 func (j *job) crashed(rank int) {
+	if j.decisions.concludedAt == 0 {
+		j.ranks[rank].countDeath()
+	}
 	if j.ranks[rank].dead = true; j.mounts[rank] != nil {
 		j.mounts[rank].Die()
 	}

@@ -20,6 +20,11 @@ type observedRank struct {
 	dead      bool
 	passed    [points]int
 	story     []string
+	// runs holds the calls that the rank is inside, the innermost last.
+	runs []*run
+	// These are the signals that it has caught.
+	terminated bool
+	warnings   uint64
 }
 
 // A watchedConn shows a rank's observer what the rank tells the launcher.
@@ -32,8 +37,12 @@ func (l watchedConn) Send(m control.FromRank) {
 	switch l.Conn.Send(m); {
 	case opensMap(m.Service):
 		l.rank.reach(atMap)
-	case m.Event != nil && m.Event.Checkpoint != nil:
+	case m.Event == nil:
+	case m.Event.Checkpoint == nil:
+		l.rank.follow(m.Event)
+	default:
 		l.rank.heard(*m.Event.Checkpoint)
+		l.rank.follow(m.Event)
 		l.rank.reach(atCheckpoint)
 	}
 }
@@ -46,8 +55,14 @@ func opensMap(message []byte) bool {
 func (r *observedRank) border()     { r.reach(atBorder) }
 func (r *observedRank) beforeSend() { r.reach(atSend) }
 
+func (r *observedRank) atWork() {
+	r.worked++
+	r.reach(atWork)
+}
+
 func (r *observedRank) reach(p point) {
 	r.passed[p]++
+	r.deliverSignals(p)
 	for _, k := range r.kills {
 		victim := r.ranks[k.victim].inProcess
 		switch {
@@ -69,6 +84,8 @@ func (r *observedRank) heard(c control.Checkpoint) {
 		r.count("a restore from " + string(c.From))
 	}
 }
+
+func (*observedRank) lasts(d time.Duration) time.Duration { return d }
 
 // sleep ends in a call that waits for the goroutine's turn, and changes nothing.
 func (r *observedRank) sleep(d time.Duration) {
@@ -98,20 +115,6 @@ func (r *observedRank) caught(n *node, err error) {
 	crash, _ := errors.AsType[*rank.CrashError](err)
 	r.story = append(r.story, fmt.Sprint(crash.Lost, " in node ", n.id))
 	r.log("%d catches %v in node %d", r.rank, crash, n.id)
-}
-
-func (r *observedRank) usesDir(dir string, blocks int) { r.store.blocks[dir] = blocks }
-
-func (r *observedRank) resumed(dir string, firstStep int) {
-	if !r.dead {
-		r.blame(r.store.checkResumed(dir, firstStep))
-	}
-}
-
-func (r *observedRank) saved(dir string, step int) {
-	if !r.dead && r.takesWrites() {
-		r.blame(r.store.checkSaved(dir, step))
-	}
 }
 
 func (r *observedRank) runsTask(log string) {

@@ -16,17 +16,27 @@ type observer interface {
 	border()
 	beforeSend()
 	sleep(time.Duration)
+	// lasts returns how long a sleep of that length really takes, and atWork comes at each piece of
+	// work that a save may follow.
+	lasts(time.Duration) time.Duration
+	atWork()
 	// count notes that a situation was reached.
 	count(situation string)
 	// returned is told what a node has made of its input.
 	returned(n *node, input, result uint64)
 	// caught is told of each crash that a loop of the program gets.
 	caught(n *node, crash error)
-	// usesDir comes before a checkpoint.Run with a Dir, resumed in its function, and saved
-	// after its success, with the last step that it was to save.
-	usesDir(dir string, blocks int)
-	resumed(dir string, firstStep int)
-	saved(dir string, step int)
+	// entersRun comes before a checkpoint.Run or a keyed.Run, whose dir may be empty, and leave
+	// gets its error. mustHaveSaved is told of a step that the innermost one was to save.
+	entersRun(n *node, input uint64, dir string, blocks int) (leave func(error))
+	mustHaveSaved(step int)
+	// resumed comes in the function of a checkpoint.Run.
+	resumed(firstStep int)
+	// entersStage comes before a keyed stage that sends. The others are told of each message
+	// to a handler of the program's own.
+	entersStage() (leave func())
+	sendsKeyed()
+	handlesKeyed()
 	// runsTask is told of each task of a map with a log that succeeds, and logged of that
 	// map's end.
 	runsTask(log string)
@@ -46,6 +56,9 @@ type player struct {
 	rounds uint64
 	// mixBlocks reads the blocks of the innermost checkpoint, and is nil outside all.
 	mixBlocks func(uint64) (uint64, error)
+	// keyed is the innermost keyed program, and relay the last that a node has made.
+	keyed *keyedProgram
+	relay *relay
 }
 
 // play sets the answer as the job's result.
@@ -76,7 +89,7 @@ func (p *player) sequence(nodes []node, x uint64) (_ uint64, err error) {
 			if p.returned(n, input, x); n.kind.recovers() && len(p.w.Lost()) > lost {
 				p.count(fmt.Sprint(n.kind, " absorbs a crash", p.where()))
 			}
-		case rank.IsCrash(err) && n.kind != loop && n.kind != span:
+		case rank.IsCrash(err) && n.kind != loop && n.kind != span && n.kind != until:
 			p.count(fmt.Sprint("a crash in ", n.kind, p.where()))
 		}
 	}
@@ -97,12 +110,32 @@ func (p *player) path(n *node) string {
 	return filepath.Join(p.dir, fmt.Sprintf("%d-%016x", n.id, p.rounds))
 }
 
+// storage returns the Dir, Name and Params of a node's job.
+func (p *player) storage(n *node, x uint64) (dir, name, params string) {
+	if !n.stored {
+		return "", "", ""
+	}
+	return p.path(n), "whole", fmt.Sprint(x)
+}
+
+// saveInterval is far longer than most calls take, so the sleeps decide how many saves there are.
+const saveInterval = 100 * time.Millisecond
+
+// works ends a piece of work. Some take long enough for a save to be due.
+func (p *player) works(h uint64) {
+	if p.atWork(); h>>48%8 == 0 {
+		p.sleep(saveInterval)
+	}
+}
+
 func (p *player) where() string {
 	switch {
 	case p.within == nil:
 		return ", with no loop around"
 	case p.within.kind == checkpoints:
 		return ", in a step"
+	case p.within.kind == keyedRun:
+		return ", in a keyed program"
 	}
 	return ", in a loop that starts over"
 }
@@ -124,7 +157,7 @@ func (p *player) node(n *node, x uint64) (_ uint64, err error) {
 	case retry:
 		// As in the library, a loop may keep a crash to itself only once all are inside.
 		// In a step the library sees to that.
-		if p.within != nil && p.within.kind == checkpoints && n.has("no barrier") {
+		if p.within != nil && p.within.kind.restores() && n.has("no barrier") {
 			return p.startOver(n, x, false)
 		}
 		if err := p.w.Barrier(); err != nil {
@@ -144,6 +177,14 @@ func (p *player) node(n *node, x uint64) (_ uint64, err error) {
 		return p.gather(n, x)
 	case phase:
 		return p.phase(n, x)
+	case handlers:
+		return p.handlers(n, x)
+	case untilDue:
+		return p.untilDue(n, x)
+	case keyedRun:
+		return p.keyedRun(n, x)
+	case declare, numbers, lines, visit, deleteFunc, length, reduceMap, save, once, until:
+		return p.keyed.stage(n, x)
 	case poolRun:
 		return p.poolRun(n, x)
 	case poolSearch:

@@ -37,6 +37,8 @@ const (
 	span        kind = "span"
 	retry       kind = "retry"
 	checkpoints kind = "checkpoint.Run"
+	// A keyed program's body has stages, and other nodes between them.
+	keyedRun kind = "keyed.Run"
 
 	// These end in no agreement, so some ranks go on while others still receive.
 	ring   kind = "ring"
@@ -45,6 +47,7 @@ const (
 	nap    kind = "nap"
 
 	phase     kind = "phase"
+	handlers  kind = "Handlers"
 	barrier   kind = "Barrier"
 	broadcast kind = "Broadcast"
 	reduce    kind = "Reduce"
@@ -57,10 +60,34 @@ const (
 	poolRun    kind = "pool.Run"
 	poolSearch kind = "pool.Search"
 	poolMap    kind = "pool.Map"
+	untilDue   kind = "checkpoint.Run with Due"
+
+	// These are the stages of a keyed program. Once holds other nodes, and until holds a loop's
+	// stages, whose results say how many rounds there are.
+	declare    kind = "a new map"
+	numbers    kind = "Range"
+	lines      kind = "Lines"
+	visit      kind = "Visit"
+	deleteFunc kind = "DeleteFunc"
+	length     kind = "Len"
+	reduceMap  kind = "keyed.Reduce"
+	save       kind = "Save"
+	once       kind = "Once"
+	until      kind = "until"
 )
 
 func (k kind) isPool() bool   { return k == poolRun || k == poolSearch || k == poolMap }
-func (k kind) recovers() bool { return k.isPool() || k == checkpoints }
+func (k kind) recovers() bool { return k.isPool() || k.restores() }
+func (k kind) restores() bool { return k == checkpoints || k == untilDue || k == keyedRun }
+
+// A pace says when a checkpoint saves.
+type pace int
+
+const (
+	byCount pace = iota
+	byInterval
+	onDemand
+)
 
 type node struct {
 	kind kind
@@ -70,6 +97,9 @@ type node struct {
 	count int
 	// stored gives a checkpoint a Dir, and a map a Log.
 	stored bool
+	pace   pace
+	// sparse has a checkpoint leave some blocks unchanged in each step.
+	sparse bool
 	// length is the least that a nap lasts.
 	length time.Duration
 	body   []node
@@ -79,11 +109,7 @@ type node struct {
 
 // pick returns the node's answer, below n, to a question.
 func (n *node) pick(question string, limit int) int {
-	h := n.choice
-	for _, c := range []byte(question) {
-		h = mix(h, uint64(c))
-	}
-	return int(h % uint64(limit))
+	return int(mixText(n.choice, question) % uint64(limit))
 }
 
 func (n *node) has(feature string) bool { return n.pick(feature, 2) == 1 }
@@ -94,6 +120,13 @@ func mix(a, b uint64) uint64 {
 	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
 	x = (x ^ x>>27) * 0x94d049bb133111eb
 	return x ^ x>>31
+}
+
+func mixText(h uint64, text string) uint64 {
+	for _, c := range []byte(text) {
+		h = mix(h, uint64(c))
+	}
+	return h
 }
 
 func contains(nodes []node, match func(*node) bool) bool {

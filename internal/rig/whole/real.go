@@ -23,13 +23,20 @@ func (p *process) border() {
 	p.atBorder(p.borders)
 }
 
-func (*process) sleep(d time.Duration)          { time.Sleep(min(d/20, 20*time.Millisecond)) }
+func (*process) lasts(d time.Duration) time.Duration { return min(d/20, 20*time.Millisecond) }
+func (p *process) sleep(d time.Duration)             { time.Sleep(p.lasts(d)) }
+
+func (*process) entersRun(*node, uint64, string, int) func(error) { return func(error) {} }
+
+func (*process) atWork()                        {}
 func (*process) beforeSend()                    {}
 func (*process) count(string)                   {}
 func (*process) returned(*node, uint64, uint64) {}
 func (*process) caught(*node, error)            {}
-func (*process) usesDir(string, int)            {}
-func (*process) resumed(string, int)            {}
-func (*process) saved(string, int)              {}
+func (*process) mustHaveSaved(int)              {}
+func (*process) entersStage() func()            { return func() {} }
+func (*process) resumed(int)                    {}
+func (*process) sendsKeyed()                    {}
+func (*process) handlesKeyed()                  {}
 func (*process) runsTask(string)                {}
 func (*process) logged(string, bool)            {}

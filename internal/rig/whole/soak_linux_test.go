@@ -11,6 +11,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -20,8 +21,8 @@ import (
 var soakPrograms = flag.Uint64("soak", 0, "how many programs TestSoak runs, in place of the usual number")
 
 // TestSoak runs the programs on real processes and a real disk. Ranks run out of
-// descriptors or are killed. So is the launcher, after which the job is started again at
-// once, with another number of ranks.
+// descriptors or are killed. The launcher is killed or gets SIGTERM, after which the job is
+// started again at once, with another number of ranks.
 func TestSoak(t *testing.T) {
 	n := *soakPrograms
 	if n == 0 {
@@ -29,10 +30,12 @@ func TestSoak(t *testing.T) {
 	}
 	var s soak
 	for seed := *first; seed < *first+n && !t.Failed(); seed++ {
-		s.run(t, seed)
+		if !skipped(seed) {
+			s.run(t, seed)
+		}
 	}
-	t.Logf("%d programs in %d jobs: %d ranks crashed, %d launchers were killed, and %d jobs went on from saves or logs",
-		n, s.jobs, s.crashes, s.launchers, s.resumed)
+	t.Logf("%d programs in %d jobs: %d ranks crashed, %d launchers were killed, %d jobs saved and stopped for SIGTERM, and %d went on from saves or logs",
+		n, s.jobs, s.crashes, s.launchers, s.stopped, s.resumed)
 	if n >= 20 && !t.Failed() && min(s.crashes, s.launchers, s.resumed) == 0 {
 		t.Error("the kills missed a case")
 	}
@@ -41,13 +44,16 @@ func TestSoak(t *testing.T) {
 // needlessLoss matches what no kill explains.
 var needlessLoss = regexp.MustCompile("damaged|fencing")
 
-type soak struct{ jobs, crashes, launchers, resumed int }
+type soak struct{ jobs, crashes, launchers, stopped, resumed int }
 
 func (s *soak) run(t *testing.T, seed uint64) {
 	p, d, dir := withDetector(Generate(seed)), newDice(seed, 3), t.TempDir()
 	want, err := p.reference(t)
 	if err != nil {
 		t.Fatal(err)
+	}
+	for path, text := range p.inputs(dir) {
+		must(t, os.WriteFile(path, text, 0o600))
 	}
 	jobs := 1
 	if p.Stores() {
@@ -73,14 +79,21 @@ func (s *soak) run(t *testing.T, seed uint64) {
 			program = append(program, fmt.Sprint("tell:", order[0], ":", 1+d.IntN(want.passed[atBorder])))
 		}
 		args := append(flags, program...) //nolint:gocritic // flags is not used again
-		result, killed := launch(t, args)
+		end := syscall.SIGKILL
+		if IsWide(seed) && d.chance(0.5) {
+			end = syscall.SIGTERM
+		}
+		result, killed := launch(t, args, end)
 		if !killed && (result.Status != 0 || result.Stdout != want.answer) || needlessLoss.MatchString(result.Stderr) {
 			t.Fatalf("-first %d: ftrun %s should print %s%v", seed, strings.Join(args, " "), want.answer, result)
 		}
 		s.jobs, pidFiles = s.jobs+1, append(pidFiles, pids)
 		s.crashes += strings.Count(result.Stderr, " crashed: ")
-		if killed && result.Status < 0 {
+		if killed && end == syscall.SIGKILL && result.Status < 0 {
 			s.launchers++
+		}
+		if strings.Contains(result.Stderr, "run it again to go on") {
+			s.stopped++
 		}
 		if job > 0 && (strings.Contains(result.Stderr, " in "+dir) || strings.Contains(result.Stderr, "resuming with")) {
 			s.resumed++
@@ -91,8 +104,8 @@ func (s *soak) run(t *testing.T, seed uint64) {
 	}
 }
 
-// launch runs ftrun, and kills it as soon as a rank tells of its border.
-func launch(t *testing.T, args []string) (result testjob.Result, killed bool) {
+// launch runs ftrun, and sends it a signal as soon as a rank tells of its border.
+func launch(t *testing.T, args []string, end syscall.Signal) (result testjob.Result, killed bool) {
 	ctx, cancel := context.WithTimeout(t.Context(), testjob.Deadline)
 	defer cancel()
 	// Orphans could keep a pipe open, and the next job must not wait for them.
@@ -105,7 +118,7 @@ func launch(t *testing.T, args []string) (result testjob.Result, killed bool) {
 	must(t, cmd.Start())
 	for lines := bufio.NewScanner(stdout); !killed && lines.Scan(); {
 		if killed = strings.HasPrefix(lines.Text(), "tell:"); killed {
-			_ = cmd.Process.Kill()
+			_ = cmd.Process.Signal(end)
 		} else {
 			result.Stdout += lines.Text() + "\n"
 		}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/ftrun/ftrun/internal/rig/simdisk"
 	"github.com/ftrun/ftrun/internal/simulator"
+	"github.com/ftrun/ftrun/rank/checkpoint"
 )
 
 // Reached counts situations, by name.
@@ -36,12 +37,17 @@ type trial struct {
 	withheld map[string][]byte
 	// staleLocks says that the last job's ranks will hold their locks throughout the next.
 	staleLocks bool
+	// insideStage holds the saves that have a backlog, with the jobs that made them.
+	insideStage map[saveID]*job
 }
 
 func (p Program) newTrial(reached Reached, transcript io.Writer) *trial {
 	t := &trial{dice: newDice(p.seed, 2), program: p, disk: simdisk.New(p.seed), reached: reached, transcript: transcript}
 	t.results, t.withheld = map[uint64]uint64{}, map[string][]byte{}
-	t.store = newStore(t.disk, t.blame)
+	t.store, t.insideStage = newStore(t.disk, t.blame), map[saveID]*job{}
+	for path, text := range p.inputs(storeDir) {
+		t.disk.Put(path, text).Old = true
+	}
 	return t
 }
 
@@ -79,13 +85,17 @@ func (p Program) Simulate(test *testing.T, reached Reached, transcript io.Writer
 	}
 	for number := 1; number <= jobs; number++ {
 		j := t.randomJob(want.passed)
-		if p.Stores() {
+		if p.Stores() || p.readsLines() {
 			j.addDiskFaults(number < jobs, want.stored)
 		}
 		events := (want.events*j.config.Ranks + 100) * j.config.Ranks
-		if number < jobs && p.Stores() && t.chance(0.6) {
+		switch {
+		case IsWide(p.seed) && p.Stores() && t.chance(0.3):
+			j.addSignal(want.passed, number < jobs)
+		case number == jobs:
+		case p.Stores() && t.chance(0.6):
 			j.stopAt = 1 + t.IntN(events)
-		} else if number < jobs && (!p.Stores() || t.chance(0.3)) {
+		case !p.Stores() || t.chance(0.3):
 			j.addCancellation()
 		}
 		if t.chance(0.2) {
@@ -119,6 +129,8 @@ func (j *job) addDiskFaults(mayFail bool, needed int) {
 	case !mayFail:
 	case fault == 0:
 		unlucky.Unreadable = oneOf(j.dice, "/blocks-", "/blocks-", ".log")
+	case fault == 3 && j.program.readsLines():
+		unlucky.Unreadable = inputPrefix
 	case fault == 1:
 		unlucky.WriteErrors = oneOf(j.dice, 0.05, 0.5)
 	case fault == 2:
@@ -131,7 +143,8 @@ func (j *job) addDiskFaults(mayFail bool, needed int) {
 func (j *job) judge(test *testing.T, want string, nextMayFail bool) error {
 	j.store.beginJob()
 	result, err := j.run(test)
-	stopped, excused := errors.Is(err, simulator.ErrStopped), j.excuses(result.Failure, err)
+	j.stoppedBySignal = j.gotSigterm() && errors.Is(err, checkpoint.ErrUnfinished)
+	stopped, excused := errors.Is(err, simulator.ErrStopped), j.stoppedBySignal || j.excuses(result.Failure, err)
 	switch {
 	case j.violation != nil:
 		return j.violation
@@ -170,6 +183,8 @@ func (j *job) tally(result simulator.Result, err error, powerLost bool) {
 	j.reached["events"] += result.Events
 	j.reached["crashes"] += len(result.Crashed)
 	j.countIf("a job is cancelled", result.Failure != nil && result.Failure.Rank == nil)
+	j.countIf("a job saves and stops for SIGTERM", j.stoppedBySignal)
+	j.countIf("Lines meets a read error", j.program.readsLines() && !j.program.Stores() && j.injected("a passing read error"))
 	j.countIf("a job is refused for a stale lock", err != nil && strings.Contains(err.Error(), "remove the file"))
 	j.countIf("the launcher is killed", errors.Is(err, simulator.ErrStopped))
 	j.countIf("the power is lost during a job", powerLost)

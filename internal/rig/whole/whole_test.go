@@ -21,6 +21,7 @@ var (
 	first  = flag.Uint64("first", 1, "the seed of the first program")
 	replay = flag.Uint64("replay", 0, "print the program and the transcript of this seed")
 	only   = flag.String("detector", "", "run every job with this detector: ft or tree")
+	wide   = flag.Bool("wide", false, "skip the seeds whose programs have no handlers, keyed programs or saves by time")
 )
 
 func TestMain(m *testing.M) { testjob.Main(m) }
@@ -29,6 +30,8 @@ func withDetector(p Program) Program {
 	p.detector = control.Detector(*only)
 	return p
 }
+
+func skipped(seed uint64) bool { return *wide && !IsWide(seed) }
 
 // thorough is how many programs CI runs, which is enough to reach every situation.
 const thorough = 5000
@@ -60,6 +63,9 @@ func simulate(t *testing.T, generate func(seed uint64) Program, situations []str
 	}
 	reached, failures, began := Reached{}, 0, time.Now()
 	for seed := *first; seed < *first+n; seed++ {
+		if skipped(seed) {
+			continue
+		}
 		if err := withDetector(generate(seed)).Simulate(t, reached, nil); err != nil {
 			t.Errorf("-replay %d: %v", seed, err)
 			if failures++; failures == 20 {
@@ -72,7 +78,7 @@ func simulate(t *testing.T, generate func(seed uint64) Program, situations []str
 		t.Logf("%9d  %s", reached[situation], situation)
 	}
 	for _, situation := range situations {
-		if n >= thorough && reached[situation] < 5 {
+		if n >= thorough && !*wide && reached[situation] < 5 {
 			t.Errorf("only %d times in %d programs: %s", reached[situation], n, situation)
 		}
 	}
@@ -93,11 +99,21 @@ func situations() []string {
 		"a foreign file has a lock's name", "a foreign file has a log's name",
 		"a map has a dry run", "a map is halted", "a task fails for its host",
 		"a crash among ranks that are placed by node",
+		"a handler runs inside a send", "Doomed ends a loop that polls", "handlers serve a phase after a crash", "a phase of handlers is cut short",
+		"Due ends a step early", "a job saves and stops for SIGTERM", "keyed maps share a part", "Lines meets a read error",
+		"a stage goes on from memory", "a stage goes on from disk", "a stage goes on with another number of ranks", "a stage goes on after SIGTERM",
+	}
+	for _, a := range []activity{savingBacklog, resending, restoringAgain} {
+		all = append(all, fmt.Sprint("a rank dies in ", a))
+	}
+	for _, k := range []kind{numbers, lines, visit, once, handlers, checkpoints, keyedRun} {
+		all = append(all, fmt.Sprint("a crash in ", k, ", in a keyed program"))
 	}
 	if *only != string(control.FaultTolerant) {
 		all = append(all, "a crash under the tree detector")
 	}
-	for _, k := range []kind{ring, star, gather, phase, barrier, broadcast, reduce, allreduce, each, allgather, scatter, alltoall, poolRun, poolSearch, poolMap, checkpoints} {
+	all = append(all, fmt.Sprint(untilDue, " absorbs a crash, with no loop around"))
+	for _, k := range []kind{ring, star, gather, phase, barrier, broadcast, reduce, allreduce, each, allgather, scatter, alltoall, poolRun, poolSearch, poolMap, checkpoints, handlers, keyedRun} {
 		all = append(all, fmt.Sprint("a crash in ", k, ", in a loop that starts over"), fmt.Sprint("a crash in ", k, ", in a step"))
 		if k.recovers() {
 			all = append(all, fmt.Sprint(k, " absorbs a crash, in a loop that starts over"), fmt.Sprint(k, " absorbs a crash, with no loop around"))
@@ -111,6 +127,9 @@ func situations() []string {
 
 func TestOneSeedGivesOneTranscript(t *testing.T) {
 	for seed := *first; seed < *first+max(*count, testjob.Size[uint64](20, 100, 2000)); seed++ {
+		if skipped(seed) {
+			continue
+		}
 		var transcripts [2]strings.Builder
 		for i := range transcripts {
 			// TestPrograms and TestHosts judge them.
