@@ -36,10 +36,12 @@ type knownMistake struct {
 	name  string
 	shows *regexp.Regexp
 	edits []plant.Edit
+	// wide says that only the seeds which whole.IsWide picks can find it.
+	wide bool
 }
 
 func shows(complaint, name string, edits ...plant.Edit) knownMistake {
-	return knownMistake{name, regexp.MustCompile(complaint), edits}
+	return knownMistake{name: name, shows: regexp.MustCompile(complaint), edits: edits}
 }
 
 var statement, condition, after = plant.Statement, plant.Condition, plant.After

@@ -1,0 +1,46 @@
+package mutation
+
+import "github.com/ftrun/ftrun/internal/rig/plant"
+
+const (
+	handlersFile = engineDir + "handlers.go"
+	keyedDir     = "rank/keyed/"
+)
+
+// What the wide programs may say.
+const (
+	outOfOrder = "out of order|" + wrongAnswer
+	badBlock   = "cannot set up block|" + outOfOrder
+)
+
+func showsInWide(complaint, name string, edits ...plant.Edit) knownMistake {
+	m := shows(complaint, name, edits...)
+	m.wide = true
+	return m
+}
+
+// wideMistakes are in the calls that only the wide ones among the whole programs make.
+var wideMistakes = []knownMistake{
+	// Handlers.
+	showsInWide("the handlers count|"+wrongAnswer, "a rank goes passive with an unsent batch", statement(handlersFile, "«h.postAll()»\n\t\t\t}", "")),
+	showsInWide("inside another", "a handler that fills a batch runs others", condition(handlersFile, "«p.handlers == 0» {\n\t\treturn h.handleUntilRoom", "true")),
+
+	// Saves by time, and unchanged blocks.
+	showsInWide("a save is missing", "the interval makes no save", condition(checkpointDir+"manager.go", "|| «m.expired» ||", "false")),
+	showsInWide(wrongAnswer, "one step's Unchanged stands for all since the last save",
+		condition(checkpointDir+"checkpoint.go", "«s.sameUntil[i] == s.manager.step»", "true"),
+		statement(checkpointDir+"checkpoint.go", "«s.sameUntil[i]++»", "s.sameUntil[i] = s.manager.step + 1")),
+	showsInWide(badBlock, "an unchanged block is not sent to a new holder",
+		condition(checkpointDir+"transfer.go", "«slices.Contains(last.layout.Holders(block), peer)»", "true")),
+	showsInWide(badBlock, "a buffer that two saves share is recycled", condition(checkpointDir+"buffers.go", "«!kept.shares(block, buffer)»", "true")),
+
+	// Keyed programs.
+	showsInWide(outOfOrder, "an update does not mark its table", statement(keyedDir+"handler.go", "«*t.changed = true»", "")),
+	showsInWide(wrongAnswer, "a visit misses a change behind a slice", condition(keyedDir+"visit.go", "«!m.immutable»", "false")),
+	showsInWide(outOfOrder, "a saved backlog is not cleared", statement(keyedDir+"phases.go", "«defer ph.clearBacklog(ph.keeper)»", "")),
+	showsInWide(outOfOrder, "a rank restores only one backlog", after(keyedDir+"phases.go", "«ph.clearBacklog(number)»\n\t}", "return")),
+	showsInWide("out of order", "a backlog is sent again handler by handler",
+		after(keyedDir+"phases.go", "«ph.order, ph.paused, ph.sending = nil, false, true»", "slices.SortStableFunc(order, func(a, b run) int { return int(a.handler - b.handler) })")),
+	showsInWide(twoStories+"|with Save", "a pause does not spread", statement(keyedDir+"phases.go", "«_ = ph.pauseAt.Send(other, true)»", "_ = other")),
+	showsInWide(wrongAnswer, "a save leaves out the cursors", statement(keyedDir+"phases.go", "«ph.source.postponeAll()»", "")),
+}
