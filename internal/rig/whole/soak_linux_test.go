@@ -84,7 +84,9 @@ func (s *soak) run(t *testing.T, seed uint64) {
 			end = syscall.SIGTERM
 		}
 		result, killed := launch(t, args, end)
-		if !killed && (result.Status != 0 || result.Stdout != want.answer) || needlessLoss.MatchString(result.Stderr) {
+		// Some tasks of a map print their input first.
+		answered := regexp.MustCompile(`^(\d+\n)*` + want.answer + `$`).MatchString(result.Stdout)
+		if !killed && (result.Status != 0 || !answered) || needlessLoss.MatchString(result.Stderr) {
 			t.Fatalf("-first %d: ftrun %s should print %s%v", seed, strings.Join(args, " "), want.answer, result)
 		}
 		s.jobs, pidFiles = s.jobs+1, append(pidFiles, pids)
