@@ -31,11 +31,12 @@ var wideMistakes = []knownMistake{
 		condition(checkpointDir+"checkpoint.go", "«s.sameUntil[i] == s.manager.step»", "true"),
 		statement(checkpointDir+"checkpoint.go", "«s.sameUntil[i]++»", "s.sameUntil[i] = s.manager.step + 1")),
 	showsInWide(badBlock, "an unchanged block is not sent to a new holder",
-		condition(checkpointDir+"transfer.go", "«slices.Contains(last.layout.Holders(block), peer)»", "true")),
-	showsInWide(badBlock, "a buffer that two saves share is recycled", condition(checkpointDir+"buffers.go", "«!kept.shares(block, buffer)»", "true")),
+		condition(checkpointDir+"save.go", "«!slices.Contains(last.layout.Holders(block), holder)»", "false")),
+	showsInWide(badBlock, "a buffer that two saves share is recycled",
+		statement(checkpointDir+"save.go", "«m.buffers.put(block, data)»\n\t\t\t} else", "m.buffers.put(block, last.blocks[block])")),
 
 	// Keyed programs.
-	showsInWide(outOfOrder, "an update does not mark its table", statement(keyedDir+"handler.go", "«*t.changed = true»", "")),
+	showsInWide(outOfOrder, "an update of a foreseen entry does not mark its table", statement(keyedDir+"handler.go", "nil {\n\t\t\t«*t.changed = true»", "")),
 	showsInWide(wrongAnswer, "a visit misses a change behind a slice", condition(keyedDir+"visit.go", "«!m.immutable»", "false")),
 	showsInWide(outOfOrder, "a saved backlog is not cleared", statement(keyedDir+"phases.go", "«defer ph.clearBacklog(ph.keeper)»", "")),
 	showsInWide(outOfOrder, "a rank restores only one backlog", after(keyedDir+"phases.go", "«ph.clearBacklog(number)»\n\t}", "return")),
