@@ -3,6 +3,7 @@ package engine
 import (
 	"encoding/binary"
 	"errors"
+	"slices"
 	"unsafe"
 )
 
@@ -62,6 +63,10 @@ func (o *Outbox) held(to int) int {
 // add appends a message that is encoded as head and tail.
 func (o *Outbox) add(to int, handler uint32, head, tail []byte) {
 	b := &o.batches[to]
+	// Growing by small steps would leave several times the batch as garbage.
+	if size := len(b.bytes) + RunHeaderBytes + len(head) + len(tail); size > cap(b.bytes) && size > o.batchBytes/32 {
+		b.bytes = slices.Grow(b.bytes, max(size, o.batchBytes+o.batchBytes/16)-len(b.bytes))
+	}
 	if len(b.bytes) == 0 || b.handler != handler {
 		b.seal()
 		b.handler, b.runAt = handler, len(b.bytes)

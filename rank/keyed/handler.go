@@ -39,6 +39,10 @@ type handler[K comparable, V, T any] struct {
 	target *Map[K, V]
 	update func(K, *V, T)
 	lookup func(K, V, bool, T)
+	// call is callEach, or does the same faster.
+	call func(messages []message[K, T], probes []probe) int
+	// wordOwners is the map's owners if its keys are words, for the fastest way to send.
+	wordOwners []int32
 }
 
 func (h *handler[K, V, T]) declare(name string) {
@@ -57,23 +61,32 @@ func (h *handler[K, V, T]) declare(name string) {
 // add gives the handler to the program's phases.
 func (h *handler[K, V, T]) add() {
 	p := h.target.program
+	if h.call == nil {
+		h.call = h.callEach
+	}
+	if h.target.isWord {
+		h.wordOwners = h.target.owners
+	}
 	h.init(&p.phases, newListCodec(p, codecOf[message[K, T]](p)), func(m message[K, T]) { h.send(m.key, m.arg) }, h.receive)
 }
 
+// send ignores an error, which also fails the phase.
 func (h *handler[K, V, T]) send(key K, arg T) {
+	if unsafe.Sizeof(key) == 8 && h.wordOwners != nil && h.phases.sending {
+		block := blockOf(mix(*(*uint64)(unsafe.Pointer(&key))), len(h.wordOwners))
+		_ = h.sender.Send(int(h.wordOwners[block]), message[K, T]{arg, key})
+		return
+	}
+	h.sendAny(key, arg)
+}
+
+func (h *handler[K, V, T]) sendAny(key K, arg T) {
 	m := h.target
 	if h.sender == nil || !h.phases.sending {
 		m.program.refuseSend()
-		return
+	} else if hash := m.hash(key); m.program.failure == nil {
+		_ = h.sender.Send(int(m.owners[blockOf(hash, len(m.owners))]), message[K, T]{arg, key})
 	}
-	var hash uint64
-	if unsafe.Sizeof(key) == 8 && m.isWord {
-		// The compiler would not inline this from m.hash.
-		hash = mix(*(*uint64)(unsafe.Pointer(&key)))
-	} else if hash = m.hash(key); m.program.failure != nil {
-		return
-	}
-	_ = h.sender.Send(int(m.owners[blockOf(hash, len(m.owners))]), message[K, T]{arg, key}) // A failure also fails the phase.
 }
 
 func (p *Program) refuseSend() {
@@ -108,8 +121,8 @@ func (h *handler[K, V, T]) handle(group []message[K, T]) int {
 	return n
 }
 
-// call is the pipeline's last step. It handles at least one message, and returns how many.
-func (h *handler[K, V, T]) call(messages []message[K, T], probes []probe) int {
+// callEach is the pipeline's last step. It handles at least one message, and returns how many.
+func (h *handler[K, V, T]) callEach(messages []message[K, T], probes []probe) int {
 	tables, ph, probes := h.target.tables, h.phases, probes[:len(messages)]
 	for i := range messages {
 		t, next := &tables[probes[i].block], &messages[i]
@@ -126,7 +139,7 @@ func (h *handler[K, V, T]) call(messages []message[K, T], probes []probe) int {
 	return len(messages)
 }
 
-// search handles any message, where call handles only an update whose entry was foreseen.
+// search handles any message, where callEach handles only an update whose entry was foreseen.
 func (h *handler[K, V, T]) search(t *table[K, V], hash uint32, next *message[K, T]) {
 	e, slot := t.find(hash, next.key)
 	if h.update == nil {

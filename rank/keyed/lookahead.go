@@ -22,6 +22,7 @@ type probe struct {
 	block, hash uint32
 	// likely is one more than the number of an entry with the key's hash, and out of range if none was seen.
 	likely uint32
+	_      uint32
 }
 
 // fetchSlots is the pipeline's first step.
@@ -58,8 +59,10 @@ func (m *Map[K, V]) fetchEntries(probes []probe, addresses *[chunk]uintptr) {
 				break
 			}
 		}
+		// A key that is new will be added at the end.
 		var e entry[K, V]
-		addresses[i&(chunk-1)] = uintptr(unsafe.Pointer(unsafe.SliceData(t.entries))) + uintptr(p.likely-1)*unsafe.Sizeof(e) + unsafe.Offsetof(e.key)
+		number := min(uintptr(p.likely)-1, uintptr(len(t.entries)))
+		addresses[i&(chunk-1)] = uintptr(unsafe.Pointer(unsafe.SliceData(t.entries))) + number*unsafe.Sizeof(e) + unsafe.Offsetof(e.key)
 	}
 	prefetch.All(addresses[:len(probes)])
 }

@@ -18,6 +18,8 @@ type table[K comparable, V any] struct {
 	index []uint32
 	// changed belongs to the table's part.
 	changed *bool
+	// A table fills one line of the cache.
+	_ [8]byte
 }
 
 // maxEntries is as many as an index can number.

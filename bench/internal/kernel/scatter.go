@@ -38,35 +38,23 @@ const (
 // APIs lists them.
 var APIs = []API{HandlersAPI, PhaseAPI}
 
-type scatterer struct {
-	// One of these two is set. An interface would add an indirect call to each send.
-	sender *rank.Sender[task]
-	phase  *rank.Phase[task]
-
-	me, size uint64
-	stack    []task
-	done     int64
-}
-
 // Scatter runs a tree of tasks in one phase, each on the rank that its ID picks.
-// Every remote task is one Send. The links are made first, as the baseline's are.
+// The links are made first, as the baseline's are.
 func Scatter(w *rank.World, tasks int, api API) (Result, error) {
 	if err := connectAll(w); err != nil {
 		return Result{}, err
 	}
-	start := time.Now()
-	s := scatterer{me: uint64(w.Rank()), size: uint64(w.Size())}
-	var roots []task
-	if w.Rank() == 0 {
-		roots = []task{{1, uint64(tasks)}}
+	start, run := time.Now(), scatterByHandlers
+	if api == PhaseAPI {
+		run = scatterByPhase
 	}
-	stats, err := s.runPhase(w, api, roots)
+	mine, err := run(w, task{1, uint64(tasks)})
 	if err != nil {
 		return Result{}, err
 	}
 	seconds := time.Since(start).Seconds()
 
-	total, err := rank.Allreduce(w, Tree{s.done, stats.Sent}, func(a, b Tree) Tree {
+	total, err := rank.Allreduce(w, mine, func(a, b Tree) Tree {
 		return Tree{a.Tasks + b.Tasks, a.Messages + b.Messages}
 	})
 	if err != nil {
@@ -78,26 +66,56 @@ func Scatter(w *rank.World, tasks int, api API) (Result, error) {
 	return share(w, Result{Benchmark: "scatter", Value: float64(tasks) / seconds, Unit: "tasks/s", Seconds: seconds, Tree: &total})
 }
 
-func (s *scatterer) runPhase(w *rank.World, api API, roots []task) (rank.PhaseStats, error) {
-	handle := func(_ int, batch []task) error {
-		s.run(batch)
+// scatterByHandlers sends every task, to its own rank too. It ignores a refused send, which also
+// fails the phase.
+func scatterByHandlers(w *rank.World, root task) (mine Tree, _ error) {
+	handlers, size := rank.NewHandlers(w), uint64(w.Size())
+	var tasks *rank.Sender[task]
+	tasks = rank.HandleBatches(handlers, func(from int, batch []task) error {
+		for _, t := range batch {
+			share := mix(t.id) % t.budget
+			left, right := task{mix(t.id ^ 1), share}, task{mix(t.id ^ 2), t.budget - 1 - share}
+			if left.budget > 0 {
+				_ = tasks.Send(int(left.id%size), left)
+			}
+			if right.budget > 0 {
+				_ = tasks.Send(int(right.id%size), right)
+			}
+		}
+		if mine.Tasks += int64(len(batch)); from != w.Rank() {
+			mine.Messages += uint64(len(batch))
+		}
 		return nil
+	})
+	if w.Rank() == 0 {
+		_ = tasks.Send(0, root)
 	}
-	if api == PhaseAPI {
-		s.phase = rank.NewPhase[task](w)
-		s.run(roots)
-		err := s.phase.RunBatches(handle)
-		return s.phase.Stats(), err
-	}
-	handlers := rank.NewHandlers(w)
-	s.sender = rank.HandleBatches(handlers, handle)
-	s.run(roots)
 	err := handlers.Run()
-	return handlers.Stats(), err
+	return mine, err
 }
 
-// run runs tasks, and those of their descendants that stay on this rank. A send
-// outside a handler may call it again, which is safe since the stack is then whole.
+// A scatterer keeps its rank's own tasks on a stack, as the baseline does, since each send of a
+// rank.Phase takes a lock.
+type scatterer struct {
+	phase    *rank.Phase[task]
+	me, size uint64
+	stack    []task
+	done     int64
+}
+
+func scatterByPhase(w *rank.World, root task) (Tree, error) {
+	s := scatterer{phase: rank.NewPhase[task](w), me: uint64(w.Rank()), size: uint64(w.Size())}
+	if w.Rank() == 0 {
+		s.run([]task{root})
+	}
+	err := s.phase.RunBatches(func(_ int, batch []task) error {
+		s.run(batch)
+		return nil
+	})
+	return Tree{s.done, s.phase.Stats().Sent}, err
+}
+
+// run runs tasks, and those of their descendants that stay on this rank.
 func (s *scatterer) run(tasks []task) {
 	s.stack = append(s.stack, tasks...)
 	for len(s.stack) > 0 {
@@ -114,14 +132,10 @@ func (s *scatterer) run(tasks []task) {
 	}
 }
 
-// spawn ignores a refused send, which also fails the phase.
 func (s *scatterer) spawn(t task) {
-	switch to := t.id % s.size; {
-	case to == s.me:
+	if to := t.id % s.size; to == s.me {
 		s.stack = append(s.stack, t)
-	case s.sender != nil:
-		_ = s.sender.Send(int(to), t)
-	default:
-		_ = s.phase.Send(int(to), t)
+	} else {
+		_ = s.phase.Send(int(to), t) // a refused send also fails the phase
 	}
 }
