@@ -13,7 +13,8 @@ import (
 
 func blockOf(hash uint64, blocks int) int { return int(hash >> 32 * uint64(blocks) >> 32) }
 
-// mix is a bijection in which each bit of the result depends on all of x.
+// mix is a bijection in which each bit of the result depends on all of x. A single multiplication
+// would be faster, but puts the multiples of some numbers all in one block.
 func mix(x uint64) uint64 {
 	const multiplier = 0xe9846af9b1a615d
 	x = (x ^ x>>32) * multiplier

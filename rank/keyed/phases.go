@@ -75,7 +75,7 @@ func (ph *phases) working() bool { return !ph.paused && ph.failure == nil }
 // The program's functions are called in groups of at most groupCalls, after each of which the rank looks
 // whether to pause. If they are slow, an alarm ends the group after groupTime.
 const (
-	groupCalls = 256
+	groupCalls = 1024
 	groupTime  = 50 * time.Millisecond
 )
 

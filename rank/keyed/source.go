@@ -41,7 +41,7 @@ type turn bool
 // an item leads to many messages, few items are under way at once.
 const (
 	turnTime     = 2 * time.Millisecond
-	maxTurnItems = 16 * groupCalls
+	maxTurnItems = 8 * groupCalls
 )
 
 func (s *source) init(ph *phases) {
