@@ -20,6 +20,8 @@ type InProcess struct {
 	Limits  tuning.Limits
 	// Disk is nil for the real file system.
 	Disk fsys.FS
+	// Signals, if not nil, stands in for those that the process has caught.
+	Signals *Caught
 	// Alive, if not nil, is asked at each of the rank's steps inside the library.
 	// The first no kills it.
 	Alive func() bool

@@ -2,6 +2,7 @@ package control
 
 import (
 	"os"
+	"sync/atomic"
 	"syscall"
 )
 
@@ -14,3 +15,10 @@ var (
 	// some time before it suspends or kills the job.
 	WarningSignals = []os.Signal{syscall.SIGUSR1, syscall.SIGUSR2, syscall.SIGXCPU}
 )
+
+// Caught records the signals that a rank has got.
+type Caught struct {
+	// End stays set, so that a signal which comes too late for one call stops the next.
+	End      atomic.Bool
+	Warnings atomic.Uint64
+}

@@ -37,7 +37,9 @@ type Engine struct {
 	Rank, Size int
 	Limits     tuning.Limits
 	// Disk is the file system on which the rank stores its work.
-	Disk    fsys.FS
+	Disk fsys.FS
+	// Signals is nil unless they are simulated.
+	Signals *control.Caught
 	clock   clock.Clock
 	crashes CrashErrors
 
@@ -76,7 +78,7 @@ func (e *Engine) init(ctx context.Context, agent *Agent, inProcess control.InPro
 	w, network := agent.Welcome, inProcess.Network
 	*e = Engine{
 		Rank: w.Rank, Size: w.Size, Limits: inProcess.Limits, Disk: cmp.Or(inProcess.Disk, fsys.OS), clock: inProcess.Clock,
-		crashes: crashes, Mu: Mutex{simulation: inProcess.Clock}, Agent: agent,
+		Signals: inProcess.Signals, crashes: crashes, Mu: Mutex{simulation: inProcess.Clock}, Agent: agent,
 	}
 	if network == nil {
 		sockets, err := tcp.New(tcp.Config{

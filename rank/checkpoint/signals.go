@@ -1,29 +1,28 @@
 package checkpoint
 
 import (
+	"cmp"
 	"os"
 	"os/signal"
 	"slices"
-	"sync/atomic"
 	"syscall"
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
+	"github.com/ftrun/ftrun/internal/engine"
 	"github.com/ftrun/ftrun/rank"
 )
 
-var (
-	// terminated stays set, so that a signal which comes too late for one Run stops
-	// the next.
-	terminated atomic.Bool
-	// warnings counts the warning signals.
-	warnings atomic.Uint64
-)
+var caughtByProcess control.Caught
+
+func caughtBy(w *rank.World) *control.Caught {
+	return cmp.Or((*engine.Handle)(w).Engine().Signals, &caughtByProcess)
+}
 
 // These are replaced by tests, whose ranks share one process.
 var (
-	termReceived     = func(*rank.World) bool { return terminated.Load() }
-	warningsReceived = func(*rank.World) uint64 { return warnings.Load() }
+	termReceived     = func(w *rank.World) bool { return caughtBy(w).End.Load() }
+	warningsReceived = func(w *rank.World) uint64 { return caughtBy(w).Warnings.Load() }
 )
 
 // catchSignals notes requests to end, and warnings, until release is called.
@@ -39,9 +38,9 @@ func catchSignals(alone bool) (release func()) {
 	go func() {
 		for received := range signals {
 			if slices.Contains(ends, received) {
-				terminated.Store(true)
+				caughtByProcess.End.Store(true)
 			} else {
-				warnings.Add(1)
+				caughtByProcess.Warnings.Add(1)
 			}
 		}
 	}()

@@ -188,7 +188,7 @@ func TestKeysThatAreEqualMeet(t *testing.T) {
 	program(func(_ *rank.World, p *keyed.Program) (string, error) {
 		counts, empty := keyed.NewCounter[key](p), keyed.NewCounter[struct{}](p)
 		_ = p.Range(8, func(i int) {
-			counts.Add(key{weight: math.Copysign(0, float64(i%2)-0.5), name: strings.Repeat("ab", i/4)})
+			counts.Add(key{flag: true, digits: [3]int16{2: 1}, weight: math.Copysign(0, float64(i%2)-0.5), name: strings.Repeat("ab", i/4)})
 			empty.Add(struct{}{})
 		})
 		distinct, _ := counts.Len()
@@ -383,7 +383,7 @@ func TestAProgramMustTakeTheSameCourseAfterACrash(t *testing.T) {
 
 func TestTheSavesOfAnotherProgramAreRefused(t *testing.T) {
 	job := keyed.Job{Blocks: 2, Dir: t.TempDir(), Name: "test"}
-	type value struct{ a int }
+	type value struct{ A int }
 	program(func(_ *rank.World, p *keyed.Program) (string, error) {
 		keyed.NewMap[int, value](p)
 		return "saved", p.Save()
@@ -391,7 +391,7 @@ func TestTheSavesOfAnotherProgramAreRefused(t *testing.T) {
 	for text, use := range map[string]func(*keyed.Program){
 		"calls NewMap[string, int] where the one that was saved in": func(p *keyed.Program) { keyed.NewMap[string, int](p) },
 		"with other definitions of its types": func(p *keyed.Program) {
-			type value struct{ b int }
+			type value struct{ B int }
 			keyed.NewMap[int, value](p)
 		},
 		"the program returns where":   func(p *keyed.Program) { _ = keyed.NewMap[int, value](p) },

@@ -170,7 +170,6 @@ func (j *job) run(t *testing.T) (simulator.Result, error) {
 	}
 	c.Main, c.Disk, c.Stop, c.Crashed, c.Observe = j.main, j.mount, j.stop, j.crashed, j.observe
 	c.Timeout, c.MaxEvents, c.Transcript, c.Stderr = timeout, maxEvents, j.transcript, warnings{j.trial}
-	defer j.routeSignals()()
 	result, err := simulator.Run(t, c)
 	if err == nil {
 		err = j.checkOneStory()
@@ -185,7 +184,7 @@ func (j *job) main(ctx context.Context, self int) error {
 	r := j.ranks[self]
 	r.inProcess = control.InProcessFrom(ctx)
 	watched := r.inProcess
-	watched.Conn = watchedConn{r.inProcess.Conn, r}
+	watched.Conn, watched.Signals = watchedConn{r.inProcess.Conn, r}, &r.signalled
 	return rank.Run(control.WithInProcess(ctx, watched), func(w *rank.World) error {
 		r.w = w
 		return j.program.play(w, storeDir, r)

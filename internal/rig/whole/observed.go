@@ -23,8 +23,7 @@ type observedRank struct {
 	// runs holds the calls that the rank is inside, the innermost last.
 	runs []*run
 	// These are the signals that it has caught.
-	terminated bool
-	warnings   uint64
+	signalled control.Caught
 }
 
 // A watchedConn shows a rank's observer what the rank tells the launcher.

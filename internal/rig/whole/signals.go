@@ -1,20 +1,6 @@
 package whole
 
-import (
-	"slices"
-	_ "unsafe" // for go:linkname
-
-	"github.com/ftrun/ftrun/rank"
-)
-
-// Simulated ranks share one process and so get no signals. These are how package checkpoint asks
-// about them, and what its own tests replace too.
-var (
-	//go:linkname termReceived github.com/ftrun/ftrun/rank/checkpoint.termReceived
-	termReceived func(*rank.World) bool
-	//go:linkname warningsReceived github.com/ftrun/ftrun/rank/checkpoint.warningsReceived
-	warningsReceived func(*rank.World) uint64
-)
+import "slices"
 
 // A signal is caught by one rank, or by all, when some rank has reached a point for the nth time.
 type signal struct {
@@ -45,25 +31,14 @@ func (r *observedRank) deliverSignals(p point) {
 			switch {
 			case s.point != p || s.nth != passed || to != r && !s.toAll:
 			case s.warning:
-				to.warnings++
+				to.signalled.Warnings.Add(1)
 			default:
-				to.terminated = true
+				to.signalled.End.Store(true)
 			}
 		}
 	}
 }
 
-// routeSignals shows each rank the signals that it has caught, until undo is called.
-func (j *job) routeSignals() (undo func()) {
-	of := func(w *rank.World) *observedRank {
-		return j.ranks[slices.IndexFunc(j.ranks, func(r *observedRank) bool { return r.w == w })]
-	}
-	term, warnings := termReceived, warningsReceived
-	termReceived = func(w *rank.World) bool { return of(w).terminated }
-	warningsReceived = func(w *rank.World) uint64 { return of(w).warnings }
-	return func() { termReceived, warningsReceived = term, warnings }
-}
-
 func (j *job) gotSigterm() bool {
-	return slices.ContainsFunc(j.ranks, func(r *observedRank) bool { return r.terminated })
+	return slices.ContainsFunc(j.ranks, func(r *observedRank) bool { return r.signalled.End.Load() })
 }

@@ -34,7 +34,7 @@ func withDetector(p Program) Program {
 func skipped(seed uint64) bool { return *wide && !IsWide(seed) }
 
 // thorough is how many programs CI runs, which is enough to reach every situation.
-const thorough = 5000
+const thorough = 6500
 
 func TestPrograms(t *testing.T) { simulate(t, Generate, situations()) }
 
