@@ -88,7 +88,14 @@ func measure(w *rank.World) (err error) {
 	job.Init = func(int) (block, error) { return block{cells: filled(cells / *blocks)}, nil }
 	return checkpoint.Run(w, job, func(s *checkpoint.State[block]) (err error) {
 		if crashed.IsZero() {
-			if save, err = median(w, s.EndStep); err != nil {
+			step := func() error {
+				// A change at the very end is the dearest to find.
+				for _, b := range s.Blocks() {
+					b.cells[len(b.cells)-1]++
+				}
+				return s.EndStep()
+			}
+			if save, err = median(w, step); err != nil {
 				return err
 			}
 			if crashed = time.Now(); *crash && w.Rank() == w.Size()-1 {
