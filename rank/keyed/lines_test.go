@@ -61,7 +61,9 @@ func TestBadFilesAreNamed(t *testing.T) {
 		fileWith(t, "\x1f\x8b\x08\x00"):    "input.txt is in the format gzip: decompress it first",
 		fileWith(t, "BZh91AY&SY\x00"):      "bzip2",
 		fileWith(t, "\xff\xfea\x00\n\x00"): "convert it to UTF-8",
-		bad:                                bad + ":4: a bad line",
+		fileWith(t, "\x00a\x00b\x00c\x00\n\x00d"): "in the format UTF-16",
+		fileWith(t, "a\rb\r"):                     "carriage return alone",
+		bad:                                       bad + ":4: a bad line",
 	} {
 		countLines(path).fails(t, keyed.Job{Blocks: 3}, nil, text)
 	}

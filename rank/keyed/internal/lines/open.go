@@ -37,6 +37,8 @@ const (
 	byteOrderMark = "\xef\xbb\xbf"
 	decompress    = "decompress it first"
 	convert       = "convert it to UTF-8 first"
+	// headBytes is how much of a file is looked at to tell its format.
+	headBytes = 16 << 10
 )
 
 // notText lists how files begin that are often taken for text, and whose lines would be nonsense.
@@ -46,26 +48,34 @@ var notText = []struct{ magic, format, cure string }{
 	{"\xff\xfe", "UTF-16 or UTF-32", convert}, {"\xfe\xff", "UTF-16", convert}, {"\x00\x00\xfe\xff", "UTF-32", convert},
 }
 
-// bzip2 needs a longer pattern, since text may begin with its first three letters.
-var bzip2 = regexp.MustCompile(`^BZh[1-9]1AY&SY`)
+var (
+	// bzip2 needs a longer pattern, since text may begin with its first three letters.
+	bzip2 = regexp.MustCompile(`^BZh[1-9]1AY&SY`)
+	// utf16 is how Latin letters look in that encoding, without a byte order mark.
+	utf16 = regexp.MustCompile(`^\x00?([^\x00]\x00){4}`)
+)
 
 func checkText(file fsys.File, size int64) error {
-	buffer := make([]byte, 16)
+	buffer := make([]byte, min(size+1, headBytes))
 	n, err := file.ReadAt(buffer, 0)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return err
 	}
 	head := string(buffer[:n])
-	if size == 0 && n > 0 {
-		return fmt.Errorf("%s does not tell its size, so it cannot be divided: copy its text to a plain file", file.Name())
-	}
 	for _, kind := range notText {
 		if strings.HasPrefix(head, kind.magic) {
 			return fmt.Errorf("%s is in the format %s: %s", file.Name(), kind.format, kind.cure)
 		}
 	}
-	if bzip2.MatchString(head) {
+	switch {
+	case size == 0 && n > 0:
+		return fmt.Errorf("%s does not tell its size, so it cannot be divided: copy its text to a plain file", file.Name())
+	case bzip2.MatchString(head):
 		return fmt.Errorf("%s is in the format bzip2: %s", file.Name(), decompress)
+	case utf16.MatchString(head):
+		return fmt.Errorf("%s is in the format UTF-16: %s", file.Name(), convert)
+	case !strings.Contains(head, "\n") && strings.Contains(strings.TrimSuffix(head, "\r"), "\r"):
+		return fmt.Errorf(`%s ends its lines with a carriage return alone: convert it first, as with tr '\r' '\n'`, file.Name())
 	}
 	return nil
 }

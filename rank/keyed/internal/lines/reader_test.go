@@ -41,9 +41,14 @@ func TestAnyCutGivesEachLineOnce(t *testing.T) {
 	for seed := range uint64(300) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		paths, want := randomFiles(t, random, dir)
-		files, err := lines.Stat(fsys.OS, paths)
-		if err != nil {
-			t.Fatal(err)
+		// Stat would refuse some of these for how they begin.
+		var files []lines.File
+		for _, path := range paths {
+			info, err := os.Stat(path)
+			if err != nil {
+				t.Fatal(err)
+			}
+			files = append(files, lines.File{Size: info.Size(), Modified: info.ModTime().UnixNano()})
 		}
 		var r lines.Reader
 		r.Init(fsys.OS, paths, files)
