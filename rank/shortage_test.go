@@ -36,7 +36,8 @@ func TestAShortageFencesNobody(t *testing.T) {
 		check("1m", "exhaust "+dialler+" slowly", 0, "all arrived")
 		check("2s", "exhaust "+dialler+" never", 1, "rank 3 failed: out of file descriptors", "too many open files", "ulimit -n")
 	}
-	check("2s", "stranger", 0)
+	check("2s", "stranger waits", 0)
+	check("1m", "stranger dials", 0)
 	if runtime.GOOS == "linux" {
 		check("2s", fmt.Sprintf("refuse socket %d", syscall.ENOBUFS), 1, "rank 3 failed: out of memory", "no buffer space")
 		check("2s", fmt.Sprintf("refuse accept %d", syscall.ENFILE), 1, "rank 3 failed: out of file descriptors", "fs.file-max")

@@ -7,17 +7,12 @@ import (
 	"math/rand/v2"
 	"net"
 	"strconv"
-	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/ftrun/ftrun/internal/transport"
 )
-
-// maxUnauthenticated is how many silent connections may wait beside the real peers'
-// before the oldest is closed.
-const maxUnauthenticated = 64
 
 // Listen implements transport.Network.
 func (s *Network) Listen(ip string, handler transport.Handler) (port uint16, stop func(), err error) {
@@ -45,18 +40,17 @@ func (s *Network) Listen(ip string, handler transport.Handler) (port uint16, sto
 }
 
 func (s *Network) accept(ctx context.Context, handler transport.Handler) {
-	// Each entry closes a recent connection, unless that has shown the secret.
-	var recent []func()
 	shortage := s.newBackoff()
 	for ctx.Err() == nil {
 		conn, err := s.acceptOne()
 		if err == nil {
-			var settled sync.Once
-			recent = append(recent, func() { settled.Do(func() { _ = conn.Close() }) })
+			if s.unauthenticated.add(conn) >= s.config.Size+maxUnauthenticated {
+				s.unauthenticated.evict(s.unauthenticated.oldest())
+			}
 			end := s.reserve.beginHandshake()
 			go func() {
 				defer end()
-				s.answer(ctx, conn, handler, func() { settled.Do(func() {}) })
+				s.answer(ctx, conn, handler)
 			}()
 		}
 		// A shortage lasts until the backlog is empty, since its last peer waits so long.
@@ -71,11 +65,6 @@ func (s *Network) accept(ctx context.Context, handler transport.Handler) {
 			}
 		} else if err != nil && ctx.Err() == nil {
 			time.Sleep(shortagePause)
-		}
-		// After a failure, descriptors come free as unauthenticated connections are closed.
-		if len(recent) >= s.config.Size+maxUnauthenticated || (err != nil && backlog && len(recent) > 0) {
-			recent[0]()
-			recent = recent[1:]
 		}
 	}
 }
@@ -103,17 +92,17 @@ func (s *Network) hasBacklog() (waiting bool) {
 	return waiting
 }
 
-func (s *Network) answer(ctx context.Context, conn *net.TCPConn, handler transport.Handler, trust func()) {
+func (s *Network) answer(ctx context.Context, conn *net.TCPConn, handler transport.Handler) {
 	defer func() { _ = conn.Close() }()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
 	h := handshake{conn: conn, secret: s.config.Secret, self: s.config.Rank, peer: anyPeer}
 	_ = conn.SetDeadline(time.Now().Add(s.config.Timeout))
-	if h.receive(hello) != nil || h.peer == h.self || h.peer >= s.config.Size {
+	err := h.receive(hello)
+	// The dialler may count the link as made once it has confirmed, so from here on
+	// neither a shortage nor a stall must close it.
+	if !s.unauthenticated.remove(conn) || err != nil || h.peer == h.self || h.peer >= s.config.Size {
 		return
 	}
-	// The dialler may count the link as made once it has confirmed, so from here on
-	// a stall must not close it.
-	trust()
 	_ = conn.SetDeadline(time.Time{})
 	if h.send(response) == nil && h.receive(confirm) == nil {
 		l := &link{network: s, peer: h.peer, accepted: true}

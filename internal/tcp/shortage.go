@@ -27,19 +27,26 @@ func isShortage(err error) bool {
 }
 
 // A backoff paces the tries of a call during a shortage.
-type backoff struct{ limit, waited time.Duration }
+type backoff struct {
+	limit, waited   time.Duration
+	unauthenticated *unauthenticated
+}
 
 // newBackoff gives up before a waiting peer does, because the launcher could answer
 // the peer's report by fencing the peer.
-func (s *Network) newBackoff() backoff { return backoff{limit: s.config.Timeout - s.config.Timeout/10} }
+func (s *Network) newBackoff() backoff {
+	return backoff{limit: s.config.Timeout - s.config.Timeout/10, unauthenticated: &s.unauthenticated}
+}
 
-// pause returns a *transport.ShortageError if it is time to give up.
+// pause returns a *transport.ShortageError if it is time to give up. Otherwise it waits, and
+// frees the descriptor of the oldest connection if that has not shown the secret meanwhile.
 func (b *backoff) pause(cause error) error {
 	if b.waited >= b.limit {
 		return &transport.ShortageError{Waited: b.waited, Err: cause}
 	}
-	began := time.Now()
+	began, oldest := time.Now(), b.unauthenticated.oldest()
 	time.Sleep(shortagePause)
+	b.unauthenticated.evict(oldest)
 	b.waited += min(time.Since(began), longestPause)
 	return nil
 }

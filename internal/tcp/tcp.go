@@ -38,8 +38,9 @@ type Network struct {
 
 	listener *net.TCPListener
 	// verified holds the addresses at which a rank has answered.
-	verified sync.Map
-	reserve  reserve
+	verified        sync.Map
+	unauthenticated unauthenticated
+	reserve         reserve
 
 	poller poller
 	// A byte in the wake pipe ends a wait.

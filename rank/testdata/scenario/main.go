@@ -31,7 +31,7 @@ func main() {
 		case "refuse":
 			return refuse(w, args[0], args[1])
 		case "stranger":
-			return stranger(w)
+			return stranger(w, args[0] == "dials")
 		case "stifle":
 			return stifle(w)
 		case "twice":

@@ -20,9 +20,28 @@ import (
 // starved is the rank that runs short. It starts without a link to most others.
 const starved = 3
 
+// awaitLinks returns on the starved rank once its links from the next count ranks are up.
+// The first of those may still be in the making when the program starts, and a program
+// that opens files just then can take the descriptor that the rank keeps in reserve.
+func awaitLinks(w *rank.World, count int) error {
+	const tag = 1
+	if w.Rank() > starved && w.Rank() <= starved+count {
+		return rank.Send(w, starved, tag, true)
+	}
+	for i := 0; i < count && w.Rank() == starved; i++ {
+		if _, _, err := rank.Recv[bool](context.Background(), w, rank.AnySource, tag); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // exhaust has one rank use up its descriptors before its links are made. dialler is
 // "peers", "self" or "both", and relief says when the descriptors come back.
 func exhaust(w *rank.World, dialler, relief string) (err error) {
+	if err := awaitLinks(w, 1); err != nil {
+		return err
+	}
 	var files []*os.File
 	if w.Rank() == starved {
 		if files, err = openAll(); err != nil {
@@ -115,9 +134,13 @@ func converse(w *rank.World, dialler string, away bool) error {
 	return w.Barrier()
 }
 
-// stranger leaves a connection that is no rank's at the port of a rank without a free
-// descriptor, for longer than a shortage may last.
-func stranger(w *rank.World) error {
+// stranger leaves connections that are no rank's at the port of a rank without a free
+// descriptor, for longer than a shortage may last. If dials, that rank then frees just
+// the one descriptor that a new link needs, and makes one.
+func stranger(w *rank.World, dials bool) error {
+	if err := awaitLinks(w, w.Size()-1-starved); err != nil {
+		return err
+	}
 	var port int
 	var files []*os.File
 	defer runtime.KeepAlive(&files)
@@ -145,7 +168,14 @@ func stranger(w *rank.World) error {
 		defer func() { _ = conn.Close() }()
 	}
 	time.Sleep(2500 * time.Millisecond)
-	return w.Barrier()
+	const unlinked = 1
+	switch {
+	case dials && w.Rank() == starved:
+		err = errors.Join(files[0].Close(), rank.Send(w, unlinked, 0, true))
+	case dials && w.Rank() == unlinked:
+		_, _, err = rank.Recv[bool](context.Background(), w, rank.AnySource, 0)
+	}
+	return errors.Join(err, w.Barrier())
 }
 
 // stifle writes more to the agent than its socket takes.
