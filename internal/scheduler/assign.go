@@ -19,17 +19,16 @@ const (
 // Results on their way to the scheduler are lost only if the rank's host is. A remote rank
 // prefetches one task for each slot, so losing its host repeats at most two for each. A rank
 // on the launcher's host has no such risk, and larger batches halve the messages.
-func (m *mapState) prefetchAfter(rank int, took time.Duration) int {
+func (m *mapState) prefetchAfter(w *worker, took time.Duration) int {
 	const most = 32
-	slots := m.workers[rank].slots
 	switch {
 	case took >= quickTask, m.plan.Halt != Halt{}:
 		return 0
-	case !m.Hosts[rank].Near:
-		return slots
+	case !m.Hosts[w.rank].Near:
+		return w.slots
 	}
 	fairShare := (m.plan.Tasks - m.next) / (2 * m.alive)
-	return max(slots, min(most, fairShare, int(PrefetchTimeout/2/max(took, time.Microsecond))))
+	return max(w.slots, min(most, fairShare, int(PrefetchTimeout/2/max(took, time.Microsecond))))
 }
 
 // A queue holds the tasks that wait for a rank.
@@ -39,17 +38,17 @@ type queue struct {
 	// again holds the tasks that came back, and suspects those among them that a
 	// rank died in.
 	again, suspects []*task
-	// hosts holds each host once, and hostOf that of each rank.
-	hosts, hostOf []*hostState
+	// hosts holds each host of the map's ranks once.
+	hosts []*hostState
 	// alive counts the live ranks that have entered.
 	alive int
 	// stalled says that congestion, or a pause of its host, has left a rank without work.
 	stalled bool
 }
 
-func (q *queue) countRank(rank, change int) {
+func (q *queue) countRank(w *worker, change int) {
 	q.alive += change
-	q.hostOf[rank].ranks += change
+	w.host.ranks += change
 }
 
 func (q *queue) waiting() int { return len(q.again) + len(q.suspects) }
@@ -82,11 +81,10 @@ func (q *queue) takeFor(host *hostState, list *[]*task) *task {
 }
 
 // pick chooses a rank's next task, if it is to have one.
-func (m *mapState) pick(rank int) *task {
-	w, host := &m.workers[rank], m.hostOf[rank]
+func (m *mapState) pick(w *worker) *task {
 	prefetching := len(w.tasks) >= w.slots
 	switch {
-	case m.stage != assigning, m.halted, host.paused, len(w.tasks) >= w.slots+w.prefetch:
+	case m.stage != assigning, m.halted, w.host.paused, len(w.tasks) >= w.slots+w.prefetch:
 		return nil
 	case prefetching && len(m.suspects) > 0 && m.alive > 1:
 		// A suspect needs an idle rank, and one that prefetches never becomes idle.
@@ -102,7 +100,7 @@ func (m *mapState) pick(rank int) *task {
 		if len(w.tasks) > 0 {
 			return nil
 		}
-		return m.takeFor(host, &m.suspects)
+		return m.takeFor(w.host, &m.suspects)
 	}
 	// The last live rank runs a suspect only when no other task is left.
 	if m.alive > 1 {
@@ -110,7 +108,7 @@ func (m *mapState) pick(rank int) *task {
 			return t
 		}
 	}
-	if t := m.takeFor(host, &m.again); t != nil {
+	if t := m.takeFor(w.host, &m.again); t != nil {
 		return t
 	}
 	for ; m.next < m.plan.Tasks; m.next++ {
@@ -123,27 +121,27 @@ func (m *mapState) pick(rank int) *task {
 }
 
 // give hands a rank one task, and reports whether there was one for it.
-func (m *mapState) give(rank int, reply *Reply) bool {
-	t := m.pick(rank)
+func (m *mapState) give(w *worker, reply *Reply) bool {
+	t := m.pick(w)
 	if t != nil {
-		m.workers[rank].tasks = append(m.workers[rank].tasks, t)
+		w.tasks = append(w.tasks, t)
 		reply.Tasks = append(reply.Tasks, t.label.Task)
 	}
 	return t != nil
 }
 
 // assign fills one rank, once it has used half its prefetched tasks.
-func (m *mapState) assign(rank int) {
-	if w := &m.workers[rank]; len(w.tasks) > w.slots+w.prefetch/2 {
+func (m *mapState) assign(w *worker) {
+	if len(w.tasks) > w.slots+w.prefetch/2 {
 		return
 	}
 	var reply Reply
 	waiting := m.waiting()
-	for m.give(rank, &reply) {
+	for m.give(w, &reply) {
 		continue
 	}
 	if reply.Tasks != nil {
-		m.reply(rank, reply)
+		m.reply(w.rank, reply)
 	}
 	// takeFor may now reach tasks that suit other hosts.
 	if left := m.waiting(); left > 0 && left < waiting {
@@ -157,15 +155,15 @@ func (m *mapState) assignAll() {
 	replies := make([]Reply, len(m.workers))
 	for level, more := 0, true; more; level++ {
 		more = false
-		for rank := range m.workers {
-			if len(m.workers[rank].tasks) > level || m.give(rank, &replies[rank]) {
+		for i, w := range m.workers {
+			if len(w.tasks) > level || m.give(w, &replies[i]) {
 				more = true
 			}
 		}
 	}
-	for rank, reply := range replies {
+	for i, reply := range replies {
 		if reply.Tasks != nil {
-			m.reply(rank, reply)
+			m.reply(m.workers[i].rank, reply)
 		}
 	}
 }

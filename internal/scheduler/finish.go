@@ -1,6 +1,9 @@
 package scheduler
 
-import "fmt"
+import (
+	"fmt"
+	"slices"
+)
 
 // setOutcome is called once for each task.
 func (m *mapState) setOutcome(number int, outcome Outcome) {
@@ -56,10 +59,10 @@ func (m *mapState) publish(t *task) {
 			tries = fmt.Sprintf(" %d times", t.failures)
 		}
 		where := ""
-		if len(m.hosts) > 1 && failure.Kind != Crashed {
+		if failure.Kind != Crashed && slices.ContainsFunc(m.Hosts, func(h Host) bool { return h.Name != t.host }) {
 			where = ", on host " + t.host
 		}
-		m.effects.Warn(fmt.Sprintf("%s failed%s: %s%s", t.label, tries, failure.Text, where))
+		m.warn(fmt.Sprintf("%s failed%s: %s%s", t.label, tries, failure.Text, where))
 	}
 }
 
@@ -89,11 +92,19 @@ func (m *mapState) closeWhenDone() {
 	}
 	if m.skipTheRest(); m.succeeded+m.failed == m.plan.Tasks && len(m.early) == 0 && m.writer.backlog == 0 {
 		m.stage = closing
-		m.writer.close(true, m.end)
+		m.writer.close(true, m.logClosed)
 	}
 }
 
-// end tells the ranks that the map is over.
+// logClosed ends the map. If no rank is left to hear of an error, the user does.
+func (m *mapState) logClosed(err error) {
+	if err != nil && m.lost() {
+		m.warn(err.Error())
+	}
+	m.end(err)
+}
+
+// end tells the ranks that the map is over. Its writer gets no more steps after that.
 func (m *mapState) end(err error) {
 	if m.stage == over {
 		return
@@ -109,9 +120,9 @@ func (m *mapState) end(err error) {
 }
 
 func (m *mapState) replyAll(r Reply) {
-	for rank, w := range m.workers {
+	for _, w := range m.workers {
 		if w.slots > 0 {
-			m.reply(rank, r)
+			m.reply(w.rank, r)
 		}
 	}
 }

@@ -27,7 +27,7 @@ func (m *mapState) haltWhenDue() {
 	}
 	m.halted = true
 	if m.succeeded+m.failed < m.plan.Tasks {
-		m.effects.Warn(fmt.Sprintf("halting, now that %d succeeded and %d failed", m.tally.succeeded, m.tally.failed))
+		m.warn(fmt.Sprintf("halting, now that %d succeeded and %d failed", m.tally.succeeded, m.tally.failed))
 	}
 	for _, h := range m.hosts {
 		m.settle(h)
@@ -40,7 +40,7 @@ func (m *mapState) haltWhenDue() {
 // skipTheRest gives up the unfinished tasks of a halted map, once none is running. They
 // are not logged, since nothing has become of them.
 func (m *mapState) skipTheRest() {
-	if !m.halted || m.succeeded+m.failed == m.plan.Tasks || slices.ContainsFunc(m.workers, func(w worker) bool { return len(w.tasks) > 0 }) {
+	if !m.halted || m.succeeded+m.failed == m.plan.Tasks || slices.ContainsFunc(m.workers, func(w *worker) bool { return len(w.tasks) > 0 }) {
 		return
 	}
 	skipped := Outcome{Failure: &Failure{Kind: Halted, Status: statusNone, Text: "halted"}}

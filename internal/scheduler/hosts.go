@@ -26,7 +26,7 @@ const (
 // A hostState is what a map knows of a host.
 type hostState struct {
 	name string
-	// ranks counts its live ranks.
+	// ranks counts the map's live ranks there.
 	ranks int
 	// succeeded says that a task has succeeded there, and reported that the user has
 	// been told of its failures.
@@ -52,19 +52,6 @@ func (h *hostState) usable() bool { return h.ranks > 0 && !h.suspect() }
 type excuse struct {
 	host *hostState
 	text string
-}
-
-// hostStates returns the hosts, and the host of each rank.
-func hostStates(ofRank []Host) (hosts, hostOf []*hostState) {
-	byName := map[string]*hostState{}
-	for _, h := range ofRank {
-		if byName[h.Name] == nil {
-			byName[h.Name] = &hostState{name: h.Name, limit: firstLimit}
-			hosts = append(hosts, byName[h.Name])
-		}
-		hostOf = append(hostOf, byName[h.Name])
-	}
-	return hosts, hostOf
 }
 
 // doubts takes a failure if its host may be the cause, and reports whether it has.
@@ -130,7 +117,7 @@ func (m *mapState) after(h *hostState, delay time.Duration, f func()) {
 func (m *mapState) succeededOn(h *hostState, t *task) {
 	h.succeeded, m.tasksFail = true, false
 	if h.reported {
-		m.effects.Warn(fmt.Sprintf("a task has succeeded on host %s, so it gets tasks again", h.name))
+		m.warn(fmt.Sprintf("a task has succeeded on host %s, so it gets tasks again", h.name))
 	}
 	h.reported = false
 	m.trust(h)
@@ -138,7 +125,7 @@ func (m *mapState) succeededOn(h *hostState, t *task) {
 		if bad := e.host; bad.suspect() && bad.ranks > 0 && !bad.reported {
 			bad.reported = true
 			m.pauseHost(bad, max(badPause, bad.pause))
-			m.effects.Warn(fmt.Sprintf("tasks that succeed elsewhere fail at once on host %s, so they run on the other hosts; %s", bad.name, e.text))
+			m.warn(fmt.Sprintf("tasks that succeed elsewhere fail at once on host %s, so they run on the other hosts; %s", bad.name, e.text))
 		}
 	}
 }

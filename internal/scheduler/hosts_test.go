@@ -116,7 +116,7 @@ func TestASuspectIsPausedOnlyBrieflyUntilItIsProvedBad(t *testing.T) {
 	b.begin(0)
 	for range 12 {
 		b.failAtOnce(1)
-		if pause := b.scheduler.current.hostOf[1].pause; pause > firstPause {
+		if pause := b.scheduler.mapOf[0].worker(1).host.pause; pause > firstPause {
 			t.Fatalf("paused for %v", pause)
 		} else if pause > 0 {
 			b.tick()
@@ -149,7 +149,7 @@ func TestAHaltOutlastsCrashes(t *testing.T) {
 	b.wantAssigned("[[] [1] []]")
 	b.succeed(1)
 	b.wantOver("1 2 ", "")
-	if outcomes := b.scheduler.current.outcomes; outcomes[0].Failure.Kind != Halted || outcomes[8].Failure.Kind != Halted {
+	if outcomes := b.scheduler.mapOf[0].outcomes; outcomes[0].Failure.Kind != Halted || outcomes[8].Failure.Kind != Halted {
 		t.Errorf("%+v", outcomes)
 	}
 }

@@ -109,7 +109,7 @@ func TestNoFlippedBitGivesAWrongResult(t *testing.T) {
 			if len(ran) > 0 {
 				b.wantWarning(fmt.Sprint("line ", hit+1))
 			}
-			for task, outcome := range b.scheduler.current.outcomes {
+			for task, outcome := range b.scheduler.mapOf[0].outcomes {
 				if slices.Contains(ran, task) && task != hit || !slices.Contains(ran, task) && string(outcome.Value) != fmt.Sprint("r", task) {
 					t.Fatalf("%q: ran %v, and task %d has %q", flipped, ran, task, outcome.Value)
 				}
@@ -374,7 +374,7 @@ func TestASlowSyncHoldsUpNoRecord(t *testing.T) {
 	}), Plan{Tasks: 3, Log: path}, "a")
 	b.succeed(0)
 	b.catchUp()
-	log := b.scheduler.current.writer.log
+	log := b.scheduler.mapOf[0].writer.log
 	go func() { synced <- log.sync() }()
 	<-entered
 	b.succeed(0)
@@ -445,7 +445,7 @@ func TestAMapThatIsCalledAgain(t *testing.T) {
 	for plan.Recoveries = 1; plan.Recoveries <= 2; plan.Recoveries++ {
 		b.open(plan)
 		b.wantRun()
-		if failure := b.scheduler.current.outcomes[1].Failure; failure == nil || failure.Text != "poison" || len(beside(t, plan.Log)) != 1 {
+		if failure := b.scheduler.mapOf[0].outcomes[1].Failure; failure == nil || failure.Text != "poison" || len(beside(t, plan.Log)) != 1 {
 			t.Fatalf("the repeat has failure %v, and files %q", failure, beside(t, plan.Log))
 		}
 	}

@@ -7,7 +7,8 @@ import "fmt"
 // loses none.
 type logWriter struct {
 	effects Effects
-	log     *logFile
+	// log is set from when its opening is queued until its closing is.
+	log *logFile
 	// backlog counts the tasks that are on their way.
 	backlog int
 	// last closes when all the steps so far are done. Each step waits for the one
@@ -29,6 +30,16 @@ func (w *logWriter) step(work func() error, done func(error)) {
 		}
 		return w.err
 	}, done)
+}
+
+// idle reports whether all the steps so far are done.
+func (w *logWriter) idle() bool {
+	select {
+	case <-w.last:
+		return true
+	default:
+		return false
+	}
 }
 
 // enqueue is a step that counts as backlog.
@@ -71,7 +82,7 @@ func (w *logWriter) print(t *task, record func() error, done func(error)) {
 }
 
 // close closes the log, if it is open, after all that is on its way.
-func (w *logWriter) close(complete bool, done func(error)) <-chan struct{} {
+func (w *logWriter) close(complete bool, done func(error)) {
 	if log := w.log; log != nil {
 		w.log = nil
 		w.step(func() error { return log.close(complete) }, func(err error) {
@@ -81,5 +92,4 @@ func (w *logWriter) close(complete bool, done func(error)) <-chan struct{} {
 	} else {
 		done(nil)
 	}
-	return w.last
 }

@@ -4,14 +4,17 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/ftrun/ftrun/internal/set"
 )
 
 // A mapState is one map: its tasks, who holds them, and how they ended.
 type mapState struct {
 	*job
-	plan    Plan
-	stage   stage
-	workers []worker
+	plan  Plan
+	stage stage
+	// workers holds one for each of the map's ranks, in the order of their numbers.
+	workers []*worker
 	// absent counts the live ranks that have yet to enter.
 	absent int
 	queue
@@ -20,7 +23,9 @@ type mapState struct {
 	tasksFail bool
 	// keys holds those of the first tasks, which keySource sends while a log is opened.
 	keys      []Key
-	keySource int
+	keySource *worker
+	// logPath is that of its log, from when it takes the log until a later map does.
+	logPath string
 
 	outcomes []Outcome
 	// finished marks the tasks that need not run again.
@@ -55,6 +60,8 @@ const (
 
 // A worker is a rank's place in a map.
 type worker struct {
+	rank int
+	host *hostState
 	// slots is zero until the rank enters, and after its death.
 	slots int
 	// tasks holds those that it has been assigned, whether or not they have begun.
@@ -86,46 +93,76 @@ type task struct {
 	failure       *Failure
 }
 
-func newMapState(s *Scheduler, plan Plan) *mapState {
+func newMapState(j *job, plan Plan) *mapState {
 	m := &mapState{
-		job: &s.job, plan: plan, workers: make([]worker, len(s.dead)),
+		job: j, plan: plan,
 		outcomes: make([]Outcome, plan.Tasks), finished: make([]bool, plan.Tasks), early: map[int]*task{},
-		failures: map[int]*Failure{}, tally: new(tally), kept: map[int]*task{}, keySource: noRank,
-		writer: logWriter{effects: s.effects, last: closed()},
+		failures: map[int]*Failure{}, tally: new(tally), kept: map[int]*task{},
+		writer: logWriter{effects: j.effects, last: closed()},
 	}
-	m.hosts, m.hostOf = hostStates(s.Hosts)
-	if s.current != nil {
-		// A map that failed may still be closing the log that this one opens.
-		m.writer.last = s.current.writer.last
+	ranks := set.Of(plan.Ranks...)
+	if plan.Ranks == nil {
+		ranks = set.Set{}.Complement(len(j.dead))
 	}
-	m.spool = spool{effects: s.effects, failed: m.end}
-	for _, dead := range s.dead {
-		if !dead {
+	hostNamed := map[string]*hostState{}
+	for _, rank := range ranks {
+		name := j.Hosts[rank].Name
+		if hostNamed[name] == nil {
+			hostNamed[name] = &hostState{name: name, limit: firstLimit}
+			m.hosts = append(m.hosts, hostNamed[name])
+		}
+		if m.workers = append(m.workers, &worker{rank: rank, host: hostNamed[name]}); !j.dead[rank] {
 			m.absent++
 		}
 	}
+	// Teams share the memory by their sizes, so that none can use up another's.
+	m.spool = spool{effects: j.effects, failed: m.end, limit: max(spoolBytes*len(ranks)/len(j.dead), ChunkBytes)}
 	return m
 }
 
-func (m *mapState) request(rank int, r Request) {
-	w := &m.workers[rank]
+// worker returns nil for a rank that is not one of the map's.
+func (m *mapState) worker(rank int) *worker {
+	if i, found := slices.BinarySearchFunc(m.workers, rank, func(w *worker, rank int) int { return w.rank - rank }); found {
+		return m.workers[i]
+	}
+	return nil
+}
+
+// warn says which team's map it is, since the tasks of several may look alike.
+func (m *mapState) warn(text string) {
+	if m.plan.Ranks != nil {
+		text = fmt.Sprintf("team of rank %d: %s", m.workers[0].rank, text)
+	}
+	m.effects.Warn(text)
+}
+
+// standing says how far a map has come that will not finish.
+func (m *mapState) standing() string {
+	text := countTasks(m.succeeded, m.failed, m.plan.Tasks)
+	if m.plan.Log != "" {
+		text += "; resume it from log " + m.plan.Log
+	}
+	return text
+}
+
+func (m *mapState) request(w *worker, r Request) {
 	switch {
 	case r.Open != nil:
 		w.slots = r.Open.Slots
-		m.countRank(rank, 1)
+		m.countRank(w, 1)
 		m.arrived()
 	case r.Fetch != nil:
-		m.reply(rank, Reply{Page: m.page(*r.Fetch)})
-	case r.Keys != nil && m.stage == loading && rank == m.keySource:
+		m.reply(w.rank, Reply{Page: m.page(*r.Fetch)})
+	case r.Keys != nil && m.stage == loading && w == m.keySource:
 		m.keys = append(m.keys, r.Keys...)
 		m.askForKeys()
 	case m.stage != assigning:
 	case r.Chunk != nil:
 		if t := w.find(r.Chunk.Task); t != nil {
-			m.takeChunk(rank, t, r.Chunk)
+			m.takeChunk(w.rank, t, r.Chunk)
 		}
 	default:
-		m.progress(rank, r)
+		m.progress(w, r)
 	}
 }
 
@@ -144,19 +181,19 @@ func (m *mapState) takeChunk(rank int, t *task, c *Chunk) {
 }
 
 // progress takes what a rank has done with its tasks.
-func (m *mapState) progress(rank int, r Request) {
-	w, waiting := &m.workers[rank], m.waiting()
+func (m *mapState) progress(w *worker, r Request) {
+	waiting := m.waiting()
 	if r.End != nil {
 		if t := w.release(r.End.Task); t != nil {
-			m.ended(m.hostOf[rank], t, r.End)
-			if w.prefetch = 0; m.hostOf[rank].failures == 0 {
-				w.prefetch = m.prefetchAfter(rank, r.End.Took)
+			m.ended(w.host, t, r.End)
+			if w.prefetch = 0; w.host.failures == 0 {
+				w.prefetch = m.prefetchAfter(w, r.End.Took)
 			}
 		}
 	}
 	if r.Begin != nil {
 		if t := w.find(r.Begin.Task); t != nil {
-			t.label, t.running, t.host, t.began = *r.Begin, true, m.Hosts[rank].Name, time.Now()
+			t.label, t.running, t.host, t.began = *r.Begin, true, w.host.name, time.Now()
 			t.attempts++
 		}
 	}
@@ -169,8 +206,8 @@ func (m *mapState) progress(rank int, r Request) {
 	if m.waiting() > waiting || m.stalled && !m.congested() {
 		m.assignAll()
 	}
-	m.assign(rank)
-	if h := m.hostOf[rank]; h.doubtful != nil && !m.busy(h) {
+	m.assign(w)
+	if h := w.host; h.doubtful != nil && !m.busy(h) {
 		// No more is to be learnt of this host.
 		m.settle(h)
 		m.assignAll()
@@ -180,12 +217,7 @@ func (m *mapState) progress(rank int, r Request) {
 
 // busy reports whether a rank of the host holds a task.
 func (m *mapState) busy(h *hostState) bool {
-	for rank, w := range m.workers {
-		if m.hostOf[rank] == h && len(w.tasks) > 0 {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(m.workers, func(w *worker) bool { return w.host == h && len(w.tasks) > 0 })
 }
 
 func (w *worker) find(number int) *task {
@@ -275,35 +307,41 @@ func (m *mapState) fail(t *task) {
 	m.requeue(t)
 }
 
-func (m *mapState) crashed(death Death) {
-	w := m.workers[death.Rank]
-	m.workers[death.Rank] = worker{}
-	if w.slots > 0 {
-		m.countRank(death.Rank, -1)
-	} else if m.stage == gathering {
+// crashed takes the death of one of the ranks of a map that is not over.
+func (m *mapState) crashed(w *worker, death Death) {
+	entered, tasks := w.slots > 0, w.tasks
+	if *w = (worker{rank: w.rank, host: w.host}); entered {
+		m.countRank(w, -1)
+	}
+	switch {
+	case m.stage == gathering && !entered:
 		m.arrived()
-	}
-	if m.stage == loading && death.Rank == m.keySource {
+	case m.stage == loading && w == m.keySource:
 		m.askForKeys()
-		return
+	case m.stage == assigning:
+		m.takeBack(w, tasks, death)
 	}
-	if m.stage != assigning {
-		return
+	if m.lost() {
+		m.abandon()
 	}
+}
+
+// takeBack deals with the tasks that a rank held when it died.
+func (m *mapState) takeBack(w *worker, tasks []*task, death Death) {
 	m.trustAllIfNoneIsUsable()
 	running := 0
-	for _, t := range w.tasks {
+	for _, t := range tasks {
 		if t.running {
 			running++
 		}
 	}
-	for _, t := range w.tasks {
+	for _, t := range tasks {
 		blamed := t.running && !death.Blameless
 		if blamed {
 			t.crashes++
 			m.effects.Warn(fmt.Sprintf("rank %d died while it ran %s", death.Rank, t.label))
 		} else if t.running {
-			m.workers[death.Rank].interrupted = append(m.workers[death.Rank].interrupted, t.label)
+			w.interrupted = append(w.interrupted, t.label)
 		}
 		m.interrupt(t)
 		// Of several tasks, any may be the cause. Each will run alone next time.

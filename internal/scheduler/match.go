@@ -61,14 +61,13 @@ func (l *logFile) addSuccess(r record, held bool) {
 // askForKeys has a live rank send the next keys, or resumes if none is lacking.
 func (m *mapState) askForKeys() {
 	if !m.writer.log.otherInputs || len(m.keys) >= m.plan.Tasks {
-		m.keySource = noRank
+		m.keySource = nil
 		m.resume(m.writer.log)
-	} else if m.keySource = slices.Index(m.dead, false); m.keySource != noRank {
-		m.reply(m.keySource, Reply{KeysFrom: new(len(m.keys))})
+	} else if i := slices.IndexFunc(m.workers, func(w *worker) bool { return w.slots > 0 }); i >= 0 {
+		m.keySource = m.workers[i]
+		m.reply(m.keySource.rank, Reply{KeysFrom: new(len(m.keys))})
 	}
 }
-
-const noRank = -1
 
 // match gives each success to the task that it is of, and returns those of no task.
 // A task gets at most one, and a printed one rather than a held one.

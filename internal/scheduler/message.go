@@ -20,7 +20,7 @@ type Request struct {
 	Note string
 	// Topic, if set, lets only the job's first Note with that Topic through.
 	Topic string
-	// Open enters a map. It begins when every live rank has entered.
+	// Open enters a map. It begins when every live one of Plan.Ranks has entered.
 	Open *Plan
 	// Chunk is part of what a running task has produced, and is answered by Stored.
 	Chunk *Chunk
@@ -30,7 +30,7 @@ type Request struct {
 	Begin *Label
 	// Return gives back tasks that have not begun.
 	Return []int
-	// Fetch asks for the Page that starts at this task, once the map is over.
+	// Fetch asks for the Page that starts at this task, once the sender's map is over.
 	Fetch *int
 	// Keys answers Reply.KeysFrom, with at least one key.
 	Keys []Key
@@ -51,7 +51,8 @@ type Reply struct {
 	Over  bool
 	Error string
 	Page  *Page
-	// Suspect is a task of pool.Run in which a rank has died.
+	// Suspect is a task of pool.Run in which a rank has died. It goes to the ranks of all
+	// teams, which is harmless: a rank only ever names a task that it runs itself.
 	Suspect *taskrecord.Key
 }
 
@@ -79,8 +80,12 @@ func encode[T Request | Reply](message *T) []byte {
 	return buffer.Bytes()
 }
 
-// A Plan describes a map. All ranks send the same one, but for Slots and Function.
+// A Plan describes a map. All its ranks send the same one, but for Slots and Function.
 type Plan struct {
+	// Ranks lists the members of the team that runs the map, by their numbers in the whole
+	// job. Some may be dead. Nil means that the map is the whole job's. Maps that are under
+	// way at once have no live rank in common.
+	Ranks []int
 	Tasks int
 	// Inputs is a digest of the inputs, and Type one of the layout of a result.
 	Inputs, Type string

@@ -8,8 +8,6 @@ import (
 	"regexp"
 	"strings"
 	"syscall"
-
-	"github.com/ftrun/ftrun/internal/fsys"
 )
 
 // A refusalError is the result of reading a file, and not a failure to read it.
@@ -44,12 +42,13 @@ type opening struct {
 	inMain, inHeld              scanResult
 }
 
-// openLog also says whether its error came before any file was changed, and is transient.
-func openLog(disk fsys.FS, path string, plan Plan, outputs []Output, again bool) (log *logFile, transient bool, err error) {
-	o := opening{logFile: &logFile{disk: disk, path: path, plan: plan}, outputs: outputs, again: again}
-	if plan.DryRun {
+// open also says whether its error came before any file was changed, and is transient.
+// After an error no file is open, so close does nothing.
+func (l *logFile) open(outputs []Output, again bool) (transient bool, err error) {
+	o := opening{logFile: l, outputs: outputs, again: again}
+	if l.plan.DryRun {
 		err = o.peek()
-		return o.logFile, err != nil && isTransient(err), err
+		return err != nil && isTransient(err), err
 	}
 	if err = o.read(); err == nil {
 		err = o.prepare()
@@ -59,15 +58,15 @@ func openLog(disk fsys.FS, path string, plan Plan, outputs []Output, again bool)
 		}
 		// An empty log, left behind, would revive the held tasks of one that was deleted.
 		if o.created && o.inMain.empty() {
-			_ = disk.Remove(o.main.target())
+			_ = o.disk.Remove(o.main.target())
 		}
 		transient = isTransient(err)
 	}
 	if err != nil {
 		_ = o.release()
-		return nil, transient, err
+		l.main, l.held, l.stream = nil, nil, nil
 	}
-	return o.logFile, false, nil
+	return transient, err
 }
 
 func (o *opening) read() error {

@@ -26,6 +26,10 @@ type logUse struct {
 // Without a crash, it is another map, whose Run may differ though its inputs do not.
 func (m *mapState) openLog() {
 	path, plan := m.path(m.plan.Log), m.plan
+	if err := m.takeLog(path); err != nil {
+		m.end(err)
+		return
+	}
 	last, again := m.logs[path]
 	if again = again && !plan.DryRun; again {
 		if plan.Recoveries == 0 {
@@ -44,28 +48,41 @@ func (m *mapState) openLog() {
 	m.tryLog(path, plan, again, 0)
 }
 
+// takeLog makes this map the only one that has the log at path. The map that had it may
+// still be writing, so this one's steps come after that one's.
+func (m *mapState) takeLog(path string) error {
+	if i := slices.IndexFunc(m.maps, func(other *mapState) bool { return other.logPath == path }); i >= 0 {
+		earlier := m.maps[i]
+		if earlier.stage != over {
+			return fmt.Errorf("log %s is in use by the team of rank %d; each team needs its own log", m.plan.Log, earlier.workers[0].rank)
+		}
+		m.writer.last, earlier.logPath = earlier.writer.last, ""
+	}
+	m.logPath = path
+	return nil
+}
+
 // tryLog pauses as fsys.Retry does, but by Effects.After, which a simulation orders.
 func (m *mapState) tryLog(path string, plan Plan, again bool, tries int) {
 	outputs := m.Outputs(path)
-	var log *logFile
+	// The writer has the log at once, so that it can queue the closing if the map ends now.
+	log := &logFile{disk: m.Disk, path: path, plan: plan}
+	m.writer.log = log
 	var transient bool
 	var err error
 	m.writer.step(func() error {
-		log, transient, err = openLog(m.Disk, path, plan, outputs, again)
+		transient, err = log.open(outputs, again)
 		return nil
 	}, func(error) {
 		pause, retry := fsys.Pause(tries)
 		switch {
+		case m.stage != loading:
 		case err == nil:
-			if m.writer.log = log; m.stage != loading {
-				m.writer.close(false, func(error) {})
-				return
-			}
 			if !plan.DryRun {
 				m.logs[path] = logUse{plan, m.failures, m.tally}
 			}
 			m.askForKeys()
-		case transient && retry && m.stage == loading:
+		case transient && retry:
 			m.effects.After(pause, func() {
 				if m.stage == loading {
 					m.tryLog(path, plan, again, tries+1)

@@ -1,6 +1,6 @@
 // Package scheduler is the task scheduler: the part of the work pool that lives in the
 // launcher, which outlives every rank. It assigns a map's tasks, and is the one writer of
-// their results, their output and their log.
+// their results, their output and their log. Each team of ranks may have a map under way.
 //
 // It is a state machine behind opaque messages. A driver (the launcher, the simulator or
 // ranktest) passes on a rank's bytes and the news of crashes, and supplies the [Effects].
@@ -11,9 +11,11 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/ftrun/ftrun/internal/fsys"
+	"github.com/ftrun/ftrun/internal/set"
 	"github.com/ftrun/ftrun/internal/wire"
 )
 
@@ -75,6 +77,9 @@ type job struct {
 	// reply encodes and sends, except to a rank that runs without ftrun.
 	reply func(rank int, r Reply)
 	dead  []bool
+	// maps holds, in the order of their opening, those that are under way and those whose
+	// writers may still be at work.
+	maps []*mapState
 	// logs holds the logs of the job's maps, by path.
 	logs map[string]logUse
 }
@@ -82,10 +87,10 @@ type job struct {
 // A Scheduler serves one job. It is not safe for concurrent use.
 type Scheduler struct {
 	job
-	// current is the latest map. Ranks agree between two maps, so no earlier one can
-	// still be in use.
-	current *mapState
-	poison  poisonDetector
+	// mapOf holds the latest map that each rank has entered. The ranks of a map agree
+	// before they leave it, so a rank has no use for an earlier one.
+	mapOf  []*mapState
+	poison poisonDetector
 	// topics holds those on which the user has had a note.
 	topics map[string]bool
 }
@@ -93,7 +98,10 @@ type Scheduler struct {
 // New returns the scheduler of a job.
 func New(config Config, effects Effects) *Scheduler {
 	reply := func(rank int, r Reply) { effects.Send(rank, encode(&r)) }
-	return &Scheduler{job: job{config, effects, reply, make([]bool, len(config.Hosts)), map[string]logUse{}}, poison: poisonDetector{}, topics: map[string]bool{}}
+	return &Scheduler{
+		job:   job{Config: config, effects: effects, reply: reply, dead: make([]bool, len(config.Hosts)), logs: map[string]logUse{}},
+		mapOf: make([]*mapState, len(config.Hosts)), poison: poisonDetector{}, topics: map[string]bool{},
+	}
 }
 
 // Receive takes a rank's message. It fails if that is no [Request].
@@ -101,6 +109,11 @@ func (s *Scheduler) Receive(rank int, message []byte) error {
 	var r Request
 	if err := wire.Unmarshal(message, &r); err != nil {
 		return fmt.Errorf("malformed request to the task scheduler: %w", err)
+	}
+	if r.Open != nil && r.Open.Ranks != nil {
+		if team := set.Of(r.Open.Ranks...); !team.Within(len(s.dead)) || !team.Has(rank) {
+			return fmt.Errorf("malformed request to the task scheduler: rank %d of %d cannot enter a map of ranks %v", rank, len(s.dead), r.Open.Ranks)
+		}
 	}
 	s.request(rank, r)
 	return nil
@@ -111,19 +124,33 @@ func (s *Scheduler) request(rank int, r Request) {
 		s.topics[r.Topic] = r.Topic != ""
 		s.effects.Warn(r.Note)
 	}
-	if r.Open != nil && (s.current == nil || s.current.stage == over) {
-		s.current = newMapState(s, *r.Open)
+	if r.Open != nil {
+		s.mapOf[rank] = s.mapFor(*r.Open)
 	}
-	if s.current != nil {
-		s.current.request(rank, r)
+	if m := s.mapOf[rank]; m != nil {
+		m.request(m.worker(rank), r)
 	}
+}
+
+// mapFor returns the map for which the plan's ranks are gathering, or else a new one.
+func (s *Scheduler) mapFor(plan Plan) *mapState {
+	for _, m := range s.maps {
+		if m.stage == gathering && slices.Equal(m.plan.Ranks, plan.Ranks) {
+			return m
+		}
+	}
+	m := newMapState(&s.job, plan)
+	s.maps = append(slices.DeleteFunc(s.maps, func(m *mapState) bool { return m.stage == over && m.writer.idle() }), m)
+	return m
 }
 
 // Crashed takes a crash, before any rank hears of it.
 func (s *Scheduler) Crashed(death Death) {
 	s.dead[death.Rank] = true
-	if s.current != nil {
-		s.current.crashed(death)
+	for _, m := range s.maps {
+		if w := m.worker(death.Rank); w != nil && m.stage != over {
+			m.crashed(w, death)
+		}
 	}
 	if death.Blameless {
 		return
@@ -141,53 +168,83 @@ func (s *Scheduler) Crashed(death Death) {
 
 // Blame tells the user which tasks a rank was in when it ended, and so failed the job.
 func (s *Scheduler) Blame(rank int) {
-	if s.current == nil {
-		return
-	}
-	for _, label := range s.current.workers[rank].interrupted {
-		s.effects.Warn(fmt.Sprintf("rank %d was running %s", rank, label))
+	if m := s.mapOf[rank]; m != nil {
+		for _, label := range m.worker(rank).interrupted {
+			s.effects.Warn(fmt.Sprintf("rank %d was running %s", rank, label))
+		}
 	}
 }
 
-// Status counts the tasks of the map under way, if there is one.
+// Status counts the tasks of the maps under way, if there are any.
 func (s *Scheduler) Status() string {
-	m := s.current
-	if m == nil || m.stage != assigning {
-		return ""
+	var maps, succeeded, failed, tasks int
+	for _, m := range s.maps {
+		if m.stage == assigning {
+			maps, succeeded, failed, tasks = maps+1, succeeded+m.succeeded, failed+m.failed, tasks+m.plan.Tasks
+		}
 	}
-	return fmt.Sprintf("%d done, %d failed, %d left", m.succeeded, m.failed, m.plan.Tasks-m.succeeded-m.failed)
+	switch maps {
+	case 0:
+		return ""
+	case 1:
+		return countTasks(succeeded, failed, tasks)
+	default:
+		return fmt.Sprintf("%s in %d maps", countTasks(succeeded, failed, tasks), maps)
+	}
 }
 
-// Unfinished tells the user where a map stands that the job's end has cut short.
+func countTasks(succeeded, failed, tasks int) string {
+	return fmt.Sprintf("%d done, %d failed, %d left", succeeded, failed, tasks-succeeded-failed)
+}
+
+// Unfinished tells the user where each map stands that the job's end has cut short.
 func (s *Scheduler) Unfinished() {
-	status := s.Status()
-	if status == "" {
-		return
+	for _, m := range s.maps {
+		if m.stage == assigning {
+			m.warn("stopped with " + m.standing())
+		}
 	}
-	if log := s.current.plan.Log; log != "" {
-		status += "; resume it from log " + log
-	}
-	s.effects.Warn("stopped with " + status)
 }
 
 // Close ends the job, however it went. The channel closes once all that was
-// printed is in the log too, and on the disk. No more events need run: the caller then
+// printed is in the logs too, and on the disk. No more events need run: the caller then
 // calls report, which tells the user if that went wrong.
 func (s *Scheduler) Close() (logged <-chan struct{}, report func()) {
-	if s.current == nil {
-		return closed(), func() {}
-	}
-	writer, log := &s.current.writer, s.current.writer.log
-	s.current.printUnfinished()
-	s.current.stage = over
-	return writer.close(false, func(error) {}), func() {
-		if log == nil {
-			return
+	var logs []*logFile
+	var writers []<-chan struct{}
+	for _, m := range s.maps {
+		if m.writer.log != nil {
+			logs = append(logs, m.writer.log)
 		}
-		if log.flushNotes(s.effects); log.syncErr != nil {
-			s.effects.Warn(log.explain(log.syncErr).Error())
+		m.printUnfinished()
+		m.stage = over
+		if m.writer.close(false, func(error) {}); !m.writer.idle() {
+			writers = append(writers, m.writer.last)
 		}
 	}
+	return s.afterAll(writers), func() {
+		for _, log := range logs {
+			if log.flushNotes(s.effects); log.syncErr != nil {
+				s.effects.Warn(log.explain(log.syncErr).Error())
+			}
+		}
+	}
+}
+
+// afterAll returns a channel that closes once all the given ones have.
+func (j *job) afterAll(channels []<-chan struct{}) <-chan struct{} {
+	if channels == nil {
+		return closed()
+	}
+	all := make(chan struct{})
+	j.effects.Go(func() error {
+		defer close(all)
+		for _, c := range channels {
+			<-c
+		}
+		return nil
+	}, func(error) {})
+	return all
 }
 
 // path makes a name absolute, from the ranks' working directory.

@@ -23,6 +23,7 @@ type fixture struct {
 	hosts     []string
 	disk      fsys.FS
 	assigned  [][]int
+	heard     [][]Reply
 	over      *Reply
 	limit     time.Duration
 	stored    int
@@ -40,14 +41,20 @@ func newFixture(t *testing.T, plan Plan, hosts ...string) *fixture {
 }
 
 func fixtureOn(t *testing.T, disk fsys.FS, plan Plan, hosts ...string) *fixture {
-	b := &fixture{t: t, disk: disk, hosts: hosts}
+	b := idleFixture(t, disk, hosts...)
+	b.open(plan)
+	return b
+}
+
+// idleFixture is a job whose ranks have entered no map yet.
+func idleFixture(t *testing.T, disk fsys.FS, hosts ...string) *fixture {
+	b := &fixture{t: t, disk: disk, hosts: hosts, assigned: make([][]int, len(hosts)), heard: make([][]Reply, len(hosts))}
 	config := Config{Disk: disk, Outputs: func(string) []Output { return nil }}
 	for _, name := range hosts {
 		config.Hosts = append(config.Hosts, Host{Name: name, Near: name == "near"})
 	}
 	b.scheduler = New(config, b)
 	t.Cleanup(b.stop)
-	b.open(plan)
 	return b
 }
 
@@ -55,11 +62,19 @@ func fixtureOn(t *testing.T, disk fsys.FS, plan Plan, hosts ...string) *fixture 
 func (b *fixture) open(plan Plan) {
 	b.assigned, b.over = make([][]int, len(b.hosts)), nil
 	b.stdout.Reset()
-	plan.Slots, plan.Tries, plan.Crashes, plan.Inputs = max(plan.Slots, 1), max(plan.Tries, 1), 3, cmp.Or(plan.Inputs, digest)
 	for rank := range b.hosts {
-		b.scheduler.request(rank, Request{Open: &plan})
+		b.enter(plan, rank)
 	}
 	b.catchUp()
+}
+
+// enter has some ranks enter a map, and forget the replies so far.
+func (b *fixture) enter(plan Plan, ranks ...int) {
+	plan.Slots, plan.Tries, plan.Crashes, plan.Inputs = max(plan.Slots, 1), max(plan.Tries, 1), 3, cmp.Or(plan.Inputs, digest)
+	for _, rank := range ranks {
+		b.assigned[rank], b.heard[rank] = nil, nil
+		must(b.t, b.scheduler.Receive(rank, Request{Open: &plan}.Encode()))
+	}
 }
 
 // stop ends the job.
@@ -81,7 +96,7 @@ func (b *fixture) Send(rank int, message []byte) {
 	if err != nil {
 		b.t.Fatal(err)
 	}
-	b.assigned[rank] = append(b.assigned[rank], r.Tasks...)
+	b.assigned[rank], b.heard[rank] = append(b.assigned[rank], r.Tasks...), append(b.heard[rank], r)
 	switch {
 	case r.Over:
 		b.over = &r

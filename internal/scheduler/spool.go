@@ -7,15 +7,15 @@ import (
 	"sync"
 )
 
-// spoolBytes is how much output waits in memory. The rest waits on disk.
+// spoolBytes is how much of a job's output waits in memory. The rest waits on disk.
 const spoolBytes = 32 << 20
 
 // A spool keeps output until its task has ended and its turn has come.
 type spool struct {
 	effects Effects
 	failed  func(error)
-	// memory counts the bytes kept there.
-	memory int
+	// memory counts the bytes kept there, up to limit.
+	memory, limit int
 	// file is nil until it is needed. It has no name, and consists of pages of ChunkBytes,
 	// of which vacant lists the free ones.
 	file   func() (*os.File, error)
@@ -65,7 +65,7 @@ func (s *spool) add(b *block, data []byte, stored func()) {
 		stored()
 		return
 	}
-	if s.memory+len(data) <= spoolBytes {
+	if s.memory+len(data) <= s.limit {
 		s.memory += len(data)
 		*b = append(*b, &piece{size: len(data), data: data})
 		stored()

@@ -11,7 +11,7 @@ import (
 // may have no launcher to outlive it, the output is printed at once.
 func (m *mapState) keepOutput(t *task, stored func()) {
 	t.keep, m.keeping = true, true
-	if len(m.workers) > 1 {
+	if len(m.Hosts) > 1 {
 		stored()
 		return
 	}
@@ -67,15 +67,17 @@ func (m *mapState) printUnfinished() {
 	}
 }
 
-// Running describes the tasks that are running, by rank.
+// Running describes the tasks that are running, by map and then by rank.
 func (s *Scheduler) Running() (lines []string) {
-	if s.current == nil || s.current.stage != assigning {
-		return nil
-	}
-	for rank, w := range s.current.workers {
-		for _, t := range w.tasks {
-			if t.running {
-				lines = append(lines, fmt.Sprintf("rank %d on %s has been running %s for %v", rank, t.host, t.label, time.Since(t.began).Round(time.Second)))
+	for _, m := range s.maps {
+		if m.stage != assigning {
+			continue
+		}
+		for _, w := range m.workers {
+			for _, t := range w.tasks {
+				if t.running {
+					lines = append(lines, fmt.Sprintf("rank %d on %s has been running %s for %v", w.rank, t.host, t.label, time.Since(t.began).Round(time.Second)))
+				}
 			}
 		}
 	}

@@ -19,6 +19,8 @@ type Key struct{ High, Low uint64 }
 // A Record says which task of the pool a rank is in. Writing a key costs nothing,
 // but writing a name does, so only a task under suspicion gets one.
 type Record struct {
+	// Job tells the calls of the pool apart. The launcher takes two records with the same
+	// Job and Task for one task, so calls in different teams need different numbers.
 	Job  uint64
 	Task Key
 	// named is the task to which name belongs.
