@@ -48,16 +48,19 @@ type Event struct {
 	Checkpoint *Checkpoint
 }
 
-// A Checkpoint is something that happened to a job's saved state. All survivors
-// send the same ones in the same order, but for CheckpointAbandoned. A rank that
-// is about to crash may send some more, which the survivors never get to.
+// A Checkpoint is something that happened to the saved state of a job, or of a team. All
+// its survivors send the same ones in the same order, but for CheckpointAbandoned. A rank
+// that is about to crash may send some more, which the survivors never get to.
 type Checkpoint struct {
 	Kind CheckpointKind
-	// Lost is how many ranks the sender knew to be lost.
+	// Team is empty for the whole job. Otherwise it is a name for people, such as "team 2
+	// (ranks 4-5)", which all members give alike, and no team with other members has.
+	Team string
+	// Lost is how many ranks of that job or team the sender knew to be lost.
 	Lost int
 	Step int
 	From Source
-	// HasDir, in a restore, says that the job saves on disk, and will on SIGTERM.
+	// HasDir, in a restore, says that the job or team saves on disk, and will on SIGTERM.
 	HasDir bool
 	// Duration is how long a save or a restore took on this rank.
 	Duration time.Duration

@@ -65,16 +65,32 @@ func (f *files) recordEvent(rank int, e control.Event, log zerolog.Logger) {
 	switch {
 	case c == nil || !f.checkpoints.Add(rank, *c, now.Sub(f.config.Began)) || c.Text == "":
 	case c.Kind == control.CheckpointProblem:
-		log.Warn().Msg("checkpoint: " + c.Text)
+		withTeam(log.Warn(), c.Team).Msg("checkpoint: " + report.CheckpointText(*c))
 	default:
-		log.Info().Int("step", c.Step).Msg("checkpoint: " + c.Text)
+		withTeam(log.Info(), c.Team).Int("step", c.Step).Msg("checkpoint: " + report.CheckpointText(*c))
 	}
 }
 
+func withTeam(line *zerolog.Event, team string) *zerolog.Event {
+	if team == "" {
+		return line
+	}
+	return line.Str("team", team)
+}
+
 func (f *files) warnOfUnsavedSteps(log zerolog.Logger) {
-	if failure := f.coordinator.Failure(); failure != nil && !failure.Quiet && f.checkpoints.SavesOnTerm() && !f.checkpoints.Summary().Unfinished {
-		step := f.checkpoints.Summary().DiskStep
-		log.Warn().Int("step", step).Msgf("checkpoint: the job ended without saving; the newest step known to be on disk is %d", step)
+	if failure := f.coordinator.Failure(); failure == nil || failure.Quiet {
+		return
+	}
+	unsaved := f.checkpoints.Unsaved()
+	for _, u := range unsaved {
+		what := "the job ended without saving; the newest step"
+		if u.Team != "" {
+			what = u.Team + " did not save as the job ended; its newest step"
+		} else if len(unsaved) > 1 {
+			what += " outside its teams"
+		}
+		withTeam(log.Warn(), u.Team).Int("step", u.DiskStep).Msgf("checkpoint: %s known to be on disk is %d", what, u.DiskStep)
 	}
 }
 

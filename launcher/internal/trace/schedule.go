@@ -31,7 +31,8 @@ func (w *Writer) schedule() *schedule {
 	return s
 }
 
-// pairHops matches hops that look alike in order, since a link keeps order.
+// pairHops matches hops that look alike in order, since a link keeps order. Both ends of a
+// hop give the sender's number for the phase, so the ranks need not number theirs alike.
 func (w *Writer) pairHops() map[place]place {
 	type hop struct {
 		from, to     int

@@ -114,7 +114,7 @@ func (t *timeline) addCheckpoint(e control.Event, allowance int) {
 			return
 		}
 		c := *e.Checkpoint
-		c.Text, e.Checkpoint, kind = clip(c.Text), &c, c.Kind
+		c.Text, c.Team, e.Checkpoint, kind = clip(c.Text), clip(c.Team), &c, c.Kind
 	}
 	if e.Kind == control.EventSaveBegin || kind == control.CheckpointWritten {
 		allowance /= 2

@@ -118,3 +118,16 @@ func TestAJobThatNeverStarted(t *testing.T) {
 		t.Errorf("got %+v", events)
 	}
 }
+
+func TestAHopJoinsRanksThatNumberTheirPhasesDifferently(t *testing.T) {
+	j := newJob(2)
+	j.event(0, 10, 0, control.Event{Kind: control.EventPhaseBegin, Phase: 5})
+	j.event(1, 10, 0, control.Event{Kind: control.EventPhaseBegin, Phase: 2})
+	j.event(0, 20, 0, control.Event{Kind: control.EventTokenSent, Phase: 5, Peer: 1})
+	j.event(1, 30, 0, control.Event{Kind: control.EventTokenReceived, Phase: 5, Peer: 0})
+	j.event(1, 40, 0, control.Event{Kind: control.EventTokenSent, Phase: 2, Peer: 0})
+	j.event(0, 50, 0, control.Event{Kind: control.EventTokenReceived, Phase: 2, Peer: 1})
+	if ends := j.finish(t, 60).named("", "token"); len(ends) != 4 {
+		t.Errorf("the arrows have the ends %+v", ends)
+	}
+}
