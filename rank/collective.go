@@ -15,7 +15,7 @@ import (
 func (w *World) Barrier() error {
 	e := w.lock()
 	defer e.Mu.Unlock()
-	return e.Calls.Barrier()
+	return w.group().Barrier()
 }
 
 // Broadcast returns the root's v on every rank.
@@ -130,15 +130,16 @@ func collect[T, R any](w *World, name string, root *int, steps func(exchange[T])
 	var zero R
 	e := w.lock()
 	defer e.Mu.Unlock()
-	p, err := payloadOf[T](&e.Collective.Codecs)
+	c := &w.group().Collective
+	p, err := payloadOf[T](c.Codecs)
 	if err == nil {
-		err = e.Collective.Enter(name, root, &p.PayloadType)
+		err = c.Enter(name, root, &p.PayloadType)
 	}
 	if err != nil {
 		return zero, err
 	}
 	defer e.Calls.Leave()
-	result, err := steps(exchange[T]{&e.Collective, p})
+	result, err := steps(exchange[T]{c, p})
 	if err != nil {
 		return zero, err
 	}

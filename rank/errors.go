@@ -15,7 +15,8 @@ const MaxMessageBytes = mesh.MaxMessageBytes
 
 // Misuse is reported by errors that wrap these and give the details.
 var (
-	// ErrArgument is a rank or tag out of range, or a slice of the wrong length.
+	// ErrArgument is a rank, tag or colour out of range, a slice of the wrong length,
+	// or a group in a call that needs a job or a team.
 	ErrArgument = engine.ErrArgument
 	// ErrLost is a destination, source or root that an earlier CrashError named.
 	ErrLost = engine.ErrLost
@@ -26,7 +27,8 @@ var (
 	ErrTooLarge = engine.ErrTooLarge
 	// ErrMismatch means that ranks entered different collectives or phases, or
 	// the same one with different roots or types. All of them get it. So does a rank
-	// that goes on after a CrashError inside checkpoint.Run, which recovers from that.
+	// that goes on after a CrashError inside checkpoint.Run, which recovers from that,
+	// and one of the ranks that wait for each other in the collectives of different groups.
 	ErrMismatch = engine.ErrMismatch
 	// ErrFinished means that the call needs a rank whose function has returned.
 	ErrFinished = engine.ErrFinished
@@ -35,6 +37,9 @@ var (
 	ErrPhaseEnded = engine.ErrPhaseEnded
 	// ErrBusy is a blocking call during another one, or inside an open phase.
 	ErrBusy = engine.ErrBusy
+	// ErrStale is a use of a group or a Request that is older than the latest crash
+	// that a call has reported, or recovered from.
+	ErrStale = engine.ErrStale
 )
 
 // A CrashError says that ranks have crashed. Every survivor gets the same one.

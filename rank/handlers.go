@@ -21,7 +21,13 @@ type Handlers engine.Handlers
 func (h *Handlers) engine() *engine.Handlers { return (*engine.Handlers)(h) }
 
 // NewHandlers returns a set with no handler in it.
-func NewHandlers(w *World) *Handlers { return (*Handlers)(w.engine().NewHandlers()) }
+func NewHandlers(w *World) *Handlers {
+	h := w.engine().NewHandlers()
+	if err := (*engine.Handle)(w).CheckJob("NewHandlers"); err != nil {
+		h.Refuse(err)
+	}
+	return (*Handlers)(h)
+}
 
 // A Sender sends messages to one handler, on any rank.
 type Sender[T any] struct {

@@ -1,6 +1,7 @@
 package rank
 
 import (
+	"cmp"
 	"time"
 	"unsafe"
 
@@ -58,8 +59,8 @@ func NewPhase[T any](w *World) *Phase[T] {
 	defer e.Mu.Unlock()
 	p := &Phase[T]{w: w}
 	var t *engine.PayloadType
-	payload, err := payloadOf[T](&e.Mail.Codecs)
-	if err == nil {
+	payload, err := payloadOf[T](e.Mail.Codecs)
+	if err = cmp.Or((*engine.Handle)(w).CheckJob("NewPhase"), err); err == nil {
 		t, p.flat, p.batch.payload = &payload.PayloadType, payload.Flat, payload
 	}
 	p.phase = e.NewPhase(t, err, &p.batch)
@@ -77,7 +78,7 @@ func (p *Phase[T]) Send(to int, v T) error {
 		e := p.w.engine()
 		e.Mu.AwaitTurn()
 		e.Mu.Lock()
-		if room := e.Mesh.Extend(to, &p.phase.Label, int(unsafe.Sizeof(v))); room != nil {
+		if room := e.Mesh().Extend(to, &p.phase.Label, int(unsafe.Sizeof(v))); room != nil {
 			*(*T)(unsafe.Pointer(unsafe.SliceData(room))) = v
 			e.Observer.Counters.Sent++
 			e.Mu.Unlock()

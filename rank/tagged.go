@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"unsafe"
 
-	"github.com/ftrun/ftrun/internal/engine"
 	"github.com/ftrun/ftrun/internal/engine/mailbox"
 )
 
@@ -29,12 +28,12 @@ type Envelope struct {
 // dropped, and a later blocking call reports the crash. Any other error must be
 // checked. It means that nothing was sent, or that the job is ending.
 func Send[T any](w *World, to, tag int, v T) error {
-	e := w.engine()
+	e, g := w.engine(), w.group()
 	e.Mu.AwaitTurn()
 	e.Mu.Lock()
 	// An open batch with the same label shows that the arguments are good.
 	if p, ok := e.Mail.Codecs.Latest.(*payload[T]); ok && p.Flat && p.Label.Tag == uint64(tag) {
-		if room := e.Mesh.Extend(to, &p.Label, int(unsafe.Sizeof(v))); room != nil {
+		if room := g.Mesh().Extend(to, &p.Label, int(unsafe.Sizeof(v))); room != nil {
 			*(*T)(unsafe.Pointer(unsafe.SliceData(room))) = v
 			e.Observer.TaggedSent++
 			e.Mu.Unlock()
@@ -42,10 +41,10 @@ func Send[T any](w *World, to, tag int, v T) error {
 		}
 	}
 	defer e.Mu.Unlock()
-	if err := e.Mail.CheckSend(to, tag); err != nil {
+	if err := e.Mail.CheckSend(g, to, tag); err != nil {
 		return err
 	}
-	p, err := payloadOf[T](&e.Mail.Codecs)
+	p, err := payloadOf[T](e.Mail.Codecs)
 	if err != nil {
 		return err
 	}
@@ -54,7 +53,7 @@ func Send[T any](w *World, to, tag int, v T) error {
 		return err
 	}
 	// Only the tail of a slice without pointers is the caller's own memory.
-	return e.Mail.Send(to, tag, &p.PayloadType, head, tail, p.IsRun())
+	return e.Mail.Send(g, to, tag, &p.PayloadType, head, tail, p.IsRun())
 }
 
 // Recv blocks until a message from that rank with that tag arrives, and returns
@@ -76,35 +75,35 @@ func Recv[T any](ctx context.Context, w *World, from, tag int) (T, Envelope, err
 // capacity, its memory is used again. Nothing beyond the message's length changes,
 // and after an error nothing has.
 func RecvInto[T any](ctx context.Context, w *World, from, tag int, v *T) (Envelope, error) {
-	e := w.engine()
+	e, g := w.engine(), w.group()
 	e.Mu.AwaitTurn()
 	e.Mu.Lock()
 	// Most receives of a stream need none of the checks.
-	if b := e.Mailbox.Oldest(from, tag); b != nil && e.Calls.Idle() && !e.Lifecycle.Broken() {
+	if b := e.Mailbox.Oldest(g.ID(), g.JobRank(from), tag); b != nil && e.Calls.Idle() && !e.Lifecycle.Broken() {
 		if p, ok := e.Mail.Codecs.Latest.(*payload[T]); ok && p.Flat && b.Type == p.Fingerprint && len(b.Body) > int(unsafe.Sizeof(*v)) {
 			*v = *(*T)(unsafe.Pointer(unsafe.SliceData(b.Body)))
 			b.Body = b.Body[unsafe.Sizeof(*v):]
-			envelope := Envelope{From: b.From, Tag: int(b.Tag)}
+			envelope := Envelope{From: g.Member(b.From), Tag: int(b.Tag)}
 			e.Mail.Consume(b)
 			e.Mu.Unlock()
 			return envelope, nil
 		}
 	}
 	defer e.Mu.Unlock()
-	if err := e.Mail.EnterReceive("Recv", from, tag); err != nil {
+	if err := e.Mail.EnterReceive(g, "Recv", from, tag); err != nil {
 		return Envelope{}, err
 	}
 	defer e.Calls.Leave()
-	p, err := payloadOf[T](&e.Mail.Codecs)
+	p, err := payloadOf[T](e.Mail.Codecs)
 	if err != nil {
 		return Envelope{}, err
 	}
-	b, inPlace, err := e.Mail.Receive(ctx, from, tag, &p.PayloadType, p.Memory(v))
+	b, inPlace, err := e.Mail.Receive(ctx, g, from, tag, &p.PayloadType, p.Memory(v))
 	if err != nil {
 		return Envelope{}, err
 	}
 	if !inPlace {
-		return takeMessage(e, b, v)
+		return takeMessage(w, b, v)
 	}
 	p.SetLength(v, len(b.Body))
 	e.Mail.Consume(b)
@@ -116,15 +115,15 @@ func RecvInto[T any](ctx context.Context, w *World, from, tag int, v *T) (Envelo
 func Probe(ctx context.Context, w *World, from, tag int) (Envelope, error) {
 	e := w.lock()
 	defer e.Mu.Unlock()
-	if err := e.Mail.EnterReceive("Probe", from, tag); err != nil {
+	if err := e.Mail.EnterReceive(w.group(), "Probe", from, tag); err != nil {
 		return Envelope{}, err
 	}
 	defer e.Calls.Leave()
-	b, err := e.Mail.Await(ctx, from, tag)
+	b, err := e.Mail.Await(ctx, w.group(), from, tag)
 	if err != nil {
 		return Envelope{}, err
 	}
-	return Envelope{From: b.From, Tag: int(b.Tag)}, nil
+	return Envelope{From: w.group().Member(b.From), Tag: int(b.Tag)}, nil
 }
 
 // TryRecv is RecvInto that does not wait: ok is false if no message has arrived.
@@ -133,29 +132,29 @@ func Probe(ctx context.Context, w *World, from, tag int) (Envelope, error) {
 func TryRecv[T any](w *World, from, tag int, v *T) (envelope Envelope, ok bool, err error) {
 	e := w.lock()
 	defer e.Mu.Unlock()
-	if err := e.Mail.EnterReceive("TryRecv", from, tag); err != nil {
+	if err := e.Mail.EnterReceive(w.group(), "TryRecv", from, tag); err != nil {
 		return Envelope{}, false, err
 	}
 	defer e.Calls.Leave()
-	b, err := e.Mail.TryReceive(from, tag)
+	b, err := e.Mail.TryReceive(w.group(), from, tag)
 	if b != nil {
-		envelope, err = takeMessage(e, b, v)
+		envelope, err = takeMessage(w, b, v)
 	}
 	return envelope, b != nil && err == nil, err
 }
 
-func takeMessage[T any](e *engine.Engine, b *mailbox.Batch, v *T) (Envelope, error) {
-	envelope := Envelope{From: b.From, Tag: int(b.Tag)}
-	p, err := payloadOf[T](&e.Mail.Codecs)
+func takeMessage[T any](w *World, b *mailbox.Batch, v *T) (Envelope, error) {
+	e, envelope := w.engine(), Envelope{From: w.group().Member(b.From), Tag: int(b.Tag)}
+	p, err := payloadOf[T](e.Mail.Codecs)
 	if err != nil {
 		return envelope, err
 	}
 	if b.Type != p.Fingerprint {
-		return envelope, fmt.Errorf("%w: the message from rank %d with tag %d is of type %s, not %s",
-			ErrType, b.From, b.Tag, e.Mail.TypeName(b), p.Name)
+		return envelope, fmt.Errorf("%w: the message from %s with tag %d is of type %s, not %s",
+			ErrType, w.group().RankName(envelope.From), b.Tag, e.TypeName(b.Frame), p.Name)
 	}
 	if b.Body, err = p.Decode(b.Body, v); err != nil {
-		return envelope, e.Lifecycle.Fail(p.undecodable(b.From, err))
+		return envelope, e.Lifecycle.Fail(p.undecodable(envelope.From, err))
 	}
 	e.Mail.Consume(b)
 	return envelope, nil

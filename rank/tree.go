@@ -67,7 +67,7 @@ func (x exchange[T]) allgather(v T) ([]T, error) {
 	own := x.pack(v, x.Limits.PiggybackBytes)
 	// Encoding the summaries would overwrite this head, if T is []byte too.
 	own.Head = slices.Clone(own.Head)
-	bytes, _ := payloadOf[[]byte](&x.Codecs)
+	bytes, _ := payloadOf[[]byte](x.Codecs)
 	summaries, err := exchange[[]byte]{x.Collective, bytes}.reduce(engine.Everyone, own.Summary(), func(a, b []byte) []byte { return append(a, b...) })
 	if err != nil {
 		return nil, err

@@ -26,10 +26,13 @@ func Run(ctx context.Context, fn func(*World) error) error {
 	return err
 }
 
-// A World is one rank's view of its job.
+// A World is one rank's view of its job, of a team from [Teams], or of a group from [World.Split].
+// Ranks have their own numbers in each.
 type World engine.Handle
 
 func (w *World) engine() *engine.Engine { return (*engine.Handle)(w).Engine() }
+
+func (w *World) group() *engine.Group { return (*engine.Handle)(w).Group() }
 
 // lock returns the engine with its lock held.
 func (w *World) lock() *engine.Engine {
@@ -40,17 +43,17 @@ func (w *World) lock() *engine.Engine {
 }
 
 // Rank returns this rank's number, from 0 to Size-1.
-func (w *World) Rank() int { return w.engine().Rank }
+func (w *World) Rank() int { return w.group().Rank }
 
-// Size returns how many ranks the job began with. Crashes do not change it.
-func (w *World) Size() int { return w.engine().Size }
+// Size returns how many ranks the World began with. Crashes do not change it.
+func (w *World) Size() int { return w.group().Size }
 
 // Alive returns, in order, the ranks that no CrashError has named. All ranks get
 // the same list at the same point of the program.
 func (w *World) Alive() []int {
 	e := w.lock()
 	defer e.Mu.Unlock()
-	return e.Calls.Lost.Complement(e.Size)
+	return w.group().Lost().Complement(w.Size())
 }
 
 // Lost returns, in order, the ranks that any CrashError so far has named. It is
@@ -58,7 +61,7 @@ func (w *World) Alive() []int {
 func (w *World) Lost() []int {
 	e := w.lock()
 	defer e.Mu.Unlock()
-	return append([]int{}, e.Calls.Lost...)
+	return append([]int{}, w.group().Lost()...)
 }
 
 // KnownDead reports whether this rank has heard of a rank's crash, which may be
@@ -67,14 +70,15 @@ func (w *World) Lost() []int {
 func (w *World) KnownDead(rank int) bool {
 	e := w.lock()
 	defer e.Mu.Unlock()
-	return e.KnownDead(rank)
+	return w.group().KnownDead(rank)
 }
 
 // SetResult hands over text for standard output. If the job ends well, the last
 // text of the first survivor that set one is printed, exactly once. Set it on the
 // ranks that know the answer: on all, if it is to survive any crash. A missing last
 // newline is added. Setting a result vouches for it, so a crash that no blocking
-// call has reported then does not fail the job.
+// call has reported then does not fail the job. A rank has one result, whichever
+// of its Worlds sets it.
 func (w *World) SetResult(text string) {
 	if text != "" && !strings.HasSuffix(text, "\n") {
 		text += "\n"
@@ -90,7 +94,7 @@ func (w *World) SetResult(text string) {
 func (w *World) Flush() {
 	e := w.lock()
 	defer e.Mu.Unlock()
-	e.Mesh.Flush()
+	e.Mesh().Flush()
 }
 
 // Progress sets this rank's share of a figure that ftrun's status line adds up,

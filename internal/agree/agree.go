@@ -70,6 +70,13 @@ func New(rank, size int) *Agreement {
 	return a
 }
 
+// Duplicate returns a new agreement, before step 0, among the ranks that are not lost in this one.
+func (a *Agreement) Duplicate() *Agreement {
+	d := &Agreement{rank: a.rank, size: a.size, hostOf: a.hostOf, dead: a.lost, lost: a.lost}
+	d.tree.build(a.rank, a.Layout(), a.lost)
+	return d
+}
+
 // SetHosts says which host each rank is on. All ranks must do so alike, before they
 // enter step 0 or take a message.
 func (a *Agreement) SetHosts(hostOf func(rank int) int) {

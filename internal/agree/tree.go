@@ -66,6 +66,26 @@ func (a *Agreement) receiveAlongTree(from int, m Message, fx Effects) {
 	}
 }
 
+// Awaited is the neighbour in the tree beyond which some rank has not entered a step.
+type Awaited struct {
+	Known, IsChild bool
+	Rank           int
+}
+
+// Awaited is Known if this rank has entered the open step, and as far as it knows another has not.
+func (a *Agreement) Awaited() Awaited {
+	t := &a.tree
+	if !a.Entered() || a.Unsettled() {
+		return Awaited{}
+	}
+	for _, child := range t.children {
+		if !slices.ContainsFunc(t.ballots, func(b ballot) bool { return b.from == child }) {
+			return Awaited{Known: true, IsChild: true, Rank: child}
+		}
+	}
+	return Awaited{Known: t.toldEntered, Rank: t.parent}
+}
+
 // climb speaks for the whole subtree, once all of it has entered the step.
 func (a *Agreement) climb(fx Effects) {
 	t := &a.tree

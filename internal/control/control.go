@@ -190,6 +190,10 @@ type Status struct {
 	HoldsToken bool
 	// Phases counts the phases that the rank has begun.
 	Phases uint64
+	// Team names the team that the rank is in, if any. OtherPhases is how many of Phases
+	// were not that team's, or not the whole job's.
+	Team        string
+	OtherPhases uint64
 	// Sent and Received count the program's messages, not frames.
 	Sent, Received uint64
 	// TokenHops counts the tokens sent, BackupTokens included.

@@ -70,8 +70,9 @@ func (a *Agent) Alone() bool { return a.conn == nil }
 // Lease is at least how long the job's ranks may outlive their launcher, or zero if Alone.
 func (a *Agent) Lease() time.Duration { return a.Welcome.LinkTimeout }
 
-// HostOf numbers the host of a rank.
-func (a *Agent) HostOf(rank int) (host int) {
+func (a *Agent) severalHosts() bool { return !a.Alone() && len(a.directory.Hosts) > 1 }
+
+func (a *Agent) hostOf(rank int) (host int) {
 	if !a.Alone() {
 		host, _ = a.directory.Find(rank)
 	}

@@ -15,13 +15,18 @@ type call struct {
 	// from and tag are set for a receive.
 	receive   bool
 	from, tag int
+	// group is nil for a call on the whole job, and request is the ID of one that is waited for.
+	group   *name
+	request uint64
+	// inTeam is set while the call runs a team's function.
+	inTeam bool
 }
 
 func (c call) String() string {
 	if c.receive {
-		return fmt.Sprintf("%s(from %s, tag %s)", c.name, orAny(c.from), orAny(c.tag))
+		return fmt.Sprintf("%s(from %s, tag %s)%s", c.name, orAny(c.from), orAny(c.tag), c.group.in())
 	}
-	return callName(c.name)
+	return callName(c.name) + c.group.in()
 }
 
 func orAny(n int) string {
@@ -51,6 +56,8 @@ type Calls struct {
 	scope *scope
 	// waited says that the rank has waited since it last began a batch of tagged messages.
 	waited bool
+	// requests counts those that were started since the last crash, and not yet waited for.
+	requests int
 }
 
 // Idle reports whether no blocking call is under way, and no outcome waits to be taken.
@@ -68,8 +75,29 @@ func (c *Calls) enter(next call) error {
 
 // admit makes a call the current one, if the rank can make it now.
 func (c *Calls) admit(next call) error {
-	if err := c.life.usable(); err != nil {
+	err := c.check(next)
+	if err == nil {
+		c.current = next
+	}
+	return err
+}
+
+// usable is Lifecycle.usable, and also refuses a team whose function has returned.
+func (c *core) usable() error {
+	err := c.life.usable()
+	if err == nil && c.steps.finished {
+		return errReturned
+	}
+	return err
+}
+
+// check returns why the rank cannot make a call now, if so.
+func (c *Calls) check(next call) error {
+	if err := c.usable(); err != nil {
 		return err
+	}
+	if c.current.inTeam {
+		return fmt.Errorf("%w: %v was called during %v; a team's function must make its calls on the World that it is passed", ErrBusy, next, c.current)
 	}
 	if c.current.name != "" {
 		return fmt.Errorf("%w: %v was called during %v", ErrBusy, next, c.current)
@@ -80,7 +108,6 @@ func (c *Calls) admit(next call) error {
 		return fmt.Errorf("%w: %v was called after %s, so the step must be done again; return this error to checkpoint.Run",
 			ErrMismatch, next, c.crashes.New(c.scope.lost, false).Error())
 	}
-	c.current = next
 	return nil
 }
 
@@ -93,16 +120,21 @@ func (c *Calls) Leave() {
 // checkPeer refuses a rank that cannot play the role. One whose crash is postponed counts
 // as one that has just crashed, and so does any lost rank in an attempt that cannot go on.
 func (c *Calls) checkPeer(role string, rank int) error {
-	if rank < 0 || rank >= c.Size {
-		return fmt.Errorf("%w: %s %d is not a rank from 0 to %d", ErrArgument, role, rank, c.Size-1)
+	if err := c.checkRange(role, rank); err != nil {
+		return err
 	}
 	if c.Lost.Has(rank) && !c.steps.postponed.Has(rank) && !c.scope.crashed() {
-		return fmt.Errorf("%w: %s %d has crashed", ErrLost, role, rank)
+		return fmt.Errorf("%w: %s %d has crashed%s", ErrLost, role, rank, c.name.in())
 	}
 	return nil
 }
 
-func (c *Calls) survivors() int { return c.Size - len(c.Lost) }
+func (c *core) checkRange(role string, rank int) error {
+	if rank < 0 || rank >= c.Size {
+		return fmt.Errorf("%w: %s %d is not a rank from 0 to %d%s", ErrArgument, role, rank, c.Size-1, c.name.in())
+	}
+	return nil
+}
 
 // await blocks until done, which it calls once more after anything that happens.
 func (c *Calls) await(done func() bool) error {
@@ -120,6 +152,16 @@ func (c *Calls) await(done func() bool) error {
 		default:
 			c.observer.wait(c.current)
 			c.mesh.Wait()
+		}
+	}
+}
+
+// awaitInBackground is await for a goroutine that is not the program's, and so says nothing of
+// whether the rank is active.
+func (c *Calls) awaitInBackground(done func() bool) error {
+	for c.mesh.Flush(); ; c.mesh.Wait() {
+		if err := c.life.usable(); err != nil || done() {
+			return err
 		}
 	}
 }
@@ -146,6 +188,13 @@ func (c *Calls) awaitOutcome() (data []byte, err error) {
 	return outcome.Data, c.report(outcome, c.scope)
 }
 
+// awaitCrash ends a call that is no step of the job's, and that a crash has interrupted.
+func (c *Calls) awaitCrash() error {
+	c.steps.node.Interrupt(c.steps)
+	_, err := c.awaitOutcome()
+	return err
+}
+
 // takeOutcome tells the program how the decided step ended.
 func (c *Calls) takeOutcome() error { return c.report(c.steps.take(), c.scope) }
 
@@ -161,26 +210,30 @@ func (c *Calls) report(outcome agree.Verdict, to *scope) error {
 		c.mesh.Flush()
 		c.Lost = c.Lost.Union(outcome.Lost)
 		c.box.Lose(outcome.Lost)
+		// All groups and requests are stale now.
+		c.groups.discard(c.groups.stale)
+		c.requests = 0
+		c.mesh.Wake()
 		if to != nil {
 			to.lost = outcome.Lost
 		}
 		return c.crashes.New(slices.Clone(outcome.Lost), outcome.CutShort)
 	case outcome.Mismatch != nil:
-		return mismatchError(outcome.Mismatch)
+		return mismatchError(outcome.Mismatch, c.name)
 	default:
 		return nil
 	}
 }
 
-func mismatchError(m *agree.Mismatch) error {
+func mismatchError(m *agree.Mismatch, in *name) error {
 	for i, call := range m.Calls {
 		if call.Kind == agree.Finished {
-			return fmt.Errorf("%w: rank %d returned without entering %s", ErrFinished, m.Ranks[i], callName(m.Calls[1-i].Name))
+			return fmt.Errorf("%w: %s returned without entering %s", ErrFinished, in.rank(m.Ranks[i]), callName(m.Calls[1-i].Name))
 		}
 	}
 	first, second := callName(m.Calls[0].Name), callName(m.Calls[1].Name)
 	if first == second {
 		second += " with another type of that name"
 	}
-	return fmt.Errorf("%w: rank %d is in %s and rank %d in %s", ErrMismatch, m.Ranks[0], first, m.Ranks[1], second)
+	return fmt.Errorf("%w: %s is in %s and %s in %s", ErrMismatch, in.rank(m.Ranks[0]), first, in.rank(m.Ranks[1]), second)
 }

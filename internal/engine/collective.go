@@ -8,22 +8,28 @@ import (
 
 	"github.com/ftrun/ftrun/internal/agree"
 	"github.com/ftrun/ftrun/internal/mesh"
+	"github.com/ftrun/ftrun/internal/set"
 	"github.com/ftrun/ftrun/internal/topology"
 )
 
 // Everyone stands for all survivors as the receiver of a value.
 const Everyone = -1
 
-// A Collective runs the rank's collective calls. Each takes one step or a few. In a step the
+// A Collective runs the collective calls of a Group. Each takes one step or a few. In a step the
 // ranks move data, and then agree on whether that worked. Once a step is bound to fail,
 // transfers do nothing, so an algorithm need not check for errors between them.
 type Collective struct {
+	// core is that of the group.
 	core
-	calls *Calls
+	group     *Group
+	agreement agreement
+	// background says that another goroutine may be using the mesh's one posted receive.
+	background bool
 
-	// Codecs is apart from Mail's, since a collective waits with an encoding in hand while
-	// other goroutines may send.
-	Codecs Codecs
+	Codecs *Codecs
+	// call is the one under way, and lost holds the ranks that take no part in it.
+	call call
+	lost set.Set
 	// Place is this rank's among the Survivors, from 0 in the order of their ranks.
 	Place, Survivors int
 	// stopWaiting ends a wait to send.
@@ -63,69 +69,76 @@ const (
 
 var errOutOfStep = errors.New("it is not what the collective expects")
 
+func newCollective(g *Group, a agreement, codecs *Codecs) Collective {
+	stopWaiting := func() bool { return a.doomed() || g.life.Broken() }
+	return Collective{core: g.core, group: g, agreement: a, Codecs: codecs, Detours: map[uint64]int{}, stopWaiting: stopWaiting}
+}
+
 // Enter begins a collective's blocking call, which Calls.Leave ends. root is nil if it has none.
 func (c *Collective) Enter(method string, root *int, t *PayloadType) error {
 	rootRank := Everyone
 	if root != nil {
-		if err := c.calls.checkPeer("root", *root); err != nil {
+		if err := c.group.checkPeer("root", *root); err != nil {
 			return err
 		}
 		rootRank = *root
 	}
 	name, hash := t.nameCall(method, rootRank)
-	if err := c.calls.enter(call{name: name}); err != nil {
+	if err := c.group.enter(call{name: name}); err != nil {
 		return err
 	}
-	c.Place, c.Survivors = c.calls.Lost.PlaceOutside(c.Rank), c.calls.survivors()
-	c.traffic.label, c.progress = mesh.Label{Kind: kindCollective, Type: hash}, progress{}
+	c.begin(c.group.calls.current, hash)
 	return nil
+}
+
+func (c *Collective) begin(call call, signature uint64) {
+	// A smaller group makes no more steps once it has lost a rank.
+	if c.call = call; c.group.whole() {
+		c.lost = c.group.calls.Lost
+	}
+	c.Place, c.Survivors = c.lost.PlaceOutside(c.Rank), c.Size-len(c.lost)
+	c.traffic.label, c.progress = mesh.Label{Kind: kindCollective, Type: signature}, progress{}
 }
 
 // Signature identifies the call under way by its method, root and type.
 func (c *Collective) Signature() uint64 { return c.traffic.label.Type }
 
 // At returns the survivor at a place.
-func (c *Collective) At(place int) int { return c.calls.Lost.Outside(place) }
+func (c *Collective) At(place int) int { return c.lost.Outside(place) }
 
 // Layout returns the agreement's tree. It is that of the survivors unless the step has Failed.
-func (c *Collective) Layout() *topology.Layout { return c.steps.node.Layout() }
+func (c *Collective) Layout() *topology.Layout { return c.agreement.layout() }
 
 // Step runs one step, whose transfers move makes.
 func (c *Collective) Step(move func()) (err error) {
-	s := c.steps
-	// With a crash to agree on, the step cannot succeed.
-	c.traffic.label.Step, c.progress = s.node.Step(), progress{Failed: s.doomed()}
 	for _, ch := range c.traffic.channels {
 		ch.sent, ch.received = 0, 0
 	}
-	// After a verdict the step number has moved on, and its frames are for the call
-	// that follows this one.
-	if !s.decided {
-		s.collective = &c.traffic
-		defer c.closeStep()
-		s.routeEarly()
-	}
+	c.agreement.open(&c.traffic)
+	defer c.closeStep()
+	// With a crash to agree on, the step cannot succeed.
+	c.progress = progress{Failed: c.agreement.doomed()}
 	switch move(); {
 	case c.life.Broken():
 	case c.Failed:
 		c.enterStep()
 	case !c.entered:
-		s.node.BeginCollective(c.calls.current.name, agree.Ready, c.Piggyback, s)
-	case !s.decided:
-		s.node.Ready(c.Piggyback, s)
+		c.agreement.begin(c.call, agree.Ready, c.Piggyback)
+	default:
+		c.agreement.ready(c.Piggyback)
 	}
-	c.Piggyback, err = c.calls.awaitOutcome()
+	c.Piggyback, err = c.agreement.awaitOutcome()
 	return err
 }
 
 // enterStep enters the step without being ready.
 func (c *Collective) enterStep() {
-	switch s := c.steps; {
+	switch {
 	case c.entered:
 	case c.Gathering && !c.Failed:
-		s.node.BeginCollective(c.calls.current.name, agree.Gathering, nil, s)
+		c.agreement.begin(c.call, agree.Gathering, nil)
 	default:
-		s.node.BeginCollective(c.calls.current.name, agree.Waiting, nil, s)
+		c.agreement.begin(c.call, agree.Waiting, nil)
 	}
 	c.entered = true
 }
@@ -137,7 +150,7 @@ func (c *Collective) closeStep() {
 	if len(c.traffic.channels) > keptChannels {
 		c.traffic.channels = nil
 	}
-	c.steps.collective = nil
+	c.agreement.close()
 }
 
 // Abort fails the job.
@@ -145,7 +158,7 @@ func (c *Collective) Abort(err error) { c.Failed, _ = true, c.life.Fail(err) }
 
 // Refuse fails the job for what a rank has sent.
 func (c *Collective) Refuse(from int) {
-	c.Abort(fmt.Errorf("bad frame from rank %d: %w", from, errOutOfStep))
+	c.Abort(fmt.Errorf("bad frame from %s: %w", c.name.rank(from), errOutOfStep))
 }
 
 // Err returns the error of an Abort that followed the call's last step, if there was one.
@@ -228,7 +241,7 @@ func (c *Collective) ReceiveLong(from int, memory []byte, relays ...int) {
 func (c *Collective) Route(origin int) (source int, relays []int) {
 	parent := func(place int) int { return (place - 1) / 2 }
 	// The data comes from the child above the origin, or else from the parent.
-	upstream := c.calls.Lost.PlaceOutside(origin)
+	upstream := c.lost.PlaceOutside(origin)
 	for upstream > c.Place && parent(upstream) != c.Place {
 		upstream = parent(upstream)
 	}
@@ -263,7 +276,7 @@ func (c *Collective) nextFrame(from int) *mesh.Frame {
 	inbox := &c.traffic.channel(from).inbox
 	if !c.Failed && inbox.len() == 0 {
 		c.enterStep()
-		c.Failed = c.calls.await(func() bool { return inbox.len() > 0 || c.steps.decided }) != nil || c.steps.decided
+		c.Failed = !c.agreement.awaitFrame(inbox)
 	}
 	if c.Failed {
 		return nil
@@ -283,8 +296,10 @@ func (c *Collective) sendBytes(to int, data []byte) {
 // sendReceive is ReceiveLong that also sends out to the peer. The receive is posted first,
 // so that pieces which arrive while the send waits are read straight into memory.
 func (c *Collective) sendReceive(peer int, out, memory []byte, relays ...int) {
-	c.mesh.PostPieces(peer, c.traffic.labelOf(partPiece), c.traffic.channel(peer).received, memory)
-	defer c.mesh.EndReceive(nil)
+	if !c.background {
+		c.mesh.PostPieces(peer, c.traffic.labelOf(partPiece), c.traffic.channel(peer).received, memory)
+		defer c.mesh.EndReceive(nil)
+	}
 	for c.sendBytes(peer, out); len(memory) > 0 && !c.Failed; {
 		piece := c.receivePiece(peer, memory)
 		for _, to := range relays {

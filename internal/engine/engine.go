@@ -2,7 +2,11 @@
 // collectives, recovery and control connection. It sees payloads only as bytes. Package
 // rank adds the types, and documents what each call promises.
 //
-// An [Engine] is made of parts, each of which points only to parts that are listed before
+// A [Process] is what a rank has once. It has one [Engine] for the job, and one more for each
+// team that it is inside. In an Engine's parts, "the job" may therefore be a team, and ranks
+// are numbered within it. A [Group] is some ranks of one Engine.
+//
+// An Engine is made of parts, each of which points only to parts that are listed before
 // it. Events come in at the top, in route.go. One [Mutex] guards all parts, and a method
 // expects it to be held unless its comment or its type's says otherwise.
 //
@@ -11,53 +15,56 @@
 package engine
 
 import (
-	"cmp"
-	"context"
+	"fmt"
 
-	"github.com/ftrun/ftrun/internal/clock"
 	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/engine/mailbox"
-	"github.com/ftrun/ftrun/internal/fsys"
 	"github.com/ftrun/ftrun/internal/mesh"
 	"github.com/ftrun/ftrun/internal/protocol"
-	"github.com/ftrun/ftrun/internal/tcp"
 	"github.com/ftrun/ftrun/internal/tuning"
 )
 
 // Handle is the underlying type of rank.World. This module's libraries reach the engine as
 // (*engine.Handle)(w).Engine(), which other modules cannot write.
-type Handle struct{ engine Engine }
+type Handle struct {
+	engine *Engine
+	group  Group
+}
 
-// Engine returns the rank's engine.
-func (h *Handle) Engine() *Engine { return &h.engine }
+// Engine returns that of the job or team.
+func (h *Handle) Engine() *Engine { return h.engine }
 
-// An Engine owns the parts of one rank, and passes events to them.
+// Group returns the ranks that the handle stands for.
+func (h *Handle) Group() *Group { return &h.group }
+
+// CheckJob refuses a call that only a whole job or team can make. It needs no lock.
+func (h *Handle) CheckJob(call string) error {
+	if h.group.whole() {
+		return nil
+	}
+	return fmt.Errorf("%w: %s was given %v, which has only tagged messages and collectives; use rank.Teams to run it on some of the ranks",
+		ErrArgument, call, h.group.name)
+}
+
+// An Engine owns the parts of one rank in a job or a team, and passes events to them.
 type Engine struct {
-	// The fields before Mu never change, and need no lock.
+	*Process
+	// The fields before Mailbox never change, and need no lock.
 	Rank, Size int
-	Limits     tuning.Limits
-	// Disk is the file system on which the rank stores its work.
-	Disk fsys.FS
-	// Signals is nil unless they are simulated.
-	Signals *control.Caught
-	clock   clock.Clock
-	crashes CrashErrors
+	// Parent is the job or team that was divided into this team, and nil for the job.
+	Parent *Engine
+	mesh   *mesh.Mesh
+	name   *name
 
-	Mu         Mutex
-	Agent      *Agent
-	Mesh       *mesh.Mesh
-	Mailbox    mailbox.Box
-	poller     poller
-	Lifecycle  Lifecycle
-	Service    Service
-	Observer   Observer
-	steps      steps
-	Calls      Calls
-	Mail       Mail
-	Collective Collective
-	Recovery   Recovery
-	// Result is the text that the program has set for standard output, if any.
-	Result *string
+	Mailbox   mailbox.Box
+	poller    poller
+	steps     steps
+	groups    groupTraffic
+	Calls     Calls
+	Mail      Mail
+	deadlocks deadlockDetector
+	Recovery  Recovery
+	team      teamSlot
 }
 
 // A core is what Calls and the parts after it use of those before it.
@@ -67,80 +74,81 @@ type core struct {
 	Mu         *Mutex
 	crashes    CrashErrors
 	mesh       *mesh.Mesh
-	box        *mailbox.Box
-	life       *Lifecycle
-	observer   *Observer
-	steps      *steps
+	// name is nil for the job itself.
+	name     *name
+	box      *mailbox.Box
+	life     *Lifecycle
+	observer *Observer
+	steps    *steps
+	groups   *groupTraffic
 }
 
-// init makes the parts. What inProcess leaves unset is real: sockets, clock and disk.
-func (e *Engine) init(ctx context.Context, agent *Agent, inProcess control.InProcess, crashes CrashErrors) error {
-	w, network := agent.Welcome, inProcess.Network
-	*e = Engine{
-		Rank: w.Rank, Size: w.Size, Limits: inProcess.Limits, Disk: cmp.Or(inProcess.Disk, fsys.OS), clock: inProcess.Clock,
-		Signals: inProcess.Signals, crashes: crashes, Mu: Mutex{simulation: inProcess.Clock}, Agent: agent,
-	}
-	if network == nil {
-		sockets, err := tcp.New(tcp.Config{
-			Rank: w.Rank, Size: w.Size, Secret: w.Secret, Timeout: w.LinkTimeout,
-			LocalSize: w.LocalSize, LocalCores: w.LocalCores, Ports: w.Ports, Eager: w.Eager,
-		})
-		if err != nil {
-			return err
-		}
-		network, e.clock, e.Limits = sockets, clock.Real{}, sockets.Limits()
-	}
-	e.Mesh = mesh.New(mesh.Config{
-		Rank: w.Rank, Size: w.Size, Lock: &e.Mu.Mutex, Network: network, Clock: e.clock, Limits: e.Limits,
-		Timeout: w.LinkTimeout, Deliver: e.route, Broken: e.linkBroken, Urgent: e.poller.urgent,
-	})
-	newDetector := protocol.FaultTolerant
-	switch w.Detector {
+// init makes the parts, once the fields that never change are set.
+func (e *Engine) init() {
+	detector, newDetector := e.Agent.Welcome.Detector, protocol.FaultTolerant
+	switch detector {
 	case control.FailureSensitive:
 		newDetector = protocol.FailureSensitive
 	case control.Tree:
 		newDetector = protocol.Tree
 	case control.FaultTolerant:
 	}
-	node := protocol.New(w.Rank, w.Size, newDetector)
+	node := protocol.New(e.Rank, e.Size, newDetector)
 
-	mu, m, life, observer, s, calls := &e.Mu, e.Mesh, &e.Lifecycle, &e.Observer, &e.steps, &e.Calls
+	mu, m, life, observer, s, calls := &e.Mu, e.mesh, &e.Lifecycle, &e.Observer, &e.steps, &e.Calls
 	e.poller = poller{mu: mu, mesh: m, node: node, clock: e.clock, pause: e.Limits.ServePause}
-	e.Lifecycle = Lifecycle{mu: mu, agent: agent, mesh: m, poller: &e.poller, stage: running, alive: inProcess.Alive}
-	life.ctx, life.end = context.WithCancelCause(ctx)
-	e.Service = Service{mu: mu, agent: agent, life: life}
-	e.Observer = Observer{agent: agent, life: life, points: w.Points, traceLeft: w.TraceEvents, traceReserve: max(w.TraceEvents/8, 1)}
 	e.steps = steps{
-		rank: w.Rank, size: w.Size, alongTree: w.Detector == control.Tree, mesh: m, node: node, poller: &e.poller, observer: observer,
+		rank: e.Rank, size: e.Size, alongTree: detector == control.Tree, mesh: m, node: node, poller: &e.poller, observer: observer,
 		waves: pacer{mu: mu, clock: e.clock, longest: e.Limits.WavePause},
 	}
-	c := core{Rank: w.Rank, Size: w.Size, Limits: &e.Limits, Mu: mu, crashes: crashes, mesh: m, box: &e.Mailbox, life: life, observer: observer, steps: s}
+	e.groups = groupTraffic{box: &e.Mailbox, opened: e.deadlocks.arm}
+	c := core{
+		Rank: e.Rank, Size: e.Size, Limits: &e.Limits, Mu: mu, crashes: e.crashes, mesh: m, name: e.name,
+		box: &e.Mailbox, life: life, observer: observer, steps: s, groups: &e.groups,
+	}
 	e.Calls = Calls{core: c, waited: true}
-	e.Mail = Mail{core: c, calls: calls, stopWaiting: life.Broken, typeNames: map[uint64]string{}, peers: make([]peer, w.Size)}
-	e.Collective = Collective{core: c, calls: calls, Detours: map[uint64]int{}, stopWaiting: func() bool { return s.doomed() || life.Broken() }}
+	e.Mail = Mail{core: c, calls: calls, Codecs: &e.mailCodecs, stopWaiting: life.Broken, peers: make([]peer, e.Size)}
+	e.deadlocks = deadlockDetector{core: c, calls: calls, clock: e.clock}
 	e.Recovery = Recovery{core: c, calls: calls}
-	return nil
 }
 
-// NewPhase returns a phase whose messages are of type t, and are decoded into batch. If the
-// type cannot be sent, t is nil and refused says why.
+// newHandle returns the handle of all the engine's ranks.
+func (e *Engine) newHandle() *Handle {
+	h := &Handle{engine: e}
+	h.group = Group{core: e.Calls.core, calls: &e.Calls}
+	h.group.Collective = newCollective(&h.group, &jobAgreement{calls: &e.Calls}, &e.collectiveCodecs)
+	return h
+}
+
+// NewPhase returns a phase whose messages are of type t, and are decoded into batch. If it
+// can never open, t may be nil, and refused says why.
 func (e *Engine) NewPhase(t *PayloadType, refused error, batch Batch) Phase {
 	stopWaiting := func() bool { return e.steps.decided || e.Lifecycle.Broken() }
 	return Phase{core: e.Calls.core, calls: &e.Calls, method: "Phase", payload: t, refused: refused, batch: batch, stopWaiting: stopWaiting}
 }
 
-// KnownDead reports whether the rank has heard of another's crash.
-func (e *Engine) KnownDead(rank int) bool {
-	// A killed rank hears nothing more, and would wait for ever in a loop around this.
-	if e.Lifecycle.killed {
-		_ = e.Lifecycle.check()
+// Mesh returns the links between the engine's ranks.
+func (e *Engine) Mesh() *mesh.Mesh { return e.mesh }
+
+// HostOf numbers the host of a rank. It needs no lock.
+func (e *Engine) HostOf(rank int) int { return e.Agent.hostOf(e.mesh.WholeRank(rank)) }
+
+func (e *Engine) stopTimers() {
+	e.poller.stop()
+	e.steps.waves.cancel()
+	e.deadlocks.stop()
+	if e.team.engine != nil {
+		e.team.engine.stopTimers()
 	}
-	return e.steps.node.Dead().Has(rank)
 }
 
 func (e *Engine) status() control.Status {
+	if team := e.team.engine; team != nil && !team.steps.finished {
+		return team.status()
+	}
 	status := e.Observer.status()
 	status.Call, status.HoldsToken = e.Calls.current.String(), e.steps.node.HoldsToken()
+	status.Team, status.OtherPhases = e.TeamName(), status.Phases-e.steps.phases
 	if p := e.steps.phase; p != nil && p.holds > 0 {
 		status.Active = true
 	}

@@ -10,6 +10,7 @@ var (
 	ErrMismatch   = errors.New("ranks are in different calls")
 	ErrFinished   = errors.New("rank has finished")
 	ErrPhaseEnded = errors.New("phase has ended")
+	ErrStale      = errors.New("used after a crash")
 	ErrBusy       = errors.New("rank is busy")
 )
 

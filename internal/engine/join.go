@@ -17,7 +17,7 @@ func (e *Engine) join() error {
 	e.Mu.Enter()
 	defer e.Mu.Unlock()
 	e.serveAgent()
-	port, err := e.Mesh.Listen(a.Welcome.Listen)
+	port, err := e.mesh.Listen(a.Welcome.Listen)
 	if err != nil {
 		return err
 	}
@@ -28,8 +28,8 @@ func (e *Engine) join() error {
 	if err := a.directory.Check(e.Size); err != nil {
 		return err
 	}
-	if len(a.directory.Hosts) > 1 {
-		e.steps.node.SetHosts(a.HostOf)
+	if a.severalHosts() {
+		e.steps.node.SetHosts(a.hostOf)
 	}
 	if err := e.connect(a.directory); err != nil {
 		return err
@@ -55,9 +55,9 @@ func (e *Engine) connect(d *control.Directory) error {
 		return transport.Endpoint{Addresses: d.Hosts[host].Addresses, Port: port}
 	}
 	if e.Agent.Welcome.Eager {
-		return e.Mesh.ConnectAll(e.Lifecycle.ctx, find)
+		return e.mesh.ConnectAll(e.Lifecycle.ctx, find)
 	}
-	return e.Mesh.Connect(e.Lifecycle.ctx, find, firstLinks(d, e.steps.node.Layout(), e.Rank))
+	return e.mesh.Connect(e.Lifecycle.ctx, find, firstLinks(d, e.steps.node.Layout(), e.Rank))
 }
 
 // firstLinks returns whom a rank dials at the start: its neighbours below it in the

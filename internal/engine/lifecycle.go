@@ -23,10 +23,11 @@ const (
 
 // A Lifecycle is a rank's stage, and the reason why it cannot go on, if it has one.
 type Lifecycle struct {
-	mu     *Mutex
-	agent  *Agent
-	mesh   *mesh.Mesh
-	poller *poller
+	mu    *Mutex
+	agent *Agent
+	mesh  *mesh.Mesh
+	// stopTimers ends what the engines do by themselves.
+	stopTimers func()
 
 	stage stage
 	// ctx ends with the context of Run, at the first failure, and on release.
@@ -91,7 +92,7 @@ func (l *Lifecycle) wakeOn(ctx context.Context) (stop func() bool) {
 func (l *Lifecycle) release() {
 	l.stage = released
 	l.end(errReturned)
-	l.poller.stop()
+	l.stopTimers()
 	l.mesh.Close()
 }
 

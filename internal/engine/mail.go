@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/ftrun/ftrun/internal/codec"
 	"github.com/ftrun/ftrun/internal/engine/mailbox"
@@ -15,12 +16,10 @@ type Mail struct {
 	calls *Calls
 
 	// Codecs also serves phases.
-	Codecs Codecs
+	Codecs *Codecs
 	// stopWaiting ends a wait to send. It is bound once, so that waits allocate nothing.
 	stopWaiting func() bool
-	// typeNames holds the types that other ranks have sent, by fingerprint.
-	typeNames map[uint64]string
-	peers     []peer
+	peers       []peer
 	// consumed is set if a message was received since TryReceive last read.
 	consumed bool
 }
@@ -32,12 +31,15 @@ type peer struct {
 	watched, watching bool
 }
 
-// CheckSend comes before a message is encoded for Send.
-func (m *Mail) CheckSend(to, tag int) error {
-	if err := m.life.usable(); err != nil {
+// CheckSend comes before a message is encoded for Send. Here and below, ranks have their numbers in g.
+func (m *Mail) CheckSend(g *Group, to, tag int) error {
+	if err := m.usable(); err != nil {
 		return err
 	}
-	if err := m.calls.checkPeer("destination", to); err != nil && (!m.calls.Lost.Has(to) || !m.calls.scope.absorbing(to)) {
+	if err := g.checkPeer("destination", to); err != nil && (!g.whole() || !m.calls.Lost.Has(to) || !m.calls.scope.absorbing(to)) {
+		return err
+	}
+	if err := g.checkFresh("Send"); err != nil && !slices.ContainsFunc(m.calls.Lost.Minus(g.known), m.calls.scope.absorbing) {
 		return err
 	}
 	if tag < 0 {
@@ -49,29 +51,29 @@ func (m *Mail) CheckSend(to, tag int) error {
 // Send sends a message that is encoded as head and tail. stable says that tail is the
 // caller's memory. Otherwise it may be the codec's, which another goroutine could use
 // during a wait, and so it is always copied.
-func (m *Mail) Send(to, tag int, t *PayloadType, head, tail []byte, stable bool) error {
+func (m *Mail) Send(g *Group, to, tag int, t *PayloadType, head, tail []byte, stable bool) error {
 	m.observer.TaggedSent++
 	t.Label = m.label(tag, t)
-	if room := m.mesh.Extend(to, &t.Label, len(head)+len(tail)); room != nil {
+	if room := g.mesh.Extend(to, &t.Label, len(head)+len(tail)); room != nil {
 		copy(room[copy(room, head):], tail)
 		return nil
 	}
-	if !t.named[to] {
-		t.named[to] = true
-		m.mesh.Send(to, mesh.Label{Kind: kindTypeName, Type: t.fingerprint}, 0, []byte(t.name), nil)
+	if peer := g.mesh.WholeRank(to); !t.named[peer] {
+		t.named[peer] = true
+		g.mesh.Send(to, mesh.Label{Kind: kindTypeName, Type: t.fingerprint}, 0, []byte(t.name), nil)
 	}
 	// The first message after a wait is likely an answer, so it does not wait for a batch.
 	atOnce, step := m.calls.waited, m.steps.node.Step()
 	switch m.calls.waited = false; {
 	case stable && len(tail) >= m.Limits.BatchBytes:
-		m.mesh.SendAndWait(to, t.Label, step, head, tail, m.stopWaiting)
+		g.mesh.SendAndWait(to, t.Label, step, head, tail, m.stopWaiting)
 		return m.life.usable()
 	case atOnce:
-		m.mesh.SendNow(to, t.Label, step, head, tail)
+		g.mesh.SendNow(to, t.Label, step, head, tail)
 	default:
-		m.mesh.Send(to, t.Label, step, head, tail)
+		g.mesh.Send(to, t.Label, step, head, tail)
 	}
-	m.mesh.AwaitRoom(to, m.stopWaiting)
+	g.mesh.AwaitRoom(to, m.stopWaiting)
 	return m.life.usable()
 }
 
@@ -80,46 +82,50 @@ func (m *Mail) label(tag int, t *PayloadType) mesh.Label {
 }
 
 // EnterReceive begins the blocking call of a receive, which Calls.Leave ends.
-func (m *Mail) EnterReceive(name string, from, tag int) error {
+func (m *Mail) EnterReceive(g *Group, name string, from, tag int) error {
 	if tag < mailbox.Any {
 		return fmt.Errorf("%w: tag %d is negative", ErrArgument, tag)
 	}
 	if from != mailbox.Any {
-		if err := m.calls.checkPeer("source", from); err != nil {
+		if err := g.checkPeer("source", from); err != nil {
 			return err
 		}
 	}
-	return m.calls.enter(call{name: name, receive: true, from: from, tag: tag})
+	return g.enter(call{name: name, receive: true, from: from, tag: tag})
+}
+
+func (m *Mail) find(g *Group, from, tag int) *mailbox.Batch {
+	return m.box.Find(g.ID(), g.JobRank(from), tag)
 }
 
 // Receive returns the oldest batch that matches. If it has to wait, it posts memory, which may
 // be nil, for a large message of type t. inPlace says that the message went straight there.
-func (m *Mail) Receive(ctx context.Context, from, tag int, t *PayloadType, memory []byte) (b *mailbox.Batch, inPlace bool, err error) {
-	if b = m.box.Find(from, tag); b != nil && !m.steps.decided {
+func (m *Mail) Receive(ctx context.Context, g *Group, from, tag int, t *PayloadType, memory []byte) (b *mailbox.Batch, inPlace bool, err error) {
+	if b = m.find(g, from, tag); b != nil && !m.steps.decided {
 		return b, false, nil
 	}
 	if memory == nil || from == mailbox.Any || tag == mailbox.Any {
-		b, err = m.Await(ctx, from, tag)
+		b, err = m.Await(ctx, g, from, tag)
 		return b, false, err
 	}
-	m.mesh.PostReceive(from, m.label(tag, t), codec.LargeHeadBytes, memory)
+	g.mesh.PostReceive(from, m.label(tag, t), codec.LargeHeadBytes, memory)
 	var large *mesh.Frame
-	if b, err = m.Await(ctx, from, tag); err == nil && len(b.Body) >= codec.LargeHeadBytes+codec.LargeBytes {
+	if b, err = m.Await(ctx, g, from, tag); err == nil && len(b.Body) >= codec.LargeHeadBytes+codec.LargeBytes {
 		large = b.Frame
 	}
 	return b, m.mesh.EndReceive(large), err
 }
 
 // Await blocks until a batch matches, or the receive fails.
-func (m *Mail) Await(ctx context.Context, from, tag int) (b *mailbox.Batch, err error) {
+func (m *Mail) Await(ctx context.Context, g *Group, from, tag int) (b *mailbox.Batch, err error) {
 	if ctx.Done() != nil {
 		defer m.life.wakeOn(ctx)()
 	}
 	m.mesh.FlushTo(m.Rank)
 	broken := m.calls.await(func() bool {
-		if b, err = m.match(from, tag); b == nil && err == nil {
+		if b, err = m.match(g, from, tag); b == nil && err == nil {
 			if err = ctx.Err(); err == nil {
-				err = m.checkUnfinished(from)
+				err = m.checkUnfinished(g, from)
 			}
 		}
 		return b != nil || err != nil
@@ -131,8 +137,8 @@ func (m *Mail) Await(ctx context.Context, from, tag int) (b *mailbox.Batch, err 
 }
 
 // TryReceive is Await that does not wait, and may return neither a batch nor an error.
-func (m *Mail) TryReceive(from, tag int) (*mailbox.Batch, error) {
-	if m.box.Find(from, tag) == nil {
+func (m *Mail) TryReceive(g *Group, from, tag int) (*mailbox.Batch, error) {
+	if m.find(g, from, tag) == nil {
 		// A look for one tag between receives of another must not read ahead
 		// without end.
 		if m.mesh.Flush(); !m.consumed || !m.mesh.Full() {
@@ -140,17 +146,17 @@ func (m *Mail) TryReceive(from, tag int) (*mailbox.Batch, error) {
 		}
 		m.consumed = false
 	}
-	b, err := m.match(from, tag)
-	if b == nil && err == nil && m.calls.survivors() > 1 {
-		err = m.checkUnfinished(from)
+	b, err := m.match(g, from, tag)
+	if b == nil && err == nil && g.Size-len(g.Lost()) > 1 {
+		err = m.checkUnfinished(g, from)
 	}
 	return b, err
 }
 
 // match returns the crash or the batch that ends a receive, or neither.
-func (m *Mail) match(from, tag int) (*mailbox.Batch, error) {
+func (m *Mail) match(g *Group, from, tag int) (*mailbox.Batch, error) {
 	if !m.steps.decided {
-		if b := m.box.Find(from, tag); b != nil {
+		if b := m.find(g, from, tag); b != nil {
 			return b, nil
 		}
 		m.steps.node.Interrupt(m.steps)
@@ -163,16 +169,16 @@ func (m *Mail) match(from, tag int) (*mailbox.Batch, error) {
 
 // checkUnfinished fails if no rank is left to send what a receive waits for.
 // Otherwise it makes sure to hear when one that still could has finished.
-func (m *Mail) checkUnfinished(from int) error {
-	if from == m.Rank || m.steps.doomed() {
+func (m *Mail) checkUnfinished(g *Group, from int) error {
+	if from == g.Rank || m.steps.doomed() {
 		return nil
 	}
 	first, candidates := from, 1
 	if from == mailbox.Any {
-		first, candidates = m.Rank+1, m.Size-1
+		first, candidates = g.Rank+1, g.Size-1
 	}
 	for i := range candidates {
-		sender := (first + i) % m.Size
+		sender := g.JobRank((first + i) % g.Size)
 		if p := &m.peers[sender]; !p.finished && !m.calls.Lost.Has(sender) {
 			if !p.watched {
 				p.watched = true
@@ -184,7 +190,7 @@ func (m *Mail) checkUnfinished(from int) error {
 	if from == mailbox.Any {
 		return fmt.Errorf("%w: no other rank is left to send a message for %v", ErrFinished, m.calls.current)
 	}
-	return fmt.Errorf("%w: rank %d returned without sending a message for %v", ErrFinished, from, m.calls.current)
+	return fmt.Errorf("%w: %s returned without sending a message for %v", ErrFinished, g.name.rank(from), m.calls.current)
 }
 
 // Consume accounts for one received message of a batch.
@@ -193,9 +199,6 @@ func (m *Mail) Consume(b *mailbox.Batch) {
 	m.consumed = true
 	m.box.Consume(b)
 }
-
-// TypeName returns the name that the sender of a batch has for its type.
-func (m *Mail) TypeName(b *mailbox.Batch) string { return m.typeNames[b.Type] }
 
 func (m *Mail) signal(to int, kind uint8) { m.mesh.SendNow(to, mesh.Label{Kind: kind}, 0, nil, nil) }
 

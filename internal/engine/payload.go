@@ -23,7 +23,7 @@ type PayloadType struct {
 	signature string
 	// Label is that of the last tagged message of this type.
 	Label mesh.Label
-	// named says which ranks have been told the type's name.
+	// named says which of the launcher's ranks have been told the type's name.
 	named map[int]bool
 	// These describe the last collective or phase on this type, which is often the next too.
 	method, callName string

@@ -80,6 +80,7 @@ func (p *Phase) open(method string) error {
 	}
 	p.state, p.steps.phase = phaseOpen, &p.phaseStep
 	p.observer.Counters.Phases++
+	p.steps.phases++
 	p.before = p.observer.Counters
 	p.observer.trace(control.Event{Kind: control.EventPhaseBegin, Phase: p.observer.Counters.Phases, Name: callName(name)})
 	if p.steps.alongTree {

@@ -39,6 +39,9 @@ func (s *scope) absorbing(lost int) bool {
 type Recovery struct {
 	core
 	calls *Calls
+	// depth counts the teams that the engine is inside, and inherited is the Epoch of its parent.
+	depth     int
+	inherited uint64
 }
 
 // ErrPassOn is returned by an attempt of Recovery.Run inside another, after a collective, to
@@ -119,12 +122,30 @@ func (r *Recovery) leave() {
 	}
 }
 
-// Epoch counts the reports of crashes. It is the same on all survivors that enter one call.
+// RunAndReport is Run for a call that must get to its end on all survivors, and yet hides no crash.
+// It then returns one CrashError for all that it has absorbed.
+func (r *Recovery) RunAndReport(name string, attempt func() error) error {
+	r.Mu.Enter()
+	defer r.Mu.Unlock()
+	known := r.calls.Lost
+	if err := r.attemptUntilNoCrash(name, attempt); err != nil {
+		return err
+	}
+	r.steps.postponed = nil
+	return r.calls.report(agree.Verdict{Lost: r.calls.Lost.Minus(known)}, r.calls.scope)
+}
+
+// Epoch grows with each report of a crash. It is the same on all survivors that enter one call.
 func (r *Recovery) Epoch() uint64 {
 	r.Mu.Enter()
 	defer r.Mu.Unlock()
-	return r.box.Epoch()
+	return r.epoch()
 }
+
+// epoch weighs a report more than all those in the teams before it, down to some depth.
+func (r *Recovery) epoch() uint64 { return r.inherited + r.box.Epoch()<<max(48-16*r.depth, 0) }
+
+func (r *Recovery) inherit(parent *Recovery) { r.depth, r.inherited = parent.depth+1, parent.epoch() }
 
 // DiscardSent follows a collective in an attempt that will run the program's code again. It
 // drops the tagged messages that were sent between the start of Run and that collective,

@@ -26,39 +26,83 @@ const (
 	// kindWatch asks for kindFinished, which follows a rank's last tagged message.
 	kindWatch
 	kindFinished
+	kindDeadlockQuery
 )
 
-// route gives each frame that arrives to the part that it concerns.
+// deliver takes each frame that arrives, in the job's engine.
+func (e *Engine) deliver(f *mesh.Frame) {
+	if f.Kind == kindTypeName {
+		e.typeNames[f.Type] = string(f.Body)
+		f.Release()
+	} else if e.hasTeam(f.Team) {
+		e.route(f)
+	} else {
+		f.Release()
+	}
+}
+
+// hasTeam reports whether a frame's Team is this engine or one inside it, and not one that has ended.
+func (e *Engine) hasTeam(id uint64) bool {
+	return id == e.mesh.Context().Team || id == e.team.id || e.team.engine != nil && e.team.engine.hasTeam(id)
+}
+
+// routeDown passes a frame to the team, with the number that its sender has there.
+func (e *Engine) routeDown(f *mesh.Frame) {
+	e.poller.saw(f.From, e.steps.node.Step())
+	if e.team.engine == nil {
+		e.team.early = append(e.team.early, f)
+	} else if f.From = e.team.Member(f.From); f.From >= 0 {
+		e.team.engine.route(f)
+	} else {
+		f.Release()
+	}
+}
+
+// route gives a frame to the part that it concerns.
 func (e *Engine) route(f *mesh.Frame) {
 	var err error
+	switch {
+	case f.Team != e.mesh.Context().Team:
+		e.routeDown(f)
+		return
+	case f.Kind == kindTagged:
+		e.poller.saw(f.From, f.Seq)
+		e.Mailbox.Post(f)
+		return
+	case f.Group != 0:
+		e.groups.route(f)
+		return
+	}
 	switch f.Kind {
 	case kindBasic, kindCollective:
 		e.poller.saw(f.From, f.Step)
 		e.steps.routeData(f)
 		return
-	case kindTagged:
-		e.poller.saw(f.From, f.Seq)
-		e.Mailbox.Post(f)
-		return
 	case kindToken:
 		err = e.steps.receiveToken(f)
 	case kindAgreement:
 		err = e.steps.receiveAgreement(f)
-	case kindTypeName:
-		e.Mail.typeNames[f.Type] = string(f.Body)
 	case kindWatch:
-		if e.Mail.peers[f.From].watching = true; e.Lifecycle.stage == returned {
+		if e.Mail.peers[f.From].watching = true; e.steps.finished {
 			e.Mail.signal(f.From, kindFinished)
 		}
 	case kindFinished:
 		e.Mail.peers[f.From].finished = true
+	case kindDeadlockQuery:
+		err = e.deadlocks.receive(f)
 	default:
 		err = fmt.Errorf("unknown kind %d", f.Kind)
 	}
 	if err != nil {
-		_ = e.Lifecycle.Fail(fmt.Errorf("bad frame from rank %d: %w", f.From, err))
+		_ = e.Lifecycle.Fail(fmt.Errorf("bad frame from %s: %w", e.name.rank(f.From), err))
 	}
 	f.Release()
+}
+
+// urgent is the poller's, for the job and the teams inside it.
+func (e *Engine) urgent(peer int) bool {
+	team := e.team.engine
+	return e.poller.urgent(peer) || team != nil && e.team.Member(peer) >= 0 && team.urgent(e.team.Member(peer))
 }
 
 // after runs f with the lock, on another goroutine. Its caller need not hold the lock.
@@ -96,14 +140,27 @@ func (e *Engine) receiveCrashes(reported []int) {
 	if e.Lifecycle.stage == released {
 		return
 	}
-	if err := e.steps.receiveCrashes(set.Of(reported...)); err != nil {
-		_ = e.Lifecycle.Fail(fmt.Errorf("bad report from ftrun of %v: %w", reported, err))
+	if ranks := set.Of(reported...); e.steps.namesOthers(ranks) {
+		e.learn(ranks)
+	} else {
+		_ = e.Lifecycle.Fail(fmt.Errorf("bad report from ftrun of %v: %w", reported, errImpossibleCrash))
+	}
+}
+
+// learn tells the job of crashes, and each team inside it of its own.
+func (e *Engine) learn(dead set.Set) {
+	if len(dead) == 0 {
+		return
+	}
+	e.steps.node.Crash(dead, &e.steps)
+	if e.mesh.Wake(); e.team.engine != nil {
+		e.team.engine.learn(e.team.among(dead))
 	}
 }
 
 func (e *Engine) answer(query uint64) {
 	// A token may lie unread while the rank is in its own code.
-	e.Mesh.PollBackground()
+	e.mesh.PollBackground()
 	status := e.status()
 	status.Answers = query
 	e.Agent.send(control.FromRank{Status: &status})

@@ -40,9 +40,8 @@ func Run(ctx context.Context, crashes CrashErrors, fn func(*Handle) error, ended
 		return false, err
 	}
 	defer a.close()
-	h := new(Handle)
-	e := h.Engine()
-	if err = e.init(ctx, a, inProcess, crashes); err == nil {
+	e, err := newEngine(ctx, a, inProcess, crashes)
+	if err == nil {
 		defer func() {
 			e.Mu.Enter()
 			defer e.Mu.Unlock()
@@ -51,7 +50,7 @@ func Run(ctx context.Context, crashes CrashErrors, fn func(*Handle) error, ended
 			_ = e.Service.closeLocal()
 		}()
 		defer e.Lifecycle.wakeOn(ctx)()
-		goexit.Watch(func() { err = h.run(fn) }, func(exited *goexit.Error) {
+		goexit.Watch(func() { err = e.run(fn) }, func(exited *goexit.Error) {
 			switch {
 			case !a.OwnsProcess:
 				// For an in-process rank, the end of its goroutine is its crash.
@@ -69,34 +68,28 @@ func Run(ctx context.Context, crashes CrashErrors, fn func(*Handle) error, ended
 	return !a.Alone(), err
 }
 
-func (h *Handle) run(fn func(*Handle) error) (err error) {
-	if err := h.engine.join(); err != nil {
+func (e *Engine) run(fn func(*Handle) error) (err error) {
+	if err := e.join(); err != nil {
 		return err
 	}
 	defer func() {
 		if value := recover(); value != nil {
 			err = &panicError{value: fmt.Sprint(value), stack: panicStack()}
 		}
-		h.engine.Mu.AwaitTurn()
+		e.Mu.AwaitTurn()
 	}()
-	if err := fn(h); err != nil {
+	if err := fn(e.newHandle()); err != nil {
 		return err
 	}
-	return h.engine.finish()
+	return e.finish()
 }
 
 // finish keeps the rank in the protocol until no other can need it.
 func (e *Engine) finish() error {
 	e.Mu.Enter()
 	defer e.Mu.Unlock()
-	if err := e.Lifecycle.usable(); err != nil {
+	if err := e.checkIdle(); err != nil {
 		return err
-	}
-	if p := e.steps.phase; p != nil && !p.running {
-		return fmt.Errorf("%w: the function returned without calling Run on its %v", ErrBusy, e.Calls.current)
-	}
-	if e.Calls.current.name != "" {
-		return fmt.Errorf("%w: the function returned in the middle of %v", ErrBusy, e.Calls.current)
 	}
 	report := &control.Returned{Lost: e.Calls.Lost, HasResult: e.Result != nil}
 	if report.HasResult {
@@ -114,20 +107,40 @@ func (e *Engine) finish() error {
 	}
 	e.Lifecycle.stage = returned
 	e.Calls.current = call{name: "finished"}
-	e.Mail.close()
-	e.steps.finish()
+	e.retire()
 	e.Observer.wait(e.Calls.current)
 	if report.Status = e.status(); e.Agent.OwnsProcess {
 		report.PeakBytes = peakBytes()
 	}
 	e.Agent.send(control.FromRank{Returned: report})
 	for !e.Lifecycle.Broken() {
-		e.Mesh.Wait()
+		e.mesh.Wait()
 	}
 	if cause := context.Cause(e.Lifecycle.ctx); cause != errReturned { //nolint:errorlint // only release gives this very error
 		return cause
 	}
 	return nil
+}
+
+// checkIdle comes when the function of a job or a team has returned.
+func (e *Engine) checkIdle() error {
+	switch err := e.Lifecycle.usable(); {
+	case err != nil:
+		return err
+	case e.steps.phase != nil && !e.steps.phase.running:
+		return fmt.Errorf("%w: the function returned without calling Run on its %v", ErrBusy, e.Calls.current)
+	case e.Calls.current.name != "":
+		return fmt.Errorf("%w: the function returned in the middle of %v", ErrBusy, e.Calls.current)
+	case e.Calls.requests > 0:
+		return fmt.Errorf("%w: the function returned without calling Wait on a request from StartAllreduce", ErrBusy)
+	}
+	return nil
+}
+
+// retire follows checkIdle. The engine then answers the other ranks by itself.
+func (e *Engine) retire() {
+	e.Mail.close()
+	e.steps.finish()
 }
 
 // peakBytes returns the most memory that the process has held, or zero.

@@ -37,6 +37,8 @@ type steps struct {
 	postponed set.Set
 	// finished says that the program will open no more steps.
 	finished bool
+	// phases counts those that have been opened.
+	phases uint64
 
 	encoded []byte
 	// spareCount is the memory of the last token sent, for the next that arrives.
@@ -105,7 +107,7 @@ func (s *steps) receiveToken(f *mesh.Frame) error {
 	if err := token.UnmarshalBinary(f.Body); err != nil || s.finished {
 		return err
 	}
-	s.observer.trace(control.Event{Kind: control.EventTokenReceived, Phase: f.Tag, Peer: f.From, Round: token.Seq})
+	s.observer.trace(control.Event{Kind: control.EventTokenReceived, Phase: f.Tag, Peer: s.mesh.WholeRank(f.From), Round: token.Seq})
 	return s.node.Token(f.From, f.Step, token, s)
 }
 
@@ -124,15 +126,6 @@ func (s *steps) receiveAgreement(f *mesh.Frame) error {
 	return nil
 }
 
-func (s *steps) receiveCrashes(ranks set.Set) error {
-	if !s.namesOthers(ranks) {
-		return errImpossibleCrash
-	}
-	s.node.Crash(ranks, s)
-	s.mesh.Wake()
-	return nil
-}
-
 func (s *steps) namesOthers(ranks set.Set) bool { return ranks.Within(s.size) && !ranks.Has(s.rank) }
 
 // SendToken and the methods after it are the node's protocol.Effects.
@@ -148,7 +141,7 @@ func (s *steps) SendToken(to int, step uint64, t termdet.Token, backup bool) {
 	s.spareCount = t.Count
 	counters.TokenHops++
 	counters.TokenBytes += uint64(len(s.encoded))
-	s.observer.trace(control.Event{Kind: kind, Phase: counters.Phases, Peer: to, Round: t.Seq})
+	s.observer.trace(control.Event{Kind: kind, Phase: counters.Phases, Peer: s.mesh.WholeRank(to), Round: t.Seq})
 	s.mesh.SendNow(to, mesh.Label{Kind: kindToken, Step: step, Tag: counters.Phases}, 0, s.encoded, nil)
 }
 

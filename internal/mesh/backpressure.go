@@ -72,7 +72,7 @@ func (m *Mesh) Full() bool { return m.backpressure.held >= m.backpressure.allowa
 
 // Backlogged reports whether AwaitRoom would block.
 func (m *Mesh) Backlogged(to int) bool {
-	l := m.links[to]
+	l := m.usedLink(to)
 	return l != nil && l.unwritten() > m.config.Limits.BatchBytes && l.stalled()
 }
 
@@ -86,7 +86,7 @@ func (m *Mesh) AwaitRoom(to int, stop func() bool) {
 		return
 	}
 	m.backpressure.probeDelay, m.backpressure.probeAt = minProbeDelay, time.Now().Add(minProbeDelay)
-	for l := m.links[to]; l.stalled() && (stop == nil || !stop()); {
+	for l := m.usedLink(to); l.stalled() && (stop == nil || !stop()); {
 		m.wait()
 	}
 }
@@ -113,7 +113,7 @@ func (m *Mesh) sendProbes() {
 			continue
 		}
 		for _, p := range m.backpressure.relayed {
-			m.SendNow(r.Peer, Label{Kind: kindProbe, Tag: p.origin}, p.serial, nil, nil)
+			m.whole.SendNow(r.Peer, Label{Kind: kindProbe, Tag: p.origin}, p.serial, nil, nil)
 		}
 	}
 	m.backpressure.relayed = m.backpressure.relayed[:0]

@@ -109,20 +109,21 @@ func (m *Mesh) setCongested(l *link, congested bool) {
 
 // FlushTo writes the batch for one rank now, as far as its socket takes it.
 func (m *Mesh) FlushTo(to int) {
-	if l := m.links[to]; l != nil {
+	if l := m.usedLink(to); l != nil {
 		m.flush(l)
 	}
 }
 
 // Flush writes every batch now, as far as the sockets take them.
 func (m *Mesh) Flush() {
-	m.FlushExcept(m.config.Rank)
+	m.whole.FlushExcept(m.config.Rank)
 	m.flusher.prune()
 }
 
 // FlushExcept does the part of a Flush that leaves out the batch for one other rank. It
 // always delivers the batch for this rank. Flush must follow.
 func (m *Mesh) FlushExcept(peer int) {
+	peer = m.WholeRank(peer)
 	// Delivery to oneself may send, and so add to the list.
 	for i := 0; i < len(m.flusher.dirty); i++ {
 		if l := m.flusher.dirty[i]; l.peer != peer || peer == m.config.Rank {

@@ -22,6 +22,7 @@ type Label struct {
 // A Frame is a batch of Count messages from one rank, one after another in Body.
 type Frame struct {
 	Label
+	Context
 	From  int
 	Seq   uint64
 	Count int
@@ -44,17 +45,23 @@ func (f *Frame) Release() {
 
 // On the wire a frame is its big-endian 32-bit length, then the msgpack array
 // [kind, step, tag, type, seq, count, body]. Count and the length of body have a
-// fixed width, so that they can be filled in when the batch is complete.
+// fixed width, so that they can be filled in when the batch is complete. A context that
+// is not zero adds its three numbers after seq.
 const (
 	prefixBytes    = 4
 	frameFields    = 7
-	maxHeaderBytes = prefixBytes + 1 + 5 + 4*9 + 5 + 5
+	contextFields  = 3
+	maxHeaderBytes = prefixBytes + 1 + 5 + (4+contextFields)*9 + 5 + 5
 	maxFrameBytes  = MaxMessageBytes + maxHeaderBytes
 )
 
-func appendHeader(b []byte, label Label, seq uint64) []byte {
-	b = wire.AppendLength(append(b, 0, 0, 0, 0), wire.Array, frameFields)
-	for _, field := range [...]uint64{uint64(label.Kind), label.Step, label.Tag, label.Type, seq} {
+func appendHeader(b []byte, context Context, label Label, seq uint64) []byte {
+	numbers := []uint64{uint64(label.Kind), label.Step, label.Tag, label.Type, seq, context.Team, context.Group, context.Epoch}
+	if context == (Context{}) {
+		numbers = numbers[:len(numbers)-contextFields]
+	}
+	b = wire.AppendLength(append(b, 0, 0, 0, 0), wire.Array, len(numbers)+2)
+	for _, field := range numbers {
 		b = wire.AppendUint(b, field)
 	}
 	return append(b, msgpcode.Uint32, 0, 0, 0, 0, msgpcode.Bin32, 0, 0, 0, 0)
@@ -72,7 +79,9 @@ func (f *Frame) parse(data []byte) error {
 	c := wire.Cursor{Rest: data}
 	fields, kind := c.Length(wire.Array), c.Uint()
 	f.Label = Label{Kind: uint8(kind), Step: c.Uint(), Tag: c.Uint(), Type: c.Uint()}
-	f.Seq = c.Uint()
+	if f.Seq = c.Uint(); fields == frameFields+contextFields {
+		f.Context, fields = Context{Team: c.Uint(), Group: c.Uint(), Epoch: c.Uint()}, frameFields
+	}
 	count := c.Uint()
 	f.Count, f.Body = int(count), c.Take(c.Length(wire.Bin))
 	if c.Err != nil {

@@ -33,13 +33,23 @@ type Config struct {
 	Urgent func(peer int) bool
 }
 
-// A Mesh is one rank's links to all the others, and to itself.
+// A Mesh is one rank's links to all the others, and to itself, or a [Mesh.Subset] of those.
 type Mesh struct {
+	*shared
+	// links is indexed by rank, and filled in as they are needed.
+	links []*link
+	// ranks holds the number of each rank in the whole mesh, and is nil for the whole mesh.
+	ranks   []int
+	context Context
+}
+
+// shared is what a mesh has in common with its subsets.
+type shared struct {
+	whole  *Mesh
 	config Config
-	// links is indexed by rank, and nil for one that nothing has passed to or from.
-	// used lists the others.
-	links, used []*link
-	closed      bool
+	// used lists the links that the whole mesh has.
+	used   []*link
+	closed bool
 
 	dialer       dialer
 	reader       reader
@@ -83,7 +93,8 @@ func New(config Config) *Mesh {
 	if config.Timeout <= 0 {
 		config.Timeout = transport.DefaultTimeout
 	}
-	m, limits := &Mesh{config: config, links: make([]*link, config.Size)}, config.Limits
+	m, limits := &Mesh{shared: &shared{config: config}, links: make([]*link, config.Size)}, config.Limits
+	m.whole = m
 	m.dialer = dialer{self: config.Rank, limit: limits.Dials, network: config.Network, handler: handler{m}}
 	m.reader = reader{changed: config.Clock.NewCond(config.Lock), scratch: make([]byte, 2*limits.BatchBytes)}
 	m.flusher = flusher{clock: config.Clock, delay: limits.FlushDelay, overdue: m.flushOverdue}
@@ -91,20 +102,10 @@ func New(config Config) *Mesh {
 	return m
 }
 
-func (m *Mesh) link(peer int) *link {
-	if m.links[peer] == nil {
-		l := &link{peer: peer}
-		if m.closed {
-			l.state = gone
-		}
-		m.links[peer], m.used = l, append(m.used, l)
-	}
-	return m.links[peer]
-}
-
 // Drop closes the link to a peer that has crashed, or stops waiting for it.
-func (m *Mesh) Drop(peer int) {
-	l := m.link(peer)
+func (m *Mesh) Drop(peer int) { m.drop(m.link(peer)) }
+
+func (m *Mesh) drop(l *link) {
 	if l.state == gone {
 		return
 	}
@@ -121,7 +122,7 @@ func (m *Mesh) Drop(peer int) {
 
 func (m *Mesh) fail(l *link, cause error) {
 	if l.state != gone {
-		m.Drop(l.peer)
+		m.drop(l)
 		m.config.Broken(l.peer, cause)
 	}
 }
@@ -134,7 +135,7 @@ func (m *Mesh) Close() {
 	m.closed = true
 	m.stopJoining()
 	for _, l := range m.used {
-		m.Drop(l.peer)
+		m.drop(l)
 	}
 	for _, timer := range []clock.Timer{m.flusher.timer, m.healthTimer} {
 		if timer != nil {

@@ -335,7 +335,7 @@ func TestBackpressureReachesTheSource(t *testing.T) {
 }
 
 func FuzzStream(f *testing.F) {
-	valid := append(appendHeader(nil, label, 7), "body"...)
+	valid := append(appendHeader(nil, Context{}, label, 7), "body"...)
 	completeHeader(valid[:len(valid)-4], 2, 4)
 	f.Add(slices.Concat(valid, valid), uint8(3))
 	f.Add([]byte("\x00\x00\x00\x08\x97\x00\x00\x01\x00\x05\x01\xc5"), uint8(0))
@@ -360,7 +360,7 @@ func FuzzStream(f *testing.F) {
 func TestPostedReceiveThatIsGivenUpLeavesTheFrameWhole(t *testing.T) {
 	const skip, size = 5, 1 << 20
 	body := bytes.Repeat([]byte(rand.Text()), size)[:size]
-	header := appendHeader(nil, label, 0)
+	header := appendHeader(nil, Context{}, label, 0)
 	completeHeader(header, 1, size)
 	stream := slices.Concat(header, body)
 	// The offer ends halfway through the frame, after it, or with its use.

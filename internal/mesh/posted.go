@@ -3,9 +3,10 @@ package mesh
 // A postedReceive is memory of the receiver's into which large messages are read.
 type postedReceive struct {
 	// link is nil once no further frame may match.
-	link   *link
-	label  Label
-	memory []byte
+	link    *link
+	context Context
+	label   Label
+	memory  []byte
 	// With pieces, any number of frames match, each at its Seq minus base. Otherwise one
 	// message does, without its first skip bytes.
 	pieces bool
@@ -22,14 +23,14 @@ type postedReceive struct {
 // it has that label, is alone in its frame and fits, all but its first skip bytes may be
 // read into memory. EndReceive must follow before the Body of any frame is used.
 func (m *Mesh) PostReceive(from int, label Label, skip int, memory []byte) {
-	m.posted = postedReceive{link: m.link(from), label: label, skip: skip, memory: memory}
+	m.posted = postedReceive{link: m.link(from), context: m.context, label: label, skip: skip, memory: memory}
 }
 
 // PostPieces offers memory for any number of frames from a rank, until EndReceive(nil).
 // A frame with that label belongs at its Seq minus base. If it is read there, its Body
 // is that part of memory.
 func (m *Mesh) PostPieces(from int, label Label, base uint64, memory []byte) {
-	m.posted = postedReceive{link: m.link(from), label: label, memory: memory, pieces: true, base: base}
+	m.posted = postedReceive{link: m.link(from), context: m.context, label: label, memory: memory, pieces: true, base: base}
 }
 
 // EndReceive ends the one receive that may be posted at a time, and reports whether the
@@ -62,7 +63,7 @@ func (p *postedReceive) delivered(f *Frame) {
 	case p.link == nil || p.link.peer != f.From:
 	case p.pieces && p.buffer == f.buffer:
 		f.Body, p.buffer = p.place, nil
-	case !p.pieces && f.Kind == p.label.Kind && f.Tag == p.label.Tag:
+	case !p.pieces && f.Kind == p.label.Kind && f.Tag == p.label.Tag && f.Context == p.context:
 		// This frame is the one that the receiver gets, wherever it lies.
 		p.link = nil
 	}
@@ -94,7 +95,7 @@ func (p *postedReceive) target(l *link, scratch []byte, large int) (into []byte,
 // match has the rest of a frame read in place, if the frame is the expected one.
 func (p *postedReceive) match(b *buffer, whole []byte) {
 	var f Frame
-	if f.parse(whole) != nil || f.Label != p.label || f.Count != 1 {
+	if f.parse(whole) != nil || f.Label != p.label || f.Context != p.context || f.Count != 1 {
 		return
 	}
 	start, size := uint64(0), len(f.Body)-p.skip

@@ -8,6 +8,7 @@ type outbound struct {
 	// messages if count > 0, with its header at out[headerAt:bodyAt] and room bytes to go.
 	out              []byte
 	label            Label
+	opener           *Mesh
 	count, room      int
 	headerAt, bodyAt int
 	written          int
@@ -20,13 +21,13 @@ type outbound struct {
 }
 
 // Extend adds a message to the open batch for a rank, and returns the memory to fill in.
-// It returns nil if that batch is full, has left or has another label.
+// It returns nil if that batch is full, has left, or has another label or context.
 func (m *Mesh) Extend(to int, label *Label, size int) []byte {
 	if uint(to) >= uint(len(m.links)) {
 		return nil
 	}
 	l := m.links[to]
-	if l == nil || size > l.room || l.label != *label {
+	if l == nil || size > l.room || l.label != *label || l.opener != m {
 		return nil
 	}
 	l.room -= size
@@ -90,24 +91,24 @@ func (m *Mesh) begin(l *link, label Label, seq uint64, head, tail []byte) bool {
 	m.dialer.want(l)
 	l.copyLent()
 	// A large message goes from the caller's memory straight to the socket.
-	l.open(label, seq, head, tail, len(tail) >= batchBytes && l.peer != m.config.Rank, batchBytes)
+	l.open(m, label, seq, head, tail, len(tail) >= batchBytes && l.peer != m.config.Rank, batchBytes)
 	return true
 }
 
 // open begins a frame. If lend is set, that is complete and tail is not copied.
-func (o *outbound) open(label Label, seq uint64, head, tail []byte, lend bool, batchBytes int) {
+func (o *outbound) open(m *Mesh, label Label, seq uint64, head, tail []byte, lend bool, batchBytes int) {
 	if lend {
 		o.lent, tail = tail, nil
 	}
 	o.reserve(maxHeaderBytes + len(head) + len(tail))
 	o.headerAt = len(o.out)
-	o.out = appendHeader(o.out, label, seq)
+	o.out = appendHeader(o.out, m.context, label, seq)
 	o.bodyAt = len(o.out)
 	if o.out = append(append(o.out, head...), tail...); lend {
 		completeHeader(o.out[o.headerAt:o.bodyAt], 1, len(head)+len(o.lent))
 		return
 	}
-	o.label, o.count = label, 1
+	o.label, o.opener, o.count = label, m, 1
 	o.room = max(min(cap(o.out), o.written+batchBytes)-len(o.out), 0)
 }
 

@@ -116,7 +116,7 @@ func (m *Mesh) serve(ready []transport.Readiness) {
 			m.reader.woken = false
 			continue
 		}
-		l := m.links[r.Peer]
+		l := m.whole.links[r.Peer]
 		if r.Read && l.state == up {
 			m.read(l)
 		}

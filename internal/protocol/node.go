@@ -103,6 +103,15 @@ func (n *Node) Unsettled() bool { return n.agreement.Unsettled() }
 // to decide it, so that others wait for it to read their votes.
 func (n *Node) Leading() bool { return n.agreement.Leading() }
 
+// Entered reports whether the rank has voted in the open step.
+func (n *Node) Entered() bool { return n.agreement.Entered() }
+
+// Awaited says in which direction the open step is waiting for a rank to enter it.
+func (n *Node) Awaited() agree.Awaited { return n.agreement.Awaited() }
+
+// DuplicateAgreement returns a new one among the ranks that are not lost.
+func (n *Node) DuplicateAgreement() *agree.Agreement { return n.agreement.Duplicate() }
+
 // HoldsToken reports whether the token, or a wave, waits for this rank.
 func (n *Node) HoldsToken() bool {
 	if n.detector != nil {

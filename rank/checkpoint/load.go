@@ -23,7 +23,7 @@ func (d *diskStore) load(alive []int) (*save, error) {
 	if p, err := look(); err != nil || p.severity != none {
 		return nil, cmp.Or(err, d.errorOf(p))
 	}
-	s := &save{layout: layout.New(d.identity.Blocks, 0, alive, d.engine.Agent.HostOf)}
+	s := &save{layout: layout.New(d.identity.Blocks, 0, alive, d.engine.HostOf)}
 	d.buffers.prefer(d.heldBlocks(s.layout))
 	d.good, d.skipped = nil, false
 	for _, name := range d.listed {

@@ -66,7 +66,7 @@ func (m *manager) rollBack(again bool) (from control.Source, err error) {
 		}
 	}
 	alive, lost := m.w.Alive(), m.w.Lost()
-	target := layout.New(m.identity.Blocks, m.copies, alive, m.engine.Agent.HostOf)
+	target := layout.New(m.identity.Blocks, m.copies, alive, m.engine.HostOf)
 	if block, found := m.lostBlock(lost); found {
 		cure := "more Copies"
 		if m.store == nil {
@@ -167,7 +167,7 @@ func (m *manager) redistribute(s *save, target *layout.Layout, lost set.Set) err
 // pickSource prefers the receiver's own host, and otherwise takes turns.
 func (m *manager) pickSource(block int, have []int, receiver int) int {
 	for i := range have {
-		if source := have[(block+i)%len(have)]; m.engine.Agent.HostOf(source) == m.engine.Agent.HostOf(receiver) {
+		if source := have[(block+i)%len(have)]; m.engine.HostOf(source) == m.engine.HostOf(receiver) {
 			return source
 		}
 	}

@@ -2,7 +2,8 @@
 // the oldest match takes the same time however many others wait.
 //
 // A frame's Step is its epoch: how many reports of crashes its sender has had. A
-// receive sees no frame from a later epoch than its own rank's.
+// receive sees no frame from a later epoch than its own rank's. A receive also names a group,
+// or zero for none, and sees only that group's frames. Those last until the end of their Epoch.
 package mailbox
 
 import (
@@ -45,9 +46,12 @@ type Batch struct {
 	previous, next [ways]*Batch
 }
 
-type pattern struct{ from, tag int }
+type pattern struct {
+	group     uint64
+	from, tag int
+}
 
-// A way is one of the four patterns that match a batch.
+// A way is one of the lists that a batch is on: those of the four patterns that match it, and that of all.
 type way int
 
 const (
@@ -55,11 +59,12 @@ const (
 	bySource
 	byTag
 	byBoth
+	byArrival
 	ways
 )
 
 func (b *Batch) pattern(w way) pattern {
-	p := pattern{Any, Any}
+	p := pattern{b.Group, Any, Any}
 	if w&bySource != 0 {
 		p.from = b.From
 	}
@@ -110,36 +115,36 @@ func (box *Box) Post(f *mesh.Frame) {
 		b = new(Batch)
 	}
 	*b = Batch{Frame: f}
-	if box.all = box.all.with(b, byNeither); box.unfiled == nil {
+	if box.all = box.all.with(b, byArrival); box.unfiled == nil {
 		box.unfiled = b
 	}
 }
 
 // Oldest returns the oldest batch of all if it matches, and otherwise nil.
-func (box *Box) Oldest(from, tag int) *Batch {
+func (box *Box) Oldest(group uint64, from, tag int) *Batch {
 	b := box.all.first
-	if b == nil || (from != Any && from != b.From) || (tag != Any && uint64(tag) != b.Tag) {
+	if b == nil || b.Group != group || (from != Any && from != b.From) || (tag != Any && uint64(tag) != b.Tag) {
 		return nil
 	}
 	return b
 }
 
 // Find returns the oldest match, or nil.
-func (box *Box) Find(from, tag int) *Batch {
-	if b := box.Oldest(from, tag); b != nil || box.all.first == nil {
+func (box *Box) Find(group uint64, from, tag int) *Batch {
+	if b := box.Oldest(group, from, tag); b != nil || box.all.first == nil {
 		return b
 	}
 	if box.index == nil {
 		box.index = map[pattern]list{}
 	}
-	for ; box.unfiled != nil; box.unfiled = box.unfiled.next[byNeither] {
+	for ; box.unfiled != nil; box.unfiled = box.unfiled.next[byArrival] {
 		b := box.unfiled
 		b.filed = true
-		for w := bySource; w < ways; w++ {
+		for w := range byArrival {
 			box.index[b.pattern(w)] = box.index[b.pattern(w)].with(b, w)
 		}
 	}
-	return box.index[pattern{from, tag}].first
+	return box.index[pattern{group, from, tag}].first
 }
 
 // Consume accounts for one received message of a batch.
@@ -151,10 +156,10 @@ func (box *Box) Consume(b *Batch) {
 
 func (box *Box) discard(b *Batch) {
 	if box.unfiled == b {
-		box.unfiled = b.next[byNeither]
+		box.unfiled = b.next[byArrival]
 	}
-	box.all = box.all.without(b, byNeither)
-	for w := bySource; w < ways && b.filed; w++ {
+	box.all = box.all.without(b, byArrival)
+	for w := byNeither; w < byArrival && b.filed; w++ {
 		if p, l := b.pattern(w), box.index[b.pattern(w)].without(b, w); l.first == nil {
 			delete(box.index, p)
 		} else {
@@ -171,7 +176,7 @@ func (box *Box) discard(b *Batch) {
 // Epoch returns how often Lose has been called.
 func (box *Box) Epoch() uint64 { return box.epoch }
 
-// Lose begins the next epoch, and drops the frames of ranks that are lost.
+// Lose begins the next epoch, and drops the frames of all groups and of the ranks that are lost.
 func (box *Box) Lose(ranks set.Set) {
 	box.epoch++
 	ahead := box.ahead
@@ -179,8 +184,10 @@ func (box *Box) Lose(ranks set.Set) {
 	for _, f := range ahead {
 		box.Post(f)
 	}
-	box.drop(func(f *mesh.Frame) bool { return ranks.Has(f.From) })
+	box.drop(func(f *mesh.Frame) bool { return ranks.Has(f.From) || box.staleGroup(f) })
 }
+
+func (box *Box) staleGroup(f *mesh.Frame) bool { return f.Group != 0 && f.Epoch < box.epoch }
 
 // DiscardStale drops the frames of earlier epochs, now and when they arrive.
 func (box *Box) DiscardStale() {
@@ -198,13 +205,13 @@ func (box *Box) DiscardSent(first, end uint64) {
 }
 
 func (box *Box) unwanted(f *mesh.Frame) bool {
-	return f.Step < box.oldest || slices.ContainsFunc(box.abandoned, func(i interval) bool { return i.holds(f) })
+	return f.Step < box.oldest || box.staleGroup(f) || slices.ContainsFunc(box.abandoned, func(i interval) bool { return i.holds(f) })
 }
 
 // drop releases the frames that match, in whatever epoch.
 func (box *Box) drop(match func(*mesh.Frame) bool) {
 	for b := box.all.first; b != nil; {
-		next := b.next[byNeither]
+		next := b.next[byArrival]
 		if match(b.Frame) {
 			box.discard(b)
 		}

@@ -58,9 +58,9 @@ func TestFindAgreesWithAScan(t *testing.T) {
 				i := slices.IndexFunc(visible, func(f *mesh.Frame) bool {
 					return (from == Any || f.From == from) && (tag == Any || int(f.Tag) == tag)
 				})
-				b := box.Find(from, tag)
+				b := box.Find(0, from, tag)
 				if (b == nil) != (i < 0) || (b != nil && b.Frame != visible[i]) {
-					t.Fatalf("seed %d: Find(%d, %d) is not match %d", seed, from, tag, i)
+					t.Fatalf("seed %d: Find(0, %d, %d) is not match %d", seed, from, tag, i)
 				}
 				if b != nil {
 					visible = slices.Delete(visible, i, i+1)
@@ -82,11 +82,11 @@ func TestFindLooksAtNoOtherFrame(t *testing.T) {
 	for i := range 100 {
 		box.Post(frame(i%2, i/2, 0))
 	}
-	last := box.Find(1, 49)
+	last := box.Find(0, 1, 49)
 	for b := box.all.first.next[byNeither]; b != last; b = b.next[byNeither] {
 		b.Frame = nil
 	}
-	if box.Find(1, 49) != last || box.Find(1, 50) != nil || box.Find(Any, 50) != nil || box.Find(2, Any) != nil {
+	if box.Find(0, 1, 49) != last || box.Find(0, 1, 50) != nil || box.Find(0, Any, 50) != nil || box.Find(0, 2, Any) != nil {
 		t.Error("wrong match")
 	}
 }

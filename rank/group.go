@@ -1,0 +1,63 @@
+package rank
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/ftrun/ftrun/internal/engine"
+)
+
+// NoColour, as the colour in [World.Split] or [Teams], leaves the rank out.
+const NoColour = -1
+
+// Split divides the survivors into groups, as MPI_Comm_split does, and returns this rank's. It is a
+// collective. Those that pass the same colour, of zero or more, form a group. They are numbered
+// from 0 by rising key, and in their present order if keys are equal. NoColour gives nil.
+//
+// A group has tagged messages, collectives and Split, and none of its traffic matches that of
+// another World. Making one opens no connection, and it needs no freeing.
+//
+// Groups fail together. A crash of any rank of the job, or of the team that the group is in,
+// gives every survivor the same *CrashError, whichever group it waits in. That error has the
+// job's or team's numbers. After it, all groups are stale, and their calls return [ErrStale]:
+// split again. Unlike a collective of the whole job, one in a group may succeed on some
+// members and return the crash to the others.
+func (w *World) Split(colour, key int) (*World, error) {
+	if err := checkColour("Split", colour); err != nil {
+		return nil, err
+	}
+	return collect(w, "Split", nil, func(x exchange[seat]) (*World, error) {
+		members, err := chooseMembers(x, colour, key)
+		if members == nil {
+			return nil, err
+		}
+		return (*World)((*engine.Handle)(w).Split(colour, members)), nil
+	})
+}
+
+func checkColour(call string, colour int) error {
+	if colour < 0 && colour != NoColour {
+		return fmt.Errorf("%w: %s got the colour %d, which is negative and not NoColour", ErrArgument, call, colour)
+	}
+	return nil
+}
+
+// A seat is what one rank asks for in a split.
+type seat struct{ colour, key int }
+
+// chooseMembers returns, in their new order, the ranks that have this one's colour. That is nil
+// for NoColour, and after an error.
+func chooseMembers(x exchange[seat], colour, key int) (members []int, _ error) {
+	seats, err := x.allgather(seat{colour, key})
+	if err != nil || colour == NoColour {
+		return nil, err
+	}
+	for place := range x.Survivors {
+		if rank := x.At(place); seats[rank].colour == colour {
+			members = append(members, rank)
+		}
+	}
+	slices.SortStableFunc(members, func(a, b int) int { return cmp.Compare(seats[a].key, seats[b].key) })
+	return members, nil
+}
