@@ -27,7 +27,7 @@ func (w *World) Split(colour, key int) (*World, error) {
 	if err := checkColour("Split", colour); err != nil {
 		return nil, err
 	}
-	return collect(w, "Split", nil, func(x exchange[seat]) (*World, error) {
+	return collect(w, "Split"+engine.HideType, nil, func(x exchange[seat]) (*World, error) {
 		members, err := chooseMembers(x, colour, key)
 		if members == nil {
 			return nil, err

@@ -47,7 +47,7 @@ func Teams[R any](w *World, colour, key int, fn func(team *World) (R, error)) (m
 			e.EndTeam()
 		}
 	}()
-	_, err = collect(w, "Teams["+result.Name+"] by ", nil, func(x exchange[seat]) (_ struct{}, err error) {
+	_, err = collect(w, fmt.Sprint("Teams[", result.Name, "]", engine.HideType, result.Fingerprint), nil, func(x exchange[seat]) (_ struct{}, err error) {
 		entered = true
 		h.ExpectTeam()
 		members, err := chooseMembers(x, colour, key)
@@ -66,6 +66,9 @@ func Teams[R any](w *World, colour, key int, fn func(team *World) (R, error)) (m
 	if err != nil && !IsCrash(err) {
 		return nil, err
 	}
+	if err := all.checkPaths(e); err != nil {
+		return nil, err
+	}
 	return all.results(err)
 }
 
@@ -79,6 +82,8 @@ type teamOutcome[R any] struct {
 	digest uint64
 	// dissenter names one that has returned another, and crash is an error that one has returned.
 	dissenter, crash string
+	// paths holds the directories and logs that the team has used.
+	paths map[string]bool
 }
 
 func runTeam[R any](parent *engine.Engine, team *World, colour int, p *payload[R], fn func(*World) (R, error)) (teamOutcomes[R], error) {
@@ -91,8 +96,9 @@ func runTeam[R any](parent *engine.Engine, team *World, colour int, p *payload[R
 		return err
 	})
 	if IsCrash(err) && !parent.Lifecycle.Broken() {
-		return teamOutcomes[R]{colour: {rank: o.rank, crash: err.Error()}}, nil
+		o, err = teamOutcome[R]{rank: o.rank, crash: err.Error()}, nil
 	}
+	o.paths = team.engine().Paths
 	return teamOutcomes[R]{colour: o}, err
 }
 
@@ -114,6 +120,23 @@ func (all teamOutcomes[R]) merge(others teamOutcomes[R]) teamOutcomes[R] {
 		all[colour] = o
 	}
 	return all
+}
+
+// checkPaths refuses what a team may have made of another's saves or log. A lock finds that only
+// while both are at work.
+func (all teamOutcomes[R]) checkPaths(parent *engine.Engine) error {
+	users := map[string]int{}
+	for _, colour := range slices.Sorted(maps.Keys(all)) {
+		for _, path := range slices.Sorted(maps.Keys(all[colour].paths)) {
+			if other, used := users[path]; used {
+				return fmt.Errorf("%w: teams %d and %d both stored their work in %s, so one may have gone on from the other's; give each its own path, and remove this one",
+					ErrArgument, other, colour, path)
+			}
+			users[path] = colour
+			parent.UsePath(path)
+		}
+	}
+	return nil
 }
 
 // results takes the CrashError for the ranks that were lost meanwhile, if any were.

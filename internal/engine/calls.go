@@ -39,6 +39,9 @@ func orAny(n int) string {
 // fingerprintMark separates a call's name from what tells types of one name apart.
 const fingerprintMark = "\x00"
 
+// HideType ends the name of a method whose payload is the library's own business.
+const HideType = fingerprintMark
+
 func callName(name string) string {
 	name, _, _ = strings.Cut(name, fingerprintMark)
 	return name

@@ -65,6 +65,8 @@ type Engine struct {
 	deadlocks deadlockDetector
 	Recovery  Recovery
 	team      teamSlot
+	// Paths holds where a team has stored work.
+	Paths map[string]bool
 }
 
 // A core is what Calls and the parts after it use of those before it.

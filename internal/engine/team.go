@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"path/filepath"
+
 	"github.com/ftrun/ftrun/internal/mesh"
 	"github.com/ftrun/ftrun/internal/set"
 )
@@ -73,6 +75,19 @@ func (e *Engine) EndTeam() {
 		team.groups.discard(func(*mesh.Frame) bool { return true })
 	}
 	e.team = teamSlot{}
+}
+
+// UsePath notes a directory or a log that no other team may use. It takes the lock itself.
+func (e *Engine) UsePath(path string) {
+	if e.Parent == nil {
+		return
+	}
+	e.Mu.Enter()
+	defer e.Mu.Unlock()
+	if e.Paths == nil {
+		e.Paths = map[string]bool{}
+	}
+	e.Paths[filepath.Clean(path)] = true
 }
 
 // TeamName is empty for the job itself. It needs no lock.

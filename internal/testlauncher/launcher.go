@@ -143,6 +143,9 @@ func (l *Launcher) Describe(statuses []control.Status) string {
 		case status.Call != "":
 			state = "waits in " + status.Call
 		}
+		if status.Team != "" {
+			state += ", in " + status.Team
+		}
 		lines = append(lines, fmt.Sprintf("rank %d %s", number, state))
 	}
 	return strings.Join(lines, "\n")

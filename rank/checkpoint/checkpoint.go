@@ -93,6 +93,9 @@ func Run[B any](w *rank.World, job Job[B], work func(*State[B]) error) error {
 	if err := job.check(work); err != nil {
 		return fmt.Errorf("checkpoint: %w: %w", rank.ErrArgument, err)
 	}
+	if err := (*engine.Handle)(w).CheckJob("checkpoint.Run"); err != nil {
+		return err
+	}
 	c, err := codec.New[B]()
 	if err = cmp.Or(err, job.Shared.err); err != nil {
 		return fmt.Errorf("checkpoint: %w: %w", rank.ErrType, err)

@@ -82,6 +82,9 @@ func (d *diskStore) awaitClaim() (problem, error) {
 		if holder.Host != "" {
 			job = "a job that began on host " + holder.Host
 		}
+		if d.engine.Parent != nil {
+			job = "another team, or " + job + ","
+		}
 		lease := max(holder.Lease, d.engine.Agent.Lease())
 		timeout := (lease + lease/4 + minLockTimeout).Truncate(lockRound)
 		if waited >= timeout {

@@ -66,6 +66,7 @@ func (m *manager) run(work func() error) (err error) {
 			return err
 		}
 		defer m.store.close()
+		m.engine.UsePath(m.dir)
 		if m.engine.Agent.OwnsProcess {
 			defer catchSignals(m.engine.Agent.Alone())()
 		}

@@ -7,7 +7,7 @@ import (
 	"github.com/ftrun/ftrun/internal/engine"
 )
 
-// working holds, for each *rank.World, the innermost manager whose function is running.
+// working holds, for the *engine.Engine of each job or team, the innermost manager whose function is running.
 var working sync.Map
 
 // nesting is what a Run knows of the Runs around it and inside it.
@@ -32,7 +32,7 @@ type callSite struct {
 // nest links a Run to the one whose function has called it, if there is one.
 func (m *manager) nest() {
 	m.calls = map[callSite]int{}
-	found, nested := working.Load(m.w)
+	found, nested := working.Load(m.engine)
 	if !nested {
 		m.abandoned = map[string][]int{}
 		return
@@ -56,21 +56,34 @@ func (m *manager) nest() {
 // of its steps. It can save those only when its present step has ended.
 func (m *manager) outerUnsaved() bool {
 	for o := m.outer; o != nil; o = o.outer {
-		if o.store != nil && o.step > 0 && (o.saved == nil || o.saved.step < o.step) {
+		if o.hasUnsavedSteps() {
 			return true
+		}
+	}
+	// A team cannot even have a Run around it finish a write, since that takes all the ranks.
+	for e := m.engine.Parent; e != nil; e = e.Parent {
+		found, _ := working.Load(e)
+		for o, _ := found.(*manager); o != nil; o = o.outer {
+			if o.hasUnsavedSteps() || o.store != nil && o.store.unwritten() {
+				return true
+			}
 		}
 	}
 	return false
 }
 
+func (m *manager) hasUnsavedSteps() bool {
+	return m.store != nil && m.step > 0 && (m.saved == nil || m.saved.step < m.step)
+}
+
 // call runs the program's function.
 func (m *manager) call(work func() error) error {
 	clear(m.calls)
-	working.Store(m.w, m)
+	working.Store(m.engine, m)
 	if m.outer == nil {
-		defer working.Delete(m.w)
+		defer working.Delete(m.engine)
 	} else {
-		defer working.Store(m.w, m.outer)
+		defer working.Store(m.engine, m.outer)
 	}
 	return work()
 }

@@ -21,7 +21,7 @@ func (m *manager) report(c control.Checkpoint) {
 	if m.engine.Agent.Alone() && c.Text != "" {
 		fmt.Fprintf(os.Stderr, "%s: checkpoint: %s\n", filepath.Base(os.Args[0]), c.Text)
 	}
-	c.Lost = len(m.w.Lost())
+	c.Lost, c.Team = len(m.w.Lost()), m.engine.TeamName()
 	sendEvent(m, control.Event{Kind: control.EventCheckpoint, Checkpoint: &c})
 }
 

@@ -24,6 +24,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/ftrun/ftrun/internal/engine"
 	"github.com/ftrun/ftrun/rank"
 	"github.com/ftrun/ftrun/rank/checkpoint"
 )
@@ -55,6 +56,9 @@ const (
 func Run(w *rank.World, job Job, program func(*Program) error) error {
 	if err := job.check(program); err != nil {
 		return fmt.Errorf("keyed: %w: %w", rank.ErrArgument, err)
+	}
+	if err := (*engine.Handle)(w).CheckJob("keyed.Run"); err != nil {
+		return err
 	}
 	job.Blocks, job.Interval = cmp.Or(job.Blocks, defaultBlocks), cmp.Or(job.Interval, defaultInterval)
 	history := &journal{version: formatVersion}

@@ -14,6 +14,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/ftrun/ftrun/internal/codec"
+	"github.com/ftrun/ftrun/internal/engine"
 	"github.com/ftrun/ftrun/internal/scheduler"
 	"github.com/ftrun/ftrun/rank"
 )
@@ -161,6 +162,9 @@ func (e taskError) Is(target error) bool {
 // If some tasks fail, the launcher names each as it happens, and Map returns a
 // [*MapError] along with the results, in which those tasks have zero values.
 func Map[In, Out any](w *rank.World, job MapJob[In, Out]) ([]Out, error) {
+	if err := (*engine.Handle)(w).CheckJob("pool.Map"); err != nil {
+		return nil, err
+	}
 	results, err := codec.New[Out]()
 	if err != nil {
 		return nil, fmt.Errorf("%w: the result of a map: %w", rank.ErrType, err)
@@ -174,6 +178,9 @@ func Map[In, Out any](w *rank.World, job MapJob[In, Out]) ([]Out, error) {
 	}
 	m := newMapper(w, job, results)
 	defer m.leave()
+	if plan.Ranks = m.rank.TeamRanks(); job.Log != "" && !job.DryRun && !strings.HasPrefix(job.Log, "/dev/") {
+		m.rank.UsePath(job.Log)
+	}
 	// A crash that is absorbed on the way in may make the program call the map again.
 	recoveries := m.rank.Recovery.Epoch()
 	err = m.rank.Recovery.Run("pool.Map", func() error {

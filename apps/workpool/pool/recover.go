@@ -3,6 +3,7 @@ package pool
 import (
 	"slices"
 
+	"github.com/ftrun/ftrun/internal/codec"
 	"github.com/ftrun/ftrun/rank"
 )
 
@@ -27,6 +28,10 @@ func (k *worker[T]) claimUnheld() (err error) {
 	var open []claim
 	if k.seeds.owners == nil {
 		k.record.Job, err = k.seeds.check(k.w)
+		if team := engineOf(k.w).TeamRanks(); team != nil {
+			// Teams with equal seeds may still run different tasks.
+			k.record.Job ^= codec.DigestOf(team)
+		}
 	} else {
 		open, err = k.exchangeClaims()
 	}

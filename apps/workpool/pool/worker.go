@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/ftrun/ftrun/internal/engine"
 	"github.com/ftrun/ftrun/internal/taskrecord"
 	"github.com/ftrun/ftrun/rank"
 )
@@ -74,6 +75,9 @@ const (
 
 // run does the job by the given rules.
 func (k *worker[T]) run(w *rank.World, name string, r rules[T], first []T) (err error) {
+	if err := (*engine.Handle)(w).CheckJob(name); err != nil {
+		return err
+	}
 	if k.copier, err = newCopier[T](); err != nil {
 		return err
 	}

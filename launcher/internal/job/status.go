@@ -2,6 +2,7 @@ package job
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -159,20 +160,35 @@ func (m *monitor) looksDeadlocked(query uint64) bool {
 // logLaggards names the ranks at which a token may wait without their knowing it, and
 // returns them.
 func (m *monitor) logLaggards() []int {
-	var latest uint64
+	// Each team counts its own phases.
+	latest := map[string]uint64{}
 	for _, r := range m.ranks {
-		latest = max(latest, r.status.Phases)
-	}
-	var laggards []int
-	for _, r := range m.ranks {
-		if r.working() && r.status.Phases < latest {
-			laggards = append(laggards, r.Number)
+		if r.status.Team == "" || r.working() {
+			latest[r.status.Team] = max(latest[r.status.Team], r.phases())
 		}
 	}
-	if laggards != nil {
-		m.log.Info().Ints("ranks", laggards).Uint64("phase", latest).Msgf("  phase %d has yet to begin on %s", latest, coordinator.RankList(laggards))
+	var all []int
+	laggards := map[string][]int{}
+	for _, r := range m.ranks {
+		if team := r.status.Team; r.working() && r.phases() < latest[team] {
+			all, laggards[team] = append(all, r.Number), append(laggards[team], r.Number)
+		}
 	}
-	return laggards
+	for _, team := range slices.Sorted(maps.Keys(laggards)) {
+		m.log.Info().Ints("ranks", laggards[team]).Uint64("phase", latest[team]).
+			Msgf("  phase %d has yet to begin on %s%s", latest[team], coordinator.RankList(laggards[team]), inTeam(team))
+	}
+	return all
+}
+
+// phases counts those that the rank has begun in its present team, or else in the whole job.
+func (r *rank) phases() uint64 { return r.status.Phases - r.status.OtherPhases }
+
+func inTeam(team string) string {
+	if team == "" {
+		return ""
+	}
+	return ", in " + coordinator.Printable(team)
 }
 
 func (m *monitor) describe(r *rank, query uint64) string {
@@ -203,7 +219,7 @@ func (m *monitor) describe(r *rank, query uint64) string {
 	default:
 		state = "waiting in " + call
 	}
-	if r.OwesAnswer(query) {
+	if state += inTeam(r.status.Team); r.OwesAnswer(query) {
 		return fmt.Sprintf("not answering for %v, last seen %s", time.Since(r.heardAt).Round(time.Second), state)
 	}
 	return state

@@ -71,9 +71,9 @@ var mistakes = []knownMistake{
 	// Nobody waits without need.
 	shows(laggard, "no serving in the background", statement(engineDir+"steps.go", "«s.poller.start()»", "")),
 	shows(laggard, "a rank with a full mailbox does not serve", statement(waitFile, "«ready = m.readyAmong(m.urgent, 0)»", "")),
-	shows(unended, "a Send that waits outlasts the context", statement(mailFile, "«m.mesh.AwaitRoom(to, m.stopWaiting)»", "m.mesh.AwaitRoom(to, nil)")),
+	shows(unended, "a Send that waits outlasts the context", statement(mailFile, "«g.mesh.AwaitRoom(to, m.stopWaiting)»", "g.mesh.AwaitRoom(to, nil)")),
 	shows(unended, "a large Send outlasts the context",
-		statement(mailFile, "«m.mesh.SendAndWait(to, t.Label, step, head, tail, m.stopWaiting)»", "m.mesh.SendAndWait(to, t.Label, step, head, tail, nil)")),
+		statement(mailFile, "«g.mesh.SendAndWait(to, t.Label, step, head, tail, m.stopWaiting)»", "g.mesh.SendAndWait(to, t.Label, step, head, tail, nil)")),
 	shows(unended+"|"+laggard, "a phase's Send waits whatever happens", statement(phaseFile, "«p.mesh.AwaitRoom(to, p.stopWaiting)»", "p.mesh.AwaitRoom(to, nil)")),
 	shows(unended+"|"+laggard, "a collective waits to send whatever happens",
 		statement(collectiveFile, "«c.mesh.SendAndWait(to, label, seq, head, tail, c.stopWaiting)»", "c.mesh.SendAndWait(to, label, seq, head, tail, nil)")),
