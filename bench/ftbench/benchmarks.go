@@ -43,6 +43,7 @@ func benchmarkCommands(world *rank.World) []*cli.Command {
 	sizeFlag := size.flag("bytes", "`B` bytes in a message; from 4096 on, the result is in MB/s", "")
 	repeats := count{0, 1, maxCount}
 	phases, crashes := count{0, 1, maxPhases}, count{0, 0, maxPhases}
+	rows := count{0, 1, maxCount}
 	hops, chains := count{0, 0, maxHops}, count{0, 1, maxCount}
 	tasks := count{results.Standard.Tasks, 1, maxCount}
 	api := choice[kernel.API]{kernel.HandlersAPI, kernel.APIs}
@@ -124,6 +125,14 @@ func benchmarkCommands(world *rank.World) []*cli.Command {
 			},
 			repeats.flag("iterations", "time `N` calls of each", "200")),
 		bulk("allreduce", "time of a sum of float64 by element", kernel.ElementBytes, kernel.Allreduce, freshFlag),
+		bulk("rows", "time of a sum of float64 in all rows of ranks at once", kernel.ElementBytes,
+			func(w *rank.World, b kernel.Bulk) (kernel.Result, error) {
+				if rows.value > w.Size() {
+					return kernel.Result{}, usagef("--rows %d is more than one for each of the %d ranks", rows.value, w.Size())
+				}
+				return kernel.Rows(w, cmp.Or(rows.value, results.Rows(w.Size())), b)
+			},
+			rows.flag("rows", "split the ranks into `R` rows", fmt.Sprintf("%d, fewer below %d ranks", results.MostRows, 2*results.MostRows))),
 		bulk("broadcast", "time of a broadcast from rank 0", 1, kernel.Broadcast, freshFlag),
 		bulk("allgather", "time of an allgather of equal blocks", 1, kernel.Allgather),
 		command("recover", "time from a kill to the next successful allreduce",

@@ -29,6 +29,9 @@ func describe(r kernel.Result) string {
 		add("first save %s", report.Quantity(r.FirstMicros, "us"))
 	case r.Payload != nil && r.Collectives != nil:
 		add("mean of %d calls with a result of %d bytes", r.Iterations, r.Bytes)
+		if r.Rows > 1 {
+			add("in the slowest of %d rows", r.Rows)
+		}
 	case r.Recovery != nil && r.Detection == nil:
 		parts[0] += fmt.Sprintf(" from the kill of rank %d to the next allreduce", r.Crashed[0])
 	case r.Payload != nil:

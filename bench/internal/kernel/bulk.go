@@ -7,7 +7,7 @@ import (
 	"github.com/ftrun/ftrun/rank"
 )
 
-// ElementBytes is the size of the numbers that Allreduce adds.
+// ElementBytes is the size of the numbers that Allreduce and Rows add.
 const ElementBytes = 8
 
 // Bulk says how to run a collective that moves data.
@@ -51,15 +51,7 @@ func (b Bulk) time(w *rank.World, name string, call, check func(n int) error) (R
 
 // Allreduce times the sum by element of a slice of float64 from each rank.
 func Allreduce(w *rank.World, b Bulk) (Result, error) {
-	mine := make([]float64, b.Bytes/ElementBytes)
-	for i := range mine {
-		mine[i] = float64(w.Rank() + i)
-	}
-	add := func(into, other []float64) {
-		for i, v := range other[:len(into)] {
-			into[i] += v
-		}
-	}
+	mine := newTerms(w.Rank(), b.Bytes)
 	var sums []float64
 	if !b.Fresh {
 		sums = make([]float64, len(mine))
@@ -67,19 +59,37 @@ func Allreduce(w *rank.World, b Bulk) (Result, error) {
 	return b.time(w, "allreduce", func(n int) (err error) {
 		mine[0] = float64(w.Rank() + n)
 		if !b.Fresh {
-			return rank.AllreduceEach(w, sums, mine, add)
+			return rank.AllreduceEach(w, sums, mine, addEach)
 		}
 		sums = nil
 		sums, err = rank.Allreduce(w, mine, func(a, b []float64) []float64 {
-			add(a, b)
+			addEach(a, b)
 			return a
 		})
 		return err
-	}, func(n int) error { return checkSums(sums, len(mine), w.Size(), n) })
+	}, func(n int) error { return checkSums(sums, len(mine), rankRun{count: w.Size()}, n) })
 }
 
+// newTerms returns what a rank gives to a sum by element.
+func newTerms(me, bytes int) []float64 {
+	terms := make([]float64, bytes/ElementBytes)
+	for i := range terms {
+		terms[i] = float64(me + i)
+	}
+	return terms
+}
+
+func addEach(into, other []float64) {
+	for i, v := range other[:len(into)] {
+		into[i] += v
+	}
+}
+
+// A rankRun is some consecutive ranks of the job.
+type rankRun struct{ first, count int }
+
 // checkSums knows that rank r gave r+i at index i, but r+n at index 0.
-func checkSums(sums []float64, length, ranks, n int) error {
+func checkSums(sums []float64, length int, ranks rankRun, n int) error {
 	if len(sums) != length {
 		return fmt.Errorf("%d sums, not %d", len(sums), length)
 	}
@@ -87,7 +97,7 @@ func checkSums(sums []float64, length, ranks, n int) error {
 		if i > 0 {
 			n = i
 		}
-		if want := float64(ranks*n + ranks*(ranks-1)/2); sum != want {
+		if want := float64(ranks.count*(ranks.first+n) + ranks.count*(ranks.count-1)/2); sum != want {
 			return fmt.Errorf("sum %d is %g, not %g", i, sum, want)
 		}
 	}

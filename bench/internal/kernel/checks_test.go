@@ -31,12 +31,39 @@ func TestPayloadChecksCatchDamage(t *testing.T) {
 }
 
 func TestWrongSumsAreCaught(t *testing.T) {
-	if err := checkSums([]float64{24, 6, 9}, 3, 3, 7); err != nil {
+	all := rankRun{count: 3}
+	if err := checkSums([]float64{24, 6, 9}, 3, all, 7); err != nil {
 		t.Error(err)
 	}
-	wantError(t, checkSums([]float64{21, 6, 9}, 3, 3, 7), "sum 0 is 21, not 24")
-	wantError(t, checkSums([]float64{24, 6, 6}, 3, 3, 7), "sum 2 is 6, not 9")
-	wantError(t, checkSums([]float64{24, 6}, 3, 3, 7), "2 sums, not 3")
+	wantError(t, checkSums([]float64{21, 6, 9}, 3, all, 7), "sum 0 is 21, not 24")
+	wantError(t, checkSums([]float64{24, 6, 6}, 3, all, 7), "sum 2 is 6, not 9")
+	wantError(t, checkSums([]float64{24, 6}, 3, all, 7), "2 sums, not 3")
+}
+
+func TestTheSumsOfAnotherRowAreCaught(t *testing.T) {
+	second := rankRun{first: 3, count: 3}
+	if err := checkSums([]float64{33, 15}, 2, second, 7); err != nil {
+		t.Error(err)
+	}
+	wantError(t, checkSums([]float64{24, 6}, 2, second, 7), "sum 0 is 24, not 33")
+}
+
+func TestRowsAreConsecutiveAndEven(t *testing.T) {
+	for size := 1; size <= 20; size++ {
+		for rows := 1; rows <= size; rows++ {
+			want := make([]rankRun, rows)
+			for me := size - 1; me >= 0; me-- {
+				row, _ := rowOf(me, size, rows)
+				want[row] = rankRun{first: me, count: want[row].count + 1}
+			}
+			for me := range size {
+				row, got := rowOf(me, size, rows)
+				if got != want[row] || me >= got.first+got.count || got.count < size/rows || got.count > size/rows+1 {
+					t.Fatalf("rank %d of %d in %d rows is among %+v, and its row is %+v", me, size, rows, got, want[row])
+				}
+			}
+		}
+	}
 }
 
 func TestAWrongTallyIsCaught(t *testing.T) {

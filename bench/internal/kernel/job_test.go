@@ -23,6 +23,7 @@ var increments = Increments{Keys: 20_000, Updates: 30_001}
 var jobs = map[string]func(*rank.World) (Result, error){
 	"scatter":        func(w *rank.World) (Result, error) { return Scatter(w, scatterTasks, HandlersAPI) },
 	"count":          func(w *rank.World) (Result, error) { return Count(w, increments, 0) },
+	"rows":           func(w *rank.World) (Result, error) { return Rows(w, 2, Bulk{Bytes: 800, Calls: 5}) },
 	"skewed":         func(w *rank.World) (Result, error) { return Detect(w, 10, false, skewedClock(w)) },
 	"skewed-crashes": func(w *rank.World) (Result, error) { return DetectCrashes(w, 3, skewedClock(w)) },
 }
@@ -99,6 +100,14 @@ func TestCountHasTheSameKeysAsTheBaseline(t *testing.T) {
 	want := runBaseline(t, "count", increments.Keys, increments.Updates, 100, 1)
 	if got := runJob(t, 2, "count"); *got.Counts != *want.Counts || got.Distinct >= increments.Keys || want.PeakBytes == 0 {
 		t.Errorf("got %+v, and the baseline %+v, %+v", got.Counts, want.Counts, want.Memory)
+	}
+}
+
+func TestRowsDoTheSameWorkAsTheBaseline(t *testing.T) {
+	// Three ranks make rows of unequal length. Each program checks its own sums.
+	want := runBaseline(t, "rows", 2, 800, 5)
+	if got := runJob(t, 3, "rows"); got.Rows != want.Rows || *got.Payload != *want.Payload || *got.Collectives != *want.Collectives {
+		t.Errorf("got %d rows, %+v, %+v, and the baseline %d, %+v, %+v", got.Rows, got.Payload, got.Collectives, want.Rows, want.Payload, want.Collectives)
 	}
 }
 

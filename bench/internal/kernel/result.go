@@ -23,6 +23,8 @@ type Result struct {
 	// Keys and Updates are the size of the work, in the benchmarks that have such flags.
 	Keys    int `json:"keys,omitempty"`
 	Updates int `json:"updates,omitempty"`
+	// Rows is how many groups worked at once, in the benchmark of that name.
+	Rows int `json:"rows,omitempty"`
 
 	// The parts below are nil where a benchmark has no such figures.
 	*Payload

@@ -162,6 +162,13 @@ func collectives(f *results.File) figure {
 	)}
 }
 
+func inRows(f *results.File) figure {
+	return figure{"rows", "Collectives in all rows at once (lower is better)", barsRange, row(
+		timePanel(f, "8-byte allreduce", results.RowsSmall, results.Value),
+		timePanel(f, "1 MiB allreduce", results.RowsLarge, results.Value),
+	)}
+}
+
 func large(f *results.File) figure {
 	return figure{"large", "Large data and large jobs (lower is better)", barsRange, row(
 		timePanel(f, "8 MiB allreduce", results.Allreduce, results.Value),

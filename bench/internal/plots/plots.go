@@ -49,7 +49,7 @@ func withoutEmpty(rows [][]panel) (kept [][]panel) {
 // names of the files.
 func Write(f *results.File, dir string) ([]string, error) {
 	var written []string
-	for _, fig := range []figure{throughput(f), overhead(f), detection(f), detectors(f), crashes(f), collectives(f), large(f)} {
+	for _, fig := range []figure{throughput(f), overhead(f), detection(f), detectors(f), crashes(f), collectives(f), inRows(f), large(f)} {
 		if fig.rows = withoutEmpty(fig.rows); len(fig.rows) == 0 {
 			continue
 		}

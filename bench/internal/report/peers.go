@@ -1,6 +1,7 @@
 package report
 
 import (
+	"fmt"
 	"strconv"
 	"strings"
 
@@ -87,6 +88,16 @@ func collectiveTable(f *results.File) table {
 	t.compare("8 MiB allreduce", values(f, results.Allreduce))
 	t.compare("8 MiB broadcast", values(f, results.Broadcast))
 	t.compare("Whole job, all pairs talk", values(f, results.Launch))
+	return t.table
+}
+
+// rowTable is apart from collectiveTable, whose note on crashes does not hold in a group.
+func rowTable(f *results.File) table {
+	t := openMPI.table("Collectives in rows", fmt.Sprintf(
+		"The ranks form %d rows, or fewer below %d ranks. All rows work at once, and the time is that of the slowest.",
+		results.MostRows, 2*results.MostRows))
+	t.compare("8-byte allreduce", values(f, results.RowsSmall))
+	t.compare("1 MiB allreduce", values(f, results.RowsLarge))
 	return t.table
 }
 

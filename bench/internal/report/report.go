@@ -19,7 +19,7 @@ func Markdown(f *results.File) string {
 	var out strings.Builder
 	writeSetting(&out, f)
 	for _, t := range []table{
-		messageTable(f), countTable(f), collectiveTable(f), ulfmTable(f), floorTable(f), programTable(f),
+		messageTable(f), countTable(f), collectiveTable(f), rowTable(f), ulfmTable(f), floorTable(f), programTable(f),
 		phaseTable(f), delayTable(f), mapByTable(f), treeTable(f), detectorTable(f),
 		detectionTable(f), tokenTable(f), crashTable(f), overheadTable(f),
 	} {

@@ -69,6 +69,22 @@ func TestCountIsSetBesideBothBaselines(t *testing.T) {
 	}
 }
 
+func TestEachSizeInRowsIsSetBesideItsBaseline(t *testing.T) {
+	f := &results.File{}
+	for m, micros := range map[results.Measure]float64{results.RowsSmall: 2, results.RowsLarge: 8} {
+		f.Runs = append(f.Runs,
+			results.Run{Case: results.Of(m, results.FT, 16), Value: micros}, results.Run{Case: results.Of(m, results.MPI, 16), Value: 4})
+	}
+	table := rowTable(f)
+	var got []string
+	for _, row := range table.rows {
+		got = append(got, row[0]+": "+row[slices.Index(table.header, "ft / Open MPI")])
+	}
+	if want := []string{"8-byte allreduce: 0.500", "1 MiB allreduce: 2.00"}; !slices.Equal(got, want) || !strings.Contains(Markdown(f), table.title) {
+		t.Errorf("got %q, want %q in the report", got, want)
+	}
+}
+
 func TestAnUnsettledRatioSaysSo(t *testing.T) {
 	for want, costs := range map[string][]float64{
 		"yes":               slices.Repeat([]float64{1.08, 1.12}, 5),

@@ -106,11 +106,15 @@ const (
 
 	// Since version 4, in which Scatter also went from rank.Phase to rank.Handlers.
 	Count Measure = "count"
+	// These are an allreduce of 8 bytes and one of 1 MiB, in all rows of the job at once.
+	RowsSmall Measure = "rows-small"
+	RowsLarge Measure = "rows-large"
 )
 
 // Measures lists them in the order in which they run.
 var Measures = []Measure{
-	Latency, Bandwidth, Msgrate, Barrier, Allreduce, Broadcast, AllreduceMemory, BroadcastMemory, AllgatherMemory,
+	Latency, Bandwidth, Msgrate, Barrier, Allreduce, Broadcast, RowsSmall, RowsLarge,
+	AllreduceMemory, BroadcastMemory, AllgatherMemory,
 	Recover, Launch, Start, Scatter, Count, Phases, Chains, LongChain, DelayPhases, DelayChains, DelayBySlot, DelayByNode,
 	Detect, DetectCrashes, Workpool, BFS, Weighted,
 }
@@ -125,6 +129,16 @@ func (m Measure) OnTestHosts() bool { return slices.Contains(DelayMeasures, m) }
 func (m Measure) TimesPhases() bool {
 	return m == Phases || m == Chains || m == LongChain || m.OnTestHosts()
 }
+
+// InRows reports whether the measure runs ftbench rows.
+func (m Measure) InRows() bool { return m == RowsSmall || m == RowsLarge }
+
+// MostRows is the number of rows in a job that is large enough.
+const MostRows = 4
+
+// Rows returns how many rows a job is split into. A small job has fewer, since a rank that is
+// alone in its row sends nothing.
+func Rows(ranks int) int { return min(max(ranks/2, 1), MostRows) }
 
 // MapBy returns the value of ftrun's --map-by, for the two measures that compare them.
 func (m Measure) MapBy() string {
@@ -148,7 +162,7 @@ func (m Measure) SearchesGraph() bool { return m == BFS || m == Weighted }
 
 // Unit returns the unit of the measure's Run.Value.
 func (m Measure) Unit() string {
-	if m.TimesPhases() {
+	if m.TimesPhases() || m.InRows() {
 		return "us"
 	}
 	return map[Measure]string{

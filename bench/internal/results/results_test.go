@@ -36,6 +36,14 @@ func TestRatioPairsByRoundAndSkipsFailures(t *testing.T) {
 	}
 }
 
+func TestOnlyASmallJobHasFewerRows(t *testing.T) {
+	for ranks, want := range map[int]int{1: 1, 3: 1, 4: 2, 7: 3, 8: 4, 16: 4, 64: 4} {
+		if got := Rows(ranks); got != want {
+			t.Errorf("%d ranks form %d rows, want %d", ranks, got, want)
+		}
+	}
+}
+
 func TestMergeTakesNoRatioBetweenSuites(t *testing.T) {
 	ft, fs := Of(Detect, FT, 8), Of(Detect, FS, 8)
 	f := File{Complete: true, Runs: []Run{run(ft, 1, 20), run(fs, 1, 10), run(ft, 2, 900)}}

@@ -19,6 +19,7 @@ type output struct {
 	Ranks            int     `json:"ranks"`
 	Seconds          float64 `json:"seconds"`
 	Bytes            int     `json:"bytes"`
+	Rows             int     `json:"rows"`
 	Tasks            int     `json:"tasks"`
 	AllreduceMicros  float64 `json:"allreduce_us"`
 	TokenHops        float64 `json:"token_hops"`
@@ -154,6 +155,8 @@ func (c *checker) checkKernel(of results.Case, out output) error {
 		return fmt.Errorf("reported %g %s, not a positive number of %s", out.Value, out.Unit, of.Measure.Unit())
 	case of.Measure == results.Scatter && out.Tasks != c.workload.Tasks:
 		return fmt.Errorf("ran %d tasks of %d", out.Tasks, c.workload.Tasks)
+	case of.Measure.InRows() && out.Rows != results.Rows(of.Ranks):
+		return fmt.Errorf("ran in %d rows, not %d", out.Rows, results.Rows(of.Ranks))
 	case of.Measure.TimesPhases() && out.Handled != out.Phases*out.Chains*out.Hops:
 		return fmt.Errorf("handled %d messages in %d phases of %d chains of %d", out.Handled, out.Phases, out.Chains, out.Hops)
 	case of.Measure.TimesPhases() && out.BarrierMicros <= 0:

@@ -8,17 +8,18 @@ import (
 )
 
 // These name parts of the suite, beside the measures: the runs of workpool and bfs
-// that lose ranks, all of results.MemoryMeasures, all of results.DelayMeasures, and the
-// two of those that compare placements.
+// that lose ranks, all of results.MemoryMeasures, all of results.DelayMeasures, the
+// two of those that compare placements, and the two allreduces in rows.
 const (
 	Crashes = "crashes"
 	Memory  = "memory"
 	Delay   = "delay"
 	MapBy   = "map-by"
+	Rows    = "rows"
 )
 
 // Parts lists them.
-var Parts = []string{Memory, Crashes, Delay, MapBy}
+var Parts = []string{Memory, Crashes, Delay, MapBy, Rows}
 
 // crashRanks is the size of the jobs that lose ranks.
 const crashRanks = 64
@@ -58,6 +59,7 @@ type point struct {
 var (
 	pairSweep   = []point{{2, key, side, never, key, side}}
 	bulkSweep   = []point{{2, key, never, never, key, side}, {8, key, never, never, key, side}, {16, key, never, never, key, side}}
+	rowsSweep   = []point{{16, key, never, never, key, side}}
 	memorySweep = []point{{8, side, never, never, never, never}}
 	graphSweep  = []point{{2, key, side, never, never, never}, {16, key, side, never, never, never}, {64, key, key, key, never, never}}
 	phaseSweep  = []point{{2, key, side, key, key, never}, {16, key, side, key, key, never}, {64, key, side, key, key, never}}
@@ -69,6 +71,7 @@ var (
 var sweeps = map[results.Measure][]point{
 	results.Latency: pairSweep, results.Bandwidth: pairSweep, results.Msgrate: pairSweep,
 	results.Allreduce: bulkSweep, results.Broadcast: bulkSweep,
+	results.RowsSmall: rowsSweep, results.RowsLarge: rowsSweep,
 	results.AllreduceMemory: memorySweep, results.BroadcastMemory: memorySweep, results.AllgatherMemory: memorySweep,
 	results.BFS: graphSweep, results.Weighted: graphSweep,
 
@@ -264,7 +267,7 @@ func (s Selection) wants(name string) bool {
 // wantsMeasure reports whether a measure was chosen, by its name or by a part that holds it.
 func (s Selection) wantsMeasure(m results.Measure) bool {
 	return s.wants(string(m)) || m.Collective() != "" && s.wants(Memory) ||
-		m.OnTestHosts() && s.wants(Delay) || m.MapBy() != "" && s.wants(MapBy)
+		m.OnTestHosts() && s.wants(Delay) || m.MapBy() != "" && s.wants(MapBy) || m.InRows() && s.wants(Rows)
 }
 
 // sweep returns the points of a measure. A chosen rank count is repeated as often

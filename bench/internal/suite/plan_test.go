@@ -49,6 +49,7 @@ func TestTheFullPlanHasEveryMeasureAndVariant(t *testing.T) {
 		"start empty -np 2048", "workpool ft -np 512", "workpool ft -np 64, 58 killed", "bfs-weighted serial", "recover ulfm -np 32",
 		"phases mpi -np 64", "chains tree -np 2", "long-chain tree -np 64", "workpool tree -np 64", "bfs tree -np 64",
 		"delay-chains fs -np 64", "delay-by-node tree -np 24", "detect tree -np 2", "detect-crashes tree -np 256",
+		"rows-small mpi -np 16", "rows-large mpi-shm -np 16",
 	}
 	for _, m := range results.Measures {
 		want = append(want, string(m))
@@ -109,6 +110,7 @@ func TestPlan(t *testing.T) {
 			"memory is three measures", Selection{Only: []string{Memory}, Repeats: 1},
 			"allreduce-memory ft -np 8; broadcast-memory ft -np 8; allgather-memory ft -np 8",
 		},
+		{"rows is two measures", Selection{Only: []string{Rows}, Repeats: 1, Variants: ft}, "rows-small ft -np 16; rows-large ft -np 16"},
 		{"a pair stays a pair", Selection{Only: []string{"latency"}, Ranks: []int{9}, Repeats: 1, Variants: ft}, "latency ft -np 2"},
 		{
 			"bfs keeps its reference", Selection{Only: []string{"bfs"}, Ranks: []int{3}, Repeats: 2, Variants: ft},

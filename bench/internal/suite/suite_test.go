@@ -119,6 +119,7 @@ func TestWrongAnswersFailTheirRun(t *testing.T) {
 		{"chains", "ftbench", change(goodPhases, "24", "23"), "handled 23 messages in 3 phases"},
 		{"chains", "ftbench", change(goodPhases, "barrier_us", "other"), "a barrier of 0 us"},
 		{"detect-crashes", "ftbench", goodPhases, "lost 0 ranks, and 1 were to be killed"},
+		{Rows, "ftbench", change(goodPhases, `"phases"`, `"rows"`), "ran in 3 rows, not 1"},
 		{"count", "ftbench", change(goodCount, "20000", "19999"), "made 19999 updates"},
 		{"scatter", "ftbench", change(goodScatter, "20000", "19999"), "ran 19999 tasks"},
 		{"scatter", "ftbench", change(goodScatter, `'$RANKS'`, "1"), "ran as 1 ranks"},

@@ -78,6 +78,8 @@ func program(c results.Case) string {
 		return "agree"
 	case c.Measure.TimesPhases():
 		return "phases"
+	case c.Measure.InRows():
+		return "rows"
 	case c.Measure == results.DetectCrashes:
 		return "detect"
 	default:
@@ -117,6 +119,10 @@ func parameters(c results.Case, workload results.Workload, quick bool) []paramet
 		return []parameter{repeats("iterations", max(8000/c.Ranks, 20))}
 	case results.Allreduce, results.Broadcast:
 		return []parameter{bytes(8 << 20), repeats("iterations", max(80/c.Ranks, 5))}
+	case results.RowsSmall:
+		return []parameter{{"rows", results.Rows(c.Ranks)}, {"bytes", 8}, repeats("iterations", max(32_000/c.Ranks, 100))}
+	case results.RowsLarge:
+		return []parameter{{"rows", results.Rows(c.Ranks)}, bytes(1 << 20), repeats("iterations", max(800/c.Ranks, 10))}
 	case results.AllreduceMemory, results.BroadcastMemory, results.AllgatherMemory:
 		return []parameter{bytes(64 << 20), {"iterations", 1}}
 	case results.Recover:
