@@ -61,7 +61,8 @@ func (x exchange[T]) scan(v T, combine func(a, b T) T) (before T) {
 		x.receive(parent, &before)
 	}
 	for i, child := range slices.Backward(children) {
-		if x.Place > 0 {
+		// After a failure before may be missing, and a copy would pass it to the type's MarshalBinary.
+		if x.Place > 0 && !x.Failed {
 			upTo[i] = x.combine(x.clone(before), upTo[i], combine)
 		}
 		x.send(x.At(child), upTo[i])
