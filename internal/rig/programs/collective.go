@@ -50,10 +50,22 @@ func (x *exchange[T]) call() (judge func(), err error) {
 		return x.allreduceEach()
 	case reduce:
 		one, err = rank.Reduce(x.w, x.root, x.give(everyone), x.combine)
-		return func() { x.expectTotal(one, isRoot) }, err
+		if !isRoot {
+			return func() { x.expectZero(one) }, err
+		}
+		return func() { x.expectCommonTotal(x.unwrap(one)) }, err
 	case allreduce:
 		one, err = rank.Allreduce(x.w, x.give(everyone), x.combine)
-		return func() { x.expectTotal(one, true) }, err
+		return func() { x.expectCommonTotal(x.unwrap(one)) }, err
+	case scan:
+		one, err = rank.Scan(x.w, x.give(everyone), x.combine)
+		return func() { x.expectPrefix(one, slices.Index(x.alive, x.self)+1) }, err
+	case exscan:
+		one, err = rank.Exscan(x.w, x.give(everyone), x.combine)
+		return func() { x.expectPrefix(one, slices.Index(x.alive, x.self)) }, err
+	case reduceScatter:
+		one, err = rank.ReduceScatter(x.w, x.giveAll(), x.combine)
+		return func() { x.expectTotal(x.unwrap(one), x.total(x.alive, x.self)) }, err
 	case gather:
 		if all, err = rank.Gather(x.w, x.root, x.give(everyone)); !isRoot {
 			return func() { x.require(all == nil, "Gather returns nil but on the root", nil) }, err
@@ -84,6 +96,9 @@ func (x *exchange[T]) value(from, to int) (id uint64, length int) {
 		return id, length
 	case gather, allgather, scatter, alltoall:
 		length >>= id % 3 * 3
+	case reduceScatter:
+		// The values that meet in combine are equally long.
+		length >>= oracle.ID(x.round, to) % 3 * 3
 	}
 	return id, x.fit(length)
 }
@@ -132,31 +147,61 @@ func (x *exchange[T]) combine(a, b T) T {
 	if x.chance(0.5) {
 		kept, wiped = right, left
 	}
+	operator := x.operator()
 	for i := range kept {
-		kept[i] = oracle.Compose(left[i], right[i])
+		kept[i] = operator(left[i], right[i])
 	}
 	oracle.Wipe(wiped)
 	return x.wrap(kept)
 }
 
-func (x *exchange[T]) expectTotal(v T, here bool) {
-	if here {
-		x.expectFold(x.unwrap(v), oracle.Compose)
-	} else {
-		x.expectZero(v)
+// operator returns what combines two words. It is associative only for the calls that may
+// group values as they like. The others must all group them alike, wherever the ranks run.
+func (x *exchange[T]) operator() func(a, b uint64) uint64 {
+	switch x.c.kind { //nolint:exhaustive // the others have one grouping, or combine nothing
+	case allreduceEach:
+		return oracle.Add
+	case scan, exscan:
+		return oracle.Compose
+	default:
+		return oracle.Mix
 	}
 }
 
-func (x *exchange[T]) expectFold(words []uint64, combine func(a, b uint64) uint64) {
-	if x.totals[x.round] == nil {
-		ids, length := make([]uint64, len(x.alive)), 0
-		for i, from := range x.alive {
-			ids[i], length = x.value(from, everyone)
-		}
-		x.totals[x.round] = oracle.Fold(ids, length, combine)
+// total returns the combination of what some ranks give to one.
+func (x *exchange[T]) total(givers []int, to int) []uint64 {
+	ids, length := make([]uint64, len(givers)), 0
+	for i, from := range givers {
+		ids[i], length = x.value(from, to)
 	}
-	x.require(slices.Equal(words, x.totals[x.round]), "a total combines the survivors' values in their order", nil)
-	x.require(!oracle.Shared(words, x.given[everyone]), "a total shares no memory with the argument", nil)
+	return oracle.FoldInPairs(ids, length, x.operator())
+}
+
+func (x *exchange[T]) expectTotal(words, want []uint64) {
+	x.require(slices.Equal(words, want), "a total combines the survivors' values in their order and groups", nil)
+	for _, given := range x.given {
+		x.require(!oracle.Shared(words, given), "a total shares no memory with the argument", nil)
+	}
+	x.count(string(x.c.kind)+" combines after a crash", len(x.alive) > 2 && len(x.alive) < x.ranks)
+	x.count(string(x.c.kind)+" combines among more than 16 ranks", len(x.alive) > 16)
+}
+
+// expectCommonTotal judges the total of all survivors, which is worked out once in a round.
+func (x *exchange[T]) expectCommonTotal(words []uint64) {
+	if x.totals[x.round] == nil {
+		x.totals[x.round] = x.total(x.alive, everyone)
+	}
+	x.expectTotal(words, x.totals[x.round])
+}
+
+// expectPrefix judges the total of the first so many survivors.
+func (x *exchange[T]) expectPrefix(v T, survivors int) {
+	if survivors > 0 {
+		x.expectTotal(x.unwrap(v), x.total(x.alive[:survivors], everyone))
+		return
+	}
+	x.expectZero(v)
+	x.count("Exscan begins above a lost rank", x.self > 0)
 }
 
 // broadcast mixes Broadcast and BroadcastInto, which match each other.
@@ -208,7 +253,7 @@ func (x *exchange[T]) allreduceEach() (judge func(), err error) {
 		})
 	}
 	x.watch(guard, x.c.length)
-	return func() { x.expectFold(guard.Room, oracle.Add) }, err
+	return func() { x.expectCommonTotal(guard.Room) }, err
 }
 
 // allreducePointers adds up elements that are not flat.

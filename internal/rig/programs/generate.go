@@ -133,7 +133,8 @@ func (g *generator) round() round {
 
 func (g *generator) call() call {
 	c := call{form: g.IntN(len(forms)), root: g.rank(), kind: pick(g.dice,
-		barrier, broadcast, broadcast, reduce, allreduce, allreduce, allreduceEach, allreduceEach, gather, allgather, scatter, alltoall, phase, phase, phase, phase)}
+		barrier, broadcast, broadcast, reduce, allreduce, allreduce, allreduceEach, allreduceEach, gather, allgather, scatter, alltoall,
+		scan, exscan, reduceScatter, phase, phase, phase, phase, phase)}
 	switch {
 	case g.theme == sleeping && g.chance(0.5):
 		c.kind = phase
@@ -141,6 +142,9 @@ func (g *generator) call() call {
 		c.kind = pick(g.dice, plainPool, plainPool, plainPool, ficklePool, ficklePool, ficklePool, oddPool, longPool)
 	case c.kind == alltoall && g.ranks > 16 && g.chance(0.9):
 		c.kind = allgather
+	case c.kind == reduceScatter && g.ranks > 32 && g.chance(0.9):
+		// It links every pair of ranks, which takes long to simulate.
+		c.kind = scan
 	}
 	c.length, c.count = g.length(2*largeWords/g.ranks), g.spread(1, 16)+g.ranks/2
 	if g.chance(0.02) {

@@ -253,6 +253,7 @@ func (p *player) call(r round) (outcome string, err error) {
 	case errors.Is(err, rank.ErrMismatch):
 		p.require(strayed, "ErrMismatch needs a rank in another call", err)
 		p.count("a mismatch", true)
+		p.reached["a mismatch in "+string(c.kind)]++
 	default:
 		p.require(rank.IsCrash(err) || errors.Is(err, errCancelled), "a call fails only for a reason", err)
 	}

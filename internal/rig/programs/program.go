@@ -103,6 +103,9 @@ const (
 	allgather     callKind = "Allgather"
 	scatter       callKind = "Scatter"
 	alltoall      callKind = "Alltoall"
+	scan          callKind = "Scan"
+	exscan        callKind = "Exscan"
+	reduceScatter callKind = "ReduceScatter"
 	phase         callKind = "phase"
 	// The tasks of a ficklePool spawn others when they run again. In an oddPool one
 	// rank has another seed. In a longPool the first seed lasts until all have begun.

@@ -16,6 +16,7 @@ const (
 	mailFile       = engineDir + "mail.go"
 	treeFile       = "rank/tree.go"
 	reduceFile     = "rank/reduce.go"
+	scanFile       = "rank/scan.go"
 	collectiveFile = engineDir + "collective.go"
 	mailboxFile    = engineDir + "mailbox/mailbox.go"
 	poolDir        = "apps/workpool/pool/"
@@ -52,6 +53,7 @@ var mistakes = []knownMistake{
 	shows(shared, "a lone survivor's total is its argument", condition(reduceFile, "!leaf || «x.Place == 0»", "false")),
 	shows(shared, "combine gets the caller's argument", condition(reduceFile, "«!leaf» || x.Place == 0", "false")),
 	shows(shared, "Allgather returns the caller's long argument", statement(treeFile, "«x.unpackOwn(own, &values[x.Rank])»", "values[x.Rank] = v")),
+	shows(shared, "ReduceScatter combines the caller's own entry", statement(scanFile, "«total = x.clone(own)»", "total = own")),
 	shows("corrupt", "a lent message is not copied when Send returns", statement("internal/mesh/send.go", "m.AwaitRoom(to, stop)\n\t«l.copyLent()»", "")),
 
 	// Phases.
@@ -96,6 +98,11 @@ var mistakes = []knownMistake{
 	shows(wrongTotal, "a lone survivor's AllreduceEach stores nothing", statement(halvingFile, "«copy(h.into, h.own)»", "")),
 	shows(wrongTotal, "AllreduceEach receives over its own totals", condition(halvingFile, "if «combining && inPlace» {", "false")),
 	shows(wrongTotal+"|corrupt", "a piece that came before its receive was posted is not copied", condition(collectiveFile, "«&f.Body[0] != &memory[0]»", "false")),
+	shows(wrongTotal, "Scan puts its own value first", statement(scanFile, "«result = x.combine(before, result, combine)»", "result = x.combine(result, before, combine)")),
+	shows(wrongTotal, "a scan lets combine change what lies before it",
+		statement(scanFile, "«upTo[i] = x.combine(x.clone(before), upTo[i], combine)»", "upTo[i] = x.combine(before, upTo[i], combine)")),
+	shows(wrongTotal, "ReduceScatter groups from left to right", statement(scanFile, "«total = x.combineSubtree(0, values[x.Rank], combine)»",
+		"all := x.gather(x.Rank, x.clone(values[x.Rank])); total = all[x.At(0)]; for place := 1; place < x.Survivors; place++ { total = x.combine(total, all[x.At(place)], combine) }")),
 	shows(stuck, "a long broadcast is not relayed upwards", condition(collectiveFile, "«place != c.Place» &&", "place > c.Place")),
 
 	// The pool.

@@ -2,6 +2,7 @@ package oracle
 
 import (
 	"fmt"
+	"math/bits"
 	"slices"
 )
 
@@ -48,13 +49,19 @@ func Compose(a, b uint64) uint64 {
 // Add is commutative too.
 func Add(a, b uint64) uint64 { return a + b }
 
-// Fold combines Values word by word, from left to right.
-func Fold(ids []uint64, length int, combine func(a, b uint64) uint64) []uint64 {
-	total := Value(ids[0], length)
-	for _, id := range ids[1:] {
-		for i := range total {
-			total[i] = combine(total[i], id+uint64(i)*stride)
-		}
+// Mix is neither associative nor commutative, so its result shows how values were grouped.
+func Mix(a, b uint64) uint64 { return ID(a, b) }
+
+// FoldInPairs combines Values word by word as a binomial tree does: first neighbours, then
+// neighbouring pairs, and so on.
+func FoldInPairs(ids []uint64, length int, combine func(a, b uint64) uint64) []uint64 {
+	if len(ids) == 1 {
+		return Value(ids[0], length)
+	}
+	half := 1 << (bits.Len(uint(len(ids)-1)) - 1)
+	total := FoldInPairs(ids[:half], length, combine)
+	for i, word := range FoldInPairs(ids[half:], length, combine) {
+		total[i] = combine(total[i], word)
 	}
 	return total
 }
