@@ -8,7 +8,7 @@ import (
 	"github.com/ftrun/ftrun/internal/engine"
 )
 
-// NoColour, as the colour in [World.Split] or [Teams], leaves the rank out.
+// NoColour leaves a rank out of all groups in [World.Split], or all teams in [Teams].
 const NoColour = -1
 
 // Split divides the survivors into groups, as MPI_Comm_split does, and returns this rank's. It is a

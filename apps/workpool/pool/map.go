@@ -178,7 +178,9 @@ func Map[In, Out any](w *rank.World, job MapJob[In, Out]) ([]Out, error) {
 	}
 	m := newMapper(w, job, results)
 	defer m.leave()
-	if plan.Ranks = m.rank.TeamRanks(); job.Log != "" && !job.DryRun && !strings.HasPrefix(job.Log, "/dev/") {
+	plan.Ranks = m.rank.TeamRanks()
+	// Teams may share a log such as /dev/stdout, which nothing resumes from.
+	if job.Log != "" && !job.DryRun && !strings.HasPrefix(job.Log, "/dev/") {
 		m.rank.UsePath(job.Log)
 	}
 	// A crash that is absorbed on the way in may make the program call the map again.

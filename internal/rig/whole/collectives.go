@@ -1,6 +1,7 @@
 package whole
 
 import (
+	"fmt"
 	"math"
 
 	"github.com/ftrun/ftrun/rank"
@@ -35,16 +36,20 @@ func (p *player) collective(n *node, x uint64) (result uint64, err error) {
 		sum, err = rank.Allreduce(w, sum, exact.Combine)
 		return mix(x, math.Float64bits(sum.Float64())), err
 	case each:
-		into, from := make([]uint64, 1+40*n.count), make([]uint64, 1+40*n.count)
-		for i := range from {
-			from[i] = share(x+uint64(i), place, len(alive))
-		}
-		err = rank.AllreduceEach(w, into, from, func(into, other []uint64) {
-			for i := range into {
-				into[i] += other[i]
-			}
-		})
+		from := p.shares(n, x)
+		into := make([]uint64, len(from))
+		err = rank.AllreduceEach(w, into, from, func(into, other []uint64) { addEach(into, other) })
 		return total(into), err
+	case scan, exscan:
+		return p.scan(n, x)
+	case reduceScatter:
+		for r := range values {
+			values[r] = mine * uint64(2*r+1)
+		}
+		if result, err = rank.ReduceScatter(w, values, add); err == nil && result != share(x, 0, 1)*uint64(2*w.Rank()+1) {
+			err = fmt.Errorf("wrong answer: ReduceScatter, node %d, gave rank %d %016x", n.id, w.Rank(), result)
+		}
+		return x, err
 	case allgather:
 		values, err = rank.Allgather(w, mine)
 		return total(values), err
@@ -63,6 +68,39 @@ func (p *player) collective(n *node, x uint64) (result uint64, err error) {
 	default:
 		return x, w.Barrier()
 	}
+}
+
+// shares returns this rank's of many totals.
+func (p *player) shares(n *node, x uint64) []uint64 {
+	alive, place := p.survivors()
+	shares := make([]uint64, 1+40*n.count)
+	for i := range shares {
+		shares[i] = share(x+uint64(i), place, len(alive))
+	}
+	return shares
+}
+
+// scan joins lists, so that their order counts. Each rank adds the terms that its list lacks.
+func (p *player) scan(n *node, x uint64) (_ uint64, err error) {
+	alive, place := p.survivors()
+	between := func(start, end int) (list []uint64) {
+		for i := start; i < end; i++ {
+			list = append(list, mix(x, uint64(i)))
+		}
+		return list
+	}
+	start, end := place*terms/len(alive), (place+1)*terms/len(alive)
+	list, join := between(start, end), func(a, b []uint64) []uint64 { return append(a, b...) }
+	if n.kind == scan {
+		list, err = rank.Scan(p.w, list, join)
+	} else {
+		list, err = rank.Exscan(p.w, list, join)
+		end = start
+	}
+	for _, term := range append(list, between(end, terms)...) {
+		x = mix(x, term)
+	}
+	return x, err
 }
 
 // A vertex is one of a tree that follows from the key of its root.

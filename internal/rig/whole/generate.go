@@ -25,6 +25,43 @@ type generator struct {
 	wide bool
 }
 
+// Splits reports whether a seed's program draws on groups, teams, requests and the scans, besides the other calls.
+func Splits(seed uint64) bool { return seed%4 == 2 || seed%16 == 8 }
+
+// These are the kinds that work in a group, with repeats.
+var (
+	groupHolders = []kind{split, split, overlap, overlap, request, loop, span}
+	groupLeaves  = []kind{
+		ring, ring, star, gather, barrier, broadcast, reduce, allreduce, each, allgather, scatter, alltoall, scan, exscan, reduceScatter, nap,
+	}
+)
+
+// splittingProgram has one of those calls at the top or just below, with any others around and inside.
+func (g *generator) splittingProgram(p Program, top place) Program {
+	own := oneOf(g.dice, split, split, overlap, overlap, teams, teams, teams, request)
+	g.holders = append(g.holders, own, oneOf(g.dice, split, overlap, teams, request))
+	g.leaves = append(g.leaves, oneOf(g.dice, scan, exscan, reduceScatter, barrier))
+	if g.wide {
+		inner := g.wideProgram(p, place{budget: 4})
+		if !g.chance(0.7) {
+			return inner
+		}
+		n := g.node(teams, place{})
+		n.body, p.startOver = inner.body, true
+		p.body = []node{n}
+		return p
+	}
+	at := place{budget: max(top.budget, 6)}
+	if p.startOver = g.chance(0.65); p.startOver {
+		p.body = slices.Concat(g.sequence(place{budget: g.IntN(2)}), g.afterExchange(g.node(own, at)), g.sequence(place{budget: g.IntN(2)}))
+		return p
+	}
+	outer := g.node(checkpoints, place{budget: 1})
+	outer.count, outer.body = min(outer.count, 2), g.afterExchange(g.node(own, place{budget: at.budget / 2}))
+	p.body = []node{outer}
+	return p
+}
+
 // IsWide reports whether a seed's program draws on handlers, keyed programs and all the ways to
 // save, besides the other calls. Those take longer, so only some seeds do.
 func IsWide(seed uint64) bool { return seed%4 == 0 }
@@ -45,7 +82,7 @@ func (g *generator) wideProgram(p Program, top place) Program {
 	default:
 		p.startOver, p.body = true, g.sequence(place{budget: top.budget / 2})
 		holder := oneOf(g.dice, "", loop, span, retry)
-		added := g.afterExchange(g.node(own, place{2, holder == span}))
+		added := g.afterExchange(g.node(own, place{budget: 2, inSpan: holder == span}))
 		if holder != "" {
 			outer := g.node(holder, place{budget: 2})
 			outer.body = added
@@ -103,6 +140,8 @@ type place struct {
 	budget int
 	// inSpan forbids DiscardStale, which would drop the span's message.
 	inSpan bool
+	// inGroup allows only the calls that work there.
+	inGroup bool
 }
 
 // Generate returns the program of a seed.
@@ -112,6 +151,8 @@ func Generate(seed uint64) Program {
 	g.pickKinds()
 	p, top := Program{seed: seed, startOver: g.chance(0.5)}, place{budget: oneOf(g.dice, 3, 4, 6, 8, 12, 20)}
 	switch {
+	case Splits(seed):
+		return g.splittingProgram(p, top)
 	case g.wide:
 		return g.wideProgram(p, top)
 	case g.chance(0.05):
@@ -185,6 +226,11 @@ func (g *generator) sequence(at place) (nodes []node) {
 }
 
 func (g *generator) kind(at place) kind {
+	if at.inGroup && at.budget > 1 && g.chance(0.5) {
+		return oneOf(g.dice, groupHolders...)
+	} else if at.inGroup {
+		return oneOf(g.dice, groupLeaves...)
+	}
 	if k := oneOf(g.dice, g.holders...); at.budget > 1 && g.chance(0.6) && (k != retry || !at.inSpan) {
 		return k
 	}
@@ -200,10 +246,25 @@ func (g *generator) node(k kind, at place) node {
 		at.budget /= n.count
 		n.body = g.sequence(at)
 	case span:
-		if at.inSpan = true; g.chance(0.6) {
+		if at.inSpan = true; !at.inGroup && g.chance(0.6) {
 			n.body = g.recovering(at)
 		} else {
-			n.body = g.sequence(place{at.budget - 1, true})
+			n.body = g.sequence(place{at.budget - 1, true, at.inGroup})
+		}
+	case split:
+		n.count = 2 + g.IntN(2)
+		n.body = g.sequence(place{budget: max(at.budget/2, 1), inGroup: true})
+	case teams:
+		n.count = 1 + g.IntN(3)
+		n.body = g.sequence(place{budget: at.budget * 2 / 3})
+	case overlap, request:
+		if at.budget--; k == overlap {
+			at.inSpan, at.inGroup = true, at.inGroup || n.runsOn() > 0
+		}
+		if !at.inGroup && g.chance(0.4) {
+			n.body = g.recovering(place{budget: at.budget / 2, inSpan: at.inSpan})
+		} else {
+			n.body = g.sequence(at)
 		}
 	case retry:
 		if at.budget--; g.chance(0.5) {
@@ -218,7 +279,7 @@ func (g *generator) node(k kind, at place) node {
 		}
 		if at.budget > 1 && g.chance(0.25) {
 			// The function may end in an exchange, from which some ranks return while others wait.
-			last := place{1, at.inSpan}
+			last := place{budget: 1, inSpan: at.inSpan}
 			n.finale = append(g.sequence(last), g.node(oneOf(g.dice, ring, star, barrier), last))
 		}
 		if at.budget = (at.budget - 1) / n.count; g.chance(0.8) {
@@ -232,12 +293,12 @@ func (g *generator) node(k kind, at place) node {
 		n.stored, n.body = g.chance(g.storing), append([]node{first}, g.stages(at)...)
 	case until:
 		n.count = 3
-		n.body = append(g.stages(place{at.budget / 2, at.inSpan}), g.node(oneOf(g.dice, length, reduceMap), at))
+		n.body = append(g.stages(place{budget: at.budget / 2, inSpan: at.inSpan}), g.node(oneOf(g.dice, length, reduceMap), at))
 	case once:
 		if g.chance(0.3) {
 			n.body = g.recovering(at)
 		} else if g.chance(0.7) {
-			n.body = g.sequence(place{max(at.budget, 1), at.inSpan})
+			n.body = g.sequence(place{budget: max(at.budget, 1), inSpan: at.inSpan})
 		}
 	default:
 	}

@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"maps"
 	"math"
 	"slices"
 	"testing"
@@ -64,6 +65,9 @@ const (
 	atStageSave
 	atResend
 	atRestore
+	// atSplit comes just before groups or teams are made, and atPart before a node in one of them.
+	atSplit
+	atPart
 	points
 )
 
@@ -83,6 +87,9 @@ func (t *trial) randomJob(reached [points]int) *job {
 	}
 	borders := reached[atBorder]
 	ranks := oneOf(t.dice, 1, 2, 2, 3, 3, 3, 3, 3, 4, 4, 4, 5, 6, 6+t.IntN(12)*t.IntN(2)*t.IntN(2))
+	if Splits(t.program.seed) {
+		ranks += t.IntN(4)
+	}
 	spared := t.IntN(ranks)
 	j := &job{trial: t, faults: make([]simdisk.Faults, ranks+1), config: simulator.Config{
 		Seed: t.Uint64(), Ranks: ranks, Hosts: 1 + t.IntN(ranks), Eager: t.chance(0.1), Calm: t.chance(0.05),
@@ -123,7 +130,21 @@ func (t *trial) randomJob(reached [points]int) *job {
 	if reached[atWork] > 0 {
 		j.aimAtWork(reached)
 	}
+	if reached[atSplit] > 0 {
+		j.aimAtParts(reached)
+	}
 	return j
+}
+
+// aimAtParts moves many kills into splits, groups and teams. With a delay, some ranks may finish the
+// call that the crash interrupts on others.
+func (j *job) aimAtParts(reached [points]int) {
+	for i, k := range j.kills {
+		if at := oneOf(j.dice, atSplit, atPart, atPart); reached[at] > 0 && j.chance(0.6) {
+			// A rank among several does only some of the pieces.
+			j.kills[i] = kill{k.victim, k.victim, at, 1 + j.IntN(1+reached[at]/2), j.span(100*time.Nanosecond, 3*time.Millisecond)}
+		}
+	}
 }
 
 // aimAtWork moves most kills into the stages, saves and restores of keyed programs, and into the
@@ -166,7 +187,7 @@ func (j *job) run(t *testing.T) (simulator.Result, error) {
 	c := j.config
 	j.ranks, j.mounts = make([]*observedRank, c.Ranks), make([]*simdisk.Mount, c.Ranks+1)
 	for r := range j.ranks {
-		j.ranks[r] = &observedRank{job: j, rank: r}
+		j.ranks[r] = &observedRank{job: j, rank: r, stories: map[uint64][]string{0: nil}}
 	}
 	c.Main, c.Disk, c.Stop, c.Crashed, c.Observe = j.main, j.mount, j.stop, j.crashed, j.observe
 	c.Timeout, c.MaxEvents, c.Transcript, c.Stderr = timeout, maxEvents, j.transcript, warnings{j.trial}
@@ -228,9 +249,13 @@ func (j *job) takesWrites() bool { return !j.injected("a write error") && !j.inj
 // checkOneStory compares the crashes that the survivors' loops have caught.
 func (j *job) checkOneStory() error {
 	survivors := slices.DeleteFunc(slices.Clone(j.ranks), func(r *observedRank) bool { return r.dead })
+	firstIn := map[uint64]*observedRank{}
 	for _, r := range survivors {
-		if first := survivors[0]; !slices.Equal(first.story, r.story) {
-			return fmt.Errorf("two stories: rank %d caught %q, and rank %d %q", first.rank, first.story, r.rank, r.story)
+		for _, team := range slices.Sorted(maps.Keys(r.stories)) {
+			firstIn[team] = cmp.Or(firstIn[team], r)
+			if first := firstIn[team]; !slices.Equal(first.stories[team], r.stories[team]) {
+				return fmt.Errorf("two stories: rank %d caught %q, and rank %d %q", first.rank, first.stories[team], r.rank, r.stories[team])
+			}
 		}
 	}
 	return nil

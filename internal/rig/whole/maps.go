@@ -77,7 +77,7 @@ func (p *player) poolMap(n *node, x uint64) (uint64, error) {
 
 func (p *player) mapJob(n *node, x uint64) pool.MapJob[uint64, uint64] {
 	job := pool.MapJob[uint64, uint64]{
-		Parallel: n.pick("Parallel", 3), Tries: n.pick("Tries", 3), Crashes: p.w.Size(),
+		Parallel: n.pick("Parallel", 3), Tries: n.pick("Tries", 3), Crashes: p.jobSize,
 		KeepOrder: n.has("KeepOrder"), Restart: n.pick("Restart", 3) == 0,
 		ResumeByName: n.has("ResumeByName"), AvoidBadHosts: n.pick("AvoidBadHosts", 4) == 0,
 		Name: func(input uint64) string { return fmt.Sprint(input) },
@@ -88,7 +88,7 @@ func (p *player) mapJob(n *node, x uint64) pool.MapJob[uint64, uint64] {
 	if job.ResumeByName && n.count > 0 {
 		// One input stands twice, and a job of another size has them in another order.
 		job.Inputs = append(job.Inputs, job.Inputs[0])
-		first := p.w.Size() % len(job.Inputs)
+		first := p.jobSize % len(job.Inputs)
 		job.Inputs = slices.Concat(job.Inputs[first:], job.Inputs[:first])
 	}
 	if n.pick("Halt", 6) == 0 {

@@ -19,7 +19,8 @@ type observedRank struct {
 	inProcess control.InProcess
 	dead      bool
 	passed    [points]int
-	story     []string
+	// stories holds the crashes that it has caught, in the job and in each team that it has joined.
+	stories map[uint64][]string
 	// runs holds the calls that the rank is inside, the innermost last.
 	runs []*run
 	// These are the signals that it has caught.
@@ -51,8 +52,15 @@ func opensMap(message []byte) bool {
 	return wire.Unmarshal(message, &request) == nil && request.Open != nil
 }
 
-func (r *observedRank) border()     { r.reach(atBorder) }
-func (r *observedRank) beforeSend() { r.reach(atSend) }
+func (r *observedRank) border()      { r.reach(atBorder) }
+func (r *observedRank) beforeSend()  { r.reach(atSend) }
+func (r *observedRank) inPart()      { r.reach(atPart) }
+func (r *observedRank) beforeSplit() { r.reach(atSplit) }
+
+// lives cannot tell if hosts fail, since a rank that is stopped on a lost one counts as crashed.
+func (r *observedRank) lives(rank int) bool {
+	return !r.ranks[rank].dead && !r.dead && len(r.config.Faults) == 0
+}
 
 func (r *observedRank) atWork() {
 	r.worked++
@@ -110,11 +118,13 @@ func (r *observedRank) returned(n *node, input, result uint64) {
 	}
 }
 
-func (r *observedRank) caught(n *node, err error) {
+func (r *observedRank) caught(team uint64, node string, err error) {
 	crash, _ := errors.AsType[*rank.CrashError](err)
-	r.story = append(r.story, fmt.Sprint(crash.Lost, " in node ", n.id))
-	r.log("%d catches %v in node %d", r.rank, crash, n.id)
+	r.stories[team] = append(r.stories[team], fmt.Sprint(crash.Lost, " in node ", node))
+	r.log("%d catches %v in node %s", r.rank, crash, node)
 }
+
+func (r *observedRank) joins(team uint64) { r.stories[team] = append(r.stories[team], "begins") }
 
 func (r *observedRank) runsTask(log string) {
 	if !r.dead {

@@ -15,6 +15,9 @@ type observer interface {
 	// leave some ranks in a receive while the others go on.
 	border()
 	beforeSend()
+	// beforeSplit comes just before groups or teams are made, and inPart before each node in one of them.
+	beforeSplit()
+	inPart()
 	sleep(time.Duration)
 	// lasts returns how long a sleep of that length really takes, and atWork comes at each piece of
 	// work that a save may follow.
@@ -24,8 +27,11 @@ type observer interface {
 	count(situation string)
 	// returned is told what a node has made of its input.
 	returned(n *node, input, result uint64)
-	// caught is told of each crash that a loop of the program gets.
-	caught(n *node, crash error)
+	// caught is told of each crash that a loop gets, in the whole job or in a team that the rank joins.
+	caught(team uint64, node string, crash error)
+	joins(team uint64)
+	// lives reports whether a rank is known not to have crashed.
+	lives(launched int) bool
 	// entersRun comes before a checkpoint.Run or a keyed.Run, whose dir may be empty, and leave
 	// gets its error. mustHaveSaved is told of a step that the innermost one was to save.
 	entersRun(n *node, input uint64, dir string, blocks int) (leave func(error))
@@ -46,8 +52,15 @@ type observer interface {
 // A player is one rank of a program.
 type player struct {
 	observer
-	w    *rank.World
-	seed uint64
+	// w is what calls are made on. That is a group if inGroup is set, and otherwise job, which may be a team.
+	w, job  *rank.World
+	inGroup bool
+	// team tells the job from all others, and is zero for the whole one, which has jobSize ranks.
+	// launched holds the number that each rank of job has there.
+	team     uint64
+	jobSize  int
+	launched []int
+	seed     uint64
 	// dir holds the saves and logs.
 	dir string
 	// within is the innermost node that recovers from crashes, and nil at the top.
@@ -63,7 +76,7 @@ type player struct {
 
 // play sets the answer as the job's result.
 func (p Program) play(w *rank.World, dir string, o observer) error {
-	player := &player{observer: o, w: w, seed: p.seed, dir: dir}
+	player := &player{observer: o, w: w, job: w, jobSize: w.Size(), launched: w.Alive(), seed: p.seed, dir: dir}
 	run := player.sequence
 	if p.startOver {
 		run = func(body []node, x uint64) (uint64, error) {
@@ -82,7 +95,9 @@ func (p Program) play(w *rank.World, dir string, o observer) error {
 func (p *player) sequence(nodes []node, x uint64) (_ uint64, err error) {
 	for i := 0; i < len(nodes) && err == nil; i++ {
 		n := &nodes[i]
-		p.border()
+		if p.border(); p.inGroup || p.team != 0 {
+			p.inPart()
+		}
 		input, lost := mix(x, n.id), len(p.w.Lost())
 		switch x, err = p.node(n, input); {
 		case err == nil:
@@ -91,6 +106,9 @@ func (p *player) sequence(nodes []node, x uint64) (_ uint64, err error) {
 			}
 		case rank.IsCrash(err) && n.kind != loop && n.kind != span && n.kind != until:
 			p.count(fmt.Sprint("a crash in ", n.kind, p.where()))
+			if p.inGroup || p.team != 0 {
+				p.count(fmt.Sprint("a crash in ", n.kind, p.of()))
+			}
 		}
 	}
 	return x, err
@@ -169,6 +187,14 @@ func (p *player) node(n *node, x uint64) (_ uint64, err error) {
 		return x, nil
 	case span:
 		return p.span(n, x)
+	case split:
+		return p.split(n, x)
+	case teams:
+		return p.teams(n, x)
+	case overlap:
+		return p.overlap(n, x)
+	case request:
+		return p.request(n, x)
 	case ring:
 		return p.ring(n, x)
 	case star:
@@ -214,7 +240,7 @@ func (p *player) startOver(n *node, x uint64, together bool) (uint64, error) {
 			return result, err
 		}
 		if together {
-			p.caught(n, err)
+			p.caught(p.team, fmt.Sprint(n.id), err)
 		} else {
 			p.count("a loop that a step enters without a barrier catches a crash")
 		}
@@ -249,6 +275,13 @@ func share(x uint64, place, n int) (sum uint64) {
 }
 
 func add(a, b uint64) uint64 { return a + b }
+
+func addEach(a, b []uint64) []uint64 {
+	for i := range a {
+		a[i] += b[i]
+	}
+	return a
+}
 
 func total(values []uint64) (sum uint64) {
 	for _, v := range values {

@@ -39,6 +39,12 @@ const (
 	checkpoints kind = "checkpoint.Run"
 	// A keyed program's body has stages, and other nodes between them.
 	keyedRun kind = "keyed.Run"
+	// A split runs its body in groups, and teams in teams. The other two have messages in
+	// overlapping groups, or an allreduce, under way during it.
+	split   kind = "Split"
+	teams   kind = "Teams"
+	overlap kind = "overlap"
+	request kind = "StartAllreduce"
 
 	// These end in no agreement, so some ranks go on while others still receive.
 	ring   kind = "ring"
@@ -46,16 +52,19 @@ const (
 	gather kind = "Gather"
 	nap    kind = "nap"
 
-	phase     kind = "phase"
-	handlers  kind = "Handlers"
-	barrier   kind = "Barrier"
-	broadcast kind = "Broadcast"
-	reduce    kind = "Reduce"
-	allreduce kind = "Allreduce"
-	each      kind = "AllreduceEach"
-	allgather kind = "Allgather"
-	scatter   kind = "Scatter"
-	alltoall  kind = "Alltoall"
+	phase         kind = "phase"
+	handlers      kind = "Handlers"
+	barrier       kind = "Barrier"
+	broadcast     kind = "Broadcast"
+	reduce        kind = "Reduce"
+	allreduce     kind = "Allreduce"
+	each          kind = "AllreduceEach"
+	allgather     kind = "Allgather"
+	scatter       kind = "Scatter"
+	alltoall      kind = "Alltoall"
+	scan          kind = "Scan"
+	exscan        kind = "Exscan"
+	reduceScatter kind = "ReduceScatter"
 
 	poolRun    kind = "pool.Run"
 	poolSearch kind = "pool.Search"
@@ -93,7 +102,7 @@ type node struct {
 	kind kind
 	// id differs from node to node, and choice picks among the ways to do a node.
 	id, choice uint64
-	// count is how many rounds, steps or tasks there are.
+	// count is how many rounds, steps, tasks or pieces there are.
 	count int
 	// stored gives a checkpoint a Dir, and a map a Log.
 	stored bool

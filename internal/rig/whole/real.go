@@ -32,7 +32,11 @@ func (*process) atWork()                        {}
 func (*process) beforeSend()                    {}
 func (*process) count(string)                   {}
 func (*process) returned(*node, uint64, uint64) {}
-func (*process) caught(*node, error)            {}
+func (*process) caught(uint64, string, error)   {}
+func (*process) joins(uint64)                   {}
+func (*process) lives(int) bool                 { return false }
+func (*process) inPart()                        {}
+func (*process) beforeSplit()                   {}
 func (*process) mustHaveSaved(int)              {}
 func (*process) entersStage() func()            { return func() {} }
 func (*process) resumed(int)                    {}

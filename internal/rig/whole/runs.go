@@ -83,12 +83,12 @@ func (r *observedRank) handlesKeyed() {
 	}
 }
 
-// hasBacklog is asked when all ranks are in one save. It misses a backlog that holds only what a
+// hasBacklog is asked when all ranks of a run are in one save. It misses a backlog that holds only what a
 // restore has brought, or only messages whose handlers are the library's.
-func (j *job) hasBacklog() bool {
+func (j *job) hasBacklog(in *run) bool {
 	owed := 0
 	for _, r := range j.ranks {
-		if !r.dead && len(r.runs) > 0 {
+		if !r.dead && len(r.runs) > 0 && r.innermost().input == in.input {
 			owed += r.innermost().owed
 		}
 	}
@@ -102,7 +102,7 @@ func (r *observedRank) follow(e *control.Event) {
 	}
 	switch in := r.innermost(); {
 	case e.Kind == control.EventSaveBegin:
-		if in.doing = ""; in.inStage && r.hasBacklog() {
+		if in.doing = ""; in.inStage && r.hasBacklog(in) {
 			in.doing = savingBacklog
 			r.reach(atStageSave)
 		}

@@ -22,6 +22,7 @@ var (
 	replay = flag.Uint64("replay", 0, "print the program and the transcript of this seed")
 	only   = flag.String("detector", "", "run every job with this detector: ft or tree")
 	wide   = flag.Bool("wide", false, "skip the seeds whose programs have no handlers, keyed programs or saves by time")
+	splits = flag.Bool("splits", false, "skip the seeds whose programs have no groups, teams or requests")
 )
 
 func TestMain(m *testing.M) { testjob.Main(m) }
@@ -31,7 +32,7 @@ func withDetector(p Program) Program {
 	return p
 }
 
-func skipped(seed uint64) bool { return *wide && !IsWide(seed) }
+func skipped(seed uint64) bool { return *wide && !IsWide(seed) || *splits && !Splits(seed) }
 
 // thorough is how many programs CI runs, which is enough to reach every situation.
 const thorough = 6500
@@ -78,7 +79,7 @@ func simulate(t *testing.T, generate func(seed uint64) Program, situations []str
 		t.Logf("%9d  %s", reached[situation], situation)
 	}
 	for _, situation := range situations {
-		if n >= thorough && !*wide && reached[situation] < 5 {
+		if n >= thorough && !*wide && !*splits && reached[situation] < 5 {
 			t.Errorf("only %d times in %d programs: %s", reached[situation], n, situation)
 		}
 	}
@@ -108,6 +109,21 @@ func situations() []string {
 	}
 	for _, k := range []kind{numbers, lines, visit, once, handlers, checkpoints, keyedRun} {
 		all = append(all, fmt.Sprint("a crash in ", k, ", in a keyed program"))
+	}
+	all = append(all, "a crash during a split of the job", "a crash during a split of a group", "a crash during a split of a team",
+		"a crash while teams are formed of the job", "a crash while teams are formed of a team", "Wait reports a crash of the job",
+		"a group is stale", "a step uses a stale group", "a request is stale",
+		"a team recovers by itself", "a team returns its crash", "a team is lost whole, and another has its result")
+	for _, k := range []kind{split, overlap, teams, request} {
+		all = append(all, fmt.Sprint("a crash in ", k, ", in a loop that starts over"), fmt.Sprint("a crash in ", k, ", in a step"))
+	}
+	for _, k := range slices.Concat(groupLeaves, []kind{split, overlap, request}) {
+		if k != nap {
+			all = append(all, fmt.Sprint("a crash in ", k, " of a group"))
+		}
+	}
+	for _, k := range []kind{ring, phase, handlers, numbers, checkpoints, overlap, teams} {
+		all = append(all, fmt.Sprint("a crash in ", k, " of a team"))
 	}
 	if *only != string(control.FaultTolerant) {
 		all = append(all, "a crash under the tree detector")

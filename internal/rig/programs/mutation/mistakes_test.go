@@ -37,8 +37,15 @@ type knownMistake struct {
 	name  string
 	shows *regexp.Regexp
 	edits []plant.Edit
-	// wide says that only the seeds which whole.IsWide picks can find it.
-	wide bool
+	// seeds, if set, picks the only ones that can find it.
+	seeds func(uint64) bool
+}
+
+func foundOnlyBy(seeds func(uint64) bool, mistakes []knownMistake) []knownMistake {
+	for i := range mistakes {
+		mistakes[i].seeds = seeds
+	}
+	return mistakes
 }
 
 func shows(complaint, name string, edits ...plant.Edit) knownMistake {

@@ -69,7 +69,7 @@ const mostPrograms = 20_000
 
 var suites = map[string]suite{
 	"calls": {func(t *testing.T, seed uint64) error { return programs.Generate(seed).Run(t, programs.Reached{}, nil) }, mistakes, 300},
-	"whole": {func(t *testing.T, seed uint64) error { return whole.Generate(seed).Simulate(t, whole.Reached{}, nil) }, slices.Concat(recoveryMistakes, wideMistakes), 100},
+	"whole": {func(t *testing.T, seed uint64) error { return whole.Generate(seed).Simulate(t, whole.Reached{}, nil) }, slices.Concat(recoveryMistakes, wideMistakes, groupMistakes), 100},
 	"hosts": {func(t *testing.T, seed uint64) error {
 		return whole.GenerateOnHosts(seed).Simulate(t, whole.Reached{}, nil)
 	}, coordinatorMistakes, 300},
@@ -109,7 +109,7 @@ func TestSearch(t *testing.T) {
 	// Only the expected complaint counts, so a panic in a patch cannot pass for a find.
 	var other error
 	for seed := uint64(1); seed <= mostPrograms; seed++ {
-		if s.mistakes[*planted].wide && !whole.IsWide(seed) {
+		if seeds := s.mistakes[*planted].seeds; seeds != nil && !seeds(seed) {
 			continue
 		}
 		err := s.run(t, seed)
