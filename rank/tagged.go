@@ -163,9 +163,12 @@ func takeMessage[T any](w *World, b *mailbox.Batch, v *T) (Envelope, error) {
 // DiscardStale drops the tagged messages that were sent before the latest
 // CrashError, those still on their way included. A program that starts an
 // exchange over after a crash calls it on every rank, or its new attempt would
-// receive the messages of the old one.
+// receive the messages of the old one. It does nothing in a group, whose messages
+// every crash drops.
 func (w *World) DiscardStale() {
 	e := w.lock()
 	defer e.Mu.Unlock()
-	e.Mailbox.DiscardStale()
+	if w.group().ID() == 0 {
+		e.Mailbox.DiscardStale()
+	}
 }

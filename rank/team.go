@@ -66,7 +66,7 @@ func Teams[R any](w *World, colour, key int, fn func(team *World) (R, error)) (m
 	if err != nil && !IsCrash(err) {
 		return nil, err
 	}
-	if err := all.checkPaths(e); err != nil {
+	if err := e.AdoptPaths(all.paths()); err != nil {
 		return nil, err
 	}
 	return all.results(err)
@@ -82,8 +82,7 @@ type teamOutcome[R any] struct {
 	digest uint64
 	// dissenter names one that has returned another, and crash is an error that one has returned.
 	dissenter, crash string
-	// paths holds the directories and logs that the team has used.
-	paths map[string]bool
+	paths            engine.Paths
 }
 
 func runTeam[R any](parent *engine.Engine, team *World, colour int, p *payload[R], fn func(*World) (R, error)) (teamOutcomes[R], error) {
@@ -98,7 +97,7 @@ func runTeam[R any](parent *engine.Engine, team *World, colour int, p *payload[R
 	if IsCrash(err) && !parent.Lifecycle.Broken() {
 		o, err = teamOutcome[R]{rank: o.rank, crash: err.Error()}, nil
 	}
-	o.paths = team.engine().Paths
+	o.paths = team.engine().Paths()
 	return teamOutcomes[R]{colour: o}, err
 }
 
@@ -122,21 +121,12 @@ func (all teamOutcomes[R]) merge(others teamOutcomes[R]) teamOutcomes[R] {
 	return all
 }
 
-// checkPaths refuses what a team may have made of another's saves or log. A lock finds that only
-// while both are at work.
-func (all teamOutcomes[R]) checkPaths(parent *engine.Engine) error {
-	users := map[string]int{}
-	for _, colour := range slices.Sorted(maps.Keys(all)) {
-		for _, path := range slices.Sorted(maps.Keys(all[colour].paths)) {
-			if other, used := users[path]; used {
-				return fmt.Errorf("%w: teams %d and %d both stored their work in %s, so one may have gone on from the other's; give each its own path, and remove this one",
-					ErrArgument, other, colour, path)
-			}
-			users[path] = colour
-			parent.UsePath(path)
-		}
+func (all teamOutcomes[R]) paths() map[int]engine.Paths {
+	paths := map[int]engine.Paths{}
+	for colour, o := range all {
+		paths[colour] = o.paths
 	}
-	return nil
+	return paths
 }
 
 // results takes the CrashError for the ranks that were lost meanwhile, if any were.

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"fmt"
+	"math/bits"
 	"slices"
 	"strings"
 	"time"
@@ -34,6 +35,8 @@ type deadlockDetector struct {
 const (
 	// deadlockPeriod is the time between two looks at the open steps.
 	deadlockPeriod = time.Second
+	// longestGap is the most looks between two queries for one step.
+	longestGap = 64
 	// mostHops ends a query that has lost its way among votes in flight.
 	mostHops = 4096
 )
@@ -82,10 +85,10 @@ func (d *deadlockDetector) look() {
 		return
 	}
 	for _, a := range d.groups.steps {
-		if a.overdue {
+		// Queries pile up at a rank that is merely slow, so they become rarer.
+		if a.looks++; a.looks%longestGap == 0 || a.looks > 1 && bits.OnesCount(a.looks) == 1 {
 			d.forward(query{Epoch: d.box.Epoch(), Path: []waiter{d.waiter(a.id(), a.call)}})
 		}
-		a.overdue = true
 	}
 	d.arm()
 }
@@ -114,7 +117,7 @@ func (d *deadlockDetector) forward(q query) (inside bool) {
 	} else if node := d.steps.node; step == (stepID{0, node.Step()}) && node.Entered() {
 		inside, awaited = true, node.Awaited()
 	}
-	if q.Hops++; awaited.Known && q.Hops < mostHops {
+	if q.Hops++; awaited.Known && q.Hops < mostHops && !d.mesh.Backlogged(awaited.Rank) {
 		q.ToChild = awaited.IsChild
 		// A query holds only plain data.
 		body, _ := msgpack.Marshal(&q)

@@ -65,8 +65,7 @@ type Engine struct {
 	deadlocks deadlockDetector
 	Recovery  Recovery
 	team      teamSlot
-	// Paths holds where a team has stored work.
-	Paths map[string]bool
+	paths     Paths
 }
 
 // A core is what Calls and the parts after it use of those before it.
@@ -111,7 +110,7 @@ func (e *Engine) init() {
 	e.Calls = Calls{core: c, waited: true}
 	e.Mail = Mail{core: c, calls: calls, Codecs: &e.mailCodecs, stopWaiting: life.Broken, peers: make([]peer, e.Size)}
 	e.deadlocks = deadlockDetector{core: c, calls: calls, clock: e.clock}
-	e.Recovery = Recovery{core: c, calls: calls}
+	e.Recovery, e.paths = Recovery{core: c, calls: calls}, Paths{}
 }
 
 // newHandle returns the handle of all the engine's ranks.

@@ -24,8 +24,8 @@ type groupAgreement struct {
 	call    call
 	verdict agree.Verdict
 	decided bool
-	// overdue says that the deadlock detector has seen the step open before.
-	overdue bool
+	// looks counts the times that the deadlock detector has seen the step open.
+	looks uint
 }
 
 // errInterrupted ends the collective of a request, whose Wait then reports the crash.
@@ -33,7 +33,7 @@ var errInterrupted = errors.New("a crash has interrupted the collective")
 
 func (a *groupAgreement) open(traffic *collectiveStep) {
 	traffic.label.Step = a.tree.Step()
-	a.traffic, a.verdict, a.decided, a.overdue = traffic, agree.Verdict{}, false, false
+	a.traffic, a.verdict, a.decided, a.looks = traffic, agree.Verdict{}, false, 0
 	a.group.groups.open(a)
 }
 

@@ -1,7 +1,7 @@
 package engine
 
 import (
-	"path/filepath"
+	"fmt"
 
 	"github.com/ftrun/ftrun/internal/mesh"
 	"github.com/ftrun/ftrun/internal/set"
@@ -51,7 +51,15 @@ func (e *Engine) BeginTeam(colour int, ranks []int) *Handle {
 func (e *Engine) RunTeam(fn func() error) (err error) {
 	team := e.team.engine
 	e.Calls.current.inTeam = true
+	returned := false
+	defer func() {
+		// The program may recover, but not from leaving its team in the middle of a step.
+		if !returned {
+			_ = e.Lifecycle.Fail(fmt.Errorf("the function of %v panicked", team.name))
+		}
+	}()
 	e.Mu.Unlocked(func() { err = fn() })
+	returned = true
 	if err != nil && !e.crashes.Is(err) {
 		return e.Lifecycle.Fail(err)
 	}
@@ -75,19 +83,6 @@ func (e *Engine) EndTeam() {
 		team.groups.discard(func(*mesh.Frame) bool { return true })
 	}
 	e.team = teamSlot{}
-}
-
-// UsePath notes a directory or a log that no other team may use. It takes the lock itself.
-func (e *Engine) UsePath(path string) {
-	if e.Parent == nil {
-		return
-	}
-	e.Mu.Enter()
-	defer e.Mu.Unlock()
-	if e.Paths == nil {
-		e.Paths = map[string]bool{}
-	}
-	e.Paths[filepath.Clean(path)] = true
 }
 
 // TeamName is empty for the job itself. It needs no lock.

@@ -53,7 +53,12 @@ func (m *mapState) openLog() {
 func (m *mapState) takeLog(path string) error {
 	if i := slices.IndexFunc(m.maps, func(other *mapState) bool { return other.logPath == path }); i >= 0 {
 		earlier := m.maps[i]
-		if earlier.stage != over {
+		switch {
+		case earlier.stage == over || earlier.plan.DryRun:
+		case m.plan.DryRun:
+			// It only reads.
+			return nil
+		default:
 			return fmt.Errorf("log %s is in use by the team of rank %d; each team needs its own log", m.plan.Log, earlier.workers[0].rank)
 		}
 		m.writer.last, earlier.logPath = earlier.writer.last, ""

@@ -62,11 +62,13 @@ func (m *manager) run(work func() error) (err error) {
 		return err
 	}
 	if m.dir != "" {
+		if err := m.engine.UsePath(m.dir, m.stepsAroundTeam()); err != nil {
+			return err
+		}
 		if m.store, err = newDiskStore(m); err != nil {
 			return err
 		}
 		defer m.store.close()
-		m.engine.UsePath(m.dir)
 		if m.engine.Agent.OwnsProcess {
 			defer catchSignals(m.engine.Agent.Alone())()
 		}

@@ -1,6 +1,7 @@
 package checkpoint
 
 import (
+	"fmt"
 	"slices"
 	"sync"
 
@@ -38,10 +39,7 @@ func (m *manager) nest() {
 		return
 	}
 	outer := found.(*manager)
-	site := callSite{outer.step, m.dir}
-	if log := outer.shared.log; log != nil {
-		site.step = int(log.Position())
-	}
+	site := callSite{outer.position(), m.dir}
 	outer.calls[site]++
 	m.outer, m.abandoned = outer, outer.abandoned
 	m.path = append(slices.Clone(outer.path), site.step, outer.calls[site])
@@ -50,6 +48,33 @@ func (m *manager) nest() {
 		m.warn("%s holds the saves of a later call of Run, so it is not used until that call; give each call in a step its own directory", m.dir)
 		m.dir = ""
 	}
+}
+
+// position is the step, or for a keyed program the stage, which may take any number of steps.
+func (m *manager) position() int {
+	if log := m.shared.log; log != nil {
+		return int(log.Position())
+	}
+	return m.step
+}
+
+// aroundTeam returns the Runs whose functions have called Teams to get to this one.
+func (m *manager) aroundTeam() (around []*manager) {
+	for e := m.engine.Parent; e != nil; e = e.Parent {
+		found, _ := working.Load(e)
+		for o, _ := found.(*manager); o != nil; o = o.outer {
+			around = append(around, o)
+		}
+	}
+	return around
+}
+
+// stepsAroundTeam is empty if there are no such Runs.
+func (m *manager) stepsAroundTeam() (steps string) {
+	for _, o := range m.aroundTeam() {
+		steps += fmt.Sprint(o.position(), " ")
+	}
+	return steps
 }
 
 // outerUnsaved reports whether stopping now would cost an outer Run with a directory some
@@ -61,15 +86,7 @@ func (m *manager) outerUnsaved() bool {
 		}
 	}
 	// A team cannot even have a Run around it finish a write, since that takes all the ranks.
-	for e := m.engine.Parent; e != nil; e = e.Parent {
-		found, _ := working.Load(e)
-		for o, _ := found.(*manager); o != nil; o = o.outer {
-			if o.hasUnsavedSteps() || o.store != nil && o.store.unwritten() {
-				return true
-			}
-		}
-	}
-	return false
+	return slices.ContainsFunc(m.aroundTeam(), func(o *manager) bool { return o.hasUnsavedSteps() || o.store != nil && o.store.unwritten() })
 }
 
 func (m *manager) hasUnsavedSteps() bool {

@@ -179,9 +179,10 @@ func Map[In, Out any](w *rank.World, job MapJob[In, Out]) ([]Out, error) {
 	m := newMapper(w, job, results)
 	defer m.leave()
 	plan.Ranks = m.rank.TeamRanks()
-	// Teams may share a log such as /dev/stdout, which nothing resumes from.
-	if job.Log != "" && !job.DryRun && !strings.HasPrefix(job.Log, "/dev/") {
-		m.rank.UsePath(job.Log)
+	if job.Log != "" && !job.DryRun {
+		if err := m.rank.UsePath(job.Log, ""); err != nil {
+			return nil, err
+		}
 	}
 	// A crash that is absorbed on the way in may make the program call the map again.
 	recoveries := m.rank.Recovery.Epoch()

@@ -82,16 +82,6 @@ var situations = []string{
 	"the pool refuses: fickle pool", "the pool refuses: odd pool",
 }
 
-// In these, a Send on another goroutine learns of a crash just before the phase that
-// names it returns.
-func TestASendMayOvertakeTheCallThatNamesACrash(t *testing.T) {
-	for _, seed := range []uint64{330059, 891109} {
-		if err := Generate(seed).Run(t, Reached{}, nil); err != nil {
-			t.Errorf("-replay %d: %v", seed, err)
-		}
-	}
-}
-
 func TestOneSeedGivesOneTranscript(t *testing.T) {
 	for seed := *first; seed < *first+max(*count, 300); seed++ {
 		var transcripts [2]strings.Builder

@@ -124,9 +124,11 @@ func (p *player) overlap(n *node, x uint64) (uint64, error) {
 	}
 	lost, players := len(p.job.Lost()), []*player{p, p.in(l.row), p.in(l.column), p.in(l.all)}
 	tag, sources := firstSpanTag+int(n.id), make([]int, len(players))
-	for i, q := range players {
-		previous, next := q.neighbours()
-		if sources[i], err = previous, rank.Send(q.w, next, tag, x+uint64(i)); err != nil {
+	// Only a World's second message to a rank may join an open batch.
+	for turn := range 2 * len(players) {
+		i := turn % len(players)
+		previous, next := players[i].neighbours()
+		if sources[i], err = previous, rank.Send(players[i].w, next, tag, x+uint64(i)); err != nil {
 			return 0, err
 		}
 	}
@@ -143,7 +145,9 @@ func (p *player) overlap(n *node, x uint64) (uint64, error) {
 		}
 		players = players[:1]
 	}
-	for i, q := range slices.Backward(players) {
+	for turn := 2*len(players) - 1; turn >= 0; turn-- {
+		i := turn % len(players)
+		q := players[i]
 		if p.border(); slices.Contains(q.w.Lost(), sources[i]) {
 			continue
 		}
@@ -164,7 +168,7 @@ func (n *node) runsOn() int { return max(n.pick("World", 6)-2, 0) }
 func (p *player) checkStale(group *rank.World) error {
 	sendErr, err := rank.Send(group, 0, ringTag, uint64(0)), group.Barrier()
 	switch {
-	case errors.Is(sendErr, rank.ErrStale) && errors.Is(err, rank.ErrStale):
+	case errors.Is(sendErr, rank.ErrStale) && errors.Is(err, rank.ErrStale) && !p.inStep():
 		p.count("a group is stale")
 		return nil
 	case sendErr != nil || err == nil:
@@ -173,6 +177,9 @@ func (p *player) checkStale(group *rank.World) error {
 	p.count("a step uses a stale group")
 	return err
 }
+
+// inStep reports whether a checkpoint or a keyed program of this job is around the player.
+func (p *player) inStep() bool { return p.mixBlocks != nil || p.keyed != nil }
 
 // sumOver adds shares along the rows, and then along the first column, which meets them all.
 func (p *player) sumOver(l lattice, x uint64) (uint64, error) {
@@ -201,7 +208,7 @@ func (p *player) request(n *node, x uint64) (uint64, error) {
 	sums, err := p.wait(n, r)
 	if stale := len(p.job.Lost()) > lost; stale && err == nil {
 		return 0, errors.New("a stale request has a result")
-	} else if stale && errors.Is(err, rank.ErrStale) {
+	} else if stale && errors.Is(err, rank.ErrStale) && !p.inStep() {
 		p.count("a request is stale")
 		if r, err = p.start(n, x); err == nil {
 			sums, err = p.wait(n, r)
