@@ -28,11 +28,11 @@ func (w *World) Split(colour, key int) (*World, error) {
 		return nil, err
 	}
 	return collect(w, "Split"+engine.HideType, nil, func(x exchange[seat]) (*World, error) {
-		members, err := chooseMembers(x, colour, key)
+		members, _, err := chooseMembers(x, seat{colour: colour, key: key})
 		if members == nil {
 			return nil, err
 		}
-		return (*World)((*engine.Handle)(w).Split(colour, members)), nil
+		return (*World)(w.handle().Split(colour, members)), nil
 	})
 }
 
@@ -44,20 +44,23 @@ func checkColour(call string, colour int) error {
 }
 
 // A seat is what one rank asks for in a split.
-type seat struct{ colour, key int }
+type seat struct {
+	colour, key int
+	nonce       uint64
+}
 
 // chooseMembers returns, in their new order, the ranks that have this one's colour. That is nil
-// for NoColour, and after an error.
-func chooseMembers(x exchange[seat], colour, key int) (members []int, _ error) {
-	seats, err := x.allgather(seat{colour, key})
-	if err != nil || colour == NoColour {
-		return nil, err
+// for NoColour, and after an error. All get the first survivor's nonce.
+func chooseMembers(x exchange[seat], own seat) (members []int, nonce uint64, _ error) {
+	seats, err := x.allgather(own)
+	if err != nil || own.colour == NoColour {
+		return nil, 0, err
 	}
 	for place := range x.Survivors {
-		if rank := x.At(place); seats[rank].colour == colour {
+		if rank := x.At(place); seats[rank].colour == own.colour {
 			members = append(members, rank)
 		}
 	}
 	slices.SortStableFunc(members, func(a, b int) int { return cmp.Compare(seats[a].key, seats[b].key) })
-	return members, nil
+	return members, seats[x.At(0)].nonce, nil
 }

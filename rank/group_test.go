@@ -151,6 +151,13 @@ func TestMisuseOfGroupsNamesBothRanks(t *testing.T) {
 			}
 			return []*rank.World{row, column, column, row}[w.Rank()].Barrier()
 		}))
+	simulateFailing(t, 2, rank.ErrMismatch, "and rank 1 is in Barrier in group 0 (ranks 0-1) from another Split", inPairs(func(w, pair *rank.World) error {
+		same, err := w.Split(0, 0)
+		if err != nil {
+			return err
+		}
+		return []*rank.World{pair, same}[w.Rank()].Barrier()
+	}))
 	for leaver := range 2 {
 		simulateFailing(t, 2, rank.ErrFinished, fmt.Sprintf("rank %d returned without entering Barrier in group 0 (ranks 0-1), where rank %d waits", leaver, 1-leaver),
 			inPairs(func(w, pair *rank.World) error {
@@ -220,7 +227,7 @@ func TestAHangSaysInWhichGroupAndTeam(t *testing.T) {
 		return err
 	})
 	for _, line := range []string{
-		"rank 0 waits in the end of Teams\n", "rank 1 waits in Recv(from 0, tag 7) in group 5 (ranks 3,1), in team 1 (ranks 3,1)\n",
+		"rank 0 waits in the end of Teams\n", "rank 1 waits in Recv(from 0, tag 7) in group 5 (ranks 3,1), for rank 3 of the job, in team 1 (ranks 3,1)\n",
 		"rank 3 waits in Barrier in group 5 (ranks 3,1), in team 1 (ranks 3,1)",
 	} {
 		if !strings.Contains(fmt.Sprint(err), line) {

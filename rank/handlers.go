@@ -23,7 +23,7 @@ func (h *Handlers) engine() *engine.Handlers { return (*engine.Handlers)(h) }
 // NewHandlers returns a set with no handler in it.
 func NewHandlers(w *World) *Handlers {
 	h := w.engine().NewHandlers()
-	if err := (*engine.Handle)(w).CheckJob("NewHandlers"); err != nil {
+	if err := w.handle().CheckJob("NewHandlers"); err != nil {
 		h.Refuse(err)
 	}
 	return (*Handlers)(h)

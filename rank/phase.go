@@ -60,7 +60,7 @@ func NewPhase[T any](w *World) *Phase[T] {
 	p := &Phase[T]{w: w}
 	var t *engine.PayloadType
 	payload, err := payloadOf[T](e.Mail.Codecs)
-	if err = cmp.Or((*engine.Handle)(w).CheckJob("NewPhase"), err); err == nil {
+	if err = cmp.Or(w.handle().CheckJob("NewPhase"), err); err == nil {
 		t, p.flat, p.batch.payload = &payload.PayloadType, payload.Flat, payload
 	}
 	p.phase = e.NewPhase(t, err, &p.batch)

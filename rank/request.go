@@ -23,7 +23,7 @@ func StartAllreduce[T any](w *World, v T, combine func(a, b T) T) (*Request[T], 
 		return nil, p.refusal(err)
 	}
 	r := new(Request[T])
-	err = r.request.Start((*engine.Handle)(w), "StartAllreduce", &p.PayloadType, func(c *engine.Collective) error {
+	err = r.request.Start(w.handle(), "StartAllreduce", &p.PayloadType, func(c *engine.Collective) error {
 		own, err := payloadOf[T](c.Codecs)
 		if err == nil {
 			r.result, err = exchange[T]{c, own}.reduce(engine.Everyone, v, combine)

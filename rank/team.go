@@ -5,9 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math/rand/v2"
 	"slices"
 
 	"github.com/ftrun/ftrun/internal/engine"
+	"github.com/ftrun/ftrun/internal/lineage"
 )
 
 // Teams divides the survivors as [World.Split] does, and has each team run fn as a job of its own.
@@ -28,7 +30,7 @@ import (
 // of the teams that have one. All survivors get the same error and the same results. There are
 // none if the crash came before the teams began.
 func Teams[R any](w *World, colour, key int, fn func(team *World) (R, error)) (map[int]R, error) {
-	h, e := (*engine.Handle)(w), w.engine()
+	h, e := w.handle(), w.engine()
 	if err := cmp.Or(h.CheckJob("Teams"), checkColour("Teams", colour)); err != nil {
 		return nil, err
 	}
@@ -50,9 +52,10 @@ func Teams[R any](w *World, colour, key int, fn func(team *World) (R, error)) (m
 	_, err = collect(w, fmt.Sprint("Teams[", result.Name, "]", engine.HideType, result.Fingerprint), nil, func(x exchange[seat]) (_ struct{}, err error) {
 		entered = true
 		h.ExpectTeam()
-		members, err := chooseMembers(x, colour, key)
+		// The high bit gives every such number one length on the wire.
+		members, nonce, err := chooseMembers(x, seat{colour, key, rand.Uint64() | 1<<63})
 		if members != nil {
-			own, err = runTeam(e, (*World)(e.BeginTeam(colour, members)), colour, result, fn)
+			own, err = runTeam(e, (*World)(e.BeginTeam(lineage.Level{Call: nonce, Colour: colour}, members)), colour, result, fn)
 		}
 		return struct{}{}, err
 	})
@@ -64,9 +67,6 @@ func Teams[R any](w *World, colour, key int, fn func(team *World) (R, error)) (m
 		return err
 	})
 	if err != nil && !IsCrash(err) {
-		return nil, err
-	}
-	if err := e.AdoptPaths(all.paths()); err != nil {
 		return nil, err
 	}
 	return all.results(err)
@@ -82,7 +82,6 @@ type teamOutcome[R any] struct {
 	digest uint64
 	// dissenter names one that has returned another, and crash is an error that one has returned.
 	dissenter, crash string
-	paths            engine.Paths
 }
 
 func runTeam[R any](parent *engine.Engine, team *World, colour int, p *payload[R], fn func(*World) (R, error)) (teamOutcomes[R], error) {
@@ -97,7 +96,6 @@ func runTeam[R any](parent *engine.Engine, team *World, colour int, p *payload[R
 	if IsCrash(err) && !parent.Lifecycle.Broken() {
 		o, err = teamOutcome[R]{rank: o.rank, crash: err.Error()}, nil
 	}
-	o.paths = team.engine().Paths()
 	return teamOutcomes[R]{colour: o}, err
 }
 
@@ -119,14 +117,6 @@ func (all teamOutcomes[R]) merge(others teamOutcomes[R]) teamOutcomes[R] {
 		all[colour] = o
 	}
 	return all
-}
-
-func (all teamOutcomes[R]) paths() map[int]engine.Paths {
-	paths := map[int]engine.Paths{}
-	for colour, o := range all {
-		paths[colour] = o.paths
-	}
-	return paths
 }
 
 // results takes the CrashError for the ranks that were lost meanwhile, if any were.

@@ -5,11 +5,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/ftrun/ftrun/apps/workpool/pool"
 	"github.com/ftrun/ftrun/rank"
 	"github.com/ftrun/ftrun/rank/checkpoint"
 	"github.com/ftrun/ftrun/rank/ranktest"
@@ -119,25 +121,62 @@ func TestMisuseOfTeams(t *testing.T) {
 	simulateFailing(t, 2, rank.ErrBusy, "returned without calling Run on its Phase[int]", onTeams(func(_, team *rank.World) (int, error) {
 		return 0, rank.NewPhase[int](team).Send(0, 1)
 	}))
-	const relative = "saves"
-	dir := filepath.Join(t.TempDir(), relative)
-	t.Chdir(filepath.Dir(dir))
-	simulateFailing(t, 4, rank.ErrArgument, "teams 0 and 1 both stored their work in "+dir, onTeams(func(w, team *rank.World) (int, error) {
-		// The second team finds the lock free, and the first one's result.
-		time.Sleep(time.Duration(w.Rank()/2) * time.Minute)
-		dir := []string{dir, relative}[w.Rank()/2]
-		return 0, checkpoint.Run(team, checkpoint.Job[int]{Blocks: 1, Every: 1, Dir: dir, Name: "test"}, func(*checkpoint.State[int]) error { return nil })
-	}))
 }
 
-func TestTeamsInStepsNeedADirectoryForEach(t *testing.T) {
+// saveOnce is a checkpoint.Run of one step, which ends by calling last.
+func saveOnce(w *rank.World, dir string, last func()) error {
+	return checkpoint.Run(w, checkpoint.Job[int]{Blocks: 1, Every: 1, Dir: dir, Name: "test"}, func(s *checkpoint.State[int]) error {
+		defer last()
+		return s.EndStep()
+	})
+}
+
+func TestTeamsCannotShareAPath(t *testing.T) {
+	// The second team comes when the first is at work, has finished, or is lost.
+	for name, first := range map[string]func(){"at work": func() { time.Sleep(2 * time.Minute) }, "finished": func() {}, "lost": ranktest.CrashHere} {
+		t.Run(name, func(t *testing.T) {
+			t.Chdir(t.TempDir())
+			second := func(w *rank.World) (last func(), dir string) {
+				if time.Sleep(time.Duration(w.Rank()/2) * time.Minute); w.Rank() < 2 {
+					return first, ""
+				}
+				dir, _ = filepath.Abs(".")
+				return func() {}, dir
+			}
+			_, err := ranktest.Simulation{Ranks: 4}.Run(t, onTeams(func(w, team *rank.World) (int, error) {
+				last, dir := second(w)
+				return 0, saveOnce(team, filepath.Join(dir, "saves"), last)
+			}))
+			if err := refused(err, checkpoint.ErrOtherJob, "saves; give each its own directory"); err != nil {
+				t.Error(err)
+			}
+			_, err = ranktest.Simulation{Ranks: 4}.Run(t, onTeams(func(w, team *rank.World) (int, error) {
+				last, dir := second(w)
+				_, err := pool.Map(team, pool.MapJob[int, int]{Inputs: []int{1}, Log: filepath.Join(dir, "log"), Run: func(context.Context, int) (int, error) { return 0, nil }})
+				last()
+				return 0, err
+			}))
+			if want := "has been used by team 0 (ranks 0-1); each team needs its own log"; !strings.Contains(fmt.Sprint(err), want) {
+				t.Errorf("got %v, want %q", err, want)
+			}
+		})
+	}
+}
+
+func TestAStepDoesNotGoOnFromALostTeamOfALaterOne(t *testing.T) {
 	dir := t.TempDir()
-	simulateFailing(t, 2, rank.ErrArgument, "teams use "+dir+" in several steps", func(w *rank.World) error {
+	_, err := ranktest.Simulation{Ranks: 2}.Run(t, func(w *rank.World) error {
 		return checkpoint.Run(w, checkpoint.Job[int]{Blocks: 1, Every: 5}, func(s *checkpoint.State[int]) (err error) {
 			for s.Step() < 2 && err == nil {
-				// No rank is in the team twice.
-				_, err = rank.Teams(w, (w.Rank()+s.Step())%2-1, 0, func(team *rank.World) (int, error) {
-					return 0, checkpoint.Run(team, checkpoint.Job[int]{Blocks: 1, Every: 1, Dir: dir, Name: "test"}, func(*checkpoint.State[int]) error { return nil })
+				colour := map[bool]int{false: rank.NoColour}[w.Rank() == w.Alive()[0]]
+				_, err = rank.Teams(w, colour, 0, func(team *rank.World) (int, error) {
+					err := saveOnce(team, dir, func() {})
+					if s.Step() == 1 && w.Rank() == 0 {
+						ranktest.CrashHere()
+					} else if err == nil {
+						err = os.RemoveAll(dir)
+					}
+					return 0, err
 				})
 				if err == nil {
 					err = s.EndStep()
@@ -146,6 +185,9 @@ func TestTeamsInStepsNeedADirectoryForEach(t *testing.T) {
 			return err
 		})
 	})
+	if err := refused(err, checkpoint.ErrOtherJob, "a team has used "+dir+" in a later step"); err != nil {
+		t.Error(err)
+	}
 }
 
 func TestAPanicInATeamEndsTheJobEvenIfRecovered(t *testing.T) {

@@ -30,9 +30,16 @@ func Run(ctx context.Context, fn func(*World) error) error {
 // Ranks have their own numbers in each.
 type World engine.Handle
 
-func (w *World) engine() *engine.Engine { return (*engine.Handle)(w).Engine() }
+func (w *World) handle() *engine.Handle {
+	if w == nil {
+		panic("rank: a nil World is used; Split gives nil to a rank that passes NoColour")
+	}
+	return (*engine.Handle)(w)
+}
 
-func (w *World) group() *engine.Group { return (*engine.Handle)(w).Group() }
+func (w *World) engine() *engine.Engine { return w.handle().Engine() }
+
+func (w *World) group() *engine.Group { return w.handle().Group() }
 
 // lock returns the engine with its lock held.
 func (w *World) lock() *engine.Engine {

@@ -82,6 +82,8 @@ const (
 	CheckpointProblem
 	// CheckpointStopped says that the job has saved and is ending unfinished.
 	CheckpointStopped
+	// CheckpointReturned says that a team's outermost Run with a directory has succeeded.
+	CheckpointReturned
 )
 
 // A Source is where a restore found the state.

@@ -15,6 +15,8 @@ type call struct {
 	// from and tag are set for a receive.
 	receive   bool
 	from, tag int
+	// source is the launcher's number for from.
+	source int
 	// group is nil for a call on the whole job, and request is the ID of one that is waited for.
 	group   *name
 	request uint64
@@ -27,6 +29,14 @@ func (c call) String() string {
 		return fmt.Sprintf("%s(from %s, tag %s)%s", c.name, orAny(c.from), orAny(c.tag), c.group.in())
 	}
 	return callName(c.name) + c.group.in()
+}
+
+// describe is for a status, beside which the launcher's numbers stand.
+func (c call) describe() string {
+	if c.receive && c.source != c.from {
+		return fmt.Sprintf("%v, for rank %d of the job", c, c.source)
+	}
+	return c.String()
 }
 
 func orAny(n int) string {

@@ -55,7 +55,8 @@ type query struct {
 type waiter struct {
 	Step stepID
 	Rank int
-	Call string
+	// Call ends with where it is made. Group is the name of that, if it is a group.
+	Call, Group string
 }
 
 // A stepID has zero as the Group for the job's own steps.
@@ -102,7 +103,7 @@ func (d *deadlockDetector) waiter(step stepID, in call) waiter {
 	} else if in.group == nil {
 		text += d.name.in()
 	}
-	return waiter{step, d.mesh.WholeRank(d.Rank), text}
+	return waiter{step, d.mesh.WholeRank(d.Rank), text, in.group.in()}
 }
 
 // forward passes a query on, and reports whether the rank is in its last step.
@@ -181,7 +182,11 @@ func (d *deadlockDetector) blockedIn() (_ stepID, blocked bool) {
 func deadlockError(cycle []waiter) error {
 	slices.SortFunc(cycle, func(a, b waiter) int { return a.Rank - b.Rank })
 	var parts []string
-	for _, w := range cycle {
+	for i, w := range cycle {
+		// Groups from different splits may have the same colour and members.
+		if i > 0 && w.Group != "" && w.Group == cycle[i-1].Group && w.Step.Group != cycle[i-1].Step.Group {
+			w.Call += " from another Split or request"
+		}
 		parts = append(parts, fmt.Sprintf("rank %d is in %s", w.Rank, w.Call))
 	}
 	last := len(parts) - 1

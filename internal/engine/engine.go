@@ -19,6 +19,7 @@ import (
 
 	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/engine/mailbox"
+	"github.com/ftrun/ftrun/internal/lineage"
 	"github.com/ftrun/ftrun/internal/mesh"
 	"github.com/ftrun/ftrun/internal/protocol"
 	"github.com/ftrun/ftrun/internal/tuning"
@@ -42,7 +43,7 @@ func (h *Handle) CheckJob(call string) error {
 	if h.group.whole() {
 		return nil
 	}
-	return fmt.Errorf("%w: %s was given %v, which has only tagged messages and collectives; use rank.Teams to run it on some of the ranks",
+	return fmt.Errorf("%w: %s was given %v, which has only tagged messages and collectives; pass it the whole job, or a team from rank.Teams",
 		ErrArgument, call, h.group.name)
 }
 
@@ -52,9 +53,10 @@ type Engine struct {
 	// The fields before Mailbox never change, and need no lock.
 	Rank, Size int
 	// Parent is the job or team that was divided into this team, and nil for the job.
-	Parent *Engine
-	mesh   *mesh.Mesh
-	name   *name
+	Parent  *Engine
+	Lineage lineage.Lineage
+	mesh    *mesh.Mesh
+	name    *name
 
 	Mailbox   mailbox.Box
 	poller    poller
@@ -65,7 +67,6 @@ type Engine struct {
 	deadlocks deadlockDetector
 	Recovery  Recovery
 	team      teamSlot
-	paths     Paths
 }
 
 // A core is what Calls and the parts after it use of those before it.
@@ -110,7 +111,7 @@ func (e *Engine) init() {
 	e.Calls = Calls{core: c, waited: true}
 	e.Mail = Mail{core: c, calls: calls, Codecs: &e.mailCodecs, stopWaiting: life.Broken, peers: make([]peer, e.Size)}
 	e.deadlocks = deadlockDetector{core: c, calls: calls, clock: e.clock}
-	e.Recovery, e.paths = Recovery{core: c, calls: calls}, Paths{}
+	e.Recovery = Recovery{core: c, calls: calls}
 }
 
 // newHandle returns the handle of all the engine's ranks.
@@ -148,7 +149,10 @@ func (e *Engine) status() control.Status {
 		return team.status()
 	}
 	status := e.Observer.status()
-	status.Call, status.HoldsToken = e.Calls.current.String(), e.steps.node.HoldsToken()
+	status.Call, status.HoldsToken = e.Calls.current.describe(), e.steps.node.HoldsToken()
+	if status.Call == "" && len(e.groups.steps) > 0 {
+		status.Call = fmt.Sprintf("the program's own code, with %v under way", e.groups.steps[0].group.Collective.call)
+	}
 	status.Team, status.OtherPhases = e.TeamName(), status.Phases-e.steps.phases
 	if p := e.steps.phase; p != nil && p.holds > 0 {
 		status.Active = true

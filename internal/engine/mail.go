@@ -86,12 +86,14 @@ func (m *Mail) EnterReceive(g *Group, name string, from, tag int) error {
 	if tag < mailbox.Any {
 		return fmt.Errorf("%w: tag %d is negative", ErrArgument, tag)
 	}
+	source := from
 	if from != mailbox.Any {
 		if err := g.checkPeer("source", from); err != nil {
 			return err
 		}
+		source = g.mesh.WholeRank(from)
 	}
-	return g.enter(call{name: name, receive: true, from: from, tag: tag})
+	return g.enter(call{name: name, receive: true, from: from, tag: tag, source: source})
 }
 
 func (m *Mail) find(g *Group, from, tag int) *mailbox.Batch {

@@ -31,12 +31,13 @@ const (
 
 // deliver takes each frame that arrives, in the job's engine.
 func (e *Engine) deliver(f *mesh.Frame) {
-	if f.Kind == kindTypeName {
+	switch {
+	case f.Kind == kindTypeName:
 		e.typeNames[f.Type] = string(f.Body)
 		f.Release()
-	} else if e.hasTeam(f.Team) {
+	case e.hasTeam(f.Team):
 		e.route(f)
-	} else {
+	default:
 		f.Release()
 	}
 }

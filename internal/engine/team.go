@@ -2,7 +2,9 @@ package engine
 
 import (
 	"fmt"
+	"slices"
 
+	"github.com/ftrun/ftrun/internal/lineage"
 	"github.com/ftrun/ftrun/internal/mesh"
 	"github.com/ftrun/ftrun/internal/set"
 )
@@ -25,11 +27,11 @@ func (h *Handle) ExpectTeam() {
 }
 
 // BeginTeam follows that collective, and returns the team of these ranks, in this order.
-func (e *Engine) BeginTeam(colour int, ranks []int) *Handle {
+func (e *Engine) BeginTeam(level lineage.Level, ranks []int) *Handle {
 	slot := &e.team
 	slot.members = membersOf(ranks, e.Size)
 	team := &Engine{Process: e.Process, Rank: slot.Member(e.Rank), Size: len(ranks), Parent: e, mesh: e.mesh.Subset(mesh.Context{Team: slot.id}, ranks)}
-	team.name = &name{"team", colour, team.Size, team.mesh}
+	team.name, team.Lineage = &name{"team", level.Colour, team.Size, team.mesh}, append(slices.Clip(e.Lineage), level)
 	team.init()
 	team.Recovery.inherit(&e.Recovery)
 	if e.Agent.severalHosts() {

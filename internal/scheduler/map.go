@@ -130,8 +130,8 @@ func (m *mapState) worker(rank int) *worker {
 
 // warn says which team's map it is, since the tasks of several may look alike.
 func (m *mapState) warn(text string) {
-	if m.plan.Ranks != nil {
-		text = fmt.Sprintf("team of rank %d: %s", m.workers[0].rank, text)
+	if m.plan.Team != "" {
+		text = m.plan.Team + ": " + text
 	}
 	m.effects.Warn(text)
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/vmihailenco/msgpack/v5"
 
+	"github.com/ftrun/ftrun/internal/lineage"
 	"github.com/ftrun/ftrun/internal/printable"
 	"github.com/ftrun/ftrun/internal/taskrecord"
 	"github.com/ftrun/ftrun/internal/wire"
@@ -86,7 +87,10 @@ type Plan struct {
 	// job. Some may be dead. Nil means that the map is the whole job's. Maps that are under
 	// way at once have no live rank in common.
 	Ranks []int
-	Tasks int
+	// Team is its name, for the user.
+	Team    string
+	Lineage lineage.Lineage
+	Tasks   int
 	// Inputs is a digest of the inputs, and Type one of the layout of a result.
 	Inputs, Type string
 	// Params is whatever else the results depend on.

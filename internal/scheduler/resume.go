@@ -32,6 +32,10 @@ func (m *mapState) openLog() {
 	}
 	last, again := m.logs[path]
 	if again = again && !plan.DryRun; again {
+		if _, _, rivals := plan.Lineage.Rivals(last.plan.Lineage); rivals {
+			m.end(fmt.Errorf("log %s has been used by %s; each team needs its own log", plan.Log, last.plan.Team))
+			return
+		}
 		if plan.Recoveries == 0 {
 			m.end(fmt.Errorf("log %s already serves another map of this job; give each its own", plan.Log))
 			return
@@ -59,7 +63,7 @@ func (m *mapState) takeLog(path string) error {
 			// It only reads.
 			return nil
 		default:
-			return fmt.Errorf("log %s is in use by the team of rank %d; each team needs its own log", m.plan.Log, earlier.workers[0].rank)
+			return fmt.Errorf("log %s is in use by %s; each team needs its own log", m.plan.Log, earlier.plan.Team)
 		}
 		m.writer.last, earlier.logPath = earlier.writer.last, ""
 	}

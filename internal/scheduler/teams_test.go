@@ -1,6 +1,7 @@
 package scheduler
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"syscall"
@@ -11,7 +12,7 @@ import (
 
 // team has all the given ranks enter a map of their own.
 func (b *fixture) team(plan Plan, ranks ...int) {
-	plan.Ranks = ranks
+	plan.Ranks, plan.Team = ranks, fmt.Sprint("team of rank ", slices.Min(ranks))
 	b.enter(plan, ranks...)
 }
 
@@ -225,7 +226,7 @@ func TestTwoTeamsCannotShareALog(t *testing.T) {
 			plan.Recoveries, plan.Restart = recoveries, true
 			for rank := 1; rank <= 2; rank++ {
 				b.team(plan, rank)
-				b.wantEnd(rank, "in use by the team of rank 0; each team needs its own log")
+				b.wantEnd(rank, "in use by team of rank 0; each team needs its own log")
 			}
 			b.wantRun(1)
 			if files := beside(t, plan.Log); len(files) != 1 || strings.Count(files["log"], "\n") != 2 {

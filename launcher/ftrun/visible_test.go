@@ -117,6 +117,24 @@ func TestReportAndTraceFollowTheWaves(t *testing.T) {
 	}
 }
 
+func TestStatusDumpNamesGroupsAndTeams(t *testing.T) {
+	t.Parallel()
+	l := start(t, "-np", "4", program(t, "probe"), "stuck-teams")
+	l.awaitStderr("^ready", 4)
+	l.await("a dump of the settled job", func() bool {
+		l.signal(l.Process.Pid, syscall.SIGQUIT)
+		return strings.Contains(l.stderr.String(), `
+ftrun:   rank 0: waiting in Barrier in group 7 (ranks 0-1), in team 0 (ranks 0-1)
+ftrun:   rank 1: waiting in Recv(from 0, tag 5), in team 0 (ranks 0-1)
+ftrun:   rank 2: waiting in Phase[int], in team 1 (ranks 2-3)
+ftrun:   rank 3: waiting in Recv(from 0, tag 5), for rank 2 of the job, in team 1 (ranks 2-3)
+ftrun:   phase 1 has yet to begin on rank 3, in team 1 (ranks 2-3)
+`)
+	})
+	l.signal(l.Process.Pid, syscall.SIGTERM)
+	l.exits(143)
+}
+
 func TestStatusDumpNamesADeadlock(t *testing.T) {
 	t.Parallel()
 	l := start(t, "-np", "2", "-v", program(t, "probe"), "all-receive")

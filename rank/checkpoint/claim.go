@@ -82,9 +82,6 @@ func (d *diskStore) awaitClaim() (problem, error) {
 		if holder.Host != "" {
 			job = "a job that began on host " + holder.Host
 		}
-		if d.engine.Parent != nil {
-			job = "another team, or " + job + ","
-		}
 		lease := max(holder.Lease, d.engine.Agent.Lease())
 		timeout := (lease + lease/4 + minLockTimeout).Truncate(lockRound)
 		if waited >= timeout {
@@ -100,7 +97,7 @@ func (d *diskStore) awaitClaim() (problem, error) {
 // tryClaim tries for one round. A lock under this job's own claim does not count,
 // since only a lost rank can be holding it.
 func (d *diskStore) tryClaim() (found claimResult, err error) {
-	holder := disk.Holder{Lease: d.engine.Agent.Lease()}
+	holder := disk.Holder{Lease: d.engine.Agent.Lease(), Team: disk.Team{Lineage: d.engine.Lineage, Steps: d.stepsAroundTeam()}}
 	if d.engine.Agent.OwnsProcess {
 		holder.Host, _ = os.Hostname()
 	}
@@ -109,7 +106,7 @@ func (d *diskStore) tryClaim() (found claimResult, err error) {
 	}
 	for range lockRound / lockPause {
 		found.claim, found.held, err = d.directory.Claim(holder)
-		if found.held = found.held && (d.claim == "" || found.claim != d.claim); !found.held {
+		if found.held = found.held && (d.claim == "" || found.claim != d.claim); err != nil || !found.held {
 			break
 		}
 		time.Sleep(lockPause)

@@ -62,9 +62,6 @@ func (m *manager) run(work func() error) (err error) {
 		return err
 	}
 	if m.dir != "" {
-		if err := m.engine.UsePath(m.dir, m.stepsAroundTeam()); err != nil {
-			return err
-		}
 		if m.store, err = newDiskStore(m); err != nil {
 			return err
 		}
@@ -87,6 +84,9 @@ func (m *manager) run(work func() error) (err error) {
 	})
 	if err == nil {
 		delete(m.abandoned, m.dir)
+		if m.engine.Parent != nil && m.outer == nil && m.store != nil {
+			m.report(control.Checkpoint{Kind: control.CheckpointReturned})
+		}
 	}
 	return err
 }

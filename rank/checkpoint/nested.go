@@ -1,7 +1,6 @@
 package checkpoint
 
 import (
-	"fmt"
 	"slices"
 	"sync"
 
@@ -69,10 +68,10 @@ func (m *manager) aroundTeam() (around []*manager) {
 	return around
 }
 
-// stepsAroundTeam is empty if there are no such Runs.
-func (m *manager) stepsAroundTeam() (steps string) {
-	for _, o := range m.aroundTeam() {
-		steps += fmt.Sprint(o.position(), " ")
+// stepsAroundTeam returns where those stand, the outermost first.
+func (m *manager) stepsAroundTeam() (steps []int) {
+	for _, o := range slices.Backward(m.aroundTeam()) {
+		steps = append(steps, o.position())
 	}
 	return steps
 }
@@ -85,8 +84,8 @@ func (m *manager) outerUnsaved() bool {
 			return true
 		}
 	}
-	// A team cannot even have a Run around it finish a write, since that takes all the ranks.
-	return slices.ContainsFunc(m.aroundTeam(), func(o *manager) bool { return o.hasUnsavedSteps() || o.store != nil && o.store.unwritten() })
+	// A team cannot have a Run around it begin a write, since that takes all the ranks.
+	return slices.ContainsFunc(m.aroundTeam(), func(o *manager) bool { return o.hasUnsavedSteps() || o.store != nil && !o.store.ownPartWritten() })
 }
 
 func (m *manager) hasUnsavedSteps() bool {

@@ -226,6 +226,45 @@ func TestTermInAnInnerRunLosesNoStepOfEither(t *testing.T) {
 	}
 }
 
+func TestTermInATeamLosesNoStepOfTheRunAroundIt(t *testing.T) {
+	for _, c := range []struct {
+		name       string
+		outerEvery int
+		writeTime  time.Duration
+		// stopper is the directory of the Run that stops the job.
+		stopper   string
+		outerStep int
+	}{
+		{"the outer Run has unsaved steps", 10, 0, "outer", 2},
+		{"the outer Run's save is being written", 1, time.Minute, "outer", 2},
+		{"the outer Run's save is written", 1, 0, "1", 1},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			dir := t.TempDir()
+			outer := filepath.Join(dir, "outer")
+			var terminated atomic.Bool
+			checkpoint.SetTerm(t, func(*rank.World) bool { return terminated.Load() })
+			checkpoint.DelayWrites(t, outer, c.writeTime)
+			_, err := ranktest.Simulation{Ranks: 3}.Run(t, func(w *rank.World) error {
+				return runOuter(w, checkpoint.Job[int]{Every: c.outerEvery, Dir: outer}, func(s *counters) (int, error) {
+					results, err := rank.Teams(w, 0, 0, func(team *rank.World) (int, error) {
+						return runInner(team, checkpoint.Job[int]{Every: 10, Dir: dirOfStep(dir, s)}, func(*counters) (int, error) {
+							terminated.Store(s.Step() == 1)
+							time.Sleep(time.Second)
+							return 0, nil
+						})
+					})
+					return results[0], err
+				})
+			})
+			wantError(t, err, checkpoint.ErrUnfinished, "is saved in "+filepath.Join(dir, c.stopper))
+			if inner := filepath.Join(dir, "1"); len(parts(outer, c.outerStep)) != 3 || len(parts(inner, 1)) != 3 {
+				t.Errorf("the outer save has the parts %q, and the inner one %q", parts(outer, c.outerStep), parts(inner, 1))
+			}
+		})
+	}
+}
+
 func TestNestedRunsFinishThoughEveryJobGetsTermAndCrashes(t *testing.T) {
 	for seed := range testjob.Size[uint64](3, 12, 12) {
 		job := stoppedJob{dir: t.TempDir(), outerEvery: 1 + int(seed%2)*9, termAt: 1 + int(seed%3), crashes: 1}

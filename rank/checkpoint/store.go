@@ -107,6 +107,12 @@ var (
 // unwritten reports whether the last save has yet to be written.
 func (d *diskStore) unwritten() bool { return d.saved != nil && !d.saved.onDisk && !d.saved.refused }
 
+// ownPartWritten reports whether the last save needs nothing more from this rank to be on disk.
+func (d *diskStore) ownPartWritten() bool {
+	writing, p := d.progress()
+	return !d.unwritten() || d.write != nil && d.write.save == d.saved && !writing && p.severity < failure
+}
+
 // startWrite begins to write the last save, if that is needed and the disk is free. It
 // follows an agreement, and may make one.
 func (d *diskStore) startWrite() error {

@@ -179,11 +179,7 @@ func Map[In, Out any](w *rank.World, job MapJob[In, Out]) ([]Out, error) {
 	m := newMapper(w, job, results)
 	defer m.leave()
 	plan.Ranks = m.rank.TeamRanks()
-	if job.Log != "" && !job.DryRun {
-		if err := m.rank.UsePath(job.Log, ""); err != nil {
-			return nil, err
-		}
-	}
+	plan.Team, plan.Lineage = m.rank.TeamName(), m.rank.Lineage
 	// A crash that is absorbed on the way in may make the program call the map again.
 	recoveries := m.rank.Recovery.Epoch()
 	err = m.rank.Recovery.Run("pool.Map", func() error {

@@ -64,6 +64,8 @@ func (f *files) recordEvent(rank int, e control.Event, log zerolog.Logger) {
 	c := e.Checkpoint
 	switch {
 	case c == nil || !f.checkpoints.Add(rank, *c, now.Sub(f.config.Began)) || c.Text == "":
+	case c.Team == "" && f.checkpoints.TeamHasStopped():
+		// The ranks that are left take those that have stopped for crashed, and restore in vain.
 	case c.Kind == control.CheckpointProblem:
 		withTeam(log.Warn(), c.Team).Msg("checkpoint: " + report.CheckpointText(*c))
 	default:

@@ -47,7 +47,7 @@ type CheckpointLog struct {
 	told  map[teller]int
 	known map[series]int
 	// job is the whole job's state, and teams holds those of the teams that save on disk. No
-	// entry says that a team has ended, but the job's next entry shows that all have.
+	// entry says that a team is lost, but the job's next entry shows that all have ended.
 	job   diskState
 	teams map[string]diskState
 	// teamOf holds the team of each rank's last entry.
@@ -82,6 +82,8 @@ func (d diskState) after(c control.Checkpoint) diskState {
 		}
 	case control.CheckpointStopped:
 		d.stopped = true
+	case control.CheckpointReturned:
+		d = diskState{}
 	}
 	return d
 }
@@ -105,7 +107,7 @@ func (l *CheckpointLog) Add(rank int, c control.Checkpoint, at time.Duration) bo
 	if c.Team == "" {
 		l.job = l.job.after(c)
 		l.summary.DiskStep = l.job.step
-		clear(l.teams)
+		maps.DeleteFunc(l.teams, func(_ string, d diskState) bool { return !d.stopped })
 	} else if team := l.teams[c.Team].after(c); team.hasDir {
 		l.teams[c.Team] = team
 	} else {
@@ -142,6 +144,11 @@ func seconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1e6 }
 
 // SavesOnTerm reports whether some ranks may answer SIGTERM by saving on disk.
 func (l *CheckpointLog) SavesOnTerm() bool { return l.job.hasDir || len(l.teams) > 0 }
+
+// TeamHasStopped reports whether a team has saved and stopped, and so is ending the job.
+func (l *CheckpointLog) TeamHasStopped() bool {
+	return slices.ContainsFunc(slices.Collect(maps.Values(l.teams)), func(d diskState) bool { return d.stopped })
+}
 
 // An Unsaved is the job, or a team, that saves on disk but has not saved and stopped.
 type Unsaved struct {

@@ -119,4 +119,9 @@ func TestWhoSavesOnDisk(t *testing.T) {
 	want(true, report.Unsaved{DiskStep: 2}, report.Unsaved{Team: "b", DiskStep: 5}, report.Unsaved{Team: "c", DiskStep: 4})
 	tell(&log, "b", []int{1}, control.Checkpoint{Kind: control.CheckpointStopped})
 	want(true, report.Unsaved{Team: "c", DiskStep: 4})
+	tell(&log, "c", []int{0}, control.Checkpoint{Kind: control.CheckpointReturned})
+	want(true)
+	if tell(&log, "", []int{0}, start(true)); !log.TeamHasStopped() {
+		t.Error("the job's next entry hides that a team has stopped")
+	}
 }

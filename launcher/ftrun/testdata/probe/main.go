@@ -80,6 +80,24 @@ func main() {
 		case "all-receive":
 			_, _, err := rank.Recv[int](context.Background(), w, 1-w.Rank(), 7)
 			return err
+		case "stuck-teams":
+			// The first team has had a phase more, and waits in a group. The second waits in a phase.
+			_, err := rank.Teams(w, w.Rank()/2, 0, func(team *rank.World) (int, error) {
+				fmt.Fprintln(os.Stderr, "ready")
+				pair, err := team.Split(7, 0)
+				for range 2 - w.Rank()/2 {
+					if err == nil && w.Rank() != 3 {
+						err = rank.NewPhase[int](team).Run(func(int, int) error { return nil })
+					}
+				}
+				if err == nil && w.Rank() == 0 {
+					err = pair.Barrier()
+				} else if err == nil {
+					_, _, err = rank.Recv[int](context.Background(), team, 0, 5)
+				}
+				return 0, err
+			})
+			return err
 		case "own-result":
 			for rank.IsCrash(w.Barrier()) {
 				continue

@@ -8,7 +8,7 @@ import (
 
 // A Claim is the text of the lock file, which tells one job from all others. It has
 // a fixed length, so that a new one needs no room on a full disk, and so that no
-// simulation depends on it. Version 1 ends before the lease.
+// simulation depends on it. Version 1 ends before the lease. A team's claim has a second line.
 type Claim string
 
 const (
@@ -20,7 +20,7 @@ const (
 func (c Claim) next(holder Holder) Claim {
 	var jobs uint64
 	_, _ = fmt.Sscanf(string(c), "ftrun job %d", &jobs)
-	return Claim(fmt.Sprintf(claimFormat, jobs+1, time.Now().UnixNano(), holder.Lease, holder.Host))
+	return Claim(fmt.Sprintf(claimFormat, jobs+1, time.Now().UnixNano(), holder.Lease, holder.Host) + holder.Team.line())
 }
 
 // A Holder is what a claim says of its job. What is unknown is zero.
@@ -29,6 +29,8 @@ type Holder struct {
 	Lease time.Duration
 	// Host is where the rank ran that made the claim.
 	Host string
+	// Team is written, but only this package reads it.
+	Team Team
 }
 
 // Holder returns what the claim says of its job.

@@ -98,8 +98,9 @@ func (d *Dir) tryClaim(holder Holder) (claim Claim, held bool, err error) {
 		return "", false, err
 	case !claim.ours():
 		return "", false, d.notOurLock()
-	case held:
-		return claim, true, nil
+	}
+	if err := holder.Team.refuse(claim.team(), d.Path); err != nil || held {
+		return claim, held, err
 	}
 	claim = claim.next(holder)
 	if _, err = d.lock.WriteAt([]byte(claim), 0); err == nil {
