@@ -1,11 +1,19 @@
 package engine
 
-import "math/bits"
+import (
+	"math/bits"
+	"sync"
+)
+
+// spares keeps the memory for one piece between calls. Making it anew, with the garbage
+// collections that follow, would take longer than the transfer of that piece.
+var spares = sync.Pool{New: func() any { return new([]byte) }}
 
 // ReduceEach is one step that combines the survivors' slices element by element. Each element
 // takes elementBytes, and combine gets whole ones.
 func (c *Collective) ReduceEach(into, from []byte, elementBytes int, combine func(into, other []byte)) error {
-	h := halving{c: c, elementBytes: elementBytes, into: into, own: from}
+	h := halving{c: c, elementBytes: elementBytes, into: into, own: from, spare: spares.Get().(*[]byte)}
+	defer spares.Put(h.spare)
 	return c.Step(func() { h.run(combine) })
 }
 
@@ -23,7 +31,7 @@ type halving struct {
 	// own holds this rank's totals so far. It is the caller's input at first, and
 	// into from the first combining on.
 	into, own []byte
-	spare     []byte
+	spare     *[]byte
 }
 
 // A span is a range of elements.
@@ -97,14 +105,14 @@ func (h *halving) passOn(start, size, member int) {
 func (h *halving) swap(peer int, give, take span, combine func(into, other []byte)) {
 	length := max(h.c.Limits.PieceBytes/h.elementBytes, 1)
 	combining, inPlace := combine != nil, &h.own[0] == &h.into[0]
-	if combining && inPlace && h.spare == nil {
-		h.spare = make([]byte, min(length*h.elementBytes, len(h.into)))
-	}
 	for ; (give.start < give.end || take.start < take.end) && !h.c.Failed; give.start, take.start = give.start+length, take.start+length {
 		out, in, other := h.piece(h.own, give, length), h.piece(h.into, take, length), h.piece(h.own, take, length)
 		arriving := in
 		if combining && inPlace {
-			arriving = h.spare[:len(in)]
+			if len(*h.spare) < len(in) {
+				*h.spare = make([]byte, len(in))
+			}
+			arriving = (*h.spare)[:len(in)]
 			other = arriving
 		}
 		h.c.sendReceive(peer, out, arriving)
