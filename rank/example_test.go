@@ -218,3 +218,55 @@ func ExampleAlltoall() {
 	})
 	// Output: [1 11 21 31]
 }
+
+func ExampleExscan() {
+	onFourRanks(func(w *rank.World) error {
+		// Each rank has some records, and finds out where in a file its own begin.
+		offset, err := rank.Exscan(w, 10*(w.Rank()+1), func(a, b int) int { return a + b })
+		if w.Rank() == 3 {
+			w.SetResult(fmt.Sprint(offset))
+		}
+		return err
+	})
+	// Output: 60
+}
+
+func ExampleStartAllreduce() {
+	onFourRanks(func(w *rank.World) error {
+		request, err := rank.StartAllreduce(w, w.Rank()+1, func(a, b int) int { return a + b })
+		if err != nil {
+			return err
+		}
+		// The rank could compute or receive here.
+		sum, err := request.Wait()
+		w.SetResult(fmt.Sprint(sum))
+		return err
+	})
+	// Output: 10
+}
+
+func ExampleWorld_Split() {
+	onFourRanks(func(w *rank.World) error {
+		column, err := w.Split(w.Rank()%2, w.Rank())
+		if err != nil {
+			return err
+		}
+		members, err := rank.Allgather(column, w.Rank())
+		if w.Rank() == 3 {
+			w.SetResult(fmt.Sprint("rank ", column.Rank(), " of ", members))
+		}
+		return err
+	})
+	// Output: rank 1 of [1 3]
+}
+
+func ExampleTeams() {
+	onFourRanks(func(w *rank.World) error {
+		sums, err := rank.Teams(w, w.Rank()/2, 0, func(team *rank.World) (int, error) {
+			return rank.Allreduce(team, w.Rank(), func(a, b int) int { return a + b })
+		})
+		w.SetResult(fmt.Sprint(sums))
+		return err
+	})
+	// Output: map[0:1 1:5]
+}

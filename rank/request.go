@@ -9,9 +9,11 @@ type Request[T any] struct {
 }
 
 // StartAllreduce begins an [Allreduce] of a copy of v, and returns at once, as MPI_Iallreduce does.
-// The collective goes on while the rank computes or makes other calls, so combine runs on another
-// goroutine, and after a crash may outlast the request: it should use only its arguments. All survivors start their requests on w in the same order, outside any phase or other
-// blocking call, and call Wait on each. StartAllreduce never returns a *CrashError.
+// The collective goes on while the rank computes or makes other calls. So combine runs on another
+// goroutine, even for a moment after a crash has been reported, and should use only its arguments.
+//
+// All survivors start their requests on w in the same order, outside any phase or other blocking
+// call, and call Wait on each. StartAllreduce never returns a *CrashError.
 func StartAllreduce[T any](w *World, v T, combine func(a, b T) T) (*Request[T], error) {
 	e := w.lock()
 	defer e.Mu.Unlock()

@@ -193,7 +193,7 @@ func (j *job) run(t *testing.T) (simulator.Result, error) {
 	c.Timeout, c.MaxEvents, c.Transcript, c.Stderr = timeout, maxEvents, j.transcript, warnings{j.trial}
 	result, err := simulator.Run(t, c)
 	if err == nil {
-		err = j.checkOneStory()
+		err = j.checkOneStory(result.Crashed)
 	}
 	j.countIf("a crash under the tree detector", c.Detector == control.Tree && len(result.Crashed) > 0)
 	j.countIf("a crash among ranks that are placed by node", c.ByNode && c.Hosts > 1 && c.Ranks > c.Hosts && len(result.Crashed) > 0)
@@ -247,8 +247,9 @@ func (j *job) injected(fault string) bool {
 func (j *job) takesWrites() bool { return !j.injected("a write error") && !j.injected("a full disk") }
 
 // checkOneStory compares the crashes that the survivors' loops have caught.
-func (j *job) checkOneStory() error {
-	survivors := slices.DeleteFunc(slices.Clone(j.ranks), func(r *observedRank) bool { return r.dead })
+func (j *job) checkOneStory(crashed []int) error {
+	// A rank that is stopped on a lost host has crashed, and may not be dead yet.
+	survivors := slices.DeleteFunc(slices.Clone(j.ranks), func(r *observedRank) bool { return r.dead || slices.Contains(crashed, r.rank) })
 	firstIn := map[uint64]*observedRank{}
 	for _, r := range survivors {
 		for _, team := range slices.Sorted(maps.Keys(r.stories)) {

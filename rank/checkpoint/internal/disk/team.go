@@ -47,7 +47,7 @@ func (c Claim) team() (t Team) {
 			t.Lineage = append(t.Lineage, lineage.Level{Call: first, Colour: int(second)})
 		}
 	}
-	if !strings.HasPrefix(line, t.line()) {
+	if t.Lineage == nil || !strings.HasPrefix(line, t.line()) {
 		return Team{}
 	}
 	return t
