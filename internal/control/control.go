@@ -157,6 +157,8 @@ type Welcome struct {
 	Ports [2]uint16
 	// Eager has every link made at the start, and not at its first use.
 	Eager bool
+	// Encrypt has the links to other hosts use TLS.
+	Encrypt bool
 	// Heartbeat is the time between two Status messages.
 	Heartbeat time.Duration
 	// LinkTimeout is how long a link to another machine may leave packets

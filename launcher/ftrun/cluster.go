@@ -46,10 +46,11 @@ func readHosts(c *cli.Context, config *job.Config) error {
 	if config.Bind = bind == "core"; !config.Bind && bind != "none" {
 		return fmt.Errorf("--bind-to takes core or none, not %q", c.String("bind-to"))
 	}
-	config.SplitCores, config.SplitGPUs = c.Bool("split-cores"), c.Bool("split-gpus")
+	config.SplitCores, config.SplitGPUs, config.Encrypt = c.Bool("split-cores"), c.Bool("split-gpus"), c.Bool("encrypt")
 	if config.Starter, err = remote.NewStarter(c.String("ssh")); err != nil {
 		return err
 	}
+	config.Starter.Encrypt = config.Encrypt
 	if err := remote.CheckNet(config.Net); err != nil {
 		return err
 	}

@@ -25,6 +25,7 @@ func flags() []cli.Flag {
 		text("net", ""),
 		text("connect", "lazy"),
 		text("ports", ""),
+		toggle("encrypt"),
 		text("bind-to", "none"),
 		toggle("split-cores"),
 		toggle("split-gpus"),
@@ -97,6 +98,7 @@ Hosts:
   --ssh COMMAND         what to run in place of ssh
   --net CIDR|INTERFACE  the network that ranks use between hosts
   --ports LOW-HIGH      the TCP ports that ranks listen on, for a firewall
+  --encrypt             use TLS 1.3 for all that passes between hosts
   --connect lazy|eager  make each link at its first use (default), or all at the start
   --oversubscribe, --allow-run-as-root
                         accepted for mpirun's sake; both are always allowed

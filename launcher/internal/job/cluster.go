@@ -18,6 +18,8 @@ import (
 type Cluster struct {
 	// Eager has every link made at the start.
 	Eager bool
+	// Encrypt has the links between hosts use TLS.
+	Encrypt bool
 	// Ports bounds the ports that ranks listen on. Zeros mean any.
 	Ports [2]uint16
 	// Bind keeps each rank on its share of its host's cores.

@@ -34,6 +34,7 @@ func (all *agents) setUp(traceEvents int, kills []kill.Order) {
 		Secret:      make([]byte, control.SecretBytes),
 		Detector:    c.Detector,
 		Eager:       c.Eager,
+		Encrypt:     c.Encrypt,
 		Ports:       c.Ports,
 		Listen:      all.routes.Listen(),
 		Heartbeat:   min(time.Second, c.HangTimeout/5),

@@ -38,6 +38,11 @@ const (
 
 // A Starter starts agents on other hosts.
 type Starter struct {
+	// Encrypt says that the agents' streams must not cross the network in the clear.
+	Encrypt bool
+	// Lasting lets the commands outlive this process.
+	Lasting bool
+
 	ssh []string
 	// openSSH says that the command takes OpenSSH's options.
 	openSSH bool
@@ -121,7 +126,9 @@ func (s Starter) plan(ctx context.Context, h hosts.Host, ftrun string, args ...s
 	default:
 		p.command = func(bool) (*exec.Cmd, error) { return loginCommand(s.ssh, h, agent) }
 	}
-	p.attributes = detached(p.stop)
+	if p.attributes = detached(p.stop); s.Lasting {
+		p.attributes = &syscall.SysProcAttr{Setsid: true}
+	}
 	return p
 }
 
