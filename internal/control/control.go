@@ -46,6 +46,9 @@ const Descriptor = 64
 // by which a program can tell that a wrapper has redirected it.
 const EnvStderr = "FTRUN_CONTROL_STDERR"
 
+// EnvJobDir names the variable that holds the path of the job's directory, if it has one.
+const EnvJobDir = "FTRUN_JOB_DIR"
+
 // Rendezvous returns the abstract address at which an agent on Linux serves programs
 // whose wrapper has closed the descriptors that they should inherit. A program sends
 // one byte, its request. The agent echoes that, or closes the connection.
@@ -100,8 +103,11 @@ type ToRank struct {
 	Lease time.Duration
 	// Service is a reply from the job's task scheduler.
 	Service Opaque `msgpack:"Desk"`
-	Resume  bool
-	Exit    bool
+	// SaveAndStop asks for what SIGTERM does to a rank that saves on disk. Any other rank
+	// goes on.
+	SaveAndStop bool
+	Resume      bool
+	Exit        bool
 }
 
 // Opaque holds one msgpack value, which only a service and its client decode.
@@ -233,4 +239,6 @@ type Abort struct {
 	Cause  string
 	// Stack is set for a panic.
 	Stack string
+	// ByCrash says that the error is the report of a crash.
+	ByCrash bool
 }

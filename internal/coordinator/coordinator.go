@@ -41,6 +41,11 @@ type Config struct {
 	// Batch says that a scheduler runs the job with no terminal, so that no signal is a
 	// user's Ctrl-C.
 	Batch bool
+	// Series says that this is one launch of a job that has a directory. The coordinator then
+	// grants leases only within its own, of which [LeaseUntil] tells it.
+	Series bool
+	// FirstRank is added to ranks' numbers in messages, where launches run side by side.
+	FirstRank int
 	// AllowUnseenCrashes lets a job succeed although no survivor has learnt of a
 	// crash. A test judges that for itself.
 	AllowUnseenCrashes bool
@@ -90,6 +95,27 @@ func (c *Coordinator) Failure() *Failure { return c.ending.failure }
 // Status returns what the launcher is to exit with.
 func (c *Coordinator) Status() int { return c.ending.status() }
 
+// Loss says what a failed job has lost, if it has failed because of that.
+func (c *Coordinator) Loss() Loss {
+	switch f := c.ending.failure; {
+	case f == nil || !f.ByCrash:
+		return NoLoss
+	case c.Job.Crashes == nil || slices.ContainsFunc(c.Job.Crashes, Crash.withHost):
+		return LostHost
+	}
+	return LostRank
+}
+
+// A Loss is a kind of crash.
+type Loss int
+
+// The losses. Fencing counts as the loss of a host, since the network is at fault.
+const (
+	NoLoss Loss = iota
+	LostRank
+	LostHost
+)
+
 // Handle takes an event. The driver calls Advance once it has handed over all the
 // events that wait, which turns a burst of crashes into one message to the ranks.
 func (c *Coordinator) Handle(now Time, event Event) []Effect {
@@ -120,6 +146,11 @@ func (c *Coordinator) Handle(now Time, event Event) []Effect {
 		c.ending.savesOnTerm = bool(e)
 	case TermGrace:
 		c.ending.grace.Term = time.Duration(e)
+	case LeaseUntil:
+		c.leases.extend(time.Duration(e))
+	case SaveAndStop:
+		c.ending.askedToSave = true
+		c.Job.broadcast(Order{Ranks: &control.ToRank{SaveAndStop: true}})
 	}
 	return c.step.takeEffects()
 }
@@ -222,6 +253,7 @@ func (c *Coordinator) hearRank(r *Rank, m control.FromRank) {
 // other neighbours than a new one sends to.
 func (c *Coordinator) checkLibrary(r *Rank, version int) {
 	j, old := c.Job, version < control.TreeVersion
+	j.Resizable = j.firstGreeted == nil && !old || j.Resizable && !old
 	if j.firstGreeted == nil {
 		j.firstGreeted, j.oldLibrary = r, old
 	}
@@ -277,7 +309,7 @@ func (c *Coordinator) signalled(signal syscall.Signal) {
 	default:
 		c.resume()
 		if c.ending.interrupt(signal) {
-			c.cancel(signal, "ending the job on "+SignalName(signal))
+			c.cancel(signal, Failure{Message: "ending the job on " + SignalName(signal)})
 		}
 	}
 }

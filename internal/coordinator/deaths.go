@@ -17,6 +17,9 @@ const (
 	statusKilled = StatusSignal + int(syscall.SIGKILL)
 )
 
+// faults are the signals that a program brings on itself, and would again in another launch.
+var faults = []syscall.Signal{syscall.SIGSEGV, syscall.SIGBUS, syscall.SIGILL, syscall.SIGFPE, syscall.SIGABRT}
+
 // A Crash is an end of a rank that the job may survive.
 type Crash struct {
 	Rank  *Rank
@@ -28,6 +31,11 @@ type Crash struct {
 	status int
 	// late says that every rank had already returned.
 	late bool
+}
+
+// withHost reports whether the rank's host or its network was the cause.
+func (c Crash) withHost() bool {
+	return c.Rank.fenced || c.Rank.Host.State == HostLost || c.Rank.Host.signal != nil
 }
 
 // deaths tells a crash, which the job may survive, from a bug, which it must not.
@@ -67,6 +75,7 @@ func (d *deaths) ended(r *Rank, e *Ended) {
 	case r.Host.signal != nil && (!released || e.Signal != 0 || e.Status != 0):
 		crash(StatusSignal+int(r.Host.signal.number), "its host got "+SignalName(r.Host.signal.number))
 	case e.Signal != 0 && e.Signal != e.Injected:
+		r.faulted = slices.Contains(faults, e.Signal)
 		crash(StatusSignal+int(e.Signal), "killed by "+SignalName(e.Signal))
 	case e.Signal == 0 && e.Status == 0 && r.Stage < Greeted:
 		if d.unjoined == nil {
@@ -92,7 +101,7 @@ func (d *deaths) aborted(r *Rank, a control.Abort) {
 	if status == statusSaved {
 		verb = "stopped"
 	}
-	f := Failure{Rank: r, Status: status, Message: fmt.Sprintf("%s %s: %s", d.job.name(r), verb, a.Cause), Stack: a.Stack}
+	f := Failure{Rank: r, Status: status, Message: fmt.Sprintf("%s %s: %s", d.job.name(r), verb, a.Cause), Stack: a.Stack, ByCrash: a.ByCrash && d.job.Crashes != nil}
 	switch {
 	case d.ending.cancelled:
 		d.ending.logOnce(f)
@@ -118,7 +127,7 @@ func (d *deaths) loseHost(h *Host) {
 		if d.job.LibraryUsed {
 			d.step.log(slog.LevelWarn, message, hostAttr(h))
 		} else {
-			d.ending.fail(Failure{Status: StatusFailed, Message: message})
+			d.ending.fail(Failure{Status: StatusFailed, Message: message, ByCrash: true})
 		}
 	}
 	for _, r := range h.Ranks {
@@ -167,7 +176,11 @@ func (d *deaths) blame(r *Rank, status int, what string) {
 }
 
 func (d *deaths) blameCrash(c Crash, reason string) {
-	d.blame(c.Rank, c.status, fmt.Sprintf("crashed: %s; %s", c.Cause, reason))
+	d.failByCrash(c, fmt.Sprintf("crashed: %s; %s", c.Cause, reason))
+}
+
+func (d *deaths) failByCrash(c Crash, what string) {
+	d.ending.fail(Failure{Rank: c.Rank, Status: c.status, Message: d.job.name(c.Rank) + " " + what, ByCrash: !c.Rank.faulted})
 }
 
 // judge decides whether the job goes on after its crashes. Before any rank has said
@@ -243,7 +256,7 @@ func (d *deaths) checkCrashesSeen() {
 	}
 	for _, c := range j.Crashes {
 		if c.Rank.Outcome == nil && !seen[c.Rank.Number] {
-			d.blame(c.Rank, c.status, "crashed after the survivors' last blocking call, and no rank set a result, so its work or output may be missing")
+			d.failByCrash(c, "crashed after the survivors' last blocking call, and no rank set a result, so its work or output may be missing")
 		}
 	}
 }

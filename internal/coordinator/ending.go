@@ -41,6 +41,10 @@ type Failure struct {
 	Rank *Rank
 	// Quiet keeps the message for the report and the verbose log.
 	Quiet bool
+	// ByCrash says that the cause is a crash that the job could not survive, and no bug.
+	ByCrash bool
+	// Suspects holds the hosts of which one has kept the job from starting.
+	Suspects []int
 }
 
 // Grace is how long processes get before SIGKILL.
@@ -72,6 +76,8 @@ type ending struct {
 	grace Grace
 	// asked says that the driver is finding out Grace.Term.
 	asked, savesOnTerm bool
+	// askedToSave makes a stop with the work saved no news.
+	askedToSave bool
 
 	failure *Failure
 	// logAt is when to tell the user of the failure, and logged that this is done.
@@ -124,6 +130,7 @@ func (e *ending) setFailure(f Failure) bool {
 		return false
 	}
 	f.Status = exitStatus(f.Status)
+	f.Quiet = f.Quiet || e.askedToSave && f.Status == statusSaved
 	e.failure, e.logAt = &f, e.step.now.Elapsed+lastOutput
 	e.step.emit(Failed{})
 	return true
@@ -174,7 +181,7 @@ func (e *ending) interrupt(signal syscall.Signal) (first bool) {
 }
 
 // cancel ends the job for a signal, to the launcher or to every agent.
-func (e *ending) cancel(signal syscall.Signal, message string) {
+func (e *ending) cancel(signal syscall.Signal, f Failure) {
 	if e.cancelled {
 		return
 	}
@@ -183,7 +190,8 @@ func (e *ending) cancel(signal syscall.Signal, message string) {
 	if e.cancelled = true; early != nil && early.Rank != nil && !e.logged && !e.concluded {
 		e.failure = nil
 	}
-	replaced := e.setFailure(Failure{Status: StatusSignal + int(signal), Message: message})
+	f.Status = StatusSignal + int(signal)
+	replaced := e.setFailure(f)
 	scheduled := signal == syscall.SIGTERM || e.job.Batch
 	e.scheduled = scheduled && replaced
 	e.hurry(scheduled)

@@ -49,6 +49,15 @@ type SavesOnTerm bool
 // TermGrace answers [AskTermGrace].
 type TermGrace time.Duration
 
+// LeaseUntil gives the elapsed time at which the coordinator's own lease ends.
+type LeaseUntil time.Duration
+
+// SaveAndStop has ranks that save on disk do so at their next step, and then end, so that
+// another launch can go on from there. No grace runs, since they may take any time.
+type SaveAndStop struct{}
+
+func (LeaseUntil) event()   {}
+func (SaveAndStop) event()  {}
 func (Started) event()      {}
 func (Heard) event()        {}
 func (Disconnected) event() {}

@@ -37,12 +37,13 @@ func (c *Coordinator) hostSignalled(h *Host, signal syscall.Signal) {
 	h.signal = &hostSignal{host: h, number: signal, grace: c.ending.grant(true), undecided: !c.ending.cancelled}
 	c.hostSignals = append(c.hostSignals, h.signal)
 	if !slices.ContainsFunc(c.Job.Hosts, func(h *Host) bool { return h.Running() && h.signal == nil }) {
-		c.cancel(signal, fmt.Sprintf("ending the job on %s to its hosts", SignalName(signal)))
+		// In a series, other hosts may carry on.
+		c.cancel(signal, Failure{Message: fmt.Sprintf("ending the job on %s to its hosts", SignalName(signal)), ByCrash: true, Quiet: c.Job.Series})
 	}
 }
 
-func (c *Coordinator) cancel(signal syscall.Signal, message string) {
-	c.ending.cancel(signal, message)
+func (c *Coordinator) cancel(signal syscall.Signal, f Failure) {
+	c.ending.cancel(signal, f)
 	for _, t := range c.hostSignals {
 		c.decide(t)
 	}

@@ -36,6 +36,8 @@ type Rank struct {
 	port     uint16
 	answered uint64
 	fenced   bool
+	// faulted says that the rank died of one of the faults.
+	faulted bool
 	// withdrawn says that the job no longer waits for the rank to reach a stage.
 	withdrawn bool
 	// killedWith names the rank's own processes, which its agent killed after it.
@@ -67,6 +69,8 @@ type Host struct {
 
 	// renewed is the watched time at which the host's lease was last extended.
 	renewed time.Duration
+	// unanswered is its latest Ping, if the coordinator's own lease did not allow an answer.
+	unanswered *Ping
 	// trouble says why the host is about to be lost, where more is known than silence.
 	trouble string
 	// unlinked says that the agent has looked for the library and not found it.
@@ -92,6 +96,8 @@ type Job struct {
 	// LibraryUsed is proof that the program uses the library, and LibraryLinked a
 	// strong hint.
 	LibraryUsed, LibraryLinked bool
+	// Resizable says that the ranks' library knows the order to save and stop.
+	Resizable bool
 
 	step *step
 	// oldLibrary says that firstGreeted has one from before control.TreeVersion.
@@ -163,7 +169,7 @@ func (j *Job) name(r *Rank) string {
 	if len(j.Hosts) == 1 && !r.Host.Remote {
 		return fmt.Sprintf("rank %d", r.Number)
 	}
-	return fmt.Sprintf("rank %d on %s", r.Number, r.Host.Name)
+	return fmt.Sprintf("rank %d on %s", j.FirstRank+r.Number, r.Host.Name)
 }
 
 func (j *Job) send(h *Host, order Order) { j.step.emit(Send{[]int{h.Index}, order}) }

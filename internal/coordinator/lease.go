@@ -24,6 +24,8 @@ type leases struct {
 	step *step
 	// next is a watched time before which no host can be lost.
 	next time.Duration
+	// until is the elapsed time at which the coordinator's own lease ends, if it needs one.
+	until time.Duration
 }
 
 func (l *leases) restart() {
@@ -33,8 +35,23 @@ func (l *leases) restart() {
 }
 
 func (l *leases) renew(h *Host, ping *Ping) {
-	h.renewed = l.step.now.Watched
-	l.job.send(h, Order{Renew: ping})
+	h.renewed, h.unanswered = l.step.now.Watched, ping
+	l.answer(h)
+}
+
+// answer is safe however late it arrives, since the host's lease runs from its Ping.
+func (l *leases) answer(h *Host) {
+	if h.unanswered != nil && h.Running() && (!l.job.Series || l.step.now.Elapsed < l.until) {
+		l.job.send(h, Order{Renew: h.unanswered})
+		h.unanswered = nil
+	}
+}
+
+func (l *leases) extend(until time.Duration) {
+	l.until = until
+	for _, h := range l.job.Hosts {
+		l.answer(h)
+	}
 }
 
 // expired returns the hosts whose ranks can no longer be running.

@@ -106,7 +106,7 @@ func (l *links) fence(broken []link) {
 	a, b, cause := j.Ranks[broken[0].A], j.Ranks[broken[0].B], l.reports[broken[0]].cause
 	if j.Stage < Joined {
 		l.ending.fail(Failure{Status: StatusFailed, Message: fmt.Sprintf("rank %d on %s cannot connect to rank %d on %s: %s",
-			a.Number, a.Host.Name, b.Number, b.Host.Name, cause)})
+			a.Number, a.Host.Name, b.Number, b.Host.Name, cause), Suspects: []int{a.Host.Index, b.Host.Index}})
 		return
 	}
 	victims := fence.Choose(l.withUnmade(broken), func(rank int) bool { return !j.Ranks[rank].Host.Remote })

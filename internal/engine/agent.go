@@ -19,6 +19,8 @@ type Agent struct {
 	Welcome *control.Welcome
 	// OwnsProcess is false for an in-process rank, which shares its signals with others.
 	OwnsProcess bool
+	// AskedToStop is set once ftrun wants the work saved, to go on from it in another launch.
+	AskedToStop atomic.Bool
 
 	conn control.Conn
 	// directory is set once listed has a value.
@@ -119,6 +121,8 @@ func (a *Agent) serve(forward func(control.ToRank), lost func()) {
 			notify(a.listed)
 		case m.Start:
 			notify(a.started)
+		case m.SaveAndStop:
+			a.AskedToStop.Store(true)
 		case m.Resume:
 			notify(a.resumed)
 		case m.Lease != 0:

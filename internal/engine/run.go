@@ -190,7 +190,7 @@ func (c CrashErrors) abortFor(err error) *control.Abort {
 	case errors.As(err, &coded) && coded.ExitCode() > 0 && coded.ExitCode() < 256:
 		abort.Status = coded.ExitCode()
 	case c.Is(err):
-		abort.Cause = "the program did not recover: " + abort.Cause
+		abort.Cause, abort.ByCrash = "the program did not recover: "+abort.Cause, true
 	}
 	return abort
 }

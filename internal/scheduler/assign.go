@@ -22,7 +22,7 @@ const (
 func (m *mapState) prefetchAfter(w *worker, took time.Duration) int {
 	const most = 32
 	switch {
-	case took >= quickTask, m.plan.Halt != Halt{}:
+	case took >= quickTask, m.plan.Halt != Halt{}, w.draining:
 		return 0
 	case !m.Hosts[w.rank].Near:
 		return w.slots
@@ -40,15 +40,17 @@ type queue struct {
 	again, suspects []*task
 	// hosts holds each host of the map's ranks once.
 	hosts []*hostState
-	// alive counts the live ranks that have entered.
+	// alive counts the live ranks that have entered, and take tasks.
 	alive int
 	// stalled says that congestion, or a pause of its host, has left a rank without work.
 	stalled bool
 }
 
 func (q *queue) countRank(w *worker, change int) {
-	q.alive += change
-	w.host.ranks += change
+	if !w.draining {
+		q.alive += change
+		w.host.ranks += change
+	}
 }
 
 func (q *queue) waiting() int { return len(q.again) + len(q.suspects) }
@@ -84,7 +86,7 @@ func (q *queue) takeFor(host *hostState, list *[]*task) *task {
 func (m *mapState) pick(w *worker) *task {
 	prefetching := len(w.tasks) >= w.slots
 	switch {
-	case m.stage != assigning, m.halted, w.host.paused, len(w.tasks) >= w.slots+w.prefetch:
+	case m.stage != assigning, m.halted, w.host.paused, w.draining, len(w.tasks) >= w.slots+w.prefetch:
 		return nil
 	case prefetching && len(m.suspects) > 0 && m.alive > 1:
 		// A suspect needs an idle rank, and one that prefetches never becomes idle.

@@ -33,6 +33,7 @@ func (m *mapState) finish(t *task, failure *Failure) {
 	m.early[number] = t
 	if m.publishInTurn(); m.early[number] != nil {
 		m.hold(t)
+		m.commitWaiting(t)
 	}
 }
 
@@ -48,7 +49,11 @@ func (m *mapState) publishInTurn() {
 
 func (m *mapState) publish(t *task) {
 	outcome := m.outcomes[t.label.Task]
-	m.writer.publish(t, outcome, func(err error) {
+	publish := m.writer.publish
+	if m.ledgerName != "" {
+		publish = m.commit
+	}
+	publish(t, outcome, func(err error) {
 		m.discard(t)
 		m.written(err)
 	})
@@ -110,13 +115,12 @@ func (m *mapState) end(err error) {
 		return
 	}
 	m.stage = over
-	reply := Reply{Over: true}
-	if err != nil {
-		reply.Error = err.Error()
+	if m.lastReply.Over = true; err != nil {
+		m.lastReply.Error = err.Error()
 	}
 	m.writer.close(false, func(error) {})
 	m.spool.close(m.writer.last)
-	m.replyAll(reply)
+	m.replyAll(m.lastReply)
 }
 
 func (m *mapState) replyAll(r Reply) {

@@ -75,6 +75,14 @@ func (o *opening) prepareHeld() (err error) {
 
 func (l *logFile) hold(t *task, output output, o Outcome) error {
 	r := newRecord(l.plan, t, o)
+	if err := r.addOutput(output); err != nil {
+		return err
+	}
+	return l.write(l.held, r)
+}
+
+// addOutput may block.
+func (r *record) addOutput(output output) error {
 	for stream, into := range []*[]byte{Stdout: &r.Stdout, Stderr: &r.Stderr} {
 		var text bytes.Buffer
 		if _, err := output[stream].WriteTo(&text); err != nil {
@@ -82,7 +90,7 @@ func (l *logFile) hold(t *task, output output, o Outcome) error {
 		}
 		*into = text.Bytes()
 	}
-	return l.write(l.held, r)
+	return nil
 }
 
 // hold saves a task that must wait for its turn, if it can be saved.
@@ -105,7 +113,7 @@ func (m *mapState) restore(number int, r *record) {
 			m.spool.add(&t.output[stream], chunk, func() {})
 		}
 	}
-	if m.setOutcome(number, Outcome{Value: r.Result}); m.plan.KeepOrder {
+	if m.setOutcome(number, r.outcome()); m.plan.KeepOrder {
 		m.early[number] = t
 	} else {
 		m.publish(t)

@@ -3,8 +3,9 @@ package scheduler
 import "slices"
 
 // lost reports whether all the ranks that have entered the map are dead, while the job goes
-// on. A job without any live rank is ending, and leaves its maps to Unfinished and Close.
-func (m *mapState) lost() bool { return m.alive == 0 && slices.Contains(m.dead, false) }
+// on. A job without any live rank is ending, and leaves its maps to Unfinished and Close. A farm
+// waits for the ranks of further launches.
+func (m *mapState) lost() bool { return m.alive == 0 && m != m.farm && slices.Contains(m.dead, false) }
 
 // abandon ends a map that is lost, so that other ranks can take up its log. If it was still
 // gathering, the ranks that have yet to come open a new one.

@@ -14,11 +14,14 @@ type mapState struct {
 	plan  Plan
 	stage stage
 	// workers holds one for each of the map's ranks, in the order of their numbers.
-	workers []*worker
+	workers   []*worker
+	hostNamed map[string]*hostState
 	// absent counts the live ranks that have yet to enter.
 	absent int
 	queue
 	median runningMedian
+	// limit is the time limit that the median has given, if any.
+	limit time.Duration
 	// tasksFail says that tasks have failed on every host, and none has succeeded since.
 	tasksFail bool
 	// keys holds those of the first tasks, which keySource sends while a log is opened.
@@ -46,6 +49,14 @@ type mapState struct {
 	turn   int
 	writer logWriter
 	spool  spool
+	// lastReply is the one that ended the map.
+	lastReply Reply
+
+	// ledgerName is empty if the map does not use the ledger. relaunched says that an earlier
+	// launch has begun the map, and earlier holds its entries until they are replayed.
+	ledgerName string
+	relaunched bool
+	earlier    [][]byte
 }
 
 type stage int
@@ -70,6 +81,8 @@ type worker struct {
 	prefetch int
 	// interrupted holds the tasks that it died in, if the user has not been told.
 	interrupted []Label
+	// draining says that the rank is about to leave.
+	draining bool
 }
 
 // A task exists from when it is first assigned until it is published.
@@ -97,27 +110,33 @@ func newMapState(j *job, plan Plan) *mapState {
 	m := &mapState{
 		job: j, plan: plan,
 		outcomes: make([]Outcome, plan.Tasks), finished: make([]bool, plan.Tasks), early: map[int]*task{},
-		failures: map[int]*Failure{}, tally: new(tally), kept: map[int]*task{},
+		failures: map[int]*Failure{}, tally: new(tally), kept: map[int]*task{}, hostNamed: map[string]*hostState{},
 		writer: logWriter{effects: j.effects, last: closed()},
 	}
 	ranks := set.Of(plan.Ranks...)
 	if plan.Ranks == nil {
 		ranks = set.Set{}.Complement(len(j.dead))
 	}
-	hostNamed := map[string]*hostState{}
 	for _, rank := range ranks {
-		name := j.Hosts[rank].Name
-		if hostNamed[name] == nil {
-			hostNamed[name] = &hostState{name: name, limit: firstLimit}
-			m.hosts = append(m.hosts, hostNamed[name])
-		}
-		if m.workers = append(m.workers, &worker{rank: rank, host: hostNamed[name]}); !j.dead[rank] {
+		if m.addWorker(rank); !j.dead[rank] {
 			m.absent++
 		}
 	}
 	// Teams share the memory by their sizes, so that none can use up another's.
 	m.spool = spool{effects: j.effects, failed: m.end, limit: max(spoolBytes*len(ranks)/len(j.dead), ChunkBytes)}
 	return m
+}
+
+// addWorker takes the ranks in the order of their numbers.
+func (m *mapState) addWorker(rank int) *worker {
+	name := m.Hosts[rank].Name
+	if m.hostNamed[name] == nil {
+		m.hostNamed[name] = &hostState{name: name, limit: firstLimit}
+		m.hosts = append(m.hosts, m.hostNamed[name])
+	}
+	w := &worker{rank: rank, host: m.hostNamed[name]}
+	m.workers = append(m.workers, w)
+	return w
 }
 
 // worker returns nil for a rank that is not one of the map's.
@@ -242,11 +261,23 @@ func (m *mapState) arrived() {
 		return
 	}
 	m.stage = loading
-	if m.plan.Log == "" {
+	switch m.recall(); {
+	case m.plan.Log != "":
+		m.openLog()
+	case m.relaunched:
+		m.relaunch(nil)
+	default:
+		m.resetLedger(nil)
 		m.begin()
-		return
 	}
-	m.openLog()
+}
+
+func (m *mapState) relaunch(log *logFile) {
+	if err := m.replay(log); err != nil {
+		m.end(err)
+	} else {
+		m.begin()
+	}
 }
 
 func (m *mapState) begin() {
@@ -290,7 +321,8 @@ func (m *mapState) ended(h *hostState, t *task, e *End) {
 	if m.plan.Medians > 0 {
 		if median, changed := m.median.add(e.Took); changed {
 			const longest = float64(1 << 62)
-			m.replyAll(Reply{Limit: time.Duration(min(max(float64(median)*m.plan.Medians, 1), longest))})
+			m.limit = time.Duration(min(max(float64(median)*m.plan.Medians, 1), longest))
+			m.replyAll(Reply{Limit: m.limit})
 		}
 	}
 	m.succeededOn(h, t)
@@ -310,9 +342,10 @@ func (m *mapState) fail(t *task) {
 // crashed takes the death of one of the ranks of a map that is not over.
 func (m *mapState) crashed(w *worker, death Death) {
 	entered, tasks := w.slots > 0, w.tasks
-	if *w = (worker{rank: w.rank, host: w.host}); entered {
+	if entered {
 		m.countRank(w, -1)
 	}
+	*w = worker{rank: w.rank, host: w.host}
 	switch {
 	case m.stage == gathering && !entered:
 		m.arrived()

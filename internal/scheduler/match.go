@@ -60,7 +60,7 @@ func (l *logFile) addSuccess(r record, held bool) {
 
 // askForKeys has a live rank send the next keys, or resumes if none is lacking.
 func (m *mapState) askForKeys() {
-	if !m.writer.log.otherInputs || len(m.keys) >= m.plan.Tasks {
+	if !m.writer.log.otherInputs || m.relaunched || len(m.keys) >= m.plan.Tasks {
 		m.keySource = nil
 		m.resume(m.writer.log)
 	} else if i := slices.IndexFunc(m.workers, func(w *worker) bool { return w.slots > 0 }); i >= 0 {

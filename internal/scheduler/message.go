@@ -110,6 +110,8 @@ type Plan struct {
 	DryRun        bool
 	AvoidBadHosts bool
 	Halt          Halt
+	// Elastic says that the map is all that the program does.
+	Elastic bool
 	// Recoveries, which grows with each report of a crash, and Function, which is where
 	// the tasks' code is, tell a map that is called again from another with the same log.
 	Recoveries uint64

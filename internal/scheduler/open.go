@@ -121,7 +121,7 @@ func (o *opening) take() (created bool, err error) {
 	if o.main, created, err = openJournal(o.disk, o.path); err != nil {
 		return false, err
 	}
-	if o.main.lock() != nil {
+	if o.main.lock() != nil && !o.relaunched {
 		return false, lockedError(o.main.target())
 	}
 	// The job that had the lock may have set the file aside since it was opened.

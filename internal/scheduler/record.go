@@ -61,6 +61,13 @@ func newRecord(plan Plan, t *task, o Outcome) record {
 	return r
 }
 
+func (r record) outcome() Outcome {
+	if r.Outcome == OK {
+		return Outcome{Value: r.Result}
+	}
+	return Outcome{Failure: &Failure{Kind: r.Outcome, Status: r.Status, Text: r.Error}}
+}
+
 func (r record) took() time.Duration {
 	return time.Duration(math.Round(r.Seconds*1e6)) * time.Microsecond
 }

@@ -49,6 +49,7 @@ func (m *mapState) openLog() {
 			m.tally = last.tally
 		}
 	}
+	plan.Restart = plan.Restart && !m.relaunched
 	m.tryLog(path, plan, again, 0)
 }
 
@@ -75,7 +76,7 @@ func (m *mapState) takeLog(path string) error {
 func (m *mapState) tryLog(path string, plan Plan, again bool, tries int) {
 	outputs := m.Outputs(path)
 	// The writer has the log at once, so that it can queue the closing if the map ends now.
-	log := &logFile{disk: m.Disk, path: path, plan: plan}
+	log := &logFile{disk: m.Disk, path: path, plan: plan, relaunched: m.relaunched}
 	m.writer.log = log
 	var transient bool
 	var err error
@@ -108,13 +109,30 @@ func (m *mapState) resume(log *logFile) {
 	if m.plan.DryRun {
 		m.writer.log = nil
 	}
+	if m.relaunched {
+		m.syncLater(log)
+		m.relaunch(log)
+		return
+	}
+	var entries [][]byte
+	var restore []func()
 	unmatched := m.match(log.successes, func(number int, s success) {
+		kind, r := byte(inherited), record{Outcome: OK, Result: s.result}
 		if s.held == nil || m.plan.DryRun {
-			m.setOutcome(number, Outcome{Value: s.result})
+			m.setOutcome(number, r.outcome())
 		} else {
-			m.restore(number, s.held)
+			// Restoring may publish the task, which must come after the ledger's reset.
+			kind, r, m.finished[number] = waiting, *s.held, true
+			restore = append(restore, func() { m.restore(number, s.held) })
+		}
+		if r.Task, r.Inputs = number, m.plan.Inputs; m.ledgerName != "" {
+			entries = append(entries, newEntry(kind, r))
 		}
 	})
+	m.resetLedger(entries)
+	for _, f := range restore {
+		f()
+	}
 	log.heldOthers = slices.ContainsFunc(unmatched, func(s success) bool { return s.held != nil })
 	for number, failure := range m.failures {
 		if !m.finished[number] {

@@ -55,6 +55,8 @@ type Config struct {
 	Disk fsys.FS
 	// Outputs lists the other files that the job writes, or those that can be at path.
 	Outputs func(path string) []Output
+	// Ledger is nil unless the job has a directory.
+	Ledger Ledger
 }
 
 // A Host is where a rank runs.
@@ -82,6 +84,10 @@ type job struct {
 	maps []*mapState
 	// logs holds the logs of the job's maps, by path.
 	logs map[string]logUse
+	// recalled holds the ledger's names of the maps so far.
+	recalled map[string]bool
+	// farm is the map that further launches may join, if there is one.
+	farm *mapState
 }
 
 // A Scheduler serves one job. It is not safe for concurrent use.
@@ -99,7 +105,7 @@ type Scheduler struct {
 func New(config Config, effects Effects) *Scheduler {
 	reply := func(rank int, r Reply) { effects.Send(rank, encode(&r)) }
 	return &Scheduler{
-		job:   job{Config: config, effects: effects, reply: reply, dead: make([]bool, len(config.Hosts)), logs: map[string]logUse{}},
+		job:   job{Config: config, effects: effects, reply: reply, dead: make([]bool, len(config.Hosts)), logs: map[string]logUse{}, recalled: map[string]bool{}},
 		mapOf: make([]*mapState, len(config.Hosts)), poison: poisonDetector{}, topics: map[string]bool{},
 	}
 }
@@ -124,6 +130,11 @@ func (s *Scheduler) request(rank int, r Request) {
 		s.topics[r.Topic] = r.Topic != ""
 		s.effects.Warn(r.Note)
 	}
+	if r.Open != nil && s.farm != nil && s.farm.stage != gathering {
+		s.mapOf[rank] = s.farm
+		s.farm.enterFarm(s.farm.worker(rank), *r.Open)
+		return
+	}
 	if r.Open != nil {
 		s.mapOf[rank] = s.mapFor(*r.Open)
 	}
@@ -140,6 +151,9 @@ func (s *Scheduler) mapFor(plan Plan) *mapState {
 		}
 	}
 	m := newMapState(&s.job, plan)
+	if plan.Elastic && s.Ledger != nil && s.maps == nil {
+		s.farm = m
+	}
 	s.maps = append(slices.DeleteFunc(s.maps, func(m *mapState) bool { return m.stage == over && m.writer.idle() }), m)
 	return m
 }
@@ -210,13 +224,21 @@ func (s *Scheduler) Unfinished() {
 // printed is in the logs too, and on the disk. No more events need run: the caller then
 // calls report, which tells the user if that went wrong.
 func (s *Scheduler) Close() (logged <-chan struct{}, report func()) {
+	for _, m := range s.maps {
+		m.printUnfinished()
+	}
+	return s.Interrupt()
+}
+
+// Interrupt is Close for a job that goes on in another launch. It prints nothing of the tasks
+// that will run again there.
+func (s *Scheduler) Interrupt() (logged <-chan struct{}, report func()) {
 	var logs []*logFile
 	var writers []<-chan struct{}
 	for _, m := range s.maps {
 		if m.writer.log != nil {
 			logs = append(logs, m.writer.log)
 		}
-		m.printUnfinished()
 		m.stage = over
 		if m.writer.close(false, func(error) {}); !m.writer.idle() {
 			writers = append(writers, m.writer.last)

@@ -11,7 +11,7 @@ import (
 // may have no launcher to outlive it, the output is printed at once.
 func (m *mapState) keepOutput(t *task, stored func()) {
 	t.keep, m.keeping = true, true
-	if len(m.Hosts) > 1 {
+	if len(m.Hosts) > 1 || m.Ledger != nil {
 		stored()
 		return
 	}

@@ -21,7 +21,9 @@ func caughtBy(w *rank.World) *control.Caught {
 
 // These are replaced by tests, whose ranks share one process.
 var (
-	termReceived     = func(w *rank.World) bool { return caughtBy(w).End.Load() }
+	termReceived = func(w *rank.World) bool {
+		return caughtBy(w).End.Load() || (*engine.Handle)(w).Engine().Agent.AskedToStop.Load()
+	}
 	warningsReceived = func(w *rank.World) uint64 { return caughtBy(w).Warnings.Load() }
 )
 

@@ -57,6 +57,14 @@ type MapJob[In, Out any] struct {
 	// Halt ends the map early.
 	Halt Halt
 
+	// Elastic says that this map is all that the program does, and that its Inputs are the
+	// same whatever the job's size. Under ftrun --job-dir, hosts that join then take tasks at
+	// once, and a task that has ended does not run again after a takeover, even without a Log.
+	// Each such host runs the whole program as a job of its own, whose Map enters this one. So
+	// the program must give its answer with SetResult, which counts once. A team's map cannot
+	// be elastic.
+	Elastic bool
+
 	// KeepOrder prints and logs the tasks in the order of their inputs, and not as
 	// they end.
 	KeepOrder bool
@@ -180,6 +188,9 @@ func Map[In, Out any](w *rank.World, job MapJob[In, Out]) ([]Out, error) {
 	defer m.leave()
 	plan.Ranks = m.rank.TeamRanks()
 	plan.Team, plan.Lineage = m.rank.TeamName(), m.rank.Lineage
+	if plan.Elastic && plan.Ranks != nil {
+		return nil, errors.New("pool: a team's map cannot be Elastic, since it is not all that the program does")
+	}
 	// A crash that is absorbed on the way in may make the program call the map again.
 	recoveries := m.rank.Recovery.Epoch()
 	err = m.rank.Recovery.Run("pool.Map", func() error {
@@ -233,7 +244,7 @@ func (job *MapJob[In, Out]) plan() (scheduler.Plan, error) {
 	return scheduler.Plan{
 		Tasks: len(job.Inputs), Inputs: inputs, Tries: cmp.Or(job.Tries, 1), Crashes: cmp.Or(job.Crashes, defaultCrashes),
 		Medians: job.TimeoutMedians, KeepOrder: job.KeepOrder, Log: job.Log, Params: job.Params, Restart: job.Restart,
-		ByName: job.ResumeByName, DryRun: job.DryRun, AvoidBadHosts: job.AvoidBadHosts, Halt: halt,
+		ByName: job.ResumeByName, DryRun: job.DryRun, AvoidBadHosts: job.AvoidBadHosts, Halt: halt, Elastic: job.Elastic && !job.DryRun,
 	}, nil
 }
 

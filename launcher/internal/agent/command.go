@@ -66,20 +66,26 @@ func newCommand(setup *link.Setup) (*command, *link.Refusal) {
 	if err != nil {
 		return nil, refusal(coordinator.StatusFailed, err)
 	}
+	slots, added := max(local, setup.SlotCount), []string{"PWD=" + setup.Dir}
+	if setup.JobDir != "" {
+		added = append(added, control.EnvJobDir+"="+setup.JobDir)
+	}
+	// A job that runs inside another has not that one's directory.
+	inherited := lastOfEach(slices.Concat(os.Environ(), setup.JobEnv), control.EnvJobDir)
 	c := &command{
 		setup:   setup,
 		program: program,
 		null:    null,
-		shares:  shares{Share: setup.Share, ranks: local, procs: hostProcs(), cores: allowedCores(), given: setup.Env},
+		shares:  shares{Share: setup.Share, ranks: slots, procs: hostProcs(), cores: allowedCores(), given: setup.Env},
 		files:   inheritedFiles(control.Descriptor),
-		env: lastOfEach(slices.Concat(os.Environ(), setup.JobEnv, []string{"PWD=" + setup.Dir}, setup.Env, []string{
+		env: lastOfEach(slices.Concat(inherited, added, setup.Env, []string{
 			"FTRUN_SIZE=" + strconv.Itoa(setup.Welcome.Size),
-			"FTRUN_LOCAL_SIZE=" + strconv.Itoa(local),
+			"FTRUN_LOCAL_SIZE=" + strconv.Itoa(slots),
 			control.EnvDescriptor + "=" + strconv.Itoa(control.Descriptor),
 		}), "FTRUN_RANK", "FTRUN_LOCAL_RANK", control.EnvStderr),
 		hasOptionalFiles: limit >= uint64((filesPerRank+optionalFiles)*local+spareFiles),
 	}
-	if c.shares.gpus, err = gpusToSplit(setup.Share.GPUs, local, c.env, setup.Env); err != nil {
+	if c.shares.gpus, err = gpusToSplit(setup.Share.GPUs, slots, c.env, setup.Env); err != nil {
 		return nil, refusal(coordinator.StatusUsage, fmt.Errorf("--split-gpus: %w", err))
 	}
 	return c, nil

@@ -31,7 +31,9 @@ func newForkers(ranks int) []*proc.Forker {
 func (a *agent) spawnMore() {
 	for len(a.unstarted) > 0 && len(a.forkers) > 0 && a.lease.granted && !a.lease.frozen {
 		number, local := a.unstarted[0], len(a.setup.Ranks)-len(a.unstarted)
-		a.unstarted = a.unstarted[1:]
+		if a.unstarted = a.unstarted[1:]; a.setup.Slots != nil {
+			local = a.setup.Slots[local]
+		}
 		forker := a.forkers[0]
 		a.forkers = a.forkers[1:]
 		a.spawning++

@@ -27,6 +27,8 @@ type Options struct {
 	// Interactive says that someone may answer rank 0's prompts, so that they must be
 	// shown even in a file or pipe.
 	Interactive bool
+	// Notify, if not nil, is called from some goroutine once Failed has an error.
+	Notify func()
 }
 
 // A Console is for one goroutine, except for Write.
@@ -63,6 +65,9 @@ func New(stdout, stderr *os.File, options Options) (*Console, error) {
 func (c *Console) fail(err error) {
 	select {
 	case c.failed <- err:
+		if c.options.Notify != nil {
+			go c.options.Notify()
+		}
 	default:
 	}
 }
@@ -110,6 +115,17 @@ func (c *Console) Result(text string) {
 		text += "\n"
 	}
 	c.sinks[link.Stdout].enqueue(func(s *sink) { s.put(launcher, []byte(text)) }, nil)
+}
+
+// Restart says that the ranks so far are gone, and others will write under their numbers.
+func (c *Console) Restart() {
+	for _, s := range c.sinks {
+		s.enqueue(func(s *sink) {
+			if s.releaseAll(); s.open.rank >= 0 {
+				s.open = formerRank
+			}
+		}, nil)
+	}
 }
 
 // ShowsStatus reports whether Status has any effect.

@@ -32,6 +32,8 @@ type source struct {
 var (
 	launcher = source{rank: -1}
 	nobody   = source{rank: -2}
+	// formerRank is one of an earlier launch.
+	formerRank = source{rank: -4}
 )
 
 func compareSources(a, b source) int {

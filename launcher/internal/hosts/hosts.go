@@ -24,6 +24,8 @@ const (
 	Direct Via = iota
 	SSH
 	Srun
+	// Member is for a host that has connected to the coordinator of a job with a directory.
+	Member
 )
 
 // Host is one host of a job.

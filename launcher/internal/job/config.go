@@ -3,6 +3,8 @@ package job
 import (
 	"time"
 
+	"github.com/rs/zerolog"
+
 	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/launcher/internal/hosts"
@@ -44,15 +46,33 @@ type Config struct {
 	JSONLog, Verbose               bool
 	// Warnings are about the command line.
 	Warnings []string
+
+	// JobDir is set if this is one launch of a job that has a directory. FirstRank is then that
+	// of [coordinator.Config], and Slots holds for each host those of [link.Setup].
+	JobDir    string
+	FirstRank int
+	Slots     [][]int
+}
+
+// LogNotes tells the user what there is to say about the command line.
+func (c *Config) LogNotes(log zerolog.Logger) {
+	for _, warning := range c.Warnings {
+		log.Warn().Msg(warning)
+	}
+	if c.ShowSeed {
+		log.Info().Uint64("seed", c.Seed).Msgf("random choices follow --seed %d", c.Seed)
+	}
 }
 
 func (c *Config) newCoordinator() *coordinator.Coordinator {
 	config := coordinator.Config{
 		HostOf: c.Placement.HostOf, Detector: c.Detector, Eager: c.Eager,
 		HangTimeout: c.HangTimeout, Timeout: c.Timeout, Grace: c.Grace, Batch: c.Batch,
+		Series: c.JobDir != "", FirstRank: c.FirstRank,
 	}
 	for _, h := range c.Placement.Hosts {
-		config.Hosts = append(config.Hosts, coordinator.HostConfig{Name: h.Name, Remote: h.Via != hosts.Direct})
+		// In a series even this host needs a lease, since a successor cannot see its processes.
+		config.Hosts = append(config.Hosts, coordinator.HostConfig{Name: h.Name, Remote: h.Via != hosts.Direct || config.Series})
 	}
 	return coordinator.New(config)
 }

@@ -14,13 +14,28 @@ import (
 	"github.com/ftrun/ftrun/launcher/internal/trace"
 )
 
-// files are those that the flags ask for, and what is gathered for them.
+// Files are those of a whole job that the flags ask for. Each is nil if its flag is absent.
+type Files struct{ PIDs, Report *report.File }
+
+// ClaimFiles checks that all files can be written, the trace too, which each launch claims anew.
+func (c *Config) ClaimFiles() (f Files, err error) {
+	if f.PIDs, err = report.Claim("--pid-file", c.PIDFile); err != nil {
+		return f, err
+	}
+	if f.Report, err = report.Claim("--report", c.ReportFile); err != nil {
+		return f, err
+	}
+	_, err = report.Claim("--trace", c.TraceFile)
+	return f, err
+}
+
+// files holds what a launch gathers for its trace and the report.
 type files struct {
 	config      *Config
 	coordinator *coordinator.Coordinator
-	// Each of these is nil if its flag is absent.
-	pids, report, trace *report.File
-	timeline            *trace.Writer
+	// Both are nil without --trace.
+	trace    *report.File
+	timeline *trace.Writer
 
 	checkpoints          report.CheckpointLog
 	spawnedAt, startedAt time.Time
@@ -28,12 +43,6 @@ type files struct {
 
 func claimFiles(config *Config, c *coordinator.Coordinator) (f *files, err error) {
 	f = &files{config: config, coordinator: c}
-	if f.pids, err = report.Claim("--pid-file", config.PIDFile); err != nil {
-		return nil, err
-	}
-	if f.report, err = report.Claim("--report", config.ReportFile); err != nil {
-		return nil, err
-	}
 	if f.trace, err = report.Claim("--trace", config.TraceFile); err != nil {
 		return nil, err
 	}
@@ -96,23 +105,17 @@ func (f *files) warnOfUnsavedSteps(log zerolog.Logger) {
 	}
 }
 
-func (f *files) writePIDs() error {
-	return f.pids.Write(func(out io.Writer) error {
-		for _, r := range f.coordinator.Job.Ranks {
-			if r.PID != 0 {
-				fmt.Fprintln(out, r.Number, r.Host.Name, r.PID)
-			}
+// ListPIDs writes the launch's lines of --pid-file.
+func (l *Launch) ListPIDs(out io.Writer) {
+	for _, r := range l.Coordinator.Job.Ranks {
+		if r.PID != 0 {
+			fmt.Fprintln(out, l.config.FirstRank+r.Number, r.Host.Name, r.PID)
 		}
-		return nil
-	})
+	}
 }
 
 func (f *files) writeTrace(end time.Time) error {
 	return f.trace.Write(func(out io.Writer) error { return f.timeline.Write(out, end) })
-}
-
-func (f *files) writeReport(m *monitor, end time.Time) error {
-	return f.report.Write(func(out io.Writer) error { return f.newReport(m, end).Write(out) })
 }
 
 func (f *files) newReport(m *monitor, end time.Time) *report.Report {

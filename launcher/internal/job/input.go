@@ -2,8 +2,10 @@ package job
 
 import (
 	"errors"
+	"io"
 	"os"
 	"os/signal"
+	"sync"
 	"syscall"
 	"time"
 
@@ -30,24 +32,39 @@ func (in input) credit() {
 	}
 }
 
-func (in input) forward(to *link.Outbox[link.ToAgent]) {
-	// A job in the background must not be stopped for a read that it may not need.
-	signal.Ignore(syscall.SIGTTIN)
+func (in input) forward(from io.Reader, to *link.Outbox[link.ToAgent]) {
 	chunk := make([]byte, link.ChunkBytes)
 	for {
+		n, err := from.Read(chunk)
+		if n > 0 {
+			in <- struct{}{}
+			to.Send(link.ToAgent{Input: chunk[:n]})
+		} else if err != nil {
+			to.Send(link.ToAgent{InputEnd: true})
+			return
+		}
+	}
+}
+
+// standardInput waits while the launcher is in the background.
+type standardInput struct{}
+
+// A job in the background must not be stopped for a read that it may not need.
+var ignoreTTIN = sync.OnceFunc(func() { signal.Ignore(syscall.SIGTTIN) })
+
+func (standardInput) Read(chunk []byte) (int, error) {
+	for ignoreTTIN(); ; {
 		wasInBackground := console.InBackground(os.Stdin)
 		n, err := os.Stdin.Read(chunk)
 		switch {
 		case n > 0:
-			in <- struct{}{}
-			to.Send(link.ToAgent{Input: chunk[:n]})
+			return n, nil
 		case errors.Is(err, syscall.EAGAIN):
 			proc.AwaitReadable(uintptr(syscall.Stdin))
 		case err != nil && (wasInBackground || console.InBackground(os.Stdin)):
 			time.Sleep(foregroundPoll)
 		case err != nil:
-			to.Send(link.ToAgent{InputEnd: true})
-			return
+			return 0, err
 		}
 	}
 }

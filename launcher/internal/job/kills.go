@@ -17,7 +17,7 @@ import (
 // leaves to the agents.
 type injector struct {
 	coordinator *coordinator.Coordinator
-	loop        *loop
+	loop        *Loop
 	agents      *agents
 
 	specs  []kill.Spec
@@ -29,7 +29,7 @@ type injector struct {
 	origin time.Time
 }
 
-func newInjector(config *Config, c *coordinator.Coordinator, l *loop, all *agents) *injector {
+func newInjector(config *Config, c *coordinator.Coordinator, l *Loop, all *agents) *injector {
 	k := &injector{coordinator: c, loop: l, agents: all, specs: config.Kills, orders: kill.Plan(config.Kills, len(c.Job.Ranks), config.Seed)}
 	k.fired = make([]bool, len(k.orders))
 	k.timed = slices.DeleteFunc(slices.Clone(k.orders), func(order kill.Order) bool { return order.Point != "" })
@@ -52,7 +52,7 @@ func (k *injector) arm(origin time.Time) {
 
 func (k *injector) fireLater() {
 	if len(k.timed) > 0 {
-		k.loop.after(k.timed[0].After-time.Since(k.origin), k.fire)
+		k.loop.After(k.timed[0].After-time.Since(k.origin), k.fire)
 	}
 }
 

@@ -9,21 +9,26 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/ftrun/ftrun/internal/control"
-	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/internal/fsys"
 	"github.com/ftrun/ftrun/internal/scheduler"
-	"github.com/ftrun/ftrun/launcher/internal/console"
 	"github.com/ftrun/ftrun/launcher/internal/hosts"
 	"github.com/ftrun/ftrun/launcher/internal/link"
 )
 
-func newScheduler(c *Config, effects schedulerEffects) *scheduler.Scheduler {
-	config := scheduler.Config{Dir: c.Dir, Disk: fsys.OS, Outputs: c.outputs}
-	for _, index := range c.Placement.HostOf {
-		h := c.Placement.Hosts[index]
-		config.Hosts = append(config.Hosts, scheduler.Host{Name: h.Name, Near: h.Via == hosts.Direct})
-	}
+// A SchedulerOwner is what a task scheduler needs of its job.
+type SchedulerOwner struct {
+	Loop *Loop
+	Log  zerolog.Logger
+	// Send passes a message to a rank, and Block prints a task's output.
+	Send  func(rank int, message []byte)
+	Block func(link.Stream, io.WriterTo) <-chan error
+	// CheckOutput fails the job if its output has failed.
+	CheckOutput func()
+}
+
+// NewScheduler returns the task scheduler of a launch. The ledger may be nil.
+func NewScheduler(c *Config, ledger scheduler.Ledger, owner SchedulerOwner) *scheduler.Scheduler {
+	effects := schedulerEffects{owner: owner}
 	effects.warnOfFlags = sync.OnceFunc(func() {
 		const cure = "ftfarm --results DIR gives each command its own files"
 		if c.OutputDir != "" {
@@ -32,48 +37,50 @@ func newScheduler(c *Config, effects schedulerEffects) *scheduler.Scheduler {
 			effects.Warn("--tag-output does not tag the output of tasks; " + cure)
 		}
 	})
-	return scheduler.New(config, effects)
+	return scheduler.New(scheduler.Config{Hosts: c.SchedulerHosts(), Dir: c.Dir, Disk: fsys.OS, Outputs: c.outputs, Ledger: ledger}, effects)
+}
+
+// SchedulerHosts returns the host of each rank.
+func (c *Config) SchedulerHosts() (all []scheduler.Host) {
+	for _, index := range c.Placement.HostOf {
+		h := c.Placement.Hosts[index]
+		all = append(all, scheduler.Host{Name: h.Name, Near: h.Via == hosts.Direct})
+	}
+	return all
 }
 
 // schedulerEffects is the scheduler.Effects of a job.
 type schedulerEffects struct {
-	loop    *loop
-	agents  *agents
-	console *console.Console
-	log     zerolog.Logger
-	// checkOutput fails the job if the console has failed.
-	checkOutput func()
+	owner SchedulerOwner
 	// warnOfFlags says, once, which of ftrun's flags leave the output of tasks alone. Such
 	// output belongs to no rank, and a job that resumes would empty the files of the last.
 	warnOfFlags func()
 }
 
-func (e schedulerEffects) Send(number int, message []byte) {
-	e.agents.sendToRank(number, control.ToRank{Service: message})
-}
+func (e schedulerEffects) Send(rank int, message []byte) { e.owner.Send(rank, message) }
 
-func (e schedulerEffects) Warn(text string) { e.log.Warn().Msg(text) }
+func (e schedulerEffects) Warn(text string) { e.owner.Log.Warn().Msg(text) }
 
 func (e schedulerEffects) Print(stderr bool, block io.WriterTo) <-chan error {
 	if e.warnOfFlags(); stderr {
-		return e.console.Block(link.Stderr, block)
+		return e.owner.Block(link.Stderr, block)
 	}
-	return e.console.Block(link.Stdout, block)
+	return e.owner.Block(link.Stdout, block)
 }
 
 func (e schedulerEffects) Go(work func() error, done func(error)) {
 	go func() {
 		err := work()
-		e.loop.posted <- func() {
+		e.owner.Loop.Post(func() {
 			// A console that failed has the first word: a reader that left is no error.
-			e.checkOutput()
+			e.owner.CheckOutput()
 			done(err)
-		}
+		})
 	}()
 }
 
 func (e schedulerEffects) After(delay time.Duration, f func()) {
-	e.loop.after(delay, f)
+	e.owner.Loop.After(delay, f)
 }
 
 func (c *Config) outputs(path string) []scheduler.Output {
@@ -97,16 +104,21 @@ var rankOutput = regexp.MustCompile(`^rank-\d+\.std(out|err)$`)
 // logPatience allows for a slow disk. Output that nobody reads holds the log up for good.
 const logPatience = 2 * time.Second
 
-// closeScheduler lets the log of a map that was cut short catch up with its output. The
-// hosts are done, so no lease suffers from the wait.
-func closeScheduler(s *scheduler.Scheduler, f *coordinator.Failure) {
-	if f != nil && !f.Quiet {
+// CloseScheduler ends the task scheduler of a job that ends with this launch.
+func (l *Launch) CloseScheduler() {
+	s := l.owner.Scheduler
+	if f := l.Coordinator.Failure(); f != nil && !f.Quiet {
 		if f.Rank != nil {
-			s.Blame(f.Rank.Number)
+			s.Blame(l.config.FirstRank + f.Rank.Number)
 		}
 		s.Unfinished()
 	}
-	logged, report := s.Close()
+	AwaitLogs(s.Close())
+}
+
+// AwaitLogs lets the log of a map that was cut short catch up with its output. The
+// hosts are done, so no lease suffers from the wait.
+func AwaitLogs(logged <-chan struct{}, report func()) {
 	select {
 	case <-logged:
 		report()

@@ -64,7 +64,10 @@ func (all *agents) setupFor(h *host, welcome control.Welcome, kills []kill.Order
 	setup := &link.Setup{
 		Share: link.Share{Bind: c.Bind, SplitCores: c.SplitCores},
 		Args:  c.Args, Env: c.Env, JobEnv: h.JobEnvironment(), Path: c.Path, Dir: c.Dir, LaunchDir: c.LaunchDir,
-		Welcome: welcome, HangTimeout: c.HangTimeout, Options: c.Options,
+		Welcome: welcome, HangTimeout: c.HangTimeout, Options: c.Options, JobDir: c.JobDir,
+	}
+	if c.Slots != nil {
+		setup.Slots, setup.SlotCount = c.Slots[h.view.Index], h.Slots
 	}
 	if c.SplitGPUs {
 		setup.Share.GPUs = link.OwnGPUs

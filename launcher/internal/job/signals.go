@@ -12,7 +12,7 @@ import (
 	"github.com/ftrun/ftrun/launcher/internal/console"
 )
 
-func catchSignals(l *loop, handle func(coordinator.Event)) {
+func catchSignals(l *Loop, handle func(coordinator.Event)) {
 	signals := make(chan os.Signal, 16)
 	signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM, syscall.SIGQUIT, syscall.SIGTSTP, syscall.SIGCONT)
 	signal.Notify(signals, control.WarningSignals...)
@@ -24,7 +24,7 @@ func catchSignals(l *loop, handle func(coordinator.Event)) {
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 	go func() {
 		for received := range signals {
-			l.posted <- func() { handle(coordinator.Signalled{Signal: received.(syscall.Signal)}) }
+			l.Post(func() { handle(coordinator.Signalled{Signal: received.(syscall.Signal)}) })
 		}
 	}()
 }
@@ -33,12 +33,12 @@ func catchSignals(l *loop, handle func(coordinator.Event)) {
 // takes its silence for a lost lease.
 type suspension struct{ statusHidden, overdue, stopped bool }
 
-func suspend(l *loop, c *console.Console) *suspension {
+func suspend(l *Loop, c *console.Console) *suspension {
 	// An agent that takes longer is left to its lease.
 	const patience = 2 * time.Second
 	s := &suspension{}
-	l.when(func() { s.statusHidden = true }, c.HideStatus())
-	l.after(patience, func() { s.overdue = true })
+	l.When(func() { s.statusHidden = true }, c.HideStatus())
+	l.After(patience, func() { s.overdue = true })
 	return s
 }
 

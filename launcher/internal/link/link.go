@@ -29,7 +29,7 @@ import (
 
 // Version changes whenever a launcher and an agent could misread each other, or
 // would speak differently to a rank.
-const Version = 1000*control.Version + 2
+const Version = 1000*control.Version + 3
 
 const (
 	// ChunkBytes bounds the data of one Output or Input.
@@ -90,6 +90,12 @@ type Setup struct {
 	// Dir is where ranks run, and LaunchDir where ftrun was started.
 	Dir, LaunchDir string
 	Ranks          []int
+	// Slots, if set, gives each of those its place among the host's SlotCount ranks, of which
+	// other launches may have some. Otherwise they are all, in order.
+	Slots     []int
+	SlotCount int
+	// JobDir is the job's directory, if it has one.
+	JobDir string
 	// Welcome lacks only Rank and Points.
 	Welcome     control.Welcome
 	HangTimeout time.Duration
