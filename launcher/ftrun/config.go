@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -17,7 +16,6 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/ftrun/ftrun/internal/control"
-	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/launcher/internal/agent"
 	"github.com/ftrun/ftrun/launcher/internal/console"
 	"github.com/ftrun/ftrun/launcher/internal/hosts"
@@ -106,15 +104,13 @@ func readTimes(c *cli.Context, config *job.Config) (err error) {
 }
 
 func readGrace(c *cli.Context, config *job.Config) error {
-	if c.IsSet("grace") {
-		grace, err := duration(c, "grace")
-		config.Grace = coordinator.Grace{Term: grace, Saving: grace, Usual: grace, Leftovers: grace}
-		return err
+	if !c.IsSet("grace") {
+		config.SetGrace(c.Context, nil)
+		return nil
 	}
-	const usual = 1500 * time.Millisecond
-	config.Grace = coordinator.Grace{Term: coordinator.AskDriver, Saving: 30 * time.Second, Usual: usual, Leftovers: 10 * time.Second}
-	config.TermGrace = func() time.Duration { return hosts.SchedulerGrace(context.Background(), usual) }
-	return nil
+	grace, err := duration(c, "grace")
+	config.SetGrace(c.Context, &grace)
+	return err
 }
 
 func duration(c *cli.Context, name string) (time.Duration, error) {

@@ -47,14 +47,22 @@ func refusal(status int, cause error) *link.Refusal {
 	return &link.Refusal{Status: status, Cause: cause.Error()}
 }
 
-func newCommand(setup *link.Setup) (*command, *link.Refusal) {
+func findProgram(setup *link.Setup) (string, *link.Refusal) {
 	// With the dot, a file that is no directory fails too.
 	if err := unix.Access(setup.Dir+"/.", unix.X_OK); err != nil {
-		return nil, refusal(coordinator.StatusUsage, fmt.Errorf("cannot work in %s: %w", setup.Dir, err))
+		return "", refusal(coordinator.StatusUsage, fmt.Errorf("cannot work in %s: %w", setup.Dir, err))
 	}
 	program, err := locate(setup, setup.Args[0])
 	if err != nil {
-		return nil, cannotRun(setup.Args[0], err)
+		return "", cannotRun(setup.Args[0], err)
+	}
+	return program, nil
+}
+
+func newCommand(setup *link.Setup) (*command, *link.Refusal) {
+	program, refused := findProgram(setup)
+	if refused != nil {
+		return nil, refused
 	}
 	// A rank has a socket for each other rank, and inherits the agent's hard limit.
 	local := len(setup.Ranks)

@@ -1,6 +1,7 @@
 package job
 
 import (
+	"context"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -22,13 +23,16 @@ type Config struct {
 	Path, Dir, LaunchDir string
 
 	Placement hosts.Placement
+	MapBy     hosts.MapBy
 	Starter   remote.Starter
 	Net       string
 	Cluster
 
 	Detector control.Detector
-	Kills    []kill.Spec
-	Seed     uint64
+	// Respawn is how often crashed ranks may be replaced.
+	Respawn int
+	Kills   []kill.Spec
+	Seed    uint64
 	// ShowSeed is set when the user chose no seed and the job needs one.
 	ShowSeed bool
 	// A zero Timeout is none.
@@ -52,6 +56,17 @@ type Config struct {
 	JobDir    string
 	FirstRank int
 	Slots     [][]int
+}
+
+// SetGrace takes the value of --grace, or nil.
+func (c *Config) SetGrace(ctx context.Context, grace *time.Duration) {
+	if grace != nil {
+		c.Grace = coordinator.Grace{Term: *grace, Saving: *grace, Usual: *grace, Leftovers: *grace}
+		return
+	}
+	const usual = 1500 * time.Millisecond
+	c.Grace = coordinator.Grace{Term: coordinator.AskDriver, Saving: 30 * time.Second, Usual: usual, Leftovers: 10 * time.Second}
+	c.TermGrace = func() time.Duration { return hosts.SchedulerGrace(ctx, usual) }
 }
 
 // LogNotes tells the user what there is to say about the command line.

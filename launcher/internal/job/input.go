@@ -1,6 +1,7 @@
 package job
 
 import (
+	"context"
 	"errors"
 	"io"
 	"os"
@@ -39,6 +40,9 @@ func (in input) forward(from io.Reader, to *link.Outbox[link.ToAgent]) {
 		if n > 0 {
 			in <- struct{}{}
 			to.Send(link.ToAgent{Input: chunk[:n]})
+		} else if errors.Is(err, context.Canceled) {
+			// The input goes on, and a rank must not take this for its end.
+			return
 		} else if err != nil {
 			to.Send(link.ToAgent{InputEnd: true})
 			return

@@ -25,7 +25,21 @@ type Report struct {
 	Counters
 	// Checkpoints is nil unless the program uses package checkpoint.
 	Checkpoints *Checkpoints `json:"checkpoints,omitempty"`
-	PerRank     []Rank       `json:"per_rank"`
+	// Launches is nil unless the job has a directory. Crashes then has those of all launches, and
+	// the other figures are the last one's.
+	Launches []Launch `json:"launches,omitempty"`
+	PerRank  []Rank   `json:"per_rank"`
+}
+
+// Launch is one start of the command, in a job that has a directory.
+type Launch struct {
+	Seconds float64 `json:"seconds"`
+	Reason  string  `json:"reason"`
+	// Added says that it joined the farm of the launches before it.
+	Added       bool     `json:"added"`
+	Coordinator string   `json:"coordinator"`
+	Hosts       []string `json:"hosts"`
+	Ranks       int      `json:"ranks"`
 }
 
 // Counters belong to a rank or a job. A job has the most phases of any rank, and
@@ -44,6 +58,8 @@ type Crash struct {
 	Host    string  `json:"host"`
 	Cause   string  `json:"cause"`
 	Seconds float64 `json:"seconds"`
+	// Launch counts from 1, in a job that has a directory.
+	Launch int `json:"launch,omitempty"`
 }
 
 // Rank holds one rank's figures: its last heartbeat's, unless it returned.

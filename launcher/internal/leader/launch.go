@@ -1,0 +1,307 @@
+package leader
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/ftrun/ftrun/internal/coordinator"
+	"github.com/ftrun/ftrun/internal/jobdir"
+	"github.com/ftrun/ftrun/internal/scheduler"
+	"github.com/ftrun/ftrun/internal/series"
+	"github.com/ftrun/ftrun/launcher/internal/console"
+	"github.com/ftrun/ftrun/launcher/internal/hosts"
+	"github.com/ftrun/ftrun/launcher/internal/job"
+	"github.com/ftrun/ftrun/launcher/internal/jobfiles"
+	"github.com/ftrun/ftrun/launcher/internal/link"
+)
+
+// A launch is one that this leader has started.
+type launch struct {
+	*job.Launch
+	series.Start
+	config *job.Config
+	// cancels holds one for each host's agent.
+	cancels  []func()
+	endInput func()
+
+	// told is the last that the series has heard of its kind.
+	told *series.Running
+	// running says that it has started well, and ended that the series knows of its end.
+	running, concluded, abandoned, ended bool
+	// withheld holds its messages from the time when an older launch spoke for the job.
+	withheld bytes.Buffer
+}
+
+// A farm is the launches that share a task scheduler. For any other program it has only one.
+type farm struct {
+	scheduler *scheduler.Scheduler
+	launches  []*launch
+}
+
+func (f *farm) send(rank int, message []byte) {
+	for _, one := range slices.Backward(f.launches) {
+		if rank >= one.config.FirstRank {
+			one.SendService(rank, message)
+			return
+		}
+	}
+}
+
+// live returns the launches that have not ended, oldest first.
+func (f *farm) live() []*launch {
+	return slices.DeleteFunc(slices.Clone(f.launches), func(one *launch) bool { return one.ended })
+}
+
+func (f *farm) launch(id series.LaunchID) *launch {
+	return f.launches[slices.IndexFunc(f.launches, func(one *launch) bool { return one.Start.Launch == id })]
+}
+
+// ranksOn returns the scheduler's numbers for the ranks of a host.
+func (f *farm) ranksOn(host series.HostID) (ranks []int) {
+	for _, one := range f.live() {
+		for _, r := range one.Coordinator.Job.Ranks {
+			if one.Shares[r.Host.Index].Host == host {
+				ranks = append(ranks, one.config.FirstRank+r.Number)
+			}
+		}
+	}
+	return ranks
+}
+
+func (l *Leader) configure(start series.Start) (*job.Config, error) {
+	config := l.config
+	if start.Launch > 1 {
+		config.Kills = nil
+	}
+	var list []hosts.Host
+	for _, share := range start.Shares {
+		p := l.known[share.Host]
+		h := hosts.Host{Name: p.Name, Slots: len(share.Slots), Via: hosts.Member, SplitGPUs: p.SplitGPUs}
+		if p.own {
+			h.Via = hosts.Direct
+		}
+		list, config.Slots = append(list, h), append(config.Slots, share.Slots)
+	}
+	var err error
+	config.Placement, err = hosts.Place(list, 0, 0, config.MapBy)
+	for i := range config.Placement.Hosts {
+		config.Placement.Hosts[i].Slots = l.known[start.Shares[i].Host].Slots
+	}
+	return &config, err
+}
+
+func (l *Leader) start(start series.Start) error {
+	config, err := l.configure(start)
+	if err != nil {
+		return err
+	}
+	if start.Added {
+		config.FirstRank = l.farm.scheduler.AddRanks(config.SchedulerHosts())
+	} else {
+		l.interruptFarm()
+		l.farm = &farm{}
+		l.farm.scheduler = job.NewScheduler(config, l.recorder, job.SchedulerOwner{
+			Loop: l.loop, Log: l.log, Send: l.farm.send, Block: l.recorder.block, CheckOutput: func() {},
+		})
+	}
+	one := &launch{Start: start, config: config}
+	l.announce(one)
+	if one.Launch, err = job.NewLaunch(config, l.ownerOf(one)); err != nil {
+		return err
+	}
+	l.farm.launches = append(l.farm.launches, one)
+	one.Handle(coordinator.LeaseUntil(l.until))
+	for index, share := range start.Shares {
+		if p := l.peers[share.Host]; p != nil {
+			connection := p.startAgent(one, index)
+			one.cancels = append(one.cancels, connection.Cancel)
+			one.Connect(index, connection)
+		} else {
+			one.Handle(lostBeforeStart(l.known[share.Host].Name))
+		}
+	}
+	return nil
+}
+
+// interruptFarm ends the scheduler of launches that are over, while the job is not.
+func (l *Leader) interruptFarm() {
+	if l.farm.scheduler != nil {
+		job.AwaitLogs(l.farm.scheduler.Interrupt())
+	}
+	clear(l.draining)
+}
+
+func (l *Leader) announce(one *launch) {
+	record := jobdir.Launch{
+		At: l.loop.Now().Elapsed, Coordinator: l.host, Ranks: len(one.config.Placement.HostOf),
+		Reason: string(one.Reason), Added: one.Added, Respawn: one.Respawn,
+	}
+	for _, h := range one.config.Placement.Hosts {
+		record.Hosts = append(record.Hosts, h.Name)
+	}
+	l.recorder.record(jobdir.Record{Launch: &record})
+	const most = 4
+	where := strings.Join(record.Hosts, ", ")
+	if len(record.Hosts) > most {
+		where = fmt.Sprint(len(record.Hosts), " hosts")
+	}
+	ranks := fmt.Sprintf("%d ranks on %s", record.Ranks, where)
+	if record.Ranks == 1 {
+		ranks = "1 rank on " + where
+	}
+	line := l.log.Info().Int("launch", int(one.Start.Launch)).Str("reason", record.Reason).Int("size", record.Ranks).Strs("hosts", record.Hosts)
+	switch {
+	case one.Reason == series.First:
+		line.Discard()
+	case one.Added && one.Reason == series.Respawn:
+		line.Msg("respawning " + ranks)
+	case one.Added:
+		line.Msg("adding " + ranks)
+	case one.Reason == series.Takeover:
+		line.Msgf("host %s has taken over, and starts again with %s", l.host, ranks)
+	default:
+		line.Msg("starting again with " + ranks)
+	}
+}
+
+func (l *Leader) ownerOf(one *launch) job.Owner {
+	ctx, cancel := context.WithCancel(l.ctx)
+	one.endInput = cancel
+	owner := job.Owner{
+		Loop: l.loop, Log: console.NewLogger(launchLog{l, l.farm, one}, l.config.JSONLog, l.config.Verbose),
+		Scheduler: l.farm.scheduler, Output: l.recorder.rankOutput,
+		Observe:   func(effect coordinator.Effect) { l.observe(one, effect) },
+		Signalled: func(host int) { l.tell(series.Leaving{Host: one.Shares[host].Host}) },
+		Input: &jobfiles.Input{Job: l.job, Context: ctx, Broken: func(cause string, empty bool) {
+			l.loop.Post(func() { l.inputBroken(one, cause, empty) })
+		}},
+	}
+	if l.rankFiles != nil {
+		owner.Output = l.rankFiles.Output
+	}
+	return owner
+}
+
+// inputBroken spares a job that was given no input at all, and most likely needs none.
+func (l *Leader) inputBroken(one *launch, cause string, empty bool) {
+	if message := "the job's standard input is incomplete: " + cause; empty {
+		l.log.Warn().Msg(message + "; a program that reads it will wait until the job is stopped")
+	} else if !one.concluded {
+		one.Handle(coordinator.Failure{Status: coordinator.StatusFailed, Message: message})
+	}
+}
+
+// A launchLog keeps the launches of a farm from all telling of its end.
+type launchLog struct {
+	leader *Leader
+	farm   *farm
+	launch *launch
+}
+
+func (w launchLog) Write(lines []byte) (int, error) {
+	if live := w.farm.live(); len(live) > 0 && live[0] != w.launch && (w.leader.stopping || w.farm.scheduler.FarmIsOver()) {
+		return w.launch.withheld.Write(lines)
+	}
+	return w.leader.recorder.Write(lines)
+}
+
+func (l *Leader) observe(one *launch, effect coordinator.Effect) {
+	switch e := effect.(type) {
+	case coordinator.Entered:
+		one.running = one.running || e.Stage == coordinator.Joined
+		if e.Stage == coordinator.Spawned {
+			one.CheckWritten(l.writePIDs())
+		}
+	case coordinator.Plain:
+		one.running = true
+	case coordinator.Died:
+		if r := one.Coordinator.Job.Ranks[e.Rank]; e.Crash {
+			l.recorder.record(jobdir.Record{Crash: &jobdir.Crash{
+				At: l.loop.Now().Elapsed, Launch: int(one.Start.Launch), Rank: one.config.FirstRank + r.Number, Host: r.Host.Name, Cause: e.Cause,
+			}})
+			share := one.Shares[r.Host.Index]
+			l.tell(series.Crashed{Host: share.Host, Slot: share.Slots[slices.Index(r.Host.Ranks, r)]})
+		}
+	case coordinator.Concluded:
+		one.concluded = true
+	case coordinator.Abandoned:
+		one.abandoned = true
+	}
+}
+
+func (l *Leader) writePIDs() error {
+	return l.pids.Write(func(out io.Writer) error {
+		for _, each := range l.farm.live() {
+			each.ListPIDs(out)
+		}
+		return nil
+	})
+}
+
+// notNeeded is the failure of a launch that the series has no use for.
+const notNeeded = "the launch is no longer needed"
+
+// review tells the series what has changed in a launch.
+func (l *Leader) review(one *launch) {
+	if one.concluded {
+		l.end(one)
+		return
+	}
+	now := series.Running{Launch: one.Start.Launch}
+	switch s := l.farm.scheduler; {
+	case !one.running:
+		return
+	case one.Added || s.IsFarm() || s.FarmIsOver():
+		now.Kind = series.Elastic
+	case one.Checkpoints().SavesOnTerm() && one.Coordinator.Job.Resizable:
+		now.Kind = series.Saving
+	}
+	if one.told == nil || *one.told != now {
+		one.told = &now
+		l.tell(now)
+	}
+}
+
+func (l *Leader) end(one *launch) {
+	one.ended = true
+	c := one.Coordinator
+	if one.abandoned || !c.Job.Started {
+		for _, cancel := range one.cancels {
+			cancel()
+		}
+	}
+	one.endInput()
+	if l.farm.scheduler.IsFarm() {
+		for _, r := range c.Job.Ranks {
+			if !r.Crashed {
+				l.farm.scheduler.Crashed(scheduler.Death{Rank: one.config.FirstRank + r.Number, Blameless: true})
+			}
+		}
+	}
+	ended := series.Ended{Launch: one.Start.Launch, Loss: c.Loss(), Abandoned: one.abandoned}
+	if saves := one.Checkpoints().Summary(); saves != nil {
+		ended.Saved = saves.Unfinished
+	}
+	if f := c.Failure(); f != nil {
+		ended.Failed, ended.Cancelled, ended.Cause = true, f.Message == notNeeded, f.Message
+		for _, index := range f.Suspects {
+			ended.Suspects = append(ended.Suspects, one.Shares[index].Host)
+		}
+	}
+	l.tell(ended)
+}
+
+func (l *Leader) drain(host series.HostID) {
+	l.draining[host] = l.farm.ranksOn(host)
+	l.farm.scheduler.Drain(l.draining[host])
+}
+
+func (l *Leader) sendTo(host series.HostID, m link.ToMember) {
+	if p := l.peers[host]; p != nil {
+		p.outbox.Send(m)
+	}
+}
