@@ -18,6 +18,9 @@ var ErrWrongKey = errors.New("the other end has another key")
 
 // Config returns the settings for either end of a connection.
 func Config(secret []byte) (*tls.Config, error) {
+	if len(secret) == 0 {
+		return nil, errors.New("TLS needs a secret")
+	}
 	seed, err := hkdf.Key(sha256.New, secret, nil, "ftrun TLS identity", ed25519.SeedSize)
 	if err != nil {
 		return nil, err
@@ -43,5 +46,7 @@ func Config(secret []byte) (*tls.Config, error) {
 			return nil
 		},
 		SessionTicketsDisabled: true,
+		// Small first records help a browser to draw early. Here they would only cost time.
+		DynamicRecordSizingDisabled: true,
 	}, nil
 }
