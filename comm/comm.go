@@ -134,7 +134,9 @@ func (m *Mesh) Connect(ctx context.Context, peers []Endpoint) error {
 	if len(peers) != m.size {
 		return fmt.Errorf("comm: %d endpoints for %d ranks", len(peers), m.size)
 	}
-	return m.inner.ConnectAll(ctx, func(rank int) transport.Endpoint { return transport.Endpoint(peers[rank]) })
+	return m.inner.ConnectAll(ctx, func(rank int) transport.Endpoint {
+		return transport.Endpoint{Addresses: peers[rank].Addresses, Port: peers[rank].Port}
+	})
 }
 
 // Send begins a batch whose first message is a copy of head and then tail. The

@@ -50,9 +50,10 @@ func (e *Engine) expect(step chan struct{}) error {
 }
 
 func (e *Engine) connect(d *control.Directory) error {
+	home, _ := d.Find(e.Rank)
 	find := func(rank int) transport.Endpoint {
 		host, port := d.Find(rank)
-		return transport.Endpoint{Addresses: d.Hosts[host].Addresses, Port: port}
+		return transport.Endpoint{Addresses: d.Hosts[host].Addresses, Port: port, Encrypt: e.Agent.Welcome.Encrypt && host != home}
 	}
 	if e.Agent.Welcome.Eager {
 		return e.mesh.ConnectAll(e.Lifecycle.ctx, find)

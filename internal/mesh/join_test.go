@@ -51,7 +51,7 @@ func (g *greeter) receive(byte) error {
 func connectLazily(t *testing.T, ends []*end) []*end {
 	together(ends, func(_ int, e *end) {
 		find := func(rank int) transport.Endpoint {
-			return transport.Endpoint{Addresses: []string{loopback}, Port: ends[rank].port}
+			return transport.Endpoint{Addresses: []string{loopback}, Port: ends[rank].port, Encrypt: ends[rank].encrypt}
 		}
 		if err := e.Connect(t.Context(), find, nil); err != nil {
 			t.Error(err)

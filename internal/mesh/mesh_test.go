@@ -37,9 +37,11 @@ var (
 type end struct {
 	*Mesh
 	sync.Mutex
-	port   uint16
-	frames []*Frame
-	broken chan error
+	port uint16
+	// encrypt has the links that are dialled to this end use TLS.
+	encrypt bool
+	frames  []*Frame
+	broken  chan error
 }
 
 func newEnd(t testing.TB, rank, size int, timeout time.Duration) *end {
@@ -103,7 +105,7 @@ func together(ends []*end, f func(rank int, e *end)) {
 func connect(t *testing.T, ends []*end, addresses ...string) []*end {
 	peers := make([]transport.Endpoint, len(ends))
 	for rank, e := range ends {
-		peers[rank] = transport.Endpoint{Addresses: append(addresses, loopback), Port: e.port}
+		peers[rank] = transport.Endpoint{Addresses: append(addresses, loopback), Port: e.port, Encrypt: e.encrypt}
 	}
 	together(ends, func(_ int, e *end) {
 		if err := e.connectAll(t.Context(), peers); err != nil {
@@ -305,12 +307,14 @@ func TestUnreachablePeerIsReportedAndCanBeDropped(t *testing.T) {
 
 // Rank 0 floods rank 1, which passes everything on to a slow rank 2. Rank 1 spends
 // its time waiting for room, and must not soak up the flood meanwhile.
-func TestBackpressureReachesTheSource(t *testing.T) {
+func TestBackpressureReachesTheSource(t *testing.T) { checkBackpressure(t, listen(t, 3, patience)) }
+
+func checkBackpressure(t *testing.T, ends []*end) {
 	messages := 6 * heldBytes / maxBatchBytes
 	if testing.Short() {
 		messages /= 2
 	}
-	ends := connect(t, listen(t, 3, patience))
+	connect(t, ends)
 	peak := 0
 	together(ends, func(rank int, e *end) {
 		data := make([]byte, maxBatchBytes)

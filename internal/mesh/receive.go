@@ -17,8 +17,16 @@ type inbound struct {
 	missing    int
 }
 
-// read reads once from a link, so that no link starves the others.
+// read reads once from a link's socket, so that no link starves the others. It takes all
+// that this brings, since no poll would report what stayed in the link.
 func (m *Mesh) read(l *link) {
+	m.receive(l)
+	for l.state == up && l.conn.Buffered() {
+		m.receive(l)
+	}
+}
+
+func (m *Mesh) receive(l *link) {
 	into, direct := m.posted.target(l, m.reader.scratch, m.config.Limits.BatchBytes)
 	switch n, err := l.conn.Receive(into); {
 	case errors.Is(err, io.EOF):

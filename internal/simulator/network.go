@@ -120,6 +120,8 @@ func (k *socket) Receive(into []byte) (int, error) {
 	return n, nil
 }
 
+func (*socket) Buffered() bool { return false }
+
 // Unanswered holds for an idle link too, which the kernel probes.
 func (k *socket) Unanswered(interval time.Duration) bool {
 	s := k.owner.sim

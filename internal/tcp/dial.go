@@ -2,6 +2,7 @@ package tcp
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -171,7 +172,8 @@ func (r *race) greet(ctx context.Context, address string) error {
 		// The kernel ends a handshake that the network cuts.
 		_ = withDescriptor(conn, func(fd int) { setKeepAlive(fd, r.config.Timeout); setUserTimeout(fd, r.config.Timeout) })
 	}
-	if err := r.shakeHands(ctx, conn); err != nil {
+	h := &handshake{conn: conn, secret: r.config.Secret, self: r.config.Rank, peer: r.peer, encrypt: r.at.Encrypt}
+	if err := r.shakeHands(ctx, conn, h); err != nil {
 		return fmt.Errorf("%s: %w", r.target(address), err)
 	}
 	if isRemote(conn) {
@@ -179,14 +181,13 @@ func (r *race) greet(ctx context.Context, address string) error {
 	}
 	r.verified.Store(address, true)
 	defer r.end()
-	l := &link{network: r.Network, peer: r.peer}
+	l := &link{network: r.Network, peer: r.peer, tls: h.tls}
 	l.detach(ctx, conn, r.handler)
 	return nil
 }
 
 // shakeHands succeeds on one connection of the race at most.
-func (r *race) shakeHands(ctx context.Context, conn *net.TCPConn) (err error) {
-	h := handshake{conn: conn, secret: r.config.Secret, self: r.config.Rank, peer: r.peer}
+func (r *race) shakeHands(ctx context.Context, conn *net.TCPConn, h *handshake) (err error) {
 	if err := h.send(hello); err != nil {
 		return err
 	}
@@ -194,13 +195,16 @@ func (r *race) shakeHands(ctx context.Context, conn *net.TCPConn) (err error) {
 		return err
 	}
 	r.answered.Store(true)
+	if err := h.secure(conn, tls.Client, r.tlsConfig); err != nil {
+		return err
+	}
 	select {
 	case r.confirming <- struct{}{}:
 	case <-ctx.Done():
 		return ctx.Err()
 	}
 	if err = h.send(confirm); err == nil && h.self < h.peer {
-		if _, err = io.ReadFull(conn, make([]byte, 1)); err != nil {
+		if _, err = io.ReadFull(h.conn, make([]byte, 1)); err != nil {
 			err = fmt.Errorf("the other end did not keep the link: %w", err)
 		}
 	}

@@ -2,6 +2,7 @@ package tcp
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -104,8 +105,8 @@ func (s *Network) answer(ctx context.Context, conn *net.TCPConn, handler transpo
 		return
 	}
 	_ = conn.SetDeadline(time.Time{})
-	if h.send(response) == nil && h.receive(confirm) == nil {
-		l := &link{network: s, peer: h.peer, accepted: true}
+	if h.send(response) == nil && h.secure(conn, tls.Server, s.tlsConfig) == nil && h.receive(confirm) == nil {
+		l := &link{network: s, peer: h.peer, accepted: true, tls: h.tls}
 		l.detach(ctx, conn, handler)
 	}
 }

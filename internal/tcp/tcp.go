@@ -1,9 +1,10 @@
 // Package tcp is the real [transport.Network]: TCP sockets whose ends have shown each
-// other the job's secret, and the kernel's poller.
+// other the job's secret, with or without TLS, and the kernel's poller.
 package tcp
 
 import (
 	"cmp"
+	"crypto/tls"
 	"net"
 	"runtime"
 	"sync"
@@ -12,6 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/ftrun/ftrun/internal/jobtls"
 	"github.com/ftrun/ftrun/internal/transport"
 	"github.com/ftrun/ftrun/internal/tuning"
 )
@@ -35,6 +37,8 @@ type Config struct {
 type Network struct {
 	config       Config
 	ranksPerCore int
+	// tlsConfig derives the keys when the first encrypted link needs them.
+	tlsConfig func() (*tls.Config, error)
 
 	listener *net.TCPListener
 	// verified holds the addresses at which a rank has answered.
@@ -59,6 +63,7 @@ func New(config Config) (s *Network, err error) {
 		config.Timeout = transport.DefaultTimeout
 	}
 	s = &Network{config: config, ranksPerCore: (max(config.LocalSize, 1)-1)/cmp.Or(config.LocalCores, runtime.NumCPU()) + 1}
+	s.tlsConfig = sync.OnceValues(func() (*tls.Config, error) { return jobtls.Config(config.Secret) })
 	s.mayHoldProcessor = config.LocalSize > 0 && runtime.GOMAXPROCS(0) > 1
 	s.spin = s.mayHoldProcessor && s.ranksPerCore == 1
 	if s.wakeRead, s.wakeWrite, err = wakePipe(); err != nil {

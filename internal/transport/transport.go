@@ -43,10 +43,14 @@ type Link interface {
 	Keep() error
 	// WatchWrites sets whether Poll also reports when it can be written.
 	WatchWrites(watch bool) error
-	// Send writes first and then second, as far as the link takes them now.
+	// Send writes first and then second, as far as the link takes them now. What it counts
+	// is with the kernel. The next call must begin with all the bytes that it did not count.
 	Send(first, second []byte) (int, error)
 	// Receive reads what has arrived, which may be nothing. The stream ends with io.EOF.
 	Receive(into []byte) (int, error)
+	// Buffered reports whether Receive may have more to give although Poll does not say so.
+	// It turns false after a bounded number of bytes.
+	Buffered() bool
 	// Unanswered reports whether the other machine has been silent for the interval
 	// although it owes an answer.
 	Unanswered(interval time.Duration) bool
@@ -57,6 +61,8 @@ type Link interface {
 type Endpoint struct {
 	Addresses []string
 	Port      uint16
+	// Encrypt has the link use TLS. The rank that listens follows the one that dials.
+	Encrypt bool
 }
 
 // A Handler takes new links, and keeps or closes each. It is called without the lock.
