@@ -120,10 +120,15 @@ func (a *agent) abort(r *rank, cause string) {
 }
 
 func (a *agent) welcome(r *rank, hello *control.Hello) {
+	// An older library ignores Welcome.Encrypt.
+	const encryptVersion = 4
 	a.library.used = true
 	switch {
 	case hello.Version < control.OldestVersion || hello.Version > control.Version:
 		a.abort(r, fmt.Sprintf("its library speaks protocol %d and this ftrun %d: build both from the same release", hello.Version, control.Version))
+		return
+	case a.setup.Welcome.Encrypt && hello.Version < encryptVersion && len(a.setup.Ranks) < a.setup.Welcome.Size:
+		a.abort(r, "its library is from a release without --encrypt, and would send to other hosts in the clear: build the program with this release")
 		return
 	case r.welcomed:
 		a.abort(r, "it started a second program that uses the library, but a rank can join only once")
