@@ -2,55 +2,61 @@ package remote
 
 import (
 	"cmp"
+	"context"
 	"crypto/rand"
-	"crypto/subtle"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
 	"net"
 	"os"
-	"strings"
+	"os/signal"
 	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/ftrun/ftrun/internal/jobtls"
 )
 
 // PBS's commands start a task without a shell, give it no input, and send its output to the
-// job's own file. An agent that they start therefore calls the launcher back over TCP, and uses
-// that connection as its standard input and output. The address and a password for each side
-// are in a file in the user's home, since other users can read a command line.
+// job's own file. srun and its like carry the streams, but in the clear. An agent that is
+// started so can call the launcher back over TLS, and use that connection as its standard
+// input and output. The address and a secret for the keys are in a file in the user's home,
+// since other users can read a command line.
 
-// callbackCommands are the values of --ssh that need this.
+// callbackCommands are the values of --ssh that always need this.
 var callbackCommands = []string{"pbs_tmrsh", "pbsdsh"}
 
-// passwordLimit is how long either side waits for the other's password.
-const passwordLimit = 30 * time.Second
+// handshakeLimit is how long either side waits for the other to show the key.
+const handshakeLimit = 30 * time.Second
 
 // A callback is the launcher's side.
 type callback struct {
 	listener net.Listener
+	config   *tls.Config
 	// path is the file that the agent is given.
-	path                            string
-	agentPassword, launcherPassword string
+	path string
 }
 
 func newCallback() (*callback, error) {
+	secret := rand.Text()
+	config, errConfig := jobtls.Config([]byte(secret))
 	host, errHost := os.Hostname()
 	home, errHome := os.UserHomeDir()
-	if err := cmp.Or(errHost, errHome); err != nil {
+	if err := cmp.Or(errConfig, errHost, errHome); err != nil {
 		return nil, err
 	}
 	listener, err := net.Listen("tcp", ":0")
 	if err != nil {
 		return nil, err
 	}
-	c := &callback{listener: listener, agentPassword: rand.Text(), launcherPassword: rand.Text()}
+	c := &callback{listener: listener, config: config}
 	file, err := os.CreateTemp(home, ".ftrun-callback-")
 	if err == nil {
 		c.path = file.Name()
 		_, port, _ := net.SplitHostPort(listener.Addr().String())
-		_, err = fmt.Fprintln(file, net.JoinHostPort(host, port), c.agentPassword, c.launcherPassword)
+		_, err = fmt.Fprintln(file, net.JoinHostPort(host, port), secret)
 		err = cmp.Or(err, file.Close())
 	}
 	if err != nil {
@@ -69,79 +75,100 @@ func (c *callback) withdraw() {
 
 // serve joins the agent's call to two pipes, and closes them once it has ended or cannot come.
 func (c *callback) serve(input, output *os.File) {
-	defer func() { _, _ = input.Close(), output.Close() }()
 	conn := c.accept()
 	if conn == nil {
+		_, _ = input.Close(), output.Close()
 		return
 	}
 	go func() {
-		_, _ = io.Copy(conn, io.MultiReader(strings.NewReader(c.launcherPassword), input))
-		_ = conn.Close()
+		_, _ = io.Copy(conn, input)
+		_ = conn.CloseWrite()
 	}()
 	_, _ = io.Copy(output, conn)
+	_, _, _ = input.Close(), output.Close(), conn.Close()
 }
 
 // accept lets no stranger's connection hold up the agent's.
-func (c *callback) accept() net.Conn {
-	agent := make(chan net.Conn, 1)
+func (c *callback) accept() *tls.Conn {
+	agent := make(chan *tls.Conn, 1)
 	var first sync.Once
 	for {
-		conn, err := c.listener.Accept()
+		socket, err := c.listener.Accept()
 		if err != nil {
 			first.Do(func() { agent <- nil })
 			return <-agent
 		}
 		go func() {
-			taken := false
-			if expect(conn, c.agentPassword) == nil {
+			ctx, cancel := context.WithTimeout(context.Background(), handshakeLimit)
+			defer cancel()
+			conn, taken := tls.Server(socket, c.config), false
+			if conn.HandshakeContext(ctx) == nil {
 				first.Do(func() { agent <- conn; taken = true; c.withdraw() })
 			}
 			if !taken {
-				_ = conn.Close()
+				_ = socket.Close()
 			}
 		}()
 	}
 }
 
-func expect(conn net.Conn, password string) error {
-	got := make([]byte, len(password))
-	_ = conn.SetReadDeadline(time.Now().Add(passwordLimit))
-	if _, err := io.ReadFull(conn, got); err != nil {
+// CallBack makes the launcher that wrote a file the other end of this process's standard
+// input and output. Those become pipes, which goroutines of this process relay. So it must
+// not exec, and before it exits it must wait for the end of its input if its last output
+// matters. Once the connection is lost, the input ends and the output is discarded.
+func CallBack(path string) error {
+	conn, err := dialLauncher(path)
+	if err != nil {
 		return err
 	}
-	if subtle.ConstantTimeCompare(got, []byte(password)) != 1 {
-		return errors.New("the password is wrong")
+	stdin, input, errIn := os.Pipe()
+	output, stdout, errOut := os.Pipe()
+	if err := cmp.Or(errIn, errOut); err != nil {
+		return err
 	}
-	return conn.SetReadDeadline(time.Time{})
+	if err := errors.Join(moveTo(stdin, unix.Stdin), moveTo(stdout, unix.Stdout)); err != nil {
+		return err
+	}
+	// Slurm suspends a job by sending this to every process. The relay has yet to bring the
+	// launcher's word that the lease stops.
+	signal.Notify(make(chan os.Signal, 1), unix.SIGTSTP)
+	go relayStreams(conn, input, output)
+	return nil
 }
 
-// CallBack makes the launcher that wrote a file the other end of this process's standard
-// input and output.
-func CallBack(path string) error {
+func dialLauncher(path string) (*tls.Conn, error) {
 	text, err := os.ReadFile(path)
 	if err != nil {
-		return fmt.Errorf("all hosts must share the home directory: %w", err)
+		return nil, fmt.Errorf("all hosts must share the home directory: %w", err)
 	}
-	var address, agentPassword, launcherPassword string
-	if _, err := fmt.Sscan(string(text), &address, &agentPassword, &launcherPassword); err != nil {
-		return fmt.Errorf("%s: %w", path, err)
+	var address, secret string
+	if _, err := fmt.Sscan(string(text), &address, &secret); err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	conn, err := net.DialTimeout("tcp", address, passwordLimit)
+	config, err := jobtls.Config([]byte(secret))
 	if err != nil {
-		return err
+		return nil, err
 	}
-	defer func() { _ = conn.Close() }()
-	if _, err := io.WriteString(conn, agentPassword); err != nil {
-		return err
-	}
-	if err := expect(conn, launcherPassword); err != nil {
-		return fmt.Errorf("%s: %w", address, err)
-	}
-	socket, err := conn.(*net.TCPConn).File()
+	conn, err := tls.DialWithDialer(&net.Dialer{Timeout: handshakeLimit}, "tcp", address, config)
 	if err != nil {
-		return err
+		return nil, fmt.Errorf("%s: %w", address, err)
 	}
-	defer func() { _ = socket.Close() }()
-	fd := int(socket.Fd())
-	return errors.Join(unix.SetNonblock(fd, false), unix.Dup2(fd, unix.Stdin), unix.Dup2(fd, unix.Stdout))
+	return conn, nil
+}
+
+// moveTo makes a file a standard stream, which programs expect to block.
+func moveTo(file *os.File, stream int) error {
+	fd := int(file.Fd())
+	return errors.Join(unix.SetNonblock(fd, false), unix.Dup2(fd, stream), file.Close())
+}
+
+// relayStreams never leaves output without a reader, since SIGPIPE would end the process.
+func relayStreams(conn *tls.Conn, input io.WriteCloser, output io.Reader) {
+	go func() {
+		_, _ = io.Copy(input, conn)
+		_ = input.Close()
+	}()
+	_, _ = io.Copy(conn, output)
+	_ = conn.CloseWrite()
+	_, _ = io.Copy(io.Discard, output)
 }

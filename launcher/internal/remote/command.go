@@ -77,8 +77,9 @@ func isFile(path string) bool {
 
 // A plan is how to reach one host.
 type plan struct {
-	// command returns a new command that joins the agent's standard streams to its own.
-	command func(fallback bool) (*exec.Cmd, error)
+	// command returns a new command that joins the agent's standard streams to its own. The
+	// agent gets the extra arguments after its usual ones.
+	command func(fallback bool, extra ...string) (*exec.Cmd, error)
 	// attributes give it a session of its own, out of reach of the terminal's signals.
 	attributes *syscall.SysProcAttr
 	// outdated matches the complaint of an old program, which the fallback may suit.
@@ -87,8 +88,8 @@ type plan struct {
 	stop syscall.Signal
 	// proxied says that other hosts' logins may pass through the same bastion.
 	proxied bool
-	// callsBack says that the command does not carry the agent's streams after all. Its last
-	// argument is then the file of a callback.
+	// callsBack says that the command cannot carry the agent's streams after all, or may
+	// not. The extra argument is then the file of a callback.
 	callsBack bool
 }
 
@@ -100,17 +101,19 @@ func (s Starter) plan(ctx context.Context, h hosts.Host, ftrun string, args ...s
 	agent := append([]string{"/bin/sh", "-c", execScript, ftrun}, args...)
 	switch {
 	case h.Via == hosts.Direct:
-		p.command = func(bool) (*exec.Cmd, error) { return exec.Command(ftrun, args...), nil }
+		p.command = func(bool, ...string) (*exec.Cmd, error) { return exec.Command(ftrun, args...), nil }
 		p.attributes = &syscall.SysProcAttr{Setsid: true}
 		return p
 	case h.Via == hosts.Srun:
-		p.outdated = refusedGRES
-		p.command = func(fallback bool) (*exec.Cmd, error) { return srunCommand(h, agent, fallback), nil }
+		p.outdated, p.callsBack = refusedGRES, s.Encrypt
+		p.command = func(fallback bool, extra ...string) (*exec.Cmd, error) {
+			return srunCommand(h, slices.Concat(agent, extra), fallback), nil
+		}
 	case s.openSSH:
 		var options []string
 		options, p.proxied = s.proxyOptions(ctx, destination(h))
 		p.outdated = unknownOption
-		p.command = func(fallback bool) (*exec.Cmd, error) {
+		p.command = func(fallback bool, _ ...string) (*exec.Cmd, error) {
 			// Ours follow the user's options, because ssh keeps the first value that it sees.
 			words := slices.Concat(s.ssh, sshOptions, options)
 			if !fallback {
@@ -120,11 +123,15 @@ func (s Starter) plan(ctx context.Context, h hosts.Host, ftrun string, args ...s
 		}
 	case slices.Contains(callbackCommands, filepath.Base(s.ssh[0])):
 		p.callsBack = true
-		p.command = func(bool) (*exec.Cmd, error) {
-			return ignoringSignals(slices.Concat(s.ssh, []string{h.Name, ftrun}, args))
+		p.command = func(_ bool, extra ...string) (*exec.Cmd, error) {
+			return ignoringSignals(slices.Concat(s.ssh, []string{h.Name, ftrun}, args, extra))
 		}
 	default:
-		p.command = func(bool) (*exec.Cmd, error) { return loginCommand(s.ssh, h, agent) }
+		// Only ssh is known to encrypt.
+		p.callsBack = s.Encrypt
+		p.command = func(_ bool, extra ...string) (*exec.Cmd, error) {
+			return loginCommand(s.ssh, h, slices.Concat(agent, extra))
+		}
 	}
 	if p.attributes = detached(p.stop); s.Lasting {
 		p.attributes = &syscall.SysProcAttr{Setsid: true}

@@ -38,8 +38,24 @@ type Session struct {
 	stderr, noise Tail
 }
 
+// prepare returns a new command, and its callback if it needs one.
+func (p plan) prepare(fallback bool) (call *callback, command *exec.Cmd, err error) {
+	if !p.callsBack {
+		command, err = p.command(fallback)
+		return nil, command, err
+	}
+	if call, err = newCallback(); err != nil {
+		return nil, nil, fmt.Errorf("preparing for the agent to call back: %w", err)
+	}
+	if command, err = p.command(fallback, call.path); err != nil {
+		call.withdraw()
+		return nil, nil, err
+	}
+	return call, command, nil
+}
+
 func startSession(p plan, fallback bool, say func(Line)) (*Session, error) {
-	command, err := p.command(fallback)
+	call, command, err := p.prepare(fallback)
 	if err != nil {
 		return nil, err
 	}
@@ -49,12 +65,8 @@ func startSession(p plan, fallback bool, say func(Line)) (*Session, error) {
 		reads[i], writes[i], err = os.Pipe()
 	}
 	command.Stdin, command.Stdout, command.Stderr = reads[0], writes[1], writes[2]
-	var call *callback
-	if err == nil && p.callsBack {
-		call, err = newCallback()
-	}
 	if call != nil {
-		command.Args, command.Stdin, command.Stdout = append(command.Args, call.path), nil, writes[2]
+		command.Stdin, command.Stdout = nil, writes[2]
 		go call.serve(reads[0], writes[1])
 	} else {
 		defer func() { _, _ = reads[0].Close(), writes[1].Close() }()

@@ -10,7 +10,7 @@ func TestABannerThatIsReadLateIsNoComplaint(t *testing.T) {
 	const login = `printf 'Welcome\nAuthorised users only' >&2; printf %s "$0"; read request; echo trouble >&2`
 	greeted := make(chan struct{})
 	var lines []Line
-	s, err := startSession(plan{command: func(bool) (*exec.Cmd, error) { return exec.Command("sh", "-c", login, Greeting), nil }}, false, func(line Line) {
+	s, err := startSession(plan{command: func(bool, ...string) (*exec.Cmd, error) { return exec.Command("sh", "-c", login, Greeting), nil }}, false, func(line Line) {
 		<-greeted
 		lines = append(lines, line)
 	})
