@@ -88,15 +88,31 @@ func benchmarkCommands(world *rank.World) []*cli.Command {
 		}, append(flags, size.flag("bytes", "`B` bytes in each rank's result", ""),
 			repeats.flag("iterations", "time `N` calls", "200, fewer for large results"))...)
 	}
+	link := choice[kernel.Link]{names: kernel.Links}
+	linkFlag := &cli.GenericFlag{Name: "link", Value: &link, Usage: "first check that the link between two ranks is of this `KIND`: plain or tls"}
+	windowsFlag := repeats.flag("windows", "time `N` windows of 4096 messages", "2000, fewer for large messages")
 	return []*cli.Command{
 		command("pingpong", "latency or bandwidth between ranks 0 and 1",
-			func(w *rank.World) (kernel.Result, error) { return kernel.Pingpong(w, size.value, fitting(20_000, 1)) },
-			sizeFlag, repeats.flag("iterations", "time `N` round trips", "20000, fewer for large messages")),
+			func(w *rank.World) (kernel.Result, error) {
+				if err := kernel.CheckLink(w, link.value); err != nil {
+					return kernel.Result{}, err
+				}
+				return kernel.Pingpong(w, size.value, fitting(20_000, 1))
+			},
+			sizeFlag, linkFlag, repeats.flag("iterations", "time `N` round trips", "20000, fewer for large messages")),
 		command("msgrate", "one-way message rate from rank 0 to rank 1",
 			func(w *rank.World) (kernel.Result, error) {
+				if err := kernel.CheckLink(w, link.value); err != nil {
+					return kernel.Result{}, err
+				}
 				return kernel.Msgrate(w, size.value, fitting(2000, kernel.Window))
 			},
-			sizeFlag, repeats.flag("windows", "time `N` windows of 4096 messages", "2000, fewer for large messages")),
+			sizeFlag, linkFlag, windowsFlag),
+		command("tls-stream", "msgrate over a plain crypto/tls connection on loopback, as a baseline",
+			func(w *rank.World) (kernel.Result, error) {
+				return kernel.TLSStream(w, size.value, fitting(2000, kernel.Window))
+			},
+			sizeFlag, windowsFlag),
 		command("scatter", "a tree of tiny tasks, each sent to a rank by itself",
 			func(w *rank.World) (kernel.Result, error) { return kernel.Scatter(w, tasks.value, api.value) },
 			tasks.flag("tasks", "`T` tasks in the tree", ""),

@@ -59,7 +59,7 @@ func newApp(out io.Writer, w *rank.World) *cli.App {
 		// By default, an error with an exit code would exit inside Run.
 		ExitErrHandler: func(*cli.Context, error) {},
 		Flags:          []cli.Flag{jsonFlag()},
-		Commands:       append(benchmarkCommands(w), suiteCommand(), renderCommand()),
+		Commands:       append(benchmarkCommands(w), suiteCommand(), encryptionCommand(), renderCommand()),
 	}
 	var names []string
 	for _, command := range app.Commands {

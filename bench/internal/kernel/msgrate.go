@@ -13,6 +13,7 @@ const (
 	tagData = iota
 	tagAck
 	tagClock
+	tagLink
 )
 
 // Msgrate streams windows of messages from rank 0 to rank 1, which acknowledges
@@ -33,12 +34,15 @@ func Msgrate(w *rank.World, size, windows int) (Result, error) {
 	if err := checkBody(payload); err != nil {
 		return Result{}, err
 	}
-	messages := windows * Window
-	r := Result{Benchmark: "msgrate", Value: float64(messages) / seconds, Unit: "msg/s", Seconds: seconds, Payload: &Payload{size, messages}}
+	return share(w, rate("msgrate", size, windows*Window, seconds))
+}
+
+func rate(benchmark string, size, messages int, seconds float64) Result {
+	r := Result{Benchmark: benchmark, Value: float64(messages) / seconds, Unit: "msg/s", Seconds: seconds, Payload: &Payload{size, messages}}
 	if size >= bandwidthBytes {
 		r.Value, r.Unit = r.Value*float64(size)/1e6, "MB/s"
 	}
-	return share(w, r)
+	return r
 }
 
 // moveWindow does this rank's side of the window that starts at message first.
