@@ -5,14 +5,13 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"os"
 	"sync"
 )
 
 const (
-	recordHeaderBytes = 5
+	recordLengthAt, recordHeaderBytes = 3, 5
 	// recordBytes is the most plaintext in a TLS record.
 	recordBytes = 16 << 10
 	// chunkBytes of plaintext are encrypted for one write. The receiver decrypts a chunk
@@ -59,7 +58,7 @@ func startTLS(conn net.Conn, role func(net.Conn, *tls.Config) *tls.Conn, config 
 	return s, nil
 }
 
-func (s *tlsStream) attach(socket stream) { s.socket, s.records = socket, records{} }
+func (s *tlsStream) attach(socket stream) { s.socket, s.records.Conn = socket, nil }
 
 func (s *tlsStream) Send(first, second []byte) (sent int, err error) {
 	for sent < mostSendBytes && len(first)+len(second) > 0 {
@@ -144,6 +143,9 @@ var errDrained = os.ErrDeadlineExceeded
 type records struct {
 	net.Conn
 	unread, unsent []byte
+	// These follow the record that is being read.
+	header               [recordHeaderBytes]byte
+	headerRead, bodyLeft int
 }
 
 func (r *records) Write(p []byte) (int, error) {
@@ -154,31 +156,30 @@ func (r *records) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
+// Read stops at the end of a header or a record, so that package tls never reads ahead. Frames
+// that follow the handshake at once thus stay in the socket, where the poller sees them, and
+// the buffer that a tls.Conn keeps for good grows only to the size of a record.
 func (r *records) Read(p []byte) (int, error) {
-	if len(r.unread) == 0 {
-		if r.Conn == nil {
-			return 0, errDrained
-		}
-		if err := r.awaitOne(); err != nil {
-			return 0, err
-		}
+	if r.bodyLeft > 0 {
+		n, err := r.next(p[:min(len(p), r.bodyLeft)])
+		r.bodyLeft -= n
+		return n, err
+	}
+	n, err := r.next(p[:min(len(p), recordHeaderBytes-r.headerRead)])
+	if r.headerRead += copy(r.header[r.headerRead:], p[:n]); r.headerRead == recordHeaderBytes {
+		r.headerRead, r.bodyLeft = 0, int(binary.BigEndian.Uint16(r.header[recordLengthAt:]))
+	}
+	return n, err
+}
+
+func (r *records) next(p []byte) (int, error) {
+	switch {
+	case r.Conn != nil:
+		return r.Conn.Read(p)
+	case len(r.unread) == 0:
+		return 0, errDrained
 	}
 	n := copy(p, r.unread)
 	r.unread = r.unread[n:]
 	return n, nil
-}
-
-// awaitOne reads exactly one record. The first frames may follow the handshake at once, and
-// must stay in the socket, where the poller sees them.
-func (r *records) awaitOne() error {
-	record := make([]byte, recordHeaderBytes)
-	if _, err := io.ReadFull(r.Conn, record); err != nil {
-		return err
-	}
-	record = append(record, make([]byte, binary.BigEndian.Uint16(record[recordHeaderBytes-2:]))...)
-	if _, err := io.ReadFull(r.Conn, record[recordHeaderBytes:]); err != nil {
-		return err
-	}
-	r.unread = record
-	return nil
 }

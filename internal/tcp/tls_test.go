@@ -182,7 +182,6 @@ func TestALinkThatAskedForTLSIsNotMadeWithout(t *testing.T) {
 	s, dial := listen(t, links)
 	conn := dial()
 	must(t, greetWithTLS(t, s, conn).send(confirm))
-	must(t, conn.(*net.TCPConn).CloseWrite())
 	wantRefusal(t, conn, links)
 }
 
