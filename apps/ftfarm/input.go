@@ -29,6 +29,8 @@ func inputName(file string) string {
 type input struct {
 	cmdfile.File
 	functions map[string]string
+	// kept says that it comes from an earlier launch of the job.
+	kept bool
 }
 
 // An offer says whether a rank can read the commands, or why not, and which functions
@@ -52,13 +54,21 @@ func (a offer) or(b offer) offer {
 }
 
 // shareInput has the first survivor that can read the commands give them to all,
-// so one host with the file is enough.
-func shareInput(w *rank.World, o *options) (input, error) {
+// so one host with the file is enough. In a job with a directory, it also keeps them in the file
+// named by kept.
+func shareInput(w *rank.World, o *options, kept string) (input, error) {
 	file, mine := o.file, offer{rank: w.Rank(), functions: exportedFunctions()}
-	source, err := openInput(file, w.Rank())
+	earlier, err := loadKept(kept)
+	if err != nil {
+		return input{}, err
+	}
+	var source *os.File
+	if earlier == nil {
+		source, err = openInput(file, w.Rank())
+	}
 	if err != nil {
 		mine.refusal = err.Error()
-	} else if source != os.Stdin {
+	} else if source != nil && source != os.Stdin {
 		defer func() { _ = source.Close() }()
 	}
 	read := sync.OnceValues(func() ([]byte, error) {
@@ -81,9 +91,14 @@ func shareInput(w *rank.World, o *options) (input, error) {
 			return input{}, fmt.Errorf("rank 0 died before it had passed on the commands, and none has run: %s", first.refusal)
 		case first.refusal != "":
 			return input{}, rank.WithExitCode(errors.New(first.refusal), usageStatus)
+		case first.rank == w.Rank() && earlier != nil:
+			in = *earlier
 		case first.rank == w.Rank():
 			if in.File, err = prepare(read, o, first.functions); err != nil {
 				return input{}, rank.WithExitCode(err, usageStatus)
+			}
+			if in, err = keep(kept, in); err != nil {
+				return input{}, err
 			}
 		}
 		if in, err = rank.Broadcast(w, first.rank, in); !rank.IsCrash(err) {

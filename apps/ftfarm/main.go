@@ -27,13 +27,14 @@ func main() {
 	// A rank does one thing at a time, and idle threads that look for more cost as
 	// much as a tenth of a trivial command.
 	runtime.GOMAXPROCS(1)
+	kept := keptInputPath()
 	rank.Main(func(w *rank.World) error {
 		o, help, err := parseOptions(os.Args[1:])
 		// The commands' output is the whole answer, so a late crash takes nothing from it.
 		if w.SetResult(help); o == nil {
 			err = rank.WithExitCode(err, usageStatus)
 		} else {
-			err = farm(w, o)
+			err = farm(w, o, kept)
 		}
 		if err != nil {
 			return printableError{err}
@@ -54,12 +55,12 @@ type task struct {
 	command *cmdfile.Command `msgpack:"-"`
 }
 
-func farm(w *rank.World, o *options) error {
-	in, err := shareInput(w, o)
+func farm(w *rank.World, o *options, kept string) error {
+	in, err := shareInput(w, o, kept)
 	if err != nil {
 		return err
 	}
-	if w.Rank() == w.Alive()[0] {
+	if w.Rank() == w.Alive()[0] && !in.kept {
 		name := printable.Line(inputName(o.file))
 		if len(in.Commands) == 0 {
 			fmt.Fprintf(os.Stderr, "ftfarm: %s holds no commands\n", name)
@@ -73,7 +74,7 @@ func farm(w *rank.World, o *options) error {
 		c := &in.Commands[i]
 		job.Inputs, job.Lines = append(job.Inputs, task{c.Text, c}), append(job.Lines, c.Line)
 	}
-	job.Name, job.ResumeByName, job.AvoidBadHosts = func(t task) string { return t.Text }, true, true
+	job.Name, job.ResumeByName, job.AvoidBadHosts, job.Elastic = func(t task) string { return t.Text }, true, true, true
 	if job.DryRun {
 		job = pool.MapJob[task, struct{}]{
 			Inputs: job.Inputs, Name: job.Name, Log: job.Log, Restart: job.Restart, ResumeByName: true, DryRun: true, KeepOrder: true, Run: show,

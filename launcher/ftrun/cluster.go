@@ -46,11 +46,12 @@ func readHosts(c *cli.Context, config *job.Config) error {
 	if config.Bind = bind == "core"; !config.Bind && bind != "none" {
 		return fmt.Errorf("--bind-to takes core or none, not %q", c.String("bind-to"))
 	}
-	config.SplitCores, config.SplitGPUs, config.Encrypt = c.Bool("split-cores"), c.Bool("split-gpus"), c.Bool("encrypt")
+	config.SplitCores, config.SplitGPUs = c.Bool("split-cores"), c.Bool("split-gpus")
 	if config.Starter, err = remote.NewStarter(c.String("ssh")); err != nil {
 		return err
 	}
-	config.Starter.Encrypt = config.Encrypt
+	config.MapBy, config.Starter.Encrypt = mapBy, config.Encrypt
+	useMembers(config)
 	if err := remote.CheckNet(config.Net); err != nil {
 		return err
 	}
@@ -79,16 +80,20 @@ func readHosts(c *cli.Context, config *job.Config) error {
 		if err != nil {
 			return placement, err
 		}
-		return placement, checkPorts(config.Ports, placement)
+		return placement, checkPorts(config.Ports, placement, config.JobDir != "")
 	})
 }
 
-func checkPorts(ports [2]uint16, placement hosts.Placement) error {
+func checkPorts(ports [2]uint16, placement hosts.Placement, coordinates bool) error {
 	ranks := make([]int, len(placement.Hosts))
 	for _, host := range placement.HostOf {
 		ranks[host]++
 	}
 	for host, needed := range ranks {
+		if ports[0] != 0 && coordinates && needed > int(ports[1]-ports[0]) {
+			return fmt.Errorf("--ports %d-%d is too few for the %d ranks on %s: each needs a port, and with --job-dir the host needs one more",
+				ports[0], ports[1], needed, placement.Hosts[host].Name)
+		}
 		if ports[0] != 0 && needed > int(ports[1]-ports[0])+1 {
 			return fmt.Errorf("--ports %d-%d is too few for the %d ranks on %s: each needs a port", ports[0], ports[1], needed, placement.Hosts[host].Name)
 		}

@@ -25,8 +25,8 @@ import (
 
 const defaultHangTimeout = 10 * time.Second
 
-// configure checks the whole command line before anything starts.
-func configure(c *cli.Context, began time.Time) (job.Config, error) {
+// readWords takes the flags that need no parsing.
+func readWords(c *cli.Context, began time.Time) job.Config {
 	config := job.Config{
 		Began:      began,
 		Args:       c.Args().Slice(),
@@ -45,17 +45,25 @@ func configure(c *cli.Context, began time.Time) (job.Config, error) {
 	if config.OutputDir == "" {
 		config.Options.Rows, config.Options.Columns = console.Size(os.Stdout)
 	}
-	for _, step := range []func(*cli.Context, *job.Config) error{checkWords, readTimes, readGrace, readEnvironment, readPorts, readHosts, readKills, readScheduler} {
-		if err := step(c, &config); err != nil {
-			return job.Config{}, err
+	config.Encrypt = c.Bool("encrypt")
+	return config
+}
+
+// configure checks the whole command line before anything starts.
+func configure(c *cli.Context, config *job.Config) error {
+	for _, step := range []func(*cli.Context, *job.Config) error{
+		checkWords, readTimes, readGrace, readEnvironment, readPorts, readJobDir, readHosts, readKills, readScheduler,
+	} {
+		if err := step(c, config); err != nil {
+			return err
 		}
 	}
-	return config, nil
+	return nil
 }
 
 func checkWords(c *cli.Context, config *job.Config) error {
 	// An empty value is usually an unset shell variable.
-	for _, name := range []string{"wdir", "hostfile", "ssh", "net", "pid-file", "report", "trace", "output-dir"} {
+	for _, name := range []string{"wdir", "hostfile", "ssh", "net", "pid-file", "report", "trace", "output-dir", "job-dir"} {
 		if c.IsSet(name) && c.String(name) == "" {
 			return fmt.Errorf("--%s is empty", name)
 		}
@@ -74,6 +82,10 @@ func checkWords(c *cli.Context, config *job.Config) error {
 	if len(config.Args) == 0 {
 		return errors.New("no program to run: the form is ftrun [flags] program [args...] (see ftrun --help)")
 	}
+	return checkChoices(c)
+}
+
+func checkChoices(c *cli.Context) error {
 	for _, flag := range [][]string{{"detector", "ft", "tree", "fs"}, {"log-format", "text", "json"}, {"stdin", "0", "none"}, {"connect", "lazy", "eager"}} {
 		if name, choices := flag[0], flag[1:]; !slices.Contains(choices, c.String(name)) {
 			last := len(choices) - 1

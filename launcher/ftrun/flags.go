@@ -33,6 +33,14 @@ func flags() []cli.Flag {
 		toggle("oversubscribe"),
 		toggle("allow-run-as-root"),
 
+		text("job-dir", ""),
+		toggle("detach"),
+		&cli.GenericFlag{Name: "respawn", Value: &respawnFlag{}},
+		text("join", ""),
+		text("attach", ""),
+		text("status", ""),
+		text("stop", ""),
+
 		list("kill"),
 		text("seed", ""),
 		text("pid-file", ""),
@@ -63,6 +71,7 @@ const help = `ftrun runs a program as the ranks of a job that survives crashes.
 
 Usage:
   ftrun [flags] program [args...]
+  ftrun [flags] --join|--attach|--status|--stop DIR
 
 Examples:
   ftrun -np 64 workpool                           64 ranks on this host
@@ -103,6 +112,16 @@ Hosts:
   --oversubscribe, --allow-run-as-root
                         accepted for mpirun's sake; both are always allowed
 
+A job that outlives its machines:
+  --job-dir DIR         keep the job in a directory that all hosts share, so that any
+                        of them can take over, and others can join
+  --detach              return once the job has started, or the hosts have joined
+  --respawn[=N]         replace crashed ranks, at most N times (default 10)
+  --join DIR            offer the job this host, or those of -H or the allocation
+  --attach DIR          print its output from the start, and exit with its status
+  --status DIR          show its state, its coordinator and its hosts
+  --stop DIR            end it, and wait for that
+
 Crashes on purpose:
   --kill WHO@WHEN[:SIGNAL]   repeatable; SIGNAL defaults to KILL
         WHO:  3 | 0,5-9 | random=8
@@ -128,5 +147,6 @@ While a job runs, Ctrl-\ (SIGQUIT) shows what each rank is doing. Ctrl-C ends it
 
 Exit status: 0 if every survivor finished well, else the first failed rank's
 (128 + N for signal N); 2 bad usage; 124 --timeout; 126 or 127 the program cannot
-be run or found; 75 the ranks saved their work and stopped.
+be run or found; 75 the ranks saved their work and stopped, or a job with a
+directory has no host left.
 `

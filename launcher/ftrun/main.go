@@ -4,6 +4,7 @@
 // Usage:
 //
 //	ftrun [flags] program [args...]
+//	ftrun [flags] --join|--attach|--status|--stop DIR
 //
 // Run ftrun --help for the flags and some examples.
 package main
@@ -21,16 +22,21 @@ import (
 
 	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/launcher/internal/agent"
+	"github.com/ftrun/ftrun/launcher/internal/client"
 	"github.com/ftrun/ftrun/launcher/internal/console"
 	"github.com/ftrun/ftrun/launcher/internal/job"
+	"github.com/ftrun/ftrun/launcher/internal/jobfiles"
+	"github.com/ftrun/ftrun/launcher/internal/member"
 )
 
 func main() {
 	// Output passes through a tiny heap, which would be collected every few chunks.
 	debug.SetGCPercent(400)
 	debug.SetMemoryLimit(1 << 30)
-	if status, served := agent.Main(os.Args[1:]); served {
-		os.Exit(status)
+	for _, serve := range []func([]string) (int, bool){agent.Main, member.Main, client.Main} {
+		if status, served := serve(os.Args[1:]); served {
+			os.Exit(status)
+		}
 	}
 	os.Exit(run(os.Args))
 }
@@ -57,10 +63,8 @@ func run(args []string) (status int) {
 				return nil
 			}
 			jsonLog = c.String("log-format") == "json"
-			config, err := configure(c, began)
-			if err == nil {
-				status, err = job.Run(config)
-			}
+			var err error
+			status, err = act(c, began)
 			return err
 		},
 	}
@@ -70,16 +74,30 @@ func run(args []string) (status int) {
 	}
 	if status = coordinator.StatusUsage; errors.Is(err, context.DeadlineExceeded) {
 		status = coordinator.StatusTimeout
+	} else if own, ok := errors.AsType[*client.Error](err); ok {
+		status = own.Status
 	}
 	log := console.NewLogger(os.Stderr, jsonLog, false)
 	log.Error().Int("status", status).Msg(err.Error())
 	return status
 }
 
-func version() string {
-	release := "(devel)"
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
-		release = info.Main.Version
+func act(c *cli.Context, began time.Time) (status int, err error) {
+	config := readWords(c, began)
+	if mode, err := findMode(c); err != nil {
+		return 0, err
+	} else if mode != "" {
+		return runMode(c, mode, config)
 	}
-	return fmt.Sprintf("ftrun %s %s %s/%s", release, runtime.Version(), runtime.GOOS, runtime.GOARCH)
+	if err := configure(c, &config); err != nil {
+		return 0, err
+	}
+	if config.JobDir != "" {
+		return client.Start(config, c.Bool("detach"))
+	}
+	return job.Run(config)
+}
+
+func version() string {
+	return fmt.Sprintf("ftrun %s %s %s/%s", jobfiles.Release(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
 }

@@ -199,6 +199,13 @@ func (c *Console) appendToFile(output link.Output) error {
 	return cmp.Or(err, file.Close())
 }
 
+// EraseStatus removes a status line at once, for a process that is about to exit.
+func EraseStatus(stderr *os.File) {
+	if rows, _ := Size(stderr); rows > 0 && !InBackground(stderr) && os.Getenv("TERM") != "dumb" {
+		_, _ = stderr.WriteString(eraseLine)
+	}
+}
+
 // HasTerminal reports whether this process has a controlling terminal, whose keys can signal it.
 func HasTerminal() bool {
 	terminal, err := os.OpenFile("/dev/tty", os.O_RDONLY|unix.O_NONBLOCK, 0)

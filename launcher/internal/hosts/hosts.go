@@ -47,6 +47,8 @@ type Host struct {
 	GRES string
 	// SplitGPUs says that the job asked for each task to have its own GPUs.
 	SplitGPUs bool
+	// Net, if set, is the --net with which the host has joined a job.
+	Net string
 }
 
 // Options are the flags that choose hosts.

@@ -87,7 +87,7 @@ func (all *agents) listen(h *host) {
 	stream, err := link.Accept(h.Output, len(all.config.Placement.HostOf), func(rank int) bool { return all.of(rank) == h })
 	if err == nil {
 		// Nothing is sent earlier, because a login script might read it.
-		h.outbox.Send(link.ToAgent{Survey: &link.Survey{Net: all.config.Net}})
+		h.outbox.Send(link.ToAgent{Survey: &link.Survey{Net: cmp.Or(h.Net, all.config.Net)}})
 	}
 	for err == nil {
 		var message link.FromAgent

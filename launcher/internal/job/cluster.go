@@ -1,6 +1,7 @@
 package job
 
 import (
+	"cmp"
 	"context"
 	"os"
 	"slices"
@@ -29,6 +30,22 @@ type Cluster struct {
 
 	// logins holds the logins that have begun.
 	logins map[hosts.Host]*remote.Login
+	// argument, if set, makes ftrun something else than an agent on each host.
+	argument string
+}
+
+// UseMembers has the logins start ftrun with another argument, and lets them outlive this process.
+func (c *Config) UseMembers(argument string) { c.argument, c.Starter.Lasting = argument, true }
+
+// LogInAll returns a login for each host of the placement.
+func (c *Config) LogInAll() (logins []*remote.Login, err error) {
+	if err := allowLogins(len(c.Placement.Hosts)); err != nil {
+		return nil, err
+	}
+	for _, h := range c.Placement.Hosts {
+		logins = append(logins, c.logIn(h))
+	}
+	return logins, nil
 }
 
 // Place sets the Placement. A job's size depends on its hosts, so it first logs in
@@ -86,7 +103,7 @@ func (c *Config) logIn(h hosts.Host) *remote.Login {
 		if h.Via == hosts.Direct {
 			ftrun, _ = proc.Self()
 		}
-		c.logins[h] = c.Starter.Start(h, c.startLimit(), ftrun, agent.Argument)
+		c.logins[h] = c.Starter.Start(h, c.startLimit(), ftrun, cmp.Or(c.argument, agent.Argument))
 	}
 	return c.logins[h]
 }

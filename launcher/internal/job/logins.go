@@ -25,12 +25,13 @@ type login struct {
 
 func (all *logins) begin() {
 	l := all.launch
-	if err := allowLogins(len(l.agents.list)); err != nil {
+	started, err := l.config.LogInAll()
+	if err != nil {
 		l.Handle(coordinator.Failure{Status: coordinator.StatusFailed, Message: err.Error()})
 		return
 	}
-	for _, h := range l.agents.list {
-		one := &login{Login: l.config.logIn(h.Host), host: h}
+	for i, h := range l.agents.list {
+		one := &login{Login: started[i], host: h}
 		all.list = append(all.list, one)
 		go all.relayLines(one)
 		l.loop.When(func() { all.connect(one) }, one.Done)

@@ -32,6 +32,8 @@ const (
 // ownNames includes the file in which ftfarm keeps its commands.
 var ownNames = []string{specName, keyName, programName, statusName, inputName, inputStateName, ReportName, "ftfarm-commands"}
 
+func isOwnName(name string) bool { return slices.Contains(ownNames, name) || jobdir.IsOwnName(name) }
+
 // A Job is a directory that holds one.
 type Job struct {
 	Spec
@@ -83,7 +85,7 @@ func CheckNew(path string) error {
 	if slices.Contains(names, specName) {
 		return takenError(path)
 	}
-	if i := slices.IndexFunc(names, func(name string) bool { return slices.Contains(ownNames, name) || jobdir.IsOwnName(name) }); i >= 0 {
+	if i := slices.IndexFunc(names, isOwnName); i >= 0 {
 		return fmt.Errorf("--job-dir: %s has a file %s, which is a name that the job needs: choose another directory", path, names[i])
 	}
 	return nil
@@ -152,10 +154,13 @@ func closeToOthers(path string) error {
 	return os.Chmod(path, info.Mode()&^0o022)
 }
 
-// Discard removes a job that no host has begun, so that the directory can be used again.
+// Discard removes a job that has started no rank, so that the directory can be used again.
 func (j *Job) Discard() {
-	for _, name := range ownNames {
-		_ = j.Dir.Remove(name)
+	names, _ := j.Dir.List()
+	for _, name := range names {
+		if isOwnName(name) {
+			_ = j.Dir.Remove(name)
+		}
 	}
 }
 

@@ -80,7 +80,7 @@ func (l *Leader) configure(start series.Start) (*job.Config, error) {
 	var list []hosts.Host
 	for _, share := range start.Shares {
 		p := l.known[share.Host]
-		h := hosts.Host{Name: p.Name, Slots: len(share.Slots), Via: hosts.Member, SplitGPUs: p.SplitGPUs}
+		h := hosts.Host{Name: p.Name, Slots: len(share.Slots), Via: hosts.Member, SplitGPUs: p.SplitGPUs, Net: p.Net}
 		if p.own {
 			h.Via = hosts.Direct
 		}

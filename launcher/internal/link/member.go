@@ -53,6 +53,8 @@ type Offer struct {
 	// Founder is the host's place in the job's first launch, from 1, or else zero.
 	Founder   int
 	SplitGPUs bool
+	// Net, if set, takes the place of the job's --net on this host.
+	Net string
 }
 
 // An AgentExit is the end of an agent's command.

@@ -156,6 +156,12 @@ func (s *Session) terminate() {
 	s.Signal(syscall.SIGCONT)
 }
 
+// Close frees the pipes of a session whose output has been read to its end.
+func (s *Session) Close() {
+	_ = s.Stdin.Close()
+	s.output.close()
+}
+
 // discard leaves nothing of a session whose agent never greeted.
 func (s *Session) discard() {
 	s.terminate()

@@ -75,6 +75,9 @@ func readStart(path string) ([]byte, error) {
 	return start, nil
 }
 
+// IsStream reports whether the file is a device, a pipe or one of this process's descriptors.
+func (f *File) IsStream() bool { return f != nil && f.inPlace }
+
 // Remove deletes an earlier job's file.
 func (f *File) Remove() {
 	if f != nil && !f.inPlace {

@@ -1,0 +1,89 @@
+// Package client is the user's end of a job that has a directory: it starts the job, adds hosts
+// to it, shows it and stops it. All that goes through the directory, so the job depends on no
+// client, and a client needs no connection to the job.
+package client
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"time"
+
+	"github.com/ftrun/ftrun/internal/coordinator"
+	"github.com/ftrun/ftrun/internal/jobdir"
+	"github.com/ftrun/ftrun/launcher/internal/jobfiles"
+)
+
+// StatusNoHost is a client's exit status when the job has no host left, and is not over.
+const StatusNoHost = 75
+
+// lookInterval is how late a client may see news.
+const lookInterval = 100 * time.Millisecond
+
+// An Error ends a client with a status other than that for bad usage.
+type Error struct {
+	Status  int
+	Message string
+}
+
+func (e *Error) Error() string { return e.Message }
+
+// A watcher follows a job's coordinators, and never stands for one.
+type watcher struct {
+	job     *jobfiles.Job
+	elector jobdir.Elector
+	timing  jobdir.Timing
+	view    jobdir.View
+	// failures counts the looks in a row that have failed, and unclaimed those that found no claim.
+	failures, unclaimed int
+}
+
+func newWatcher(j *jobfiles.Job) *watcher {
+	return &watcher{job: j, timing: j.Timing(), elector: jobdir.Elector{Dir: j.Dir, Timing: j.Timing(), Now: j.Clock()}}
+}
+
+// look is for about every lookInterval. It fails once the directory has been out of reach for long.
+func (w *watcher) look() (err error) {
+	before := w.view.Claim.Member
+	w.view, err = w.elector.Poll(jobdir.Intent{})
+	if (err != nil || w.view.Claim.Member != before || w.view.Silent > w.timing.Term()) && w.job.Replaced() {
+		return &Error{coordinator.StatusFailed, fmt.Sprintf("%s now holds another job", w.job.Dir)}
+	}
+	if w.unclaimed++; w.view.Epoch > 0 {
+		w.unclaimed = 0
+	}
+	if w.failures++; err == nil {
+		w.failures = 0
+	}
+	patience := 30 * w.timing.Lease
+	if errors.Is(err, fs.ErrNotExist) {
+		patience = w.timing.Lease
+	}
+	if time.Duration(w.failures)*lookInterval > patience {
+		return &Error{coordinator.StatusFailed, fmt.Sprintf("cannot follow the job in %s: %v", w.job.Dir, err)}
+	}
+	return nil
+}
+
+// vacant reports whether no coordinator has shown life for a time.
+func (w *watcher) vacant(limit time.Duration) bool {
+	return !w.view.Outcome.Ended && max(w.view.Silent, time.Duration(w.unclaimed)*lookInterval) > limit
+}
+
+// deserted reports whether any host that is left would have taken over by now.
+func (w *watcher) deserted() bool {
+	if w.view.Outcome.Released {
+		return w.vacant(w.timing.Term())
+	}
+	return w.vacant(2 * w.timing.Silence())
+}
+
+func (w *watcher) noHost() error {
+	message := fmt.Sprintf("the job has no host left, and is not over: ftrun --join %[1]s goes on with it, and ftrun --stop %[1]s ends it", w.job.Dir)
+	if trouble := w.view.Outcome.Trouble; trouble != "" {
+		message = trouble + "; " + message
+	}
+	return &Error{StatusNoHost, message}
+}
+
+func (w *watcher) status() jobfiles.Status { return w.job.ReadStatus(w.view.Epoch) }
