@@ -165,6 +165,9 @@ type Welcome struct {
 	Eager bool
 	// Encrypt has the links to other hosts use TLS.
 	Encrypt bool
+	// Job is unique to a job that has a directory. Launch differs between those of its launches
+	// that cannot run at the same time.
+	Job, Launch string
 	// Heartbeat is the time between two Status messages.
 	Heartbeat time.Duration
 	// LinkTimeout is how long a link to another machine may leave packets

@@ -98,6 +98,7 @@ func (d *diskStore) awaitClaim() (problem, error) {
 // since only a lost rank can be holding it.
 func (d *diskStore) tryClaim() (found claimResult, err error) {
 	holder := disk.Holder{Lease: d.engine.Agent.Lease(), Team: disk.Team{Lineage: d.engine.Lineage, Steps: d.stepsAroundTeam()}}
+	holder.Job, holder.Launch = d.engine.Agent.Welcome.Job, d.engine.Agent.Welcome.Launch
 	if d.engine.Agent.OwnsProcess {
 		holder.Host, _ = os.Hostname()
 	}

@@ -56,6 +56,8 @@ type Config struct {
 	JobDir    string
 	FirstRank int
 	Slots     [][]int
+	// JobID and LaunchID are Job and Launch of [control.Welcome].
+	JobID, LaunchID string
 }
 
 // SetGrace takes the value of --grace, or nil.

@@ -3,7 +3,7 @@
 // a token or a program's message.
 //
 // [Run] is a job of one launch, with the launcher's own signals and console. A job that has a
-// directory is run by package leader instead.
+// directory is run by package head instead.
 package job
 
 import (

@@ -35,6 +35,8 @@ func (all *agents) setUp(traceEvents int, kills []kill.Order) {
 		Detector:    c.Detector,
 		Eager:       c.Eager,
 		Encrypt:     c.Encrypt,
+		Job:         c.JobID,
+		Launch:      c.LaunchID,
 		Ports:       c.Ports,
 		Listen:      all.routes.Listen(),
 		Heartbeat:   min(time.Second, c.HangTimeout/5),

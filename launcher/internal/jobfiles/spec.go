@@ -140,7 +140,7 @@ func (s *Spec) Command() []string { return convert[string](s.Args) }
 // Config returns what the job's launches have in common.
 func (s *Spec) Config() (job.Config, error) {
 	c := job.Config{
-		Began: time.Now().Add(-s.age()), JobDir: string(s.JobDir),
+		Began: time.Now().Add(-s.age()), JobDir: string(s.JobDir), JobID: s.ID,
 		Args: s.Command(), Env: convert[string](s.Env), Path: string(s.Path), Dir: string(s.Dir), LaunchDir: string(s.LaunchDir),
 		MapBy: s.MapBy, Respawn: s.Respawn, Net: s.Net,
 		Cluster:  job.Cluster{Ports: s.Ports, Eager: s.Eager, Encrypt: s.Encrypt, Bind: s.Bind, SplitCores: s.SplitCores, SplitGPUs: s.SplitGPUs},

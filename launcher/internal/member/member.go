@@ -15,9 +15,9 @@ import (
 	"github.com/ftrun/ftrun/internal/jobdir"
 	"github.com/ftrun/ftrun/internal/jobtls"
 	"github.com/ftrun/ftrun/internal/series"
+	"github.com/ftrun/ftrun/launcher/internal/head"
 	"github.com/ftrun/ftrun/launcher/internal/job"
 	"github.com/ftrun/ftrun/launcher/internal/jobfiles"
-	"github.com/ftrun/ftrun/launcher/internal/leader"
 	"github.com/ftrun/ftrun/launcher/internal/link"
 	"github.com/ftrun/ftrun/launcher/internal/remote"
 )
@@ -51,11 +51,11 @@ type member struct {
 	pollAt   time.Duration
 	pause    time.Duration
 
-	// following is the epoch that leader and connection are for. Either may be nil.
+	// following is the epoch that head and connection are for. Either may be nil.
 	following  jobdir.Epoch
 	cancel     context.CancelFunc
 	ctx        context.Context
-	leader     *leader.Leader
+	head       *head.Head
 	connection *connection
 	dialling   bool
 	// agents counts those that have not ended, of any connection.
@@ -131,7 +131,7 @@ func (m *member) step() (wake time.Duration) {
 	if m.exiting {
 		return coordinator.Never
 	}
-	if m.follow(plan.Follow); plan.Lead && m.leader == nil {
+	if m.follow(plan.Follow); plan.Lead && m.head == nil {
 		m.lead()
 	}
 	if plan.Leaving && m.connection != nil {
@@ -148,7 +148,7 @@ func (m *member) step() (wake time.Duration) {
 }
 
 func (m *member) tick(now time.Duration) {
-	if c := m.connection; c != nil && m.leader == nil && now-c.heardAt > m.timing.Expiry {
+	if c := m.connection; c != nil && m.head == nil && now-c.heardAt > m.timing.Expiry {
 		m.disconnect(c)
 	} else if c != nil {
 		c.outbox.Send(link.FromMember{})
@@ -163,12 +163,12 @@ func (m *member) follow(epoch jobdir.Epoch) {
 	m.cancel()
 	m.disconnect(m.connection)
 	m.ctx, m.cancel = context.WithCancel(context.Background())
-	m.following, m.leader, m.dialling = epoch, nil, false
+	m.following, m.head, m.dialling = epoch, nil, false
 }
 
 func (m *member) lead() {
 	epoch := m.following
-	m.leader = leader.Start(m.ctx, leader.Options{
+	m.head = head.Start(m.ctx, head.Options{
 		Job: m.job, Config: m.config, View: m.view, Clock: m.clock,
 		Done: func(outcome jobdir.Outcome) {
 			m.loop.Post(func() {
@@ -180,7 +180,7 @@ func (m *member) lead() {
 		},
 	})
 	ours, theirs := net.Pipe()
-	m.leader.Accept(theirs, true)
+	m.head.Accept(theirs, true)
 	m.connect(ours)
 }
 
@@ -213,8 +213,8 @@ func (m *member) polled(view jobdir.View, err error) {
 	case err != nil && m.answer != nil && m.offer.Founder == 1:
 		m.exit(fmt.Errorf("cannot become the job's coordinator: %w", err))
 	case plan.Lead:
-		if pause = min(pause, requestDelay); m.leader != nil && m.following == view.Epoch {
-			m.leader.Update(view)
+		if pause = min(pause, requestDelay); m.head != nil && m.following == view.Epoch {
+			m.head.Update(view)
 		}
 	case m.connection == nil || plan.Follow != m.following:
 		if m.follow(plan.Follow); plan.Follow != 0 && !plan.Leaving && !m.dialling {

@@ -65,8 +65,8 @@ func (m *member) accept(listener net.Listener) {
 				return
 			}
 			m.loop.Post(func() {
-				if m.leader != nil {
-					m.leader.Accept(conn, false)
+				if m.head != nil {
+					m.head.Accept(conn, false)
 				} else {
 					_ = socket.Close()
 				}

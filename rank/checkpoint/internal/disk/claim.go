@@ -8,7 +8,8 @@ import (
 
 // A Claim is the text of the lock file, which tells one job from all others. It has
 // a fixed length, so that a new one needs no room on a full disk, and so that no
-// simulation depends on it. Version 1 ends before the lease. A team's claim has a second line.
+// simulation depends on it. Version 1 ends before the lease. A team's claim has a further line,
+// and so has that of a job with a directory.
 type Claim string
 
 const (
@@ -20,7 +21,28 @@ const (
 func (c Claim) next(holder Holder) Claim {
 	var jobs uint64
 	_, _ = fmt.Sscanf(string(c), "ftrun job %d", &jobs)
-	return Claim(fmt.Sprintf(claimFormat, jobs+1, time.Now().UnixNano(), holder.Lease, holder.Host) + holder.Team.line())
+	return Claim(fmt.Sprintf(claimFormat, jobs+1, time.Now().UnixNano(), holder.Lease, holder.Host) + holder.Team.line() + holder.launchLine())
+}
+
+const launchFormat = "launch %s of %s\n"
+
+func (h Holder) launchLine() string {
+	if h.Job == "" {
+		return ""
+	}
+	return fmt.Sprintf(launchFormat, h.Launch, h.Job)
+}
+
+// isOfEarlierLaunch reports whether c was made by another launch of the holder's job. ftrun has
+// then made sure that all its ranks are dead.
+func (c Claim) isOfEarlierLaunch(h Holder) bool {
+	for line := range strings.Lines(string(c)) {
+		var launch, job string
+		if _, err := fmt.Sscanf(line, launchFormat, &launch, &job); err == nil {
+			return job == h.Job && launch != h.Launch
+		}
+	}
+	return false
 }
 
 // A Holder is what a claim says of its job. What is unknown is zero.
@@ -31,6 +53,8 @@ type Holder struct {
 	Host string
 	// Team is written, but only this package reads it.
 	Team Team
+	// Job and Launch are set in a job that has a directory, and likewise only written.
+	Job, Launch string
 }
 
 // Holder returns what the claim says of its job.

@@ -70,7 +70,15 @@ func (d *Dir) makeDir(path string) error {
 // the job holds the lock, and then all Join with the result.
 func (d *Dir) Claim(holder Holder) (claim Claim, held bool, err error) {
 	err = d.retry(d.LockPath(), func() (err error) {
-		if claim, held, err = d.tryClaim(holder); held || err != nil {
+		claim, held, err = d.tryClaim(holder)
+		if held && err == nil && claim.isOfEarlierLaunch(holder) {
+			// A file server keeps a dead host's lock, but that belongs to the file and not to its name.
+			d.Leave()
+			if err = d.FS.Remove(d.LockPath()); err == nil || errors.Is(err, fs.ErrNotExist) {
+				claim, held, err = d.tryClaim(holder)
+			}
+		}
+		if held || err != nil {
 			d.Leave()
 		}
 		return err

@@ -1,4 +1,4 @@
-package leader
+package head
 
 import (
 	"context"
@@ -34,16 +34,16 @@ func newStatusWriter(ctx context.Context, job *jobfiles.Job) *statusWriter {
 }
 
 // showStatus writes news of the hosts at once, and the status line once a second.
-func (l *Leader) showStatus() {
-	s := jobfiles.Status{Epoch: l.epoch, Launches: len(l.recorder.Launches)}
-	for _, id := range slices.Sorted(maps.Keys(l.peers)) {
-		p := l.peers[id]
-		s.Hosts = append(s.Hosts, jobfiles.HostStatus{Name: p.Name, Slots: p.Slots, Role: l.series.Role(id), Group: p.Group})
+func (h *Head) showStatus() {
+	s := jobfiles.Status{Epoch: h.epoch, Launches: len(h.recorder.Launches)}
+	for _, id := range slices.Sorted(maps.Keys(h.peers)) {
+		p := h.peers[id]
+		s.Hosts = append(s.Hosts, jobfiles.HostStatus{Name: p.Name, Slots: p.Slots, Role: h.series.Role(id), Group: p.Group})
 	}
-	if live := l.farm.live(); len(live) > 0 && live[0].Coordinator.Failure() == nil {
+	if live := h.farm.live(); len(live) > 0 && live[0].Coordinator.Failure() == nil {
 		s.Line = live[0].StatusLine()
 	}
-	w, now := l.status, l.loop.Now().Elapsed
+	w, now := h.status, h.loop.Now().Elapsed
 	if s.Launches == w.last.Launches && slices.Equal(s.Hosts, w.last.Hosts) && (s.Line == w.last.Line || now-w.lastAt < time.Second) {
 		return
 	}

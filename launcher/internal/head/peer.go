@@ -1,4 +1,4 @@
-package leader
+package head
 
 import (
 	"context"
@@ -43,10 +43,10 @@ type agent struct {
 }
 
 // Accept takes the connection of a member that has shown the job's key. Own says that it is the
-// one in which this leader runs. Accept is safe from any goroutine.
-func (l *Leader) Accept(conn net.Conn, own bool) {
+// one in which this head runs. Accept is safe from any goroutine.
+func (h *Head) Accept(conn net.Conn, own bool) {
 	p := &peer{own: own, conn: conn, outbox: link.NewOutbox[link.ToMember](conn), agents: map[link.AgentID]*agent{}}
-	stop := context.AfterFunc(l.ctx, func() { _ = conn.Close() })
+	stop := context.AfterFunc(h.ctx, func() { _ = conn.Close() })
 	go func() {
 		defer stop()
 		defer func() { _ = conn.Close() }()
@@ -56,11 +56,11 @@ func (l *Leader) Accept(conn net.Conn, own bool) {
 			return
 		}
 		p.Offer = *m.Offer
-		l.loop.Post(func() { l.admit(p) })
+		h.loop.Post(func() { h.admit(p) })
 		for m, err = stream.Read(); err == nil; m, err = stream.Read() {
-			l.route(p, m)
+			h.route(p, m)
 		}
-		l.loop.Post(func() { l.drop(p) })
+		h.loop.Post(func() { h.drop(p) })
 	}()
 }
 
@@ -71,32 +71,32 @@ func (p *peer) agent(id link.AgentID) *agent {
 }
 
 // route runs in the connection's reader.
-func (l *Leader) route(p *peer, m link.FromMember) {
+func (h *Head) route(p *peer, m link.FromMember) {
 	switch a := p.agent(m.Agent); {
 	case m.Agent == 0:
-		l.loop.Post(func() {
-			if p.heardAt = l.loop.Now().Watched; m.Leaving {
-				l.tell(series.Leaving{Host: p.id})
+		h.loop.Post(func() {
+			if p.heardAt = h.loop.Now().Watched; m.Leaving {
+				h.tell(series.Leaving{Host: p.id})
 			}
 		})
 	case a == nil:
 	case m.Data != nil:
 		_, _ = a.output.Write(m.Data)
 	case m.Line != nil:
-		l.loop.Post(func() { a.launch.LogLine(a.host, *m.Line) })
+		h.loop.Post(func() { a.launch.LogLine(a.host, *m.Line) })
 	case m.Exit != nil:
-		l.loop.Post(func() {
+		h.loop.Post(func() {
 			p.endAgent(m.Agent, m.Exit.Status, coordinator.Failure{Status: coordinator.StatusFailed, Message: m.Exit.Cause, Suspects: []int{a.host}})
 		})
 	}
 }
 
-func (l *Leader) admit(p *peer) {
+func (h *Head) admit(p *peer) {
 	slots := p.Slots
-	for _, other := range l.peers {
+	for _, other := range h.peers {
 		if other.Member == p.Member {
 			// The member has given that connection up.
-			l.drop(other)
+			h.drop(other)
 		} else {
 			slots += other.Slots
 		}
@@ -105,22 +105,22 @@ func (l *Leader) admit(p *peer) {
 		p.outbox.Send(link.ToMember{Dismiss: fmt.Sprintf("a job has at most %d ranks", control.MaxRanks)})
 		return
 	}
-	l.admitted++
-	p.id, p.heardAt = l.admitted, l.loop.Now().Watched
-	l.peers[p.id], l.known[p.id] = p, p
+	h.admitted++
+	p.id, p.heardAt = h.admitted, h.loop.Now().Watched
+	h.peers[p.id], h.known[p.id] = p, p
 	p.outbox.Send(link.ToMember{Admitted: true})
-	l.tell(series.Offered{Host: p.id, Name: p.Name, Slots: p.Slots, Founder: p.Founder, Own: p.own})
+	h.tell(series.Offered{Host: p.id, Name: p.Name, Slots: p.Slots, Founder: p.Founder, Own: p.own})
 }
 
 // drop proves nothing about the member's ranks, so their launches wait out the lease.
-func (l *Leader) drop(p *peer) {
-	if l.peers[p.id] != p {
+func (h *Head) drop(p *peer) {
+	if h.peers[p.id] != p {
 		return
 	}
-	delete(l.peers, p.id)
+	delete(h.peers, p.id)
 	// Closing a TLS connection writes to it, which may block.
 	go func() { _ = p.conn.Close() }()
-	l.tell(series.Disconnected{Host: p.id})
+	h.tell(series.Disconnected{Host: p.id})
 	for _, id := range slices.Sorted(maps.Keys(p.agents)) {
 		p.endAgent(id, -1, lostBeforeStart(p.Name))
 	}
@@ -142,10 +142,10 @@ func (p *peer) endAgent(id link.AgentID, status int, ifEarly coordinator.Failure
 }
 
 // watchPeers finds the connections that have gone silent, and keeps the others alive.
-func (l *Leader) watchPeers(now time.Duration) {
-	for _, p := range l.peers {
-		if !p.own && now-p.heardAt > l.timing.Expiry {
-			l.drop(p)
+func (h *Head) watchPeers(now time.Duration) {
+	for _, p := range h.peers {
+		if !p.own && now-p.heardAt > h.timing.Expiry {
+			h.drop(p)
 		} else {
 			p.outbox.Send(link.ToMember{})
 		}

@@ -1,4 +1,4 @@
-package leader
+package head
 
 import (
 	"bytes"
@@ -17,7 +17,7 @@ import (
 const syncPause = 200 * time.Millisecond
 
 // A recorder writes the journal in the background, in the order of its calls. None of them
-// blocks. They are for the leader's loop, except Write.
+// blocks. They are for the head's loop, except Write.
 type recorder struct {
 	// History has all that has been passed in, whether or not it is written yet.
 	*jobdir.History

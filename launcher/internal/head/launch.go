@@ -1,4 +1,4 @@
-package leader
+package head
 
 import (
 	"bytes"
@@ -19,7 +19,7 @@ import (
 	"github.com/ftrun/ftrun/launcher/internal/link"
 )
 
-// A launch is one that this leader has started.
+// A launch is one that this head has started.
 type launch struct {
 	*job.Launch
 	series.Start
@@ -72,78 +72,79 @@ func (f *farm) ranksOn(host series.HostID) (ranks []int) {
 	return ranks
 }
 
-func (l *Leader) configure(start series.Start) (*job.Config, error) {
-	config := l.config
+func (h *Head) configure(start series.Start) (*job.Config, error) {
+	config := h.config
 	if start.Launch > 1 {
 		config.Kills = nil
 	}
 	var list []hosts.Host
 	for _, share := range start.Shares {
-		p := l.known[share.Host]
-		h := hosts.Host{Name: p.Name, Slots: len(share.Slots), Via: hosts.Member, SplitGPUs: p.SplitGPUs, Net: p.Net}
+		p := h.known[share.Host]
+		host := hosts.Host{Name: p.Name, Slots: len(share.Slots), Via: hosts.Member, SplitGPUs: p.SplitGPUs, Net: p.Net}
 		if p.own {
-			h.Via = hosts.Direct
+			host.Via = hosts.Direct
 		}
-		list, config.Slots = append(list, h), append(config.Slots, share.Slots)
+		list, config.Slots = append(list, host), append(config.Slots, share.Slots)
 	}
 	var err error
 	config.Placement, err = hosts.Place(list, 0, 0, config.MapBy)
 	for i := range config.Placement.Hosts {
-		config.Placement.Hosts[i].Slots = l.known[start.Shares[i].Host].Slots
+		config.Placement.Hosts[i].Slots = h.known[start.Shares[i].Host].Slots
 	}
 	return &config, err
 }
 
-func (l *Leader) start(start series.Start) error {
-	config, err := l.configure(start)
+func (h *Head) start(start series.Start) error {
+	config, err := h.configure(start)
 	if err != nil {
 		return err
 	}
 	if start.Added {
-		config.FirstRank = l.farm.scheduler.AddRanks(config.SchedulerHosts())
+		config.FirstRank, config.LaunchID = h.farm.scheduler.AddRanks(config.SchedulerHosts()), h.farm.launches[0].config.LaunchID
 	} else {
-		l.interruptFarm()
-		l.farm = &farm{}
-		l.farm.scheduler = job.NewScheduler(config, l.recorder, job.SchedulerOwner{
-			Loop: l.loop, Log: l.log, Send: l.farm.send, Block: l.recorder.block, CheckOutput: func() {},
+		config.LaunchID = fmt.Sprintf("%d.%d", h.epoch, start.Launch)
+		h.interruptFarm()
+		h.farm = &farm{}
+		h.farm.scheduler = job.NewScheduler(config, h.recorder, job.SchedulerOwner{
+			Loop: h.loop, Log: h.log, Send: h.farm.send, Block: h.recorder.block, CheckOutput: func() {},
 		})
 	}
 	one := &launch{Start: start, config: config}
-	l.announce(one)
-	if one.Launch, err = job.NewLaunch(config, l.ownerOf(one)); err != nil {
+	h.announce(one)
+	if one.Launch, err = job.NewLaunch(config, h.ownerOf(one)); err != nil {
 		return err
 	}
-	l.farm.launches = append(l.farm.launches, one)
-	one.Handle(coordinator.LeaseUntil(l.until))
+	h.farm.launches = append(h.farm.launches, one)
+	one.Handle(coordinator.LeaseUntil(h.until))
 	for index, share := range start.Shares {
-		if p := l.peers[share.Host]; p != nil {
+		if p := h.peers[share.Host]; p != nil {
 			connection := p.startAgent(one, index)
 			one.cancels = append(one.cancels, connection.Cancel)
 			one.Connect(index, connection)
 		} else {
-			one.Handle(lostBeforeStart(l.known[share.Host].Name))
+			one.Handle(lostBeforeStart(h.known[share.Host].Name))
 		}
 	}
 	return nil
 }
 
 // interruptFarm ends the scheduler of launches that are over, while the job is not.
-func (l *Leader) interruptFarm() {
-	if l.farm.scheduler != nil {
-		job.AwaitLogs(l.farm.scheduler.Interrupt())
+func (h *Head) interruptFarm() {
+	if h.farm.scheduler != nil {
+		job.AwaitLogs(h.farm.scheduler.Interrupt())
 	}
-	clear(l.draining)
+	clear(h.draining)
 }
 
-func (l *Leader) announce(one *launch) {
+func (h *Head) announce(one *launch) {
 	record := jobdir.Launch{
-		At: l.loop.Now().Elapsed, Coordinator: l.host, Ranks: len(one.config.Placement.HostOf),
+		At: h.loop.Now().Elapsed, Coordinator: h.host, Ranks: len(one.config.Placement.HostOf),
 		Reason: string(one.Reason), Added: one.Added, Respawn: one.Respawn,
 	}
-	for _, h := range one.config.Placement.Hosts {
-		record.Hosts = append(record.Hosts, h.Name)
+	for _, host := range one.config.Placement.Hosts {
+		record.Hosts = append(record.Hosts, host.Name)
 	}
-	l.recorder.record(jobdir.Record{Launch: &record})
+	h.recorder.record(jobdir.Record{Launch: &record})
 	const most = 4
 	where := strings.Join(record.Hosts, ", ")
 	if len(record.Hosts) > most {
@@ -153,7 +154,7 @@ func (l *Leader) announce(one *launch) {
 	if record.Ranks == 1 {
 		ranks = "1 rank on " + where
 	}
-	line := l.log.Info().Int("launch", int(one.Start.Launch)).Str("reason", record.Reason).Int("size", record.Ranks).Strs("hosts", record.Hosts)
+	line := h.log.Info().Int("launch", int(one.Start.Launch)).Str("reason", record.Reason).Int("size", record.Ranks).Strs("hosts", record.Hosts)
 	switch {
 	case one.Reason == series.First:
 		line.Discard()
@@ -162,34 +163,34 @@ func (l *Leader) announce(one *launch) {
 	case one.Added:
 		line.Msg("adding " + ranks)
 	case one.Reason == series.Takeover:
-		line.Msgf("host %s has taken over, and starts again with %s", l.host, ranks)
+		line.Msgf("host %s has taken over, and starts again with %s", h.host, ranks)
 	default:
 		line.Msg("starting again with " + ranks)
 	}
 }
 
-func (l *Leader) ownerOf(one *launch) job.Owner {
-	ctx, cancel := context.WithCancel(l.ctx)
+func (h *Head) ownerOf(one *launch) job.Owner {
+	ctx, cancel := context.WithCancel(h.ctx)
 	one.endInput = cancel
 	owner := job.Owner{
-		Loop: l.loop, Log: console.NewLogger(launchLog{l, l.farm, one}, l.config.JSONLog, l.config.Verbose),
-		Scheduler: l.farm.scheduler, Output: l.recorder.rankOutput,
-		Observe:   func(effect coordinator.Effect) { l.observe(one, effect) },
-		Signalled: func(host int) { l.tell(series.Leaving{Host: one.Shares[host].Host}) },
-		Input: &jobfiles.Input{Job: l.job, Context: ctx, Broken: func(cause string, empty bool) {
-			l.loop.Post(func() { l.inputBroken(one, cause, empty) })
+		Loop: h.loop, Log: console.NewLogger(launchLog{h, h.farm, one}, h.config.JSONLog, h.config.Verbose),
+		Scheduler: h.farm.scheduler, Output: h.recorder.rankOutput,
+		Observe:   func(effect coordinator.Effect) { h.observe(one, effect) },
+		Signalled: func(host int) { h.tell(series.Leaving{Host: one.Shares[host].Host}) },
+		Input: &jobfiles.Input{Job: h.job, Context: ctx, Broken: func(cause string, empty bool) {
+			h.loop.Post(func() { h.inputBroken(one, cause, empty) })
 		}},
 	}
-	if l.rankFiles != nil {
-		owner.Output = l.rankFiles.Output
+	if h.rankFiles != nil {
+		owner.Output = h.rankFiles.Output
 	}
 	return owner
 }
 
 // inputBroken spares a job that was given no input at all, and most likely needs none.
-func (l *Leader) inputBroken(one *launch, cause string, empty bool) {
+func (h *Head) inputBroken(one *launch, cause string, empty bool) {
 	if message := "the job's standard input is incomplete: " + cause; empty {
-		l.log.Warn().Msg(message + "; a program that reads it will wait until the job is stopped")
+		h.log.Warn().Msg(message + "; a program that reads it will wait until the job is stopped")
 	} else if !one.concluded {
 		one.Handle(coordinator.Failure{Status: coordinator.StatusFailed, Message: message})
 	}
@@ -197,34 +198,34 @@ func (l *Leader) inputBroken(one *launch, cause string, empty bool) {
 
 // A launchLog keeps the launches of a farm from all telling of its end.
 type launchLog struct {
-	leader *Leader
+	head   *Head
 	farm   *farm
 	launch *launch
 }
 
 func (w launchLog) Write(lines []byte) (int, error) {
-	if live := w.farm.live(); len(live) > 0 && live[0] != w.launch && (w.leader.stopping || w.farm.scheduler.FarmIsOver()) {
+	if live := w.farm.live(); len(live) > 0 && live[0] != w.launch && (w.head.stopping || w.farm.scheduler.FarmIsOver()) {
 		return w.launch.withheld.Write(lines)
 	}
-	return w.leader.recorder.Write(lines)
+	return w.head.recorder.Write(lines)
 }
 
-func (l *Leader) observe(one *launch, effect coordinator.Effect) {
+func (h *Head) observe(one *launch, effect coordinator.Effect) {
 	switch e := effect.(type) {
 	case coordinator.Entered:
 		one.running = one.running || e.Stage == coordinator.Joined
 		if e.Stage == coordinator.Spawned {
-			one.CheckWritten(l.writePIDs())
+			one.CheckWritten(h.writePIDs())
 		}
 	case coordinator.Plain:
 		one.running = true
 	case coordinator.Died:
 		if r := one.Coordinator.Job.Ranks[e.Rank]; e.Crash {
-			l.recorder.record(jobdir.Record{Crash: &jobdir.Crash{
-				At: l.loop.Now().Elapsed, Launch: int(one.Start.Launch), Rank: one.config.FirstRank + r.Number, Host: r.Host.Name, Cause: e.Cause,
+			h.recorder.record(jobdir.Record{Crash: &jobdir.Crash{
+				At: h.loop.Now().Elapsed, Launch: int(one.Start.Launch), Rank: one.config.FirstRank + r.Number, Host: r.Host.Name, Cause: e.Cause,
 			}})
 			share := one.Shares[r.Host.Index]
-			l.tell(series.Crashed{Host: share.Host, Slot: share.Slots[slices.Index(r.Host.Ranks, r)]})
+			h.tell(series.Crashed{Host: share.Host, Slot: share.Slots[slices.Index(r.Host.Ranks, r)]})
 		}
 	case coordinator.Concluded:
 		one.concluded = true
@@ -233,9 +234,9 @@ func (l *Leader) observe(one *launch, effect coordinator.Effect) {
 	}
 }
 
-func (l *Leader) writePIDs() error {
-	return l.pids.Write(func(out io.Writer) error {
-		for _, each := range l.farm.live() {
+func (h *Head) writePIDs() error {
+	return h.pids.Write(func(out io.Writer) error {
+		for _, each := range h.farm.live() {
 			each.ListPIDs(out)
 		}
 		return nil
@@ -246,13 +247,13 @@ func (l *Leader) writePIDs() error {
 const notNeeded = "the launch is no longer needed"
 
 // review tells the series what has changed in a launch.
-func (l *Leader) review(one *launch) {
+func (h *Head) review(one *launch) {
 	if one.concluded {
-		l.end(one)
+		h.end(one)
 		return
 	}
 	now := series.Running{Launch: one.Start.Launch}
-	switch s := l.farm.scheduler; {
+	switch s := h.farm.scheduler; {
 	case !one.running:
 		return
 	case one.Added || s.IsFarm() || s.FarmIsOver():
@@ -262,11 +263,11 @@ func (l *Leader) review(one *launch) {
 	}
 	if one.told == nil || *one.told != now {
 		one.told = &now
-		l.tell(now)
+		h.tell(now)
 	}
 }
 
-func (l *Leader) end(one *launch) {
+func (h *Head) end(one *launch) {
 	one.ended = true
 	c := one.Coordinator
 	if one.abandoned || !c.Job.Started {
@@ -275,10 +276,10 @@ func (l *Leader) end(one *launch) {
 		}
 	}
 	one.endInput()
-	if l.farm.scheduler.IsFarm() {
+	if h.farm.scheduler.IsFarm() {
 		for _, r := range c.Job.Ranks {
 			if !r.Crashed {
-				l.farm.scheduler.Crashed(scheduler.Death{Rank: one.config.FirstRank + r.Number, Blameless: true})
+				h.farm.scheduler.Crashed(scheduler.Death{Rank: one.config.FirstRank + r.Number, Blameless: true})
 			}
 		}
 	}
@@ -292,16 +293,16 @@ func (l *Leader) end(one *launch) {
 			ended.Suspects = append(ended.Suspects, one.Shares[index].Host)
 		}
 	}
-	l.tell(ended)
+	h.tell(ended)
 }
 
-func (l *Leader) drain(host series.HostID) {
-	l.draining[host] = l.farm.ranksOn(host)
-	l.farm.scheduler.Drain(l.draining[host])
+func (h *Head) drain(host series.HostID) {
+	h.draining[host] = h.farm.ranksOn(host)
+	h.farm.scheduler.Drain(h.draining[host])
 }
 
-func (l *Leader) sendTo(host series.HostID, m link.ToMember) {
-	if p := l.peers[host]; p != nil {
+func (h *Head) sendTo(host series.HostID, m link.ToMember) {
+	if p := h.peers[host]; p != nil {
 		p.outbox.Send(m)
 	}
 }
