@@ -30,9 +30,10 @@ func exportedFunctions() map[string]string {
 }
 
 // slotOf numbers the ranks of a host from 0. Behind a wrapper that has cleared the
-// environment, the numbers still differ, but have gaps.
-func slotOf(w *rank.World) int {
-	if slot, err := strconv.Atoi(os.Getenv("FTRUN_LOCAL_RANK")); err == nil && w.Size() > 1 {
+// environment, the numbers still differ, but have gaps. A rank that is alone may have inherited
+// the variable from another job's, unless it is known to be launched.
+func slotOf(w *rank.World, launched bool) int {
+	if slot, err := strconv.Atoi(os.Getenv("FTRUN_LOCAL_RANK")); err == nil && (w.Size() > 1 || launched) {
 		return slot
 	}
 	return w.Rank()

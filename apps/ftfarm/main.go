@@ -81,7 +81,7 @@ func farm(w *rank.World, o *options, kept string) error {
 		}
 	} else {
 		job.Halt = o.halt.of(len(job.Inputs))
-		r, err := newRunner(in, o, slotOf(w))
+		r, err := newRunner(in, o, slotOf(w, kept != ""))
 		if err != nil {
 			return err
 		}

@@ -17,10 +17,12 @@ import (
 // hangTimeout sets the lease and the links' time-out, which most tests wait out.
 const hangTimeout = 3 * time.Second
 
-// A job is a command that runs on alpha.
+// A job is a command that runs on alpha, unless it is moved.
 type job struct {
 	t              *testing.T
 	cluster        *cluster
+	host           *host
+	line           []string
 	cmd            *exec.Cmd
 	stdout, stderr testjob.Transcript
 	ended          chan struct{}
@@ -43,24 +45,29 @@ func (c *cluster) prepare(line []string) *job {
 		id := strconv.Itoa(c.owner)
 		line = append([]string{"setpriv", "--reuid", id, "--regid", id, "--clear-groups"}, line...)
 	}
-	j := &job{t: c.t, cluster: c, cmd: c.alpha.command(line[0], line[1:]...), ended: make(chan struct{})}
-	j.cmd.Stdout, j.cmd.Stderr = &j.stdout, &j.stderr
+	j := &job{t: c.t, cluster: c, line: line, ended: make(chan struct{})}
+	j.moveTo(c.alpha)
 	for _, h := range c.hosts {
 		for _, p := range h.processes() {
 			j.before = append(j.before, p.pid)
 		}
 	}
 	c.t.Cleanup(func() {
-		if c.t.Failed() {
+		if c.t.Failed() && !slices.Contains(line, "--status") {
 			c.t.Logf("%q\nstdout:\n%.4000s\nstderr:\n%.4000s", line, &j.stdout, &j.stderr)
 		}
 	})
 	return j
 }
 
+func (j *job) moveTo(h *host) {
+	j.host, j.cmd = h, h.command(j.line[0], j.line[1:]...)
+	j.cmd.Stdout, j.cmd.Stderr = &j.stdout, &j.stderr
+}
+
 func (j *job) start() *job {
 	j.t.Helper()
-	j.cluster.alpha.start(j.cmd)
+	j.host.start(j.cmd)
 	go func() {
 		_ = j.cmd.Wait()
 		close(j.ended)

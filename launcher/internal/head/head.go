@@ -175,6 +175,8 @@ func (h *Head) tick(now time.Duration) {
 	for _, one := range h.farm.live() {
 		one.Watch(now)
 	}
+	// Roles change with time alone.
+	h.seriesWake = 0
 	h.showStatus()
 }
 

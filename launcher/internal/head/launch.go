@@ -32,7 +32,7 @@ type launch struct {
 	told *series.Running
 	// running says that it has started well, and ended that the series knows of its end.
 	running, concluded, abandoned, ended bool
-	// withheld holds its messages from the time when an older launch spoke for the job.
+	// withheld holds its messages about the job's end, which count only if its outcome is the job's.
 	withheld bytes.Buffer
 }
 
@@ -204,7 +204,7 @@ type launchLog struct {
 }
 
 func (w launchLog) Write(lines []byte) (int, error) {
-	if live := w.farm.live(); len(live) > 0 && live[0] != w.launch && (w.head.stopping || w.farm.scheduler.FarmIsOver()) {
+	if w.launch.Added && (w.head.stopping || w.farm.scheduler.FarmIsOver()) {
 		return w.launch.withheld.Write(lines)
 	}
 	return w.head.recorder.Write(lines)
