@@ -83,10 +83,9 @@ func (p *printer) printOutput(o *jobdir.Output) {
 	}
 }
 
-// flush leaves a failure to the console.
+// flush leaves a failure to the console to tell.
 func (p *printer) flush() {
-	if p.block.Len() > 0 {
-		<-p.console.Block(p.blockStream, &p.block)
+	if p.block.Len() > 0 && <-p.console.Block(p.blockStream, &p.block) != nil {
 		p.block.Reset()
 	}
 }

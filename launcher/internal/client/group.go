@@ -29,6 +29,8 @@ type group struct {
 	members []groupMember
 	// job is set once there is one.
 	job *jobfiles.Job
+	// copier copies the job's input, if it has any and this group has started it.
+	copier *os.Process
 
 	// ended closes when all the members' commands have. endSeen is for pause.
 	ended     chan struct{}
@@ -182,6 +184,9 @@ func (g *group) cancel() {
 
 // awaitEnd leaves no ssh, srun or member of this host behind, after a job that is over.
 func (g *group) awaitEnd() {
+	if g.copier != nil && g.copier.Kill() == nil {
+		_, _ = g.copier.Wait()
+	}
 	select {
 	case <-g.ended:
 	case <-time.After(remote.KillDelay):

@@ -26,6 +26,10 @@ func Start(config job.Config, detach bool) (int, error) {
 		return 0, err
 	}
 	config.Options.NoInput = config.Options.NoInput || !hasInput()
+	if detach {
+		// The output is for whoever attaches, and not for this terminal.
+		config.Options.Rows, config.Options.Columns = 0, 0
+	}
 	config.LogNotes(log)
 	g, err := logIn(&config, log, signals)
 	if err != nil {
@@ -77,7 +81,7 @@ func found(g *group, config *job.Config) error {
 		g.members[i].brief.Offer.Founder = i + 1
 	}
 	if !config.Options.NoInput {
-		err = startCopyingInput(j)
+		g.copier, err = startCopyingInput(j)
 	}
 	if err == nil {
 		err = g.enlist(g.members[:1])
@@ -117,17 +121,17 @@ func hasLaunched(j *jobfiles.Job) (launched bool) {
 // its own, so that the input outlasts the ftrun that started the job.
 const inputArgument = "--internal-input"
 
-func startCopyingInput(j *jobfiles.Job) error {
+func startCopyingInput(j *jobfiles.Job) (*os.Process, error) {
 	self, err := proc.Self()
 	if err != nil {
-		return err
+		return nil, err
 	}
 	copier := exec.Command(self, inputArgument, j.Home())
 	copier.Stdin, copier.SysProcAttr = os.Stdin, &syscall.SysProcAttr{Setsid: true}
 	if err := copier.Start(); err != nil {
-		return fmt.Errorf("cannot copy the standard input: %w", err)
+		return nil, fmt.Errorf("cannot copy the standard input: %w", err)
 	}
-	return nil
+	return copier.Process, nil
 }
 
 // Main copies a job's input if args, without the program's name, ask for that. It returns the

@@ -34,32 +34,36 @@ type watcher struct {
 	elector jobdir.Elector
 	timing  jobdir.Timing
 	view    jobdir.View
-	// failures counts the looks in a row that have failed, and unclaimed those that found no claim.
-	failures, unclaimed int
+	// failing is how long the looks have failed, and unclaimed how long they have found no claim.
+	failing, unclaimed time.Duration
+	lookedAt           time.Time
 }
 
 func newWatcher(j *jobfiles.Job) *watcher {
 	return &watcher{job: j, timing: j.Timing(), elector: jobdir.Elector{Dir: j.Dir, Timing: j.Timing(), Now: j.Clock()}}
 }
 
-// look is for about every lookInterval. It fails once the directory has been out of reach for long.
+// look fails once the directory has been out of reach for long.
 func (w *watcher) look() (err error) {
 	before := w.view.Claim.Member
 	w.view, err = w.elector.Poll(jobdir.Intent{})
 	if (err != nil || w.view.Claim.Member != before || w.view.Silent > w.timing.Term()) && w.job.Replaced() {
 		return &Error{coordinator.StatusFailed, fmt.Sprintf("%s now holds another job", w.job.Dir)}
 	}
-	if w.unclaimed++; w.view.Epoch > 0 {
+	// A long pause between two looks shows nothing of the job.
+	watched := min(time.Since(w.lookedAt), w.timing.Interval())
+	w.lookedAt = time.Now()
+	if w.unclaimed += watched; w.view.Epoch > 0 {
 		w.unclaimed = 0
 	}
-	if w.failures++; err == nil {
-		w.failures = 0
+	if w.failing += watched; err == nil {
+		w.failing = 0
 	}
 	patience := 30 * w.timing.Lease
 	if errors.Is(err, fs.ErrNotExist) {
 		patience = w.timing.Lease
 	}
-	if time.Duration(w.failures)*lookInterval > patience {
+	if w.failing > patience {
 		return &Error{coordinator.StatusFailed, fmt.Sprintf("cannot follow the job in %s: %v", w.job.Dir, err)}
 	}
 	return nil
@@ -67,7 +71,7 @@ func (w *watcher) look() (err error) {
 
 // vacant reports whether no coordinator has shown life for a time.
 func (w *watcher) vacant(limit time.Duration) bool {
-	return !w.view.Outcome.Ended && max(w.view.Silent, time.Duration(w.unclaimed)*lookInterval) > limit
+	return !w.view.Outcome.Ended && max(w.view.Silent, w.unclaimed) > limit
 }
 
 // deserted reports whether any host that is left would have taken over by now.

@@ -23,6 +23,10 @@ import (
 	"github.com/ftrun/ftrun/launcher/internal/report"
 )
 
+// foundersLeases is how long the first launch waits for its hosts. One that cannot connect says
+// so sooner, and the ftrun that has started them then ends the job, if it is still there.
+const foundersLeases = 4
+
 // A Head coordinates for one epoch. Its state belongs to its loop.
 type Head struct {
 	// ctx ends when the member has no more use for the head.
@@ -97,7 +101,7 @@ func (h *Head) run(from time.Duration) {
 	now := h.loop.Now().Elapsed
 	h.series = series.New(series.Config{
 		From: from, Expiry: h.timing.Expiry, Launches: len(history.Launches), Respawns: history.Respawns(), RespawnLimit: h.config.Respawn,
-		Founders: h.job.Founders, FoundersBy: now + 2*h.timing.Lease, DrainLimit: h.config.Grace.Leftovers, SaveLimit: h.config.Grace.Saving,
+		Founders: h.job.Founders, FoundersBy: now + foundersLeases*h.timing.Lease, DrainLimit: h.config.Grace.Leftovers, SaveLimit: h.config.Grace.Saving,
 	}, now)
 	if end := history.End; end != nil {
 		// The last coordinator died just before it could say so.
@@ -138,10 +142,11 @@ func (h *Head) checkRankFiles() {
 	}
 }
 
-// Update takes the result of a renewal. It is safe from any goroutine.
+// Update takes the result of a renewal. It is safe from any goroutine, and never waits: the
+// renewals must go on while the head reads a long journal.
 func (h *Head) Update(view jobdir.View) {
-	h.loop.Post(func() {
-		h.until = view.Until
+	go h.loop.Post(func() {
+		h.until = max(h.until, view.Until)
 		for _, one := range h.farm.live() {
 			one.Handle(coordinator.LeaseUntil(h.until))
 		}

@@ -28,6 +28,7 @@ type recorder struct {
 	mu          sync.Mutex
 	queue       []write
 	err         error
+	closed      bool
 	wake, dirty chan struct{}
 }
 
@@ -53,9 +54,13 @@ func notify(c chan struct{}) {
 
 func (r *recorder) enqueue(w write) {
 	r.mu.Lock()
-	r.queue = append(r.queue, w)
-	r.mu.Unlock()
-	notify(r.wake)
+	defer r.mu.Unlock()
+	if !r.closed {
+		r.queue = append(r.queue, w)
+		notify(r.wake)
+	} else if w.done != nil {
+		go w.done(context.Canceled)
+	}
 }
 
 // note keeps the first error, and returns that.
@@ -72,15 +77,16 @@ func (r *recorder) note(err error) error {
 }
 
 func (r *recorder) run(ctx context.Context) {
-	for ctx.Err() == nil {
+	defer func() { _ = r.journal.Close() }()
+	for closed := false; !closed; {
 		select {
 		case <-r.wake:
 		case <-ctx.Done():
-			_ = r.journal.Close()
 		}
 		r.mu.Lock()
+		closed = ctx.Err() != nil
 		batch, err := r.queue, cmp.Or(r.err, ctx.Err())
-		r.queue = nil
+		r.queue, r.closed = nil, closed
 		r.mu.Unlock()
 		if err == nil {
 			err = r.note(r.writeBatch(batch))

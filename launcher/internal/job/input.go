@@ -36,14 +36,14 @@ func (in input) credit() {
 func (in input) forward(from io.Reader, to *link.Outbox[link.ToAgent]) {
 	chunk := make([]byte, link.ChunkBytes)
 	for {
-		n, err := from.Read(chunk)
-		if n > 0 {
+		switch n, err := from.Read(chunk); {
+		case n > 0:
 			in <- struct{}{}
 			to.Send(link.ToAgent{Input: chunk[:n]})
-		} else if errors.Is(err, context.Canceled) {
+		case errors.Is(err, context.Canceled):
 			// The input goes on, and a rank must not take this for its end.
 			return
-		} else if err != nil {
+		case err != nil:
 			to.Send(link.ToAgent{InputEnd: true})
 			return
 		}
