@@ -406,7 +406,7 @@ func TestANewcomerIsRefusedByName(t *testing.T) {
 
 	// The first hosts must share the directory too.
 	c.mend(c.beta)
-	wantParts(t, c.start("--job-dir", "/run/job", "-H", "alpha,beta", "true").finish(2).Stderr, "host beta: /run/job holds no job", "all its hosts share")
+	wantParts(t, c.start("--job-dir", "/run/job", "-H", "alpha,beta", "true").finish(2).Stderr, "host beta: /run/job does not exist on this host", "all its hosts share")
 	c.start("--job-dir", "/run/job", "-H", "alpha", "true").finish(0)
 
 	must(t, j.cmd.Process.Signal(syscall.SIGINT))

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -10,6 +11,9 @@ import (
 func explainFlagError(err error) error {
 	name, unknown := strings.CutPrefix(err.Error(), "flag provided but not defined: -")
 	if !unknown {
+		if strings.Contains(err.Error(), " for -respawn: ") {
+			return errors.New("--respawn takes the number of times, as in --respawn=3")
+		}
 		return fmt.Errorf("%w (see ftrun --help)", err)
 	}
 	written := "-" + name

@@ -29,7 +29,7 @@ func (r *respawnFlag) Set(value string) (err error) {
 	if value == "true" {
 		r.limit = defaultRespawns
 	} else if r.limit, err = strconv.Atoi(value); err != nil || r.limit < 0 {
-		return errors.New("it takes the number of times, as in --respawn=3")
+		return strconv.ErrSyntax
 	}
 	return nil
 }
@@ -46,6 +46,9 @@ func readJobDir(c *cli.Context, config *job.Config) (err error) {
 	}
 	if first := config.Args[0]; c.IsSet("respawn") && first != "" && strings.Trim(first, "0123456789") == "" {
 		return fmt.Errorf("a limit for --respawn is written --respawn=%s", first)
+	}
+	if strings.HasPrefix(c.String("job-dir"), "-") {
+		return fmt.Errorf("--job-dir takes a directory, and is followed by %s", c.String("job-dir"))
 	}
 	if config.JobDir, err = filepath.Abs(c.String("job-dir")); err != nil {
 		return fmt.Errorf("--job-dir: %w", err)
@@ -78,7 +81,7 @@ func findMode(c *cli.Context) (mode string, err error) {
 	}
 	for _, name := range set {
 		if !slices.Contains(displayFlags, name) && !slices.Contains(modes[mode], name) {
-			return "", fmt.Errorf("%s does not go with --%s: a job's settings are fixed when it starts", written(name), mode)
+			return "", fmt.Errorf("%s does not go with --%s (see ftrun --help)", written(name), mode)
 		}
 	}
 	switch {

@@ -349,7 +349,7 @@ func TestInputThatBreaksOffIsNoEnd(t *testing.T) {
 	l.exits(1).prints("").says("the job's standard input is incomplete")
 }
 
-func TestRemovingTheDirectoryEndsAllProcesses(t *testing.T) {
+func TestAJobEndsWhenAnotherTakesItsDirectorysName(t *testing.T) {
 	testjob.SkipSlow(t)
 	t.Parallel()
 	l := prepareJob(t, "-np", "2", program(t, "probe"), "until", "go").start()
@@ -357,7 +357,11 @@ func TestRemovingTheDirectoryEndsAllProcesses(t *testing.T) {
 	if err := os.Rename(filepath.Join(l.Dir, "job"), filepath.Join(l.Dir, "moved")); err != nil {
 		t.Fatal(err)
 	}
+	// The old job's hosts must not take this one's files for theirs.
+	next := l.beside("--job-dir", "job", "--report", "job/own.json", "-np", "1", program(t, "probe"), "until", "go").start()
+	next.ready(1)
 	l.ends(1).mentions("cannot follow the job").awaitNothingLeft()
+	next.release().exits(0).says()
 }
 
 func TestAJoinIsRefusedByName(t *testing.T) {
@@ -389,9 +393,10 @@ func TestAJoinIsRefusedByName(t *testing.T) {
 	refused("job/job.json", spec, 0o666, "other users can write to job/job.json")
 	l.write("copy/job.json", spec, 0o600)
 	l.beside("--join", "copy").start().exits(2).says("copy is not the job's own directory")
+	l.beside("--stop", "copy").start().exits(2).says("copy is not the job's own directory")
 	l.beside("--join", "job", "--encrypt").start().exits(2).says("--encrypt: the job was started without it")
 	l.release().exits(0).says()
-	for name, want := range map[string]os.FileMode{"job": 0o700, "job/key": 0o600, "job/journal-1": 0o600} {
+	for name, want := range map[string]os.FileMode{"job": 0o700, "job/key": 0o600, "job/job.json": 0o600} {
 		if info, err := os.Stat(path(name)); err != nil || info.Mode().Perm() != want {
 			t.Errorf("%s: %v, %v", name, info, err)
 		}
@@ -404,14 +409,15 @@ func TestBadUsageOfAJobDirectory(t *testing.T) {
 		"--detach true":                              "--detach needs --job-dir",
 		"--respawn true":                             "--respawn needs --job-dir",
 		"--job-dir job --respawn 3 true":             "a limit for --respawn is written --respawn=3",
-		"--job-dir job --respawn=x true":             ".*it takes the number of times",
+		"--job-dir job --respawn=x true":             "--respawn takes the number of times",
 		"--job-dir= true":                            "--job-dir is empty",
+		"--job-dir --detach true":                    "--job-dir takes a directory",
 		"--job-dir job":                              "no program to run",
 		"--job-dir file true":                        "--job-dir: cannot use .*/file: not a directory",
 		"--job-dir used true":                        "--job-dir: .*/used has a file key",
 		"--job-dir job --report /dev/stdout true":    "with --job-dir, --report must name a file",
 		"--job-dir job -np 2 --ports 5000-5001 true": "--ports 5000-5001 is too few",
-		"--attach job":                               "job holds no job",
+		"--attach job":                               "job does not exist on this host",
 		"--status used":                              "used holds no job",
 		"--stop=":                                    "--stop is empty",
 		"--attach job true":                          "--attach takes only the job's directory",

@@ -98,7 +98,7 @@ func (a *attachment) run() (int, error) {
 
 func (a *attachment) sayLeft() {
 	log := a.display.logger()
-	log.Info().Msgf("leaving the job to itself: ftrun --attach %[1]s shows it, and ftrun --stop %[1]s ends it", a.job.Dir)
+	log.Info().Msgf("leaving the job to itself: ftrun --attach %[1]s shows it, and ftrun --stop %[1]s ends it", a.job.Top)
 }
 
 // leavesOn acts on a signal, and reports whether it ends this process.
@@ -115,7 +115,7 @@ func (a *attachment) leavesOn(s syscall.Signal) bool {
 	case ends:
 		a.interrupts++
 	}
-	go func() { _ = jobdir.RequestSignal(a.job.Dir, s) }()
+	go func() { _ = jobdir.RequestSignal(a.job.State, s) }()
 	return false
 }
 
@@ -131,15 +131,16 @@ func (a *attachment) follow(p *printer) (int, error) {
 		}
 		switch {
 		case p.end != nil:
+			w.awaitEnded()
 			return p.end.Status, nil
 		case len(p.console.Failed()) > 0:
 			return coordinator.StatusFailed, nil
 		case w.view.Outcome.Ended && w.view.Silent > w.timing.Term():
-			return 0, &Error{coordinator.StatusFailed, fmt.Sprintf("the job ended with status %d, but its journal in %s is damaged, or cannot be read", w.view.Outcome.Status, a.job.Dir)}
+			return 0, &Error{coordinator.StatusFailed, fmt.Sprintf("the job ended with status %d, but its journal in %s is damaged, or cannot be read", w.view.Outcome.Status, a.job.Top)}
 		case w.deserted():
 			return 0, w.noHost()
 		case gone:
-			return 0, &Error{StatusNoHost, fmt.Sprintf("this allocation has left the job, which is not over: ftrun --join %s adds another", a.job.Dir)}
+			return 0, &Error{StatusNoHost, fmt.Sprintf("this allocation has left the job, which is not over: ftrun --join %s adds another", a.job.Top)}
 		case p.console.ShowsStatus():
 			p.console.Status(w.status().Line)
 		}

@@ -33,7 +33,7 @@ func newPrinter(j *jobfiles.Job, statusLine bool) *printer {
 	// Without a directory for the ranks' files, this cannot fail. Their number is only to say that
 	// there may be several.
 	c, _ := console.New(os.Stdout, os.Stderr, console.Options{Ranks: 2, Tag: j.TagOutput, Status: statusLine})
-	return &printer{console: c, follower: jobdir.Follower{Dir: j.Dir}, room: semaphore.NewWeighted(waitingBytes)}
+	return &printer{console: c, follower: jobdir.Follower{Dir: j.State}, room: semaphore.NewWeighted(waitingBytes)}
 }
 
 // catchUp prints what is new. An error of the directory's may pass, unless it is fatal.

@@ -133,7 +133,7 @@ func (g *group) enlist(members []groupMember) error {
 // withdraw has the members leave in good order.
 func (g *group) withdraw() {
 	if !g.withdrawn.Swap(true) {
-		go func() { _ = jobdir.RequestLeave(g.job.Dir, g.name) }()
+		go func() { _ = jobdir.RequestLeave(g.job.State, g.name) }()
 		// These need not wait for their next look at the directory.
 		for _, m := range g.members {
 			if m.host.Via == hosts.Direct {
@@ -174,7 +174,7 @@ func (g *group) hasLeft(w *watcher) bool {
 // cancel ends the members that have had no brief, and asks the others to leave.
 func (g *group) cancel() {
 	if g.withdrawn.Store(true); g.job != nil {
-		_ = jobdir.RequestLeave(g.job.Dir, g.name)
+		_ = jobdir.RequestLeave(g.job.State, g.name)
 	}
 	for _, m := range g.members {
 		m.login.Cancel()

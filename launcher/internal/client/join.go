@@ -44,7 +44,7 @@ func Join(j *jobfiles.Job, config job.Config, detach bool) (int, error) {
 		g.cancel()
 		return 0, err
 	}
-	log.Info().Msgf("joined the job in %s, with %s", j.Dir, count(len(config.Placement.HostOf), "slot"))
+	log.Info().Msgf("joined the job in %s, with %s", j.Top, count(len(config.Placement.HostOf), "slot"))
 	if detach {
 		return 0, nil
 	}
@@ -90,7 +90,7 @@ func (g *group) serve() (int, error) {
 		for _, h := range w.status().Hosts {
 			if spare := h.Role == series.RoleSpare; h.Group == g.name && spare != spares[h.Name] {
 				if spares[h.Name] = spare; spare {
-					g.log.Info().Str("host", h.Name).Msgf("host %s is a spare: the program is neither a farm nor saving to disk, so it gets ranks only if the job has to start again", h.Name)
+					g.log.Info().Str("host", h.Name).Msgf("host %s is a spare, and gets ranks only if the job has to start again; only a farm, or a program that saves to disk, can grow", h.Name)
 				}
 			}
 		}

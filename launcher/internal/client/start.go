@@ -49,6 +49,9 @@ func Start(config job.Config, detach bool) (int, error) {
 // prepareFiles checks the files that the coordinators will write, and empties those of an
 // earlier job.
 func prepareFiles(config *job.Config) error {
+	if err := jobfiles.MakeDirectory(config.JobDir); err != nil {
+		return err
+	}
 	files, err := config.ClaimFiles()
 	if err != nil {
 		return err
@@ -70,7 +73,7 @@ func hasInput() bool {
 	return err == nil && !os.SameFile(info, null) && !term.IsTerminal(int(os.Stdin.Fd()))
 }
 
-// found makes the directory, and has the group's first host become the coordinator.
+// found puts the job in its directory, and has the group's first host become the coordinator.
 func found(g *group, config *job.Config) error {
 	j, err := jobfiles.Create(jobfiles.NewSpec(config))
 	if err != nil {
@@ -99,7 +102,7 @@ func found(g *group, config *job.Config) error {
 // directory holds nothing worth keeping, and the mended command can use it again.
 func abandon(g *group, j *jobfiles.Job) {
 	w := newWatcher(j)
-	if w.look() == nil && w.view.Epoch > 0 && jobdir.RequestSignal(j.Dir, syscall.SIGINT) == nil {
+	if w.look() == nil && w.view.Epoch > 0 && jobdir.RequestSignal(j.State, syscall.SIGINT) == nil {
 		for w.look() == nil && !w.view.Outcome.Ended && !w.vacant(w.timing.Term()) {
 			g.pause()
 		}
@@ -112,7 +115,7 @@ func abandon(g *group, j *jobfiles.Job) {
 }
 
 func hasLaunched(j *jobfiles.Job) (launched bool) {
-	follower := jobdir.Follower{Dir: j.Dir}
+	follower := jobdir.Follower{Dir: j.State}
 	_, err := follower.Read(func(r jobdir.Record) { launched = launched || r.Launch != nil })
 	return launched || err != nil
 }

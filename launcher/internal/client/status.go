@@ -6,7 +6,6 @@ import (
 	"io"
 	"strings"
 	"text/tabwriter"
-	"time"
 
 	"github.com/ftrun/ftrun/internal/printable"
 	"github.com/ftrun/ftrun/internal/series"
@@ -51,28 +50,21 @@ type hostLine struct {
 	Role  series.Role `json:"role"`
 }
 
-// Status shows how a job stands. It waits for the coordinator's next sign of life, since the
-// hosts' clocks need not agree.
+// Status shows how a job stands.
 func Status(path string, asJSON bool, out io.Writer) error {
 	j, err := jobfiles.Open(path)
 	if err != nil {
 		return err
 	}
 	w := newWatcher(j)
-	for {
-		if err := w.look(); err != nil {
-			return err
-		}
-		if v := w.view; v.Renewals > 0 || v.Outcome.Ended || v.Outcome.Released || w.vacant(min(w.timing.Term(), 2*time.Second)) {
-			break
-		}
-		time.Sleep(lookInterval / 4)
+	if err := w.settle(); err != nil {
+		return err
 	}
 	s := summarise(w)
 	if asJSON {
 		return json.NewEncoder(out).Encode(s)
 	}
-	return s.print(out, path)
+	return s.print(out, w.cure())
 }
 
 func summarise(w *watcher) summary {
@@ -91,7 +83,7 @@ func summarise(w *watcher) summary {
 	return s
 }
 
-func (s summary) print(out io.Writer, path string) error {
+func (s summary) print(out io.Writer, cure string) error {
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	row := func(name, format string, args ...any) {
 		fmt.Fprintf(table, "%s\t%s\n", name, printable.Line(fmt.Sprintf(format, args...)))
@@ -101,7 +93,7 @@ func (s summary) print(out io.Writer, path string) error {
 	case ended:
 		row("state", "ended, with status %d", *s.Status)
 	case waiting:
-		row("state", "waiting for a host to take over; if none is left, ftrun --join %s goes on with it", path)
+		row("state", "waiting for a host to take over; if none is left: %s", cure)
 	case running:
 		row("state", "running")
 		row("coordinator", "%s, process %d, epoch %d", s.Coordinator.Host, s.Coordinator.PID, s.Coordinator.Epoch)

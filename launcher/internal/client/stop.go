@@ -27,7 +27,11 @@ func Stop(path string, display Display) error {
 		log.Info().Msgf("the job had already ended, with status %d", w.view.Outcome.Status)
 		return nil
 	}
-	if err := jobdir.RequestSignal(j.Dir, syscall.SIGTERM); err != nil {
+	// Under another mount, the request still reaches a job that runs.
+	if err := j.CheckAtHome(); err != nil && (w.settle() != nil || w.view.Renewals == 0) {
+		return err
+	}
+	if err := jobdir.RequestSignal(j.State, syscall.SIGTERM); err != nil {
 		return &Error{coordinator.StatusFailed, fmt.Sprintf("cannot ask the job to stop: %v", err)}
 	}
 	var g *group

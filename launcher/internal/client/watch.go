@@ -7,8 +7,11 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
+	"slices"
 	"time"
 
+	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/coordinator"
 	"github.com/ftrun/ftrun/internal/jobdir"
 	"github.com/ftrun/ftrun/launcher/internal/jobfiles"
@@ -40,16 +43,12 @@ type watcher struct {
 }
 
 func newWatcher(j *jobfiles.Job) *watcher {
-	return &watcher{job: j, timing: j.Timing(), elector: jobdir.Elector{Dir: j.Dir, Timing: j.Timing(), Now: j.Clock()}}
+	return &watcher{job: j, timing: j.Timing(), elector: jobdir.Elector{Dir: j.State, Timing: j.Timing(), Now: j.Clock()}}
 }
 
 // look fails once the directory has been out of reach for long.
 func (w *watcher) look() (err error) {
-	before := w.view.Claim.Member
 	w.view, err = w.elector.Poll(jobdir.Intent{})
-	if (err != nil || w.view.Claim.Member != before || w.view.Silent > w.timing.Term()) && w.job.Replaced() {
-		return &Error{coordinator.StatusFailed, fmt.Sprintf("%s now holds another job", w.job.Dir)}
-	}
 	// A long pause between two looks shows nothing of the job.
 	watched := min(time.Since(w.lookedAt), w.timing.Interval())
 	w.lookedAt = time.Now()
@@ -64,9 +63,23 @@ func (w *watcher) look() (err error) {
 		patience = w.timing.Lease
 	}
 	if w.failing > patience {
-		return &Error{coordinator.StatusFailed, fmt.Sprintf("cannot follow the job in %s: %v", w.job.Dir, err)}
+		return &Error{coordinator.StatusFailed, fmt.Sprintf("cannot follow the job in %s: %v", w.job.Top, err)}
 	}
 	return nil
+}
+
+// settle looks until it is plain whether the job has a coordinator. That takes its next renewal,
+// since the hosts' clocks need not agree.
+func (w *watcher) settle() error {
+	for {
+		if err := w.look(); err != nil {
+			return err
+		}
+		if v := w.view; v.Renewals > 0 || v.Outcome.Ended || v.Outcome.Released || w.vacant(min(w.timing.Term(), 2*time.Second)) {
+			return nil
+		}
+		time.Sleep(lookInterval / 4)
+	}
 }
 
 // vacant reports whether no coordinator has shown life for a time.
@@ -83,11 +96,31 @@ func (w *watcher) deserted() bool {
 }
 
 func (w *watcher) noHost() error {
-	message := fmt.Sprintf("the job has no host left, and is not over: ftrun --join %[1]s goes on with it, and ftrun --stop %[1]s ends it", w.job.Dir)
+	message := "the job has no host left, and is not over: " + w.cure()
 	if trouble := w.view.Outcome.Trouble; trouble != "" {
 		message = trouble + "; " + message
 	}
 	return &Error{StatusNoHost, message}
+}
+
+// cure says what can be done about a job without hosts.
+func (w *watcher) cure() string {
+	stops := func(r jobdir.Request) bool { return slices.Contains(control.EndSignals, os.Signal(r.Signal)) }
+	if err := w.job.CheckAtHome(); err != nil {
+		return err.Error()
+	} else if slices.ContainsFunc(w.view.Requests, stops) {
+		return fmt.Sprintf("it has been asked to stop, which ftrun --stop %s completes", w.job.Top)
+	}
+	return fmt.Sprintf("ftrun --join %[1]s goes on with it, and ftrun --stop %[1]s ends it", w.job.Top)
+}
+
+// awaitEnded lets the coordinator write its last file, before the user may remove them all.
+func (w *watcher) awaitEnded() {
+	for pause := time.Millisecond; !w.view.Outcome.Ended && pause < time.Second && w.look() == nil; pause *= 2 {
+		if !w.view.Outcome.Ended {
+			time.Sleep(pause)
+		}
+	}
 }
 
 func (w *watcher) status() jobfiles.Status { return w.job.ReadStatus(w.view.Epoch) }

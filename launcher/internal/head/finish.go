@@ -71,7 +71,7 @@ func (h *Head) writeReport(r *report.Report) error {
 		})
 	}
 	var text bytes.Buffer
-	if err := cmp.Or(r.Write(&text), jobdir.Replace(h.job.Dir, jobfiles.ReportName, text.Bytes())); err != nil {
+	if err := cmp.Or(r.Write(&text), jobdir.Replace(h.job.Top, jobfiles.ReportName, text.Bytes())); err != nil {
 		h.log.Warn().Msgf("cannot write the report in the job's directory: %v", err)
 	}
 	return h.claim("--report", h.config.ReportFile).Write(r.Write)

@@ -89,7 +89,7 @@ func Start(ctx context.Context, o Options) *Head {
 }
 
 func (h *Head) run(from time.Duration) {
-	journal, history, err := jobdir.OpenJournal(h.job.Dir, h.epoch)
+	journal, history, err := jobdir.OpenJournal(h.job.State, h.epoch)
 	if err != nil {
 		h.done(jobdir.Outcome{Released: true, Trouble: h.explain(err)})
 		return
@@ -169,7 +169,7 @@ func (h *Head) obey(r jobdir.Request) {
 		for _, one := range h.farm.live() {
 			one.Handle(coordinator.Signalled{Signal: r.Signal})
 		}
-		go func() { _ = h.job.Dir.Remove(r.Name) }()
+		go func() { _ = h.job.State.Remove(r.Name) }()
 	}
 }
 

@@ -29,16 +29,21 @@ const (
 	ReportName = "report.json"
 )
 
-// ownNames includes the file in which ftfarm keeps its commands.
-var ownNames = []string{specName, keyName, programName, statusName, inputName, inputStateName, ReportName, "ftfarm-commands"}
-
-func isOwnName(name string) bool { return slices.Contains(ownNames, name) || jobdir.IsOwnName(name) }
+// topNames are those in the directory itself. One is where ftfarm keeps its commands.
+var topNames = []string{specName, keyName, ReportName, "ftfarm-commands"}
 
 // A Job is a directory that holds one.
 type Job struct {
 	Spec
-	// Dir is the directory as this process reaches it.
-	Dir jobdir.OS
+	// Top is the directory as this process reaches it.
+	Top jobdir.OS
+	// State is the one inside it that has all the files which change. Its name is unique to the
+	// job. So if Top is removed and made anew, the old job's hosts cannot take the new for theirs.
+	State jobdir.OS
+}
+
+func newJob(spec Spec, path string) *Job {
+	return &Job{Spec: spec, Top: jobdir.OS(path), State: jobdir.OS(filepath.Join(path, "state-"+spec.ID))}
 }
 
 func encodeJSON[T Spec | Status | programFile](value T) []byte {
@@ -85,13 +90,16 @@ func CheckNew(path string) error {
 	if slices.Contains(names, specName) {
 		return takenError(path)
 	}
-	if i := slices.IndexFunc(names, isOwnName); i >= 0 {
+	if i := slices.IndexFunc(names, func(name string) bool { return slices.Contains(topNames, name) }); i >= 0 {
 		return fmt.Errorf("--job-dir: %s has a file %s, which is a name that the job needs: choose another directory", path, names[i])
 	}
 	return nil
 }
 
 func takenError(path string) error {
+	if _, err := os.Stat(filepath.Join(path, ReportName)); err == nil {
+		return fmt.Errorf("--job-dir: %[1]s holds a job already, which has ended: ftrun --attach %[1]s shows it; for another run, choose another directory", path)
+	}
 	return fmt.Errorf("--job-dir: %[1]s holds a job already: see ftrun --status %[1]s, add hosts to it with ftrun --join %[1]s, or choose another directory", path)
 }
 
@@ -117,25 +125,34 @@ func userName(id int) string {
 	return "with ID " + strconv.Itoa(id)
 }
 
-// Create makes the directory of a new job, and the job's key.
-func Create(spec Spec) (*Job, error) {
-	path := string(spec.JobDir)
-	j := &Job{Spec: spec, Dir: jobdir.OS(path)}
-	key := make([]byte, control.SecretBytes)
-	_, _ = rand.Read(key)
-	j.ID = digest(key)
+// MakeDirectory makes that of a new job if need be, and keeps others from writing to it.
+func MakeDirectory(path string) error {
 	err := os.MkdirAll(filepath.Dir(path), 0o777)
 	if err == nil {
 		if err = os.Mkdir(path, 0o700); errors.Is(err, fs.ErrExist) {
 			err = closeToOthers(path)
 		}
 	}
+	if err != nil {
+		return fmt.Errorf("--job-dir: cannot make %s: %w", path, atomicfile.Cause(err))
+	}
+	return nil
+}
+
+// Create puts a new job, with a new key, in its directory.
+func Create(spec Spec) (*Job, error) {
+	key := make([]byte, control.SecretBytes)
+	_, _ = rand.Read(key)
+	spec.ID = digest(key)
+	path := string(spec.JobDir)
+	j := newJob(spec, path)
+	// Of two launchers that start at once, only one makes this link.
+	err := jobdir.Create(j.Top, keyName, fmt.Appendf(nil, "%s%d %x\n", keyPrefix, jobdir.Version, key))
 	if err == nil {
-		// Of two launchers that start at once, only one makes this link.
-		err = jobdir.Create(j.Dir, keyName, fmt.Appendf(nil, "%s%d %x\n", keyPrefix, jobdir.Version, key))
+		err = os.Mkdir(string(j.State), 0o700)
 	}
 	if err == nil {
-		err = jobdir.Create(j.Dir, specName, encodeJSON(j.Spec))
+		err = jobdir.Create(j.Top, specName, encodeJSON(j.Spec))
 	}
 	switch {
 	case errors.Is(err, fs.ErrExist):
@@ -156,24 +173,26 @@ func closeToOthers(path string) error {
 
 // Discard removes a job that has started no rank, so that the directory can be used again.
 func (j *Job) Discard() {
-	names, _ := j.Dir.List()
-	for _, name := range names {
-		if isOwnName(name) {
-			_ = j.Dir.Remove(name)
-		}
+	_ = os.RemoveAll(string(j.State))
+	for _, name := range topNames {
+		_ = j.Top.Remove(name)
 	}
 }
 
 // Open returns the job in a directory of this user's.
 func Open(path string) (*Job, error) {
-	j := &Job{Dir: jobdir.OS(path)}
+	const shared = "a job's directory must be on a file system that all its hosts share"
 	err := checkOwner(path, true)
-	if err == nil {
-		// NFS may remember that a name was absent, until the directory is opened.
-		_, err = j.Dir.List()
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%s does not exist on this host; %s", path, shared)
 	}
 	if err == nil {
-		j.Spec, err = readJSON[Spec](j.Dir, specName)
+		// NFS may remember that a name was absent, until the directory is opened.
+		_, err = jobdir.OS(path).List()
+	}
+	var spec Spec
+	if err == nil {
+		spec, err = readJSON[Spec](jobdir.OS(path), specName)
 	}
 	if err == nil {
 		err = checkOwner(filepath.Join(path, specName), true)
@@ -181,15 +200,15 @@ func Open(path string) (*Job, error) {
 	_, isPathError := errors.AsType[*fs.PathError](err)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		return nil, fmt.Errorf("%s holds no job; a job's directory must be on a file system that all its hosts share", path)
+		return nil, fmt.Errorf("%s holds no job; %s", path, shared)
 	case isPathError:
 		return nil, fmt.Errorf("cannot read the job in %s: %w", path, atomicfile.Cause(err))
 	case err != nil:
 		return nil, err
-	case len(j.Args) == 0 || j.HangTimeout <= 0:
+	case len(spec.Args) == 0 || spec.HangTimeout <= 0:
 		return nil, fmt.Errorf("%s is damaged: it has no command", filepath.Join(path, specName))
 	}
-	return j, nil
+	return newJob(spec, path), nil
 }
 
 // CheckCanRun returns an error unless this ftrun can be one of the job's hosts.
@@ -197,34 +216,36 @@ func (j *Job) CheckCanRun() error {
 	if j.Release != releaseAndProtocol() {
 		return fmt.Errorf("the job runs another release of ftrun, %s, and this is %s: use the job's", j.Release, releaseAndProtocol())
 	}
-	here, errHere := os.Stat(string(j.Dir))
-	if home, err := os.Stat(string(j.JobDir)); err != nil || errHere != nil || !os.SameFile(here, home) {
-		return fmt.Errorf("%s is not the job's own directory, but a copy or another mount: every host must have it at %s", j.Dir, j.JobDir)
+	if err := j.CheckAtHome(); err != nil {
+		return err
 	}
 	_, err := j.Key()
 	return err
 }
 
+// CheckAtHome returns an error if the directory is not where the job's hosts look for it.
+func (j *Job) CheckAtHome() error {
+	here, errHere := os.Stat(string(j.Top))
+	if home, err := os.Stat(string(j.JobDir)); err != nil || errHere != nil || !os.SameFile(here, home) {
+		return fmt.Errorf("%s is not the job's own directory, but has been copied, moved or mounted elsewhere: every host must have it at %s", j.Top, j.JobDir)
+	}
+	return nil
+}
+
 // Home returns the path by which all hosts know the directory.
 func (j *Job) Home() string { return string(j.JobDir) }
-
-// Replaced reports whether the directory now holds another job.
-func (j *Job) Replaced() bool {
-	now, err := readJSON[Spec](j.Dir, specName)
-	return err == nil && now.ID != j.ID
-}
 
 const keyPrefix = "ftrun-key-"
 
 func digest(key []byte) string {
 	sum := sha256.Sum256(key)
-	return hex.EncodeToString(sum[:16])
+	return hex.EncodeToString(sum[:8])
 }
 
 // Key returns the secret of the job's connections.
 func (j *Job) Key() (key []byte, err error) {
-	path := filepath.Join(string(j.Dir), keyName)
-	text, err := jobdir.ReadFile(j.Dir, keyName)
+	path := filepath.Join(string(j.Top), keyName)
+	text, err := jobdir.ReadFile(j.Top, keyName)
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the job's key in %s: %w", path, atomicfile.Cause(err))
 	}

@@ -33,7 +33,7 @@ type inputState struct {
 
 // CopyInput copies all of an input, unless over says that the job has no more use for it.
 func (j *Job) CopyInput(from io.Reader, over func() bool) error {
-	file, err := j.Dir.Open(inputName, os.O_WRONLY|os.O_CREATE)
+	file, err := j.State.Open(inputName, os.O_WRONLY|os.O_CREATE)
 	if err != nil {
 		return err
 	}
@@ -46,7 +46,7 @@ func (j *Job) CopyInput(from io.Reader, over func() bool) error {
 		err := file.Sync()
 		if err == nil {
 			text, _ := json.Marshal(state)
-			err = jobdir.WriteInPlace(j.Dir, inputStateName, fmt.Appendf(nil, "%-511s\n", text))
+			err = jobdir.WriteInPlace(j.State, inputStateName, fmt.Appendf(nil, "%-511s\n", text))
 		}
 		if err == nil && (state.Done || state.Error != "") {
 			return nil
@@ -117,8 +117,8 @@ func (in *Input) Read(into []byte) (int, error) {
 		} else if in.state.Done {
 			return 0, io.EOF
 		}
-		_, _ = in.Job.Dir.List()
-		if state, err := readJSON[inputState](in.Job.Dir, inputStateName); err == nil && state.Beat > in.state.Beat {
+		_, _ = in.Job.State.List()
+		if state, err := readJSON[inputState](in.Job.State, inputStateName); err == nil && state.Beat > in.state.Beat {
 			in.state, quiet = state, 0
 			continue
 		}
@@ -135,7 +135,7 @@ func (in *Input) Read(into []byte) (int, error) {
 }
 
 func (in *Input) readAt(into []byte) (n int) {
-	if file, err := in.Job.Dir.Open(inputName, os.O_RDONLY); err == nil {
+	if file, err := in.Job.State.Open(inputName, os.O_RDONLY); err == nil {
 		n, _ = file.ReadAt(into, in.offset)
 		_ = file.Close()
 	}

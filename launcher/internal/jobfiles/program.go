@@ -18,12 +18,12 @@ type programFile struct {
 
 // SetProgram records the digests of the first host's programs.
 func (j *Job) SetProgram(host string, digests map[int]string) error {
-	return jobdir.Replace(j.Dir, programName, encodeJSON(programFile{jobdir.Version, host, digests}))
+	return jobdir.Replace(j.State, programName, encodeJSON(programFile{jobdir.Version, host, digests}))
 }
 
 // CheckProgram compares a newcomer's programs with those.
 func (j *Job) CheckProgram(digests map[int]string) error {
-	first, err := readJSON[programFile](j.Dir, programName)
+	first, err := readJSON[programFile](j.State, programName)
 	if err != nil {
 		return fmt.Errorf("cannot tell which program the job runs: %w", err)
 	}

@@ -27,12 +27,12 @@ type HostStatus struct {
 // WriteStatus replaces the status.
 func (j *Job) WriteStatus(s Status) error {
 	s.Version = jobdir.Version
-	return jobdir.Replace(j.Dir, statusName, encodeJSON(s))
+	return jobdir.Replace(j.State, statusName, encodeJSON(s))
 }
 
 // ReadStatus returns the zero Status unless the epoch's coordinator has written one.
 func (j *Job) ReadStatus(epoch jobdir.Epoch) Status {
-	s, err := readJSON[Status](j.Dir, statusName)
+	s, err := readJSON[Status](j.State, statusName)
 	if err != nil || s.Epoch != epoch {
 		return Status{}
 	}

@@ -87,7 +87,7 @@ func newMember(j *jobfiles.Job, brief Brief, answer func(*link.Refusal)) (m *mem
 	m.machine, errs[2] = remote.Describe(cmp.Or(m.offer.Net, j.Net))
 	m.loop = job.NewLoop(m.timing.Lease, m.clock)
 	m.state = series.NewMember(m.timing, m.offer.Group, m.offer.Founder == 1, 0)
-	m.elector = &jobdir.Elector{Dir: j.Dir, Timing: m.timing, Now: m.clock, Member: m.offer.Member, Describe: m.describe}
+	m.elector = &jobdir.Elector{Dir: j.State, Timing: m.timing, Now: m.clock, Member: m.offer.Member, Describe: m.describe}
 	return m, cmp.Or(errs[:]...)
 }
 
@@ -187,23 +187,15 @@ func (m *member) lead() {
 // poll works in the background, since the directory may hang.
 func (m *member) poll() {
 	m.polling, m.pollAt = true, coordinator.Never
-	intent, before := m.state.Intent(), m.view.Claim
+	intent := m.state.Intent()
 	go func() {
 		view, err := m.elector.Poll(intent)
-		// A directory that was removed may have been made anew, with the same names in it.
-		replaced := (err != nil || view.Claim.Member != before.Member || view.Silent > 0) && m.job.Replaced()
-		m.loop.Post(func() {
-			if m.polling = false; replaced {
-				m.exit(errors.New("the job's directory now holds another job"))
-			} else {
-				m.polled(view, err)
-			}
-		})
+		m.loop.Post(func() { m.polled(view, err) })
 	}()
 }
 
 func (m *member) polled(view jobdir.View, err error) {
-	m.view = view
+	m.view, m.polling = view, false
 	m.state.Polled(m.watched(), view, err)
 	plan := m.state.Plan(m.watched(), m.agents > 0)
 	pause := m.timing.Interval()
