@@ -26,13 +26,13 @@ var coordinatorMistakes = []knownMistake{
 		statement(leaseFile, "{ «return c.Lease() + c.Lease()/4 + 500*time.Millisecond» }", "return c.Lease()")),
 	shows(notDead, "a closed connection proves that a host's ranks are gone", condition(coordinatorFile, "e.Cause; «e.Swept»", "true")),
 	shows(notDead, "a lease is renewed, and the launcher forgets that",
-		statement(leaseFile, "«h.renewed = l.step.now.Watched»\n\tl.job.send", "")),
+		statement(leaseFile, "«h.renewed, h.unanswered = l.step.now.Watched, ping»", "h.unanswered = ping")),
 	shows(notDead, "an agent's stalls lengthen its watchdog's limit", condition(leaseFile, "if «l.MustStop(now)» {", "true")),
 	shows(notDead, "a fenced rank is declared dead before its agent has seen it end",
 		after(linksFile, "«j.Ranks[number].fenced = true»", "l.step.emit(Died{Rank: number})")),
 
 	// Nothing is given up without need.
-	shows(needless, "a Ping gets no answer", statement(leaseFile, "«l.job.send(h, Order{Renew: ping})»", "")),
+	shows(needless, "a Ping gets no answer", statement(leaseFile, "«l.job.send(h, Order{Renew: h.unanswered})»", "")),
 	shows(needless, "the leases run on during Ctrl-Z", statement(coordinatorFile, "«c.Job.broadcast(Order{Suspend: true})»", "")),
 	shows("SIGTERM to its hosts", "SIGTERM to one host cancels the job", condition(hostSignalFile, "«h.Running() && h.signal == nil»", "false")),
 	shows("before the grace was over", "SIGKILL does not wait for the grace", condition(endingFile, "«e.step.due(e.end(last))»", "true")),
