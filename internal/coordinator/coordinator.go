@@ -97,10 +97,16 @@ func (c *Coordinator) Status() int { return c.ending.status() }
 
 // Loss says what a failed job has lost, if it has failed because of that.
 func (c *Coordinator) Loss() Loss {
+	departed := func(h *Host) bool { return h.signal != nil || h.State == HostLost }
 	switch f := c.ending.failure; {
-	case f == nil || !f.ByCrash:
+	case f == nil:
 		return NoLoss
-	case c.Job.Crashes == nil || slices.ContainsFunc(c.Job.Crashes, Crash.withHost):
+	case f.Rank != nil && f.Status == statusSaved && slices.ContainsFunc(c.Job.Hosts, departed):
+		// SIGTERM to one host has all ranks save and stop, and the host may not live to report it.
+		return LostHost
+	case !f.ByCrash:
+		return NoLoss
+	case f.Rank == nil || slices.ContainsFunc(c.Job.Crashes, Crash.withHost):
 		return LostHost
 	}
 	return LostRank

@@ -101,7 +101,10 @@ func (d *deaths) aborted(r *Rank, a control.Abort) {
 	if status == statusSaved {
 		verb = "stopped"
 	}
-	f := Failure{Rank: r, Status: status, Message: fmt.Sprintf("%s %s: %s", d.job.name(r), verb, a.Cause), Stack: a.Stack, ByCrash: a.ByCrash && d.job.Crashes != nil}
+	f := Failure{Rank: r, Status: status, Message: fmt.Sprintf("%s %s: %s", d.job.name(r), verb, a.Cause), Stack: a.Stack}
+	if crashes := d.job.Crashes; a.ByCrash && crashes != nil {
+		f.ByCrash = !crashes[len(crashes)-1].Rank.faulted
+	}
 	switch {
 	case d.ending.cancelled:
 		d.ending.logOnce(f)

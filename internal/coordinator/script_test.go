@@ -71,6 +71,12 @@ func (s *script) run(words []string) {
 		s.advance()
 	case "signal":
 		s.deliver(Signalled{unix.SignalNum(args[0])})
+	case "lease-until":
+		s.deliver(LeaseUntil(s.duration(args[0])))
+	case "save-and-stop":
+		s.deliver(SaveAndStop{})
+	case "loss":
+		fmt.Fprintf(&s.out, "  %-6v %s\n", s.now.Elapsed, []string{NoLoss: "no loss", LostRank: "a rank is lost", LostHost: "a host is lost"}[s.Loss()])
 	case "host":
 		s.deliver(s.hostEvent(s.number(args[0]), args[1]))
 	case "rank":
@@ -84,8 +90,8 @@ func (s *script) run(words []string) {
 	}
 }
 
-// newJob takes each rank's host, and then options. Only host 0 is local. Unless the job is
-// "starting", its ranks have joined.
+// newJob takes each rank's host, and then options. Only host 0 is local, and in a "series" none.
+// Unless the job is "starting", its ranks have joined.
 func (s *script) newJob(args []string) {
 	config := Config{
 		Detector: control.FaultTolerant, HangTimeout: 10 * time.Second,
@@ -106,6 +112,8 @@ func (s *script) newJob(args []string) {
 			steps = steps[:1]
 		case "saving":
 			events = append(events, SavesOnTerm(true))
+		case "series":
+			config.Series, config.Hosts[0].Remote = true, true
 		case "batch":
 			config.Batch = true
 		case "fs", "tree":
@@ -163,6 +171,7 @@ func (s *script) rankReport(rank int, verb string, args []string) Report {
 		m.Returned = &control.Returned{Result: strings.Join(args, " "), HasResult: len(args) > 0}
 	case "aborts":
 		m.Abort = &control.Abort{Status: s.number(args[0]), Cause: strings.Join(args[1:], " ")}
+		m.Abort.ByCrash = m.Abort.Cause == "unrecovered"
 	case "answers":
 		m.Status = &control.Status{Answers: uint64(s.number(args[0]))}
 	case "loses":
@@ -236,6 +245,7 @@ func describe(o Order) string {
 	add(o.Continue, "continue")
 	add(ranks.Start, "start")
 	add(ranks.Exit, "exit")
+	add(ranks.SaveAndStop, "save and stop")
 	add(ranks.Crashed != nil, "crashed ", ranks.Crashed)
 	add(ranks.Query != 0, "query ", ranks.Query)
 	return strings.Join(parts, ", ")
