@@ -53,7 +53,8 @@ type View struct {
 
 // An Intent is what a process wants of the next poll.
 type Intent struct {
-	// Stand lets it succeed a coordinator, and Found also become the first one at once.
+	// Stand lets it claim a job whose coordinator is silent or never came, and Found lets it
+	// become the first one at once.
 	Stand, Found bool
 	// Quit is an epoch that it coordinates no longer, and Outcome how that ended.
 	Quit    Epoch
@@ -127,9 +128,10 @@ func (e *Elector) quit(outcome Outcome) error {
 // watch follows the latest epoch, and takes the lead if its claim is this process's.
 func (e *Elector) watch() error {
 	latest, err := e.list()
-	if err != nil || latest == 0 {
+	if err != nil {
 		return err
 	}
+	// Before the first claim there is no lease file, which is silence too.
 	if latest == e.view.Epoch {
 		return e.readLease()
 	}
@@ -178,10 +180,7 @@ func (e *Elector) readLease() error {
 
 func (e *Elector) vacant(intent Intent) bool {
 	v := e.view
-	if v.Epoch == 0 {
-		return intent.Found
-	}
-	return intent.Stand && !v.Outcome.Ended && (v.Outcome.Released || v.Silent >= e.Timing.Silence())
+	return v.Epoch == 0 && intent.Found || intent.Stand && !v.Outcome.Ended && (v.Outcome.Released || v.Silent >= e.Timing.Silence())
 }
 
 // claim leaves it to watch to find out who has won, since a link may fail and yet be made.

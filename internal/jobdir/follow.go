@@ -16,19 +16,22 @@ type Follower struct {
 // error of the directory's it can be called again.
 func (f *Follower) Read(use func(Record)) (more bool, err error) {
 	const batchBytes = 4 << 20
-	epoch, err := f.latest()
+	latest, err := f.latest()
 	if err != nil {
 		return false, err
 	}
-	var from int64
-	if f.at.Epoch == epoch {
-		from = f.at.Bytes
+	epoch := latest
+	header, end, err := committed(f.Dir, epoch, f.passed(epoch), batchBytes)
+	if err == nil && header == nil {
+		if epoch, err = f.endedBefore(latest); epoch != 0 {
+			header, end, err = committed(f.Dir, epoch, f.passed(epoch), batchBytes)
+		}
 	}
-	header, end, err := committed(f.Dir, epoch, from, batchBytes)
+	from := f.passed(epoch)
 	if err != nil || header == nil || end == from {
 		return false, err
 	}
-	if after, err := f.latest(); err != nil || after != epoch {
+	if after, err := f.latest(); err != nil || after != latest {
 		return err == nil, err
 	}
 	for _, s := range append(header.Earlier, Segment{epoch, end}) {
@@ -51,6 +54,29 @@ func (f *Follower) Read(use func(Record)) (more bool, err error) {
 		}
 	}
 	return end-from >= batchBytes, nil
+}
+
+// passed returns how much of an epoch's journal has been passed on, for one that is not over yet.
+func (f *Follower) passed(epoch Epoch) int64 {
+	if f.at.Epoch == epoch {
+		return f.at.Bytes
+	}
+	return 0
+}
+
+// endedBefore returns the epoch in which the job has ended, or zero. A claim may come too late for
+// the job, and if its member then dies, no host is left to give it a journal.
+func (f *Follower) endedBefore(latest Epoch) (Epoch, error) {
+	for epoch := latest - 1; epoch >= max(f.at.Epoch, 1); epoch-- {
+		text, err := ReadFile(f.Dir, epoch.leaseName())
+		if err = ignoreAbsence(err); err != nil {
+			return 0, err
+		}
+		if decodeLease(text).Ended {
+			return epoch, nil
+		}
+	}
+	return 0, nil
 }
 
 func (f *Follower) latest() (Epoch, error) {

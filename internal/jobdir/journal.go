@@ -5,6 +5,7 @@ import (
 	"io"
 	"math"
 	"os"
+	"slices"
 )
 
 // A History is what a coordinator needs of the journal so far.
@@ -45,6 +46,8 @@ func (h *History) Respawns() (n int) {
 // A Journal appends to one epoch's file. Only Sync may overlap another method. After an error
 // it must not be used again.
 type Journal struct {
+	dir     FS
+	epoch   Epoch
 	file    File
 	size    int64
 	pending bytes.Buffer
@@ -61,7 +64,7 @@ func OpenJournal(dir FS, epoch Epoch) (*Journal, *History, error) {
 			return nil, nil, err
 		}
 		if earlier != nil {
-			header.Earlier = append(earlier.Earlier, Segment{before, end})
+			header.Earlier = slices.Concat(earlier.Earlier, []Segment{{before, end}})
 		}
 	}
 	for _, s := range header.Earlier {
@@ -73,7 +76,7 @@ func OpenJournal(dir FS, epoch Epoch) (*Journal, *History, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	j := &Journal{file: file}
+	j := &Journal{dir: dir, epoch: epoch, file: file}
 	if err = j.Append(Record{Header: &header}); err == nil {
 		err = j.Flush()
 	}
@@ -169,6 +172,19 @@ func (j *Journal) Flush() error {
 
 // Sync puts the flushed records where other hosts see them, and a crash of this one spares them.
 func (j *Journal) Sync() error { return j.file.Sync() }
+
+// Settle flushes and syncs, and reports whether the records so far count for every successor. That
+// is so if none has made its claim by then. It is for records that files outside the journal rely on.
+func (j *Journal) Settle() (counts bool, err error) {
+	if err := j.Flush(); err != nil {
+		return false, err
+	}
+	if err := j.Sync(); err != nil {
+		return false, err
+	}
+	names, err := j.dir.List()
+	return err == nil && latestEpoch(names) == j.epoch, err
+}
 
 // Close drops what has not been flushed.
 func (j *Journal) Close() error { return j.file.Close() }
