@@ -48,9 +48,11 @@ type Series struct {
 	// started and respawns count the job's launches.
 	started, respawns int
 	toldOfLimit       bool
-	// next is the launch that follows once none runs, and notBefore its earliest time.
-	next      Start
-	notBefore time.Duration
+	// next is the launch that follows once none runs.
+	next Start
+	// expiredAt is when the ranks that nobody has waited for have ended for certain, and
+	// gatheredAt when the members have had the time to find this coordinator.
+	expiredAt, gatheredAt time.Duration
 
 	// outcome is set once the job's end is certain, and stop once a user has asked for it.
 	outcome *Finish
@@ -63,9 +65,10 @@ type Series struct {
 }
 
 type launch struct {
-	id    LaunchID
-	hosts []HostID
-	kind  Kind
+	id     LaunchID
+	reason Reason
+	hosts  []HostID
+	kind   Kind
 	// running says that it has started well, at runningAt.
 	running   bool
 	runningAt time.Duration
@@ -79,9 +82,10 @@ const gatherPause = 500 * time.Millisecond
 
 // New returns the series of a coordinator that has just made its claim.
 func New(config Config, now time.Duration) *Series {
-	s := &Series{config: config, started: config.Launches, respawns: config.Respawns, notBefore: config.From, next: Start{Reason: First}}
-	if s.started > 0 {
-		s.next.Reason, s.notBefore = Takeover, max(config.From, now+gatherPause)
+	s := &Series{config: config, started: config.Launches, respawns: config.Respawns, expiredAt: config.From, next: Start{Reason: First}}
+	// A predecessor that crashed may have lost the record of its launch.
+	if s.started > 0 || config.From > 0 {
+		s.next.Reason, s.gatheredAt = Takeover, now+gatherPause
 	}
 	return s
 }
@@ -153,24 +157,27 @@ func (s *Series) ended(e Ended) {
 		s.launches = nil
 	}
 	if e.Abandoned {
-		s.notBefore = max(s.notBefore, s.now+s.config.Expiry)
+		s.expiredAt = max(s.expiredAt, s.now+s.config.Expiry)
 	}
 	switch {
 	case s.outcome != nil || !first:
 	case s.stop != 0:
-		s.finish(l)
+		// What would have led to another launch is not the job's outcome.
+		if !e.Cancelled && e.Loss == coordinator.NoLoss && e.Suspects == nil {
+			s.finish(l)
+		}
 	case e.Saved && l.restart != "":
 		s.next = Start{Reason: l.restart, Respawn: l.respawn}
 	case !e.Failed:
 		s.finish(l)
 	case e.Cancelled:
-	case e.Loss == coordinator.LostHost:
+	case e.Loss == coordinator.LostHost, slices.ContainsFunc(e.Suspects, s.hasLeft):
 		s.next = Start{Reason: HostLost}
 	case e.Loss == coordinator.LostRank && s.launches != nil:
 		// The farm goes on in the other launches.
 	case e.Loss == coordinator.LostRank && s.mayRespawn():
 		s.next = Start{Reason: Respawn, Respawn: true}
-	case l.id > 1 && s.dismissOne(e.Suspects, e.Cause):
+	case l.reason != First && s.dismissOne(e.Suspects, e.Cause):
 		s.next = Start{Reason: HostLost}
 	default:
 		s.finish(l)
@@ -193,6 +200,12 @@ func (s *Series) cancelAll() {
 	}
 }
 
+// hasLeft reports whether the next launch would be without a host.
+func (s *Series) hasLeft(id HostID) bool {
+	h := s.host(id)
+	return h == nil || h.departure != nil
+}
+
 // dismissOne keeps a host that cannot start from ending a job that others can go on with. Of
 // two that cannot reach each other it takes the later, but spares the coordinator's.
 func (s *Series) dismissOne(suspects []HostID, cause string) bool {
@@ -202,11 +215,7 @@ func (s *Series) dismissOne(suspects []HostID, cause string) bool {
 			chosen = h
 		}
 	}
-	if chosen == nil {
-		// If a suspect has gone since, the next launch is without it.
-		return suspects != nil
-	}
-	if !slices.ContainsFunc(s.hosts, func(h *host) bool { return h != chosen && h.usable() }) {
+	if chosen == nil || !slices.ContainsFunc(s.hosts, func(h *host) bool { return h != chosen && h.usable() }) {
 		return false
 	}
 	s.emit(Dismiss{chosen.Host, cause})
@@ -215,7 +224,8 @@ func (s *Series) dismissOne(suspects []HostID, cause string) bool {
 }
 
 // goOn follows the end of the last launch. Even a job that is over waits for the ranks of
-// earlier coordinators, so that none is left when a user sees its end.
+// earlier coordinators and of abandoned hosts. So none is left when a user sees its end, or when
+// a successor starts at once because the end could not be recorded.
 func (s *Series) goOn() {
 	if s.outcome == nil && s.stop != 0 {
 		s.outcome = &Finish{Signal: s.stop}
@@ -223,15 +233,14 @@ func (s *Series) goOn() {
 	usable := s.hostsThat((*host).usable)
 	founders := len(s.hostsThat(func(h *host) bool { return h.Founder > 0 }))
 	switch {
+	case !s.due(s.expiredAt):
 	case s.outcome != nil:
-		if s.over = s.due(s.config.From); s.over {
-			s.emit(*s.outcome)
-		}
-	case !s.due(s.notBefore):
+		s.over = true
+		s.emit(*s.outcome)
 	case s.resigning:
 		s.over = true
 		s.emit(Resign{})
-	case len(usable) == 0, s.started == 0 && founders < s.config.Founders && !s.due(s.config.FoundersBy):
+	case len(usable) == 0, !s.due(s.gatheredAt), s.next.Reason == First && founders < s.config.Founders && !s.due(s.config.FoundersBy):
 	default:
 		s.start(s.next, usable, anySlot)
 		s.next = Start{Reason: HostLost}
@@ -242,7 +251,7 @@ func (s *Series) start(start Start, hosts []*host, suits func(slot) bool) {
 	if s.started++; start.Respawn {
 		s.respawns++
 	}
-	l := &launch{id: LaunchID(s.started)}
+	l := &launch{id: LaunchID(s.started), reason: start.Reason}
 	start.Launch = l.id
 	for _, h := range hosts {
 		l.hosts, start.Shares = append(l.hosts, h.Host), append(start.Shares, h.take(l.id, suits))
