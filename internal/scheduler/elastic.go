@@ -25,6 +25,8 @@ func (s *Scheduler) AddRanks(hosts []Host) (first int) {
 // enterFarm takes the Open of a rank that was added, or that calls the map again after a crash.
 func (m *mapState) enterFarm(w *worker, plan Plan) {
 	switch own := m.plan; {
+	case m.dead[w.rank]:
+		// Its launch has given up waiting for it, so nobody would take its tasks back.
 	case !plan.Elastic || plan.Inputs != own.Inputs || plan.Params != own.Params || plan.Type != own.Type:
 		m.reply(w.rank, Reply{Over: true, Error: "an elastic map must be the program's only map, with the same tasks on every host"})
 	case m.stage == over:

@@ -15,7 +15,8 @@ import (
 type Ledger interface {
 	// Entries returns a map's entries, and whether it has been reset.
 	Entries(name string) (entries [][]byte, found bool)
-	// Reset replaces a map's entries. The channel says when they are on the disk.
+	// Reset replaces a map's entries. The channel says when no later launch can miss them, or
+	// any call before. For a coordinator that has a successor, that time never comes.
 	Reset(name string, entries [][]byte) <-chan error
 	// Commit adds an entry, and prints the blocks with it. The channel says how that went.
 	Commit(name string, entry []byte, stdout, stderr io.WriterTo) <-chan error
@@ -30,6 +31,9 @@ const (
 	// inherited was in the log when the job first opened that.
 	inherited = 'i'
 )
+
+// noMap is a name whose reset changes nothing.
+const noMap = ""
 
 // maxWaitingBytes is the most output that a waiting task's entry holds.
 const maxWaitingBytes = 8 << 20
@@ -66,6 +70,8 @@ func (m *mapState) replay(log *logFile) error {
 			logged[s.task] = logged[s.task] || s.inputs == m.plan.Inputs && s.held == nil
 		}
 		log.successes, log.heldOthers = nil, log.otherInputs
+		// The earlier launch's reset may still be on its way, and must come before the log's records.
+		m.awaitLedger(m.Ledger.Reset(noMap, nil))
 	}
 	held := map[int]*record{}
 	for _, entry := range m.earlier {
@@ -80,7 +86,7 @@ func (m *mapState) replay(log *logFile) error {
 			if entry[0] == published {
 				m.count(r.Task)
 				if r.Outcome == OK && log != nil && log.main != nil && !logged[r.Task] {
-					m.writer.step(func() error { return log.write(log.main, r) }, m.written)
+					m.writer.step(func() error { return m.writer.record(log, r) }, m.written)
 				}
 			}
 		}
@@ -111,9 +117,13 @@ func (m *mapState) count(number int) {
 // later launch can tell those from what the log had before.
 func (m *mapState) resetLedger(entries [][]byte) {
 	if m.ledgerName != "" {
-		stored := m.Ledger.Reset(m.ledgerName, entries)
-		m.writer.enqueue(func() error { return <-stored }, m.written)
+		m.awaitLedger(m.Ledger.Reset(m.ledgerName, entries))
 	}
+}
+
+// awaitLedger holds the log's next records back until the ledger has answered.
+func (m *mapState) awaitLedger(answer <-chan error) {
+	m.writer.enqueue(func() error { return <-answer }, m.written)
 }
 
 // commit is logWriter.publish for a map that uses the ledger.
@@ -124,11 +134,16 @@ func (m *mapState) commit(t *task, outcome Outcome, done func(error)) {
 		if err := <-committed; err != nil {
 			return fmt.Errorf("cannot write the output of %s: %w", t.label, err)
 		}
-		if log == nil || m.writer.err != nil {
-			return nil
-		}
-		return log.write(log.main, r)
+		return m.writer.record(log, r)
 	}, done)
+}
+
+// record is for a step of the writer. The log may be nil.
+func (w *logWriter) record(log *logFile, r record) error {
+	if log == nil || w.err != nil {
+		return nil
+	}
+	return log.write(log.main, r)
 }
 
 // commitWaiting keeps a task that must wait for its turn from running again in a later launch.
@@ -141,8 +156,7 @@ func (m *mapState) commitWaiting(t *task) {
 	m.writer.enqueue(func() error { err = r.addOutput(output); return err }, func(error) {
 		// If its turn has come meanwhile, it has its entry already.
 		if err == nil && m.stage == assigning && m.early[t.label.Task] == t {
-			committed := m.Ledger.Commit(m.ledgerName, newEntry(waiting, r), nil, nil)
-			m.writer.enqueue(func() error { return <-committed }, m.written)
+			m.awaitLedger(m.Ledger.Commit(m.ledgerName, newEntry(waiting, r), nil, nil))
 		}
 		m.written(err)
 	})

@@ -14,8 +14,8 @@ type logFile struct {
 	disk fsys.FS
 	path string
 	plan Plan
-	// relaunched says that an earlier launch of this job has had the log. Its host may be dead
-	// or cut off, and still hold the lock.
+	// relaunched says that an earlier launch of this job may have had the log. Its host may be
+	// dead or cut off, and still hold the lock.
 	relaunched bool
 	// A log is either main, or a stream such as a pipe, which is only written. held has
 	// the tasks that wait for their turn, and may be nil.

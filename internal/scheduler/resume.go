@@ -2,6 +2,7 @@ package scheduler
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -74,9 +75,14 @@ func (m *mapState) takeLog(path string) error {
 
 // tryLog pauses as fsys.Retry does, but by Effects.After, which a simulation orders.
 func (m *mapState) tryLog(path string, plan Plan, again bool, tries int) {
+	if m.Leased != nil && !m.Leased() {
+		const leasePause = 100 * time.Millisecond
+		m.whileLoading(leasePause, func() { m.tryLog(path, plan, again, tries) })
+		return
+	}
 	outputs := m.Outputs(path)
 	// The writer has the log at once, so that it can queue the closing if the map ends now.
-	log := &logFile{disk: m.Disk, path: path, plan: plan, relaunched: m.relaunched}
+	log := &logFile{disk: m.Disk, path: path, plan: plan, relaunched: m.relaunched || m.TakenOver}
 	m.writer.log = log
 	var transient bool
 	var err error
@@ -93,13 +99,18 @@ func (m *mapState) tryLog(path string, plan Plan, again bool, tries int) {
 			}
 			m.askForKeys()
 		case transient && retry:
-			m.effects.After(pause, func() {
-				if m.stage == loading {
-					m.tryLog(path, plan, again, tries+1)
-				}
-			})
+			m.whileLoading(pause, func() { m.tryLog(path, plan, again, tries+1) })
 		default:
 			m.end(fmt.Errorf("log %s: %w", plan.Log, err))
+		}
+	})
+}
+
+// whileLoading runs f after a pause, unless the map has ended by then.
+func (m *mapState) whileLoading(pause time.Duration, f func()) {
+	m.effects.After(pause, func() {
+		if m.stage == loading {
+			f()
 		}
 	})
 }
@@ -129,16 +140,17 @@ func (m *mapState) resume(log *logFile) {
 			entries = append(entries, newEntry(kind, r))
 		}
 	})
+	for _, number := range slices.Sorted(maps.Keys(m.failures)) {
+		if outcome := (Outcome{Failure: m.failures[number]}); !m.finished[number] {
+			m.setOutcome(number, outcome)
+			entries = append(entries, newEntry(published, newRecord(m.plan, &task{label: Label{Task: number}}, outcome)))
+		}
+	}
 	m.resetLedger(entries)
 	for _, f := range restore {
 		f()
 	}
 	log.heldOthers = slices.ContainsFunc(unmatched, func(s success) bool { return s.held != nil })
-	for number, failure := range m.failures {
-		if !m.finished[number] {
-			m.setOutcome(number, Outcome{Failure: failure})
-		}
-	}
 	if log.successes, m.keys = nil, nil; unmatched != nil {
 		m.effects.Warn(fmt.Sprintf("log %s: resuming with %d of %d done, leaving aside %s now changed or gone", m.plan.Log, m.succeeded, m.plan.Tasks, count(len(unmatched), "finished task")))
 	} else if m.succeeded > 0 {

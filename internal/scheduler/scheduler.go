@@ -57,6 +57,12 @@ type Config struct {
 	Outputs func(path string) []Output
 	// Ledger is nil unless the job has a directory.
 	Ledger Ledger
+	// TakenOver says that the job has had another coordinator, which may have locked a log
+	// without getting as far as an entry in the ledger.
+	TakenOver bool
+	// Leased, if not nil, reports whether the coordinator holds its lease. Without that it may
+	// have a successor, whose log it must not set aside or cut short.
+	Leased func() bool
 }
 
 // A Host is where a rank runs.
