@@ -14,11 +14,12 @@ import (
 	"github.com/ftrun/ftrun/internal/rig/plant"
 	"github.com/ftrun/ftrun/internal/rig/plant/mistake"
 	"github.com/ftrun/ftrun/internal/rig/programs"
+	"github.com/ftrun/ftrun/internal/rig/takeover"
 	"github.com/ftrun/ftrun/internal/rig/whole"
 )
 
 var (
-	kind    = flag.String("kind", "", "plant the mistakes that this kind of programs must find: calls, whole or hosts")
+	kind    = flag.String("kind", "", "plant the mistakes that this kind of programs must find: calls, whole, hosts or takeover")
 	planted = flag.Int("mistake", -2, "for the patched test binary: the mistake to turn on, or -1")
 )
 
@@ -26,7 +27,7 @@ var (
 // TestSearch look for each mistake.
 func TestMistakes(t *testing.T) {
 	if *kind == "" {
-		t.Skip("takes long, so it runs only with -kind calls, whole or hosts")
+		t.Skip("takes long, so it runs only with -kind calls, whole, hosts or takeover")
 	}
 	s := chosenSuite(t)
 	mutant := filepath.Join(t.TempDir(), "mutant")
@@ -73,12 +74,15 @@ var suites = map[string]suite{
 	"hosts": {func(t *testing.T, seed uint64) error {
 		return whole.GenerateOnHosts(seed).Simulate(t, whole.Reached{}, nil)
 	}, coordinatorMistakes, 300},
+	"takeover": {func(t *testing.T, seed uint64) error {
+		return takeover.Generate(seed).Simulate(t, takeover.Reached{}, nil)
+	}, takeoverMistakes, 1000},
 }
 
 func chosenSuite(t *testing.T) suite {
 	s, known := suites[*kind]
 	if !known {
-		t.Fatalf("-kind takes calls, whole or hosts, not %q", *kind)
+		t.Fatalf("-kind takes calls, whole, hosts or takeover, not %q", *kind)
 	}
 	return s
 }
