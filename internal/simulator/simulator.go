@@ -62,6 +62,8 @@ type Config struct {
 	// Stop, if not nil, is asked before each event. Its first yes kills the launcher and
 	// all ranks, and the job fails with ErrStopped.
 	Stop func() bool
+	// SaveAndStop, if not nil, is asked likewise. Each yes gives the coordinator that event.
+	SaveAndStop func() bool
 	// Crashed, if not nil, is told of each crash as it happens. The rank's own code
 	// may go on until its next blocking call, but nothing leaves it.
 	Crashed func(rank int)
@@ -216,6 +218,9 @@ func (s *simulation) collect() Result {
 func (s *simulation) over() bool {
 	if s.Stop != nil && s.Stop() {
 		s.fail(ErrStopped)
+	}
+	if l := s.launcher; s.SaveAndStop != nil && s.SaveAndStop() {
+		l.at(s.now, func() { l.deliver(coordinator.SaveAndStop{}) })
 	}
 	return s.failure != nil || s.launcher.exited()
 }

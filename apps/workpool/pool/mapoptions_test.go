@@ -124,3 +124,20 @@ func TestResultsFollowTheirNamesToOtherPlaces(t *testing.T) {
 		}
 	}
 }
+
+func TestATeamsMapCannotBeElastic(t *testing.T) {
+	result, _ := simulateMap(t, simulator.Config{Ranks: 2, Calm: true}, func(w *rank.World) error {
+		refusals, err := rank.Teams(w, w.Rank(), 0, func(team *rank.World) (string, error) {
+			_, err := pool.Map(team, pool.MapJob[int, int]{
+				Inputs: indexes(1), Elastic: true,
+				Run: func(context.Context, int) (int, error) { return 0, errors.New("the task has run") },
+			})
+			return fmt.Sprint(err), nil
+		})
+		w.SetResult(refusals[0] + refusals[1])
+		return err
+	})
+	if strings.Count(result.Text, "a team's map cannot be Elastic") != 2 {
+		t.Errorf("got %q", result.Text)
+	}
+}

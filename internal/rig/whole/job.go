@@ -39,6 +39,8 @@ type job struct {
 	// worked counts the pieces of work of all ranks.
 	worked          int
 	stoppedBySignal bool
+	// orderDue says that the coordinator is to have the ranks save and stop, and orderedToStop that it has.
+	orderDue, orderedToStop bool
 }
 
 // A kill comes a delay after a rank has reached some point for the nth time.
@@ -190,6 +192,7 @@ func (j *job) run(t *testing.T) (simulator.Result, error) {
 		j.ranks[r] = &observedRank{job: j, rank: r, stories: map[uint64][]string{0: nil}}
 	}
 	c.Main, c.Disk, c.Stop, c.Crashed, c.Observe = j.main, j.mount, j.stop, j.crashed, j.observe
+	c.SaveAndStop = j.saveAndStop
 	c.Timeout, c.MaxEvents, c.Transcript, c.Stderr = timeout, maxEvents, j.transcript, warnings{j.trial}
 	result, err := simulator.Run(t, c)
 	if err == nil {

@@ -94,6 +94,10 @@ func (p *player) mapJob(n *node, x uint64) pool.MapJob[uint64, uint64] {
 	if n.pick("Halt", 6) == 0 {
 		job.Halt = pool.Halt{Ended: 1 + n.pick("Ended", n.count+1), Now: n.has("Now")}
 	}
+	// Without a job's directory this must change nothing, whatever else the program does.
+	if job.Elastic = p.team == 0 && n.has("Elastic"); job.Elastic {
+		p.count("a map is elastic")
+	}
 	if n.stored {
 		job.Log = p.path(n) + ".log"
 	}

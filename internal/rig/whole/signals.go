@@ -6,8 +6,8 @@ import "slices"
 type signal struct {
 	point point
 	nth   int
-	// warning makes it SIGUSR1 in place of SIGTERM.
-	warning, toAll bool
+	// warning makes it SIGUSR1 in place of SIGTERM, and order the coordinator's order to save and stop.
+	warning, order, toAll bool
 }
 
 // addSignal aims one at the work of a program that stores. Only a job that may fail gets SIGTERM.
@@ -16,7 +16,7 @@ func (j *job) addSignal(reached [points]int, mayFail bool) {
 	if reached[atWork] > 0 && j.chance(0.8) {
 		s.point = atWork
 	}
-	s.nth = 1 + j.IntN(reached[s.point])
+	s.nth, s.order = 1+j.IntN(reached[s.point]), !s.warning && j.chance(0.4)
 	j.signals = append(j.signals, s)
 }
 
@@ -32,6 +32,8 @@ func (r *observedRank) deliverSignals(p point) {
 			case s.point != p || s.nth != passed || to != r && !s.toAll:
 			case s.warning:
 				to.signalled.Warnings.Add(1)
+			case s.order:
+				r.orderDue = !r.orderedToStop
 			default:
 				to.signalled.End.Store(true)
 			}
@@ -39,6 +41,12 @@ func (r *observedRank) deliverSignals(p point) {
 	}
 }
 
-func (j *job) gotSigterm() bool {
-	return slices.ContainsFunc(j.ranks, func(r *observedRank) bool { return r.signalled.End.Load() })
+// saveAndStop says yes once, after a rank has reached the point of such an order.
+func (j *job) saveAndStop() (due bool) {
+	due, j.orderDue, j.orderedToStop = j.orderDue, false, j.orderedToStop || j.orderDue
+	return due
+}
+
+func (j *job) askedToStop() bool {
+	return j.orderedToStop || slices.ContainsFunc(j.ranks, func(r *observedRank) bool { return r.signalled.End.Load() })
 }

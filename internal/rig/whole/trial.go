@@ -143,7 +143,7 @@ func (j *job) addDiskFaults(mayFail bool, needed int) {
 func (j *job) judge(test *testing.T, want string, nextMayFail bool) error {
 	j.store.beginJob()
 	result, err := j.run(test)
-	j.stoppedBySignal = j.gotSigterm() && errors.Is(err, checkpoint.ErrUnfinished)
+	j.stoppedBySignal = j.askedToStop() && errors.Is(err, checkpoint.ErrUnfinished)
 	stopped, excused := errors.Is(err, simulator.ErrStopped), j.stoppedBySignal || j.excuses(result.Failure, err)
 	switch {
 	case j.violation != nil:
@@ -183,7 +183,9 @@ func (j *job) tally(result simulator.Result, err error, powerLost bool) {
 	j.reached["events"] += result.Events
 	j.reached["crashes"] += len(result.Crashed)
 	j.countIf("a job is cancelled", result.Failure != nil && result.Failure.Rank == nil)
-	j.countIf("a job saves and stops for SIGTERM", j.stoppedBySignal)
+	j.countIf("a job saves and stops for SIGTERM", j.stoppedBySignal && !j.orderedToStop)
+	j.countIf("a job saves and stops on the coordinator's order", j.stoppedBySignal && j.orderedToStop)
+	j.countIf("a job finishes despite that order", err == nil && j.orderedToStop)
 	j.countIf("Lines meets a read error", j.program.readsLines() && !j.program.Stores() && j.injected("a passing read error"))
 	j.countIf("a job is refused for a stale lock", err != nil && strings.Contains(err.Error(), "remove the file"))
 	j.countIf("the launcher is killed", errors.Is(err, simulator.ErrStopped))

@@ -102,6 +102,7 @@ func situations() []string {
 		"a crash among ranks that are placed by node",
 		"a handler runs inside a send", "Doomed ends a loop that polls", "handlers serve a phase after a crash", "a phase of handlers is cut short",
 		"Due ends a step early", "a job saves and stops for SIGTERM", "keyed maps share a part", "Lines meets a read error",
+		"a job saves and stops on the coordinator's order", "a job finishes despite that order", "a map is elastic",
 		"a stage goes on from memory", "a stage goes on from disk", "a stage goes on with another number of ranks", "a stage goes on after SIGTERM",
 	}
 	for _, a := range []activity{savingBacklog, resending, restoringAgain} {
