@@ -209,7 +209,11 @@ func (d *deaths) judge() {
 		last := j.Crashes[len(j.Crashes)-1]
 		d.logCrashes(len(j.Crashes) - 1)
 		last.status = j.Crashes[0].status
-		d.blameCrash(last, "no rank survives")
+		if j.Series {
+			d.blameCrash(last, "no rank of this launch survives")
+		} else {
+			d.blameCrash(last, "no rank survives")
+		}
 	case j.LibraryUsed:
 		d.logCrashes(len(j.Crashes))
 	}

@@ -175,12 +175,6 @@ func latestEpoch(names []string) (latest Epoch) {
 	return latest
 }
 
-// IsOwnName reports whether a name is one of those that this package gives.
-func IsOwnName(name string) bool {
-	prefix, _, dashed := strings.Cut(name, "-")
-	return dashed && (prefix == "epoch" || prefix == "lease" || prefix == "journal" || prefix+"-" == requestPrefix)
-}
-
 func ignoreAbsence(err error) error {
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil

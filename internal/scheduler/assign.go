@@ -35,6 +35,8 @@ func (m *mapState) prefetchAfter(w *worker, took time.Duration) int {
 type queue struct {
 	// next is the first task that was never assigned.
 	next int
+	// queued marks later ones that an earlier launch has left among the suspects.
+	queued map[int]bool
 	// again holds the tasks that came back, and suspects those among them that a
 	// rank died in.
 	again, suspects []*task
@@ -114,7 +116,7 @@ func (m *mapState) pick(w *worker) *task {
 		return t
 	}
 	for ; m.next < m.plan.Tasks; m.next++ {
-		if !m.finished[m.next] {
+		if !m.finished[m.next] && !m.queued[m.next] {
 			m.next++
 			return &task{label: Label{Task: m.next - 1}}
 		}

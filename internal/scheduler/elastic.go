@@ -22,17 +22,23 @@ func (s *Scheduler) AddRanks(hosts []Host) (first int) {
 	return first
 }
 
+// onlyMap refuses a call that would otherwise get the results of another.
+const onlyMap = "an elastic map must be the program's only map"
+
 // enterFarm takes the Open of a rank that was added, or that calls the map again after a crash.
 func (m *mapState) enterFarm(w *worker, plan Plan) {
 	switch own := m.plan; {
 	case m.dead[w.rank]:
 		// Its launch has given up waiting for it, so nobody would take its tasks back.
-	case !plan.Elastic || plan.Inputs != own.Inputs || plan.Params != own.Params || plan.Type != own.Type:
-		m.reply(w.rank, Reply{Over: true, Error: "an elastic map must be the program's only map, with the same tasks on every host"})
+	case !plan.Elastic || plan.function() != own.function() || w.slots > 0 && plan.Recoveries <= w.recoveries:
+		m.reply(w.rank, Reply{Over: true, Error: onlyMap})
+	case plan.Inputs != own.Inputs || plan.Params != own.Params || plan.Type != own.Type:
+		m.reply(w.rank, Reply{Over: true, Error: onlyMap + ", with the same tasks on every host"})
 	case m.stage == over:
+		w.slots, w.recoveries = plan.Slots, plan.Recoveries
 		m.reply(w.rank, m.lastReply)
 	default:
-		w.slots = plan.Slots
+		w.slots, w.recoveries = plan.Slots, plan.Recoveries
 		m.countRank(w, 1)
 		if m.limit != 0 {
 			m.reply(w.rank, Reply{Limit: m.limit})

@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"io"
+	"path"
 )
 
 // A Ledger outlives the scheduler, in a job that has a directory. It takes a task's output and
@@ -30,6 +31,8 @@ const (
 	waiting = 'w'
 	// inherited was in the log when the job first opened that.
 	inherited = 'i'
+	// killer has not ended, and a rank has died in it. That may have ended the launch too.
+	killer = 'k'
 )
 
 // noMap is a name whose reset changes nothing.
@@ -44,12 +47,15 @@ func newEntry(kind byte, r record) []byte {
 	return append([]byte{kind}, line[:len(line)-1]...)
 }
 
+// function leaves out where the program was built, which may differ between hosts.
+func (p Plan) function() string { return path.Base(p.Function) }
+
 // ledgerName returns the empty string for a map that does not use the ledger.
 func (j *job) ledgerName(p Plan) string {
 	if j.Ledger == nil || p.DryRun || p.Log == "" && !p.Elastic {
 		return ""
 	}
-	return fmt.Sprintf("%x", sha256.Sum256(fmt.Appendf(nil, "%q %q %q %q %q", p.Log, p.Inputs, p.Params, p.Type, p.Function)))[:digestLength]
+	return fmt.Sprintf("%x", sha256.Sum256(fmt.Appendf(nil, "%q %q %q %q %q", p.Log, p.Inputs, p.Params, p.Type, p.function())))[:digestLength]
 }
 
 // recall takes up what earlier launches have done, unless this one has had the map before. Then
@@ -73,12 +79,18 @@ func (m *mapState) replay(log *logFile) error {
 		// The earlier launch's reset may still be on its way, and must come before the log's records.
 		m.awaitLedger(m.Ledger.Reset(noMap, nil))
 	}
-	held := map[int]*record{}
+	m.queued = map[int]bool{}
+	held, suspects := map[int]*record{}, map[int]*task{}
 	for _, entry := range m.earlier {
 		r, sound := parseRecord(entry[min(1, len(entry)):])
 		switch {
 		case !sound || r.Task < 0 || r.Task >= m.plan.Tasks:
 			return fmt.Errorf("the job's journal has an entry that is none of this map's: %.200q", entry)
+		case entry[0] == killer:
+			if suspects[r.Task] == nil {
+				suspects[r.Task] = &task{label: Label{Task: r.Task}}
+			}
+			suspects[r.Task].crashes, suspects[r.Task].attempts = suspects[r.Task].crashes+1, r.Attempts
 		case entry[0] == waiting:
 			held[r.Task] = &r
 		case !m.finished[r.Task]:
@@ -95,6 +107,9 @@ func (m *mapState) replay(log *logFile) error {
 		if r := held[number]; r != nil && !m.finished[number] {
 			m.restore(number, r)
 			m.count(number)
+		} else if t := suspects[number]; t != nil && !m.finished[number] {
+			m.queued[number] = true
+			m.requeue(t)
 		}
 	}
 	if m.earlier = nil; m.succeeded+m.failed > 0 {
@@ -144,6 +159,14 @@ func (w *logWriter) record(log *logFile, r record) error {
 		return nil
 	}
 	return log.write(log.main, r)
+}
+
+// commitCrash keeps a task from ending one launch after another.
+func (m *mapState) commitCrash(t *task) {
+	if m.ledgerName != "" {
+		r := newRecord(m.plan, t, Outcome{Failure: &Failure{Kind: Crashed, Status: statusNone}})
+		m.awaitLedger(m.Ledger.Commit(m.ledgerName, newEntry(killer, r), nil, nil))
+	}
 }
 
 // commitWaiting keeps a task that must wait for its turn from running again in a later launch.

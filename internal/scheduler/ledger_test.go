@@ -241,6 +241,47 @@ func TestAFarmRefusesAnotherMap(t *testing.T) {
 	b.wantAssigned("[[0] []]")
 }
 
+func TestOnlyARepeatAfterACrashGetsAFarmsResultsAgain(t *testing.T) {
+	for name, c := range map[string]struct {
+		first, second Plan
+		problem       string
+	}{
+		"after a crash":     {Plan{Elastic: true, Function: "/a/f.go:1"}, Plan{Elastic: true, Function: "/b/f.go:1", Recoveries: 1}, ""},
+		"in a loop":         {Plan{Elastic: true, Recoveries: 1}, Plan{Elastic: true, Recoveries: 1}, onlyMap},
+		"another function":  {Plan{Elastic: true, Function: "f.go:1"}, Plan{Elastic: true, Function: "f.go:2", Recoveries: 1}, onlyMap},
+		"then a plain map":  {Plan{Elastic: true}, Plan{Recoveries: 1}, onlyMap},
+		"after a plain one": {Plan{}, Plan{Elastic: true}, onlyMap},
+	} {
+		t.Run(name, func(t *testing.T) {
+			c.first.Tasks, c.second.Tasks = 1, 1
+			b := newLedger().launch(t, c.first, "a")
+			b.wantRun(0)
+			b.enter(c.second, 0)
+			b.wantEnd(0, c.problem)
+		})
+	}
+}
+
+func TestDeathsInATaskCountAcrossLaunches(t *testing.T) {
+	l, plan := newLedger(), Plan{Tasks: 2, Elastic: true}
+	for launch := range 3 {
+		b := l.launch(t, plan, "a")
+		if launch == 1 {
+			// The last rank runs a suspect last.
+			b.succeed(0)
+		}
+		if task := b.begin(0); task != 0 {
+			t.Fatalf("launch %d runs task %d", launch, task)
+		}
+		b.scheduler.Crashed(Death{Rank: 0})
+		b.interrupt()
+	}
+	b := l.launch(t, plan, "a")
+	if b.wantRun(); b.scheduler.mapOf[0].outcomes[0].Failure.Kind != Crashed {
+		t.Error("the task was not given up")
+	}
+}
+
 func TestARankThatWasGivenUpGetsNoTask(t *testing.T) {
 	plan := Plan{Tasks: 2, Elastic: true}
 	b := newLedger().launch(t, plan, "a")

@@ -75,6 +75,8 @@ type worker struct {
 	host *hostState
 	// slots is zero until the rank enters, and after its death.
 	slots int
+	// recoveries is that of the plan with which it last entered.
+	recoveries uint64
 	// tasks holds those that it has been assigned, whether or not they have begun.
 	tasks []*task
 	// prefetch is how many tasks it may hold beyond its slots.
@@ -167,7 +169,7 @@ func (m *mapState) standing() string {
 func (m *mapState) request(w *worker, r Request) {
 	switch {
 	case r.Open != nil:
-		w.slots = r.Open.Slots
+		w.slots, w.recoveries = r.Open.Slots, r.Open.Recoveries
 		m.countRank(w, 1)
 		m.arrived()
 	case r.Fetch != nil:
@@ -372,6 +374,7 @@ func (m *mapState) takeBack(w *worker, tasks []*task, death Death) {
 		blamed := t.running && !death.Blameless
 		if blamed {
 			t.crashes++
+			m.commitCrash(t)
 			m.effects.Warn(fmt.Sprintf("rank %d died while it ran %s", death.Rank, t.label))
 		} else if t.running {
 			w.interrupted = append(w.interrupted, t.label)

@@ -141,6 +141,10 @@ func (s *Scheduler) request(rank int, r Request) {
 		s.farm.enterFarm(s.farm.worker(rank), *r.Open)
 		return
 	}
+	if r.Open != nil && r.Open.Elastic && s.Ledger != nil && s.farm == nil && s.maps != nil {
+		s.reply(rank, Reply{Over: true, Error: onlyMap})
+		return
+	}
 	if r.Open != nil {
 		s.mapOf[rank] = s.mapFor(*r.Open)
 	}

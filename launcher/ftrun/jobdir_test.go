@@ -313,6 +313,13 @@ func TestRespawn(t *testing.T) {
 			l.fatalf("crashes: %+v", crashes)
 		}
 	})
+	t.Run("a command that kills the only rank", func(t *testing.T) {
+		t.Parallel()
+		l := prepareJob(t, "-np", "1", "--respawn", testjob.Build(t, "apps/ftfarm"), "commands")
+		l.write("commands", "kill -KILL $PPID\necho one\necho two\n", 0o666)
+		l.start().exits(1).prints("one\ntwo\n").mentions("line 1 .* failed: it crashed 3 ranks")
+		l.wantLaunches("first 1", "respawn 1", "respawn 1", "respawn 1")
+	})
 	t.Run("saves", func(t *testing.T) {
 		t.Parallel()
 		l := prepareJob(t, "-np", "3", "--respawn", program(t, "stepper")).start()

@@ -176,7 +176,8 @@ func (o *oracle) synced(epoch jobdir.Epoch, records []jobdir.Record) {
 	for _, r := range records {
 		if r.End != nil && o.recordedBy == 0 {
 			o.recordedBy = epoch
-		} else if r.Task != nil && !r.Task.Reset {
+		} else if r.Task != nil && !r.Task.Reset && r.Task.Entry[0] != 'k' {
+			// An entry with that letter only counts a death in the task.
 			number, _ := strconv.Atoi(string(taskNumber.FindSubmatch(r.Task.Entry)[1]))
 			o.settled[number] = true
 		}

@@ -50,6 +50,8 @@ func (p *printer) catchUp() (fatal error) {
 
 func (p *printer) print(r jobdir.Record) {
 	switch {
+	case p.end != nil:
+		// A successor that finds the job over says so once more.
 	case r.Output != nil:
 		p.printOutput(r.Output)
 	case r.Launch != nil && !r.Launch.Added:

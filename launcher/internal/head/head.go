@@ -173,6 +173,8 @@ func (h *Head) obey(r jobdir.Request) {
 	}
 }
 
+func (h *Head) leased() bool { return h.loop.Now().Elapsed < h.until }
+
 func (h *Head) tell(event series.Event) { h.events = append(h.events, event) }
 
 func (h *Head) tick(now time.Duration) {
@@ -203,7 +205,7 @@ func (h *Head) step() (wake time.Duration) {
 		if gone, ok := event.(series.Disconnected); ok {
 			delete(h.known, gone.Host)
 		}
-		if h.whenLeased != nil && h.loop.Now().Elapsed < h.until {
+		if h.whenLeased != nil && h.leased() {
 			h.whenLeased()
 		}
 		if wake = min(wake, h.seriesWake); event == nil && effects == nil {
@@ -246,9 +248,14 @@ func (h *Head) apply(effect series.Effect) {
 	case series.AskToSave:
 		h.farm.launch(e.Launch).Handle(coordinator.SaveAndStop{})
 	case series.Signal:
-		h.farm.launch(e.Launch).Handle(coordinator.Signalled{Signal: e.Signal})
+		if one := h.farm.launch(e.Launch); !one.concluded {
+			one.Handle(coordinator.Signalled{Signal: e.Signal})
+		}
 	case series.Cancel:
-		h.farm.launch(e.Launch).Handle(coordinator.Failure{Message: notNeeded, Quiet: true})
+		// One that has concluded keeps its outcome, which the series has yet to hear.
+		if one := h.farm.launch(e.Launch); !one.concluded {
+			one.Handle(coordinator.Failure{Message: notNeeded, Quiet: true})
+		}
 	case series.Drain:
 		h.drain(e.Host)
 	case series.Terminate:

@@ -105,8 +105,9 @@ func (h *Head) start(start series.Start) error {
 		config.LaunchID = fmt.Sprintf("%d.%d", h.epoch, start.Launch)
 		h.interruptFarm()
 		h.farm = &farm{}
-		h.farm.scheduler = job.NewScheduler(config, h.recorder, job.SchedulerOwner{
+		h.farm.scheduler = job.NewScheduler(config, job.SchedulerOwner{
 			Loop: h.loop, Log: h.log, Send: h.farm.send, Block: h.recorder.block, CheckOutput: func() {},
+			Ledger: h.recorder, TakenOver: h.epoch > 1, Leased: h.leased,
 		})
 	}
 	one := &launch{Start: start, config: config}

@@ -24,6 +24,8 @@ type recorder struct {
 	journal *jobdir.Journal
 	// failed is told of the first error. Nothing is written after it.
 	failed func(error)
+	// ended closes with the head.
+	ended <-chan struct{}
 
 	mu          sync.Mutex
 	queue       []write
@@ -39,7 +41,7 @@ type write struct {
 }
 
 func newRecorder(ctx context.Context, journal *jobdir.Journal, history *jobdir.History, failed func(error)) *recorder {
-	r := &recorder{History: history, journal: journal, failed: failed, wake: make(chan struct{}, 1), dirty: make(chan struct{}, 1)}
+	r := &recorder{History: history, journal: journal, failed: failed, ended: ctx.Done(), wake: make(chan struct{}, 1), dirty: make(chan struct{}, 1)}
 	go r.run(ctx)
 	go r.syncAtIntervals(ctx)
 	return r
@@ -175,7 +177,20 @@ func (r *recorder) Reset(name string, entries [][]byte) <-chan error {
 	for _, entry := range entries {
 		records = append(records, jobdir.Record{Task: &jobdir.Task{Map: name, Entry: entry}})
 	}
-	return r.commit(nil, nil, true, records...)
+	r.commit(nil, nil, false, records...)
+	result := make(chan error, 1)
+	r.enqueue(write{do: r.settle, done: func(err error) { result <- err }})
+	return result
+}
+
+// settle never succeeds for a head that has a successor. Its member is about to end it.
+func (r *recorder) settle(j *jobdir.Journal) error {
+	counts, err := j.Settle()
+	if err == nil && !counts {
+		<-r.ended
+		return context.Canceled
+	}
+	return err
 }
 
 // Commit implements scheduler.Ledger.

@@ -52,7 +52,7 @@ func Run(config Config) (status int, err error) {
 		return 0, err
 	}
 	log := console.NewLogger(j.console, config.JSONLog, config.Verbose)
-	j.scheduler = NewScheduler(&config, nil, SchedulerOwner{
+	j.scheduler = NewScheduler(&config, SchedulerOwner{
 		Loop: loop, Log: log, Block: j.console.Block, CheckOutput: j.checkOutput,
 		Send: func(rank int, message []byte) { j.SendService(rank, message) },
 	})

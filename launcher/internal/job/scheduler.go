@@ -24,10 +24,14 @@ type SchedulerOwner struct {
 	Block func(link.Stream, io.WriterTo) <-chan error
 	// CheckOutput fails the job if its output has failed.
 	CheckOutput func()
+	// These are those of [scheduler.Config], in a job that has a directory.
+	Ledger    scheduler.Ledger
+	TakenOver bool
+	Leased    func() bool
 }
 
-// NewScheduler returns the task scheduler of a launch. The ledger may be nil.
-func NewScheduler(c *Config, ledger scheduler.Ledger, owner SchedulerOwner) *scheduler.Scheduler {
+// NewScheduler returns the task scheduler of a launch.
+func NewScheduler(c *Config, owner SchedulerOwner) *scheduler.Scheduler {
 	effects := schedulerEffects{owner: owner}
 	effects.warnOfFlags = sync.OnceFunc(func() {
 		const cure = "ftfarm --results DIR gives each command its own files"
@@ -37,7 +41,10 @@ func NewScheduler(c *Config, ledger scheduler.Ledger, owner SchedulerOwner) *sch
 			effects.Warn("--tag-output does not tag the output of tasks; " + cure)
 		}
 	})
-	return scheduler.New(scheduler.Config{Hosts: c.SchedulerHosts(), Dir: c.Dir, Disk: fsys.OS, Outputs: c.outputs, Ledger: ledger}, effects)
+	return scheduler.New(scheduler.Config{
+		Hosts: c.SchedulerHosts(), Dir: c.Dir, Disk: fsys.OS, Outputs: c.outputs,
+		Ledger: owner.Ledger, TakenOver: owner.TakenOver, Leased: owner.Leased,
+	}, effects)
 }
 
 // SchedulerHosts returns the host of each rank.
