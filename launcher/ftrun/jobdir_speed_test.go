@@ -69,17 +69,21 @@ func (b bench) awaitStart(n int) time.Time {
 const notingCommand = "date +%s%N >>starts; sleep 600"
 
 func (b bench) report(values []float64, unit string) {
-	slices.Sort(values)
 	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(values[0], "least-"+unit)
-	b.ReportMetric((values[len(values)/2]+values[(len(values)-1)/2])/2, "median-"+unit)
-	b.ReportMetric(values[len(values)-1], "most-"+unit)
+	b.ReportMetric(slices.Min(values), "least-"+unit)
+	b.ReportMetric(median(values), "median-"+unit)
+	b.ReportMetric(slices.Max(values), "most-"+unit)
+}
+
+func median(values []float64) float64 {
+	sorted := slices.Sorted(slices.Values(values))
+	return (sorted[len(sorted)/2] + sorted[(len(sorted)-1)/2]) / 2
 }
 
 // BenchmarkJobDirCost divides the time of a whole job with a directory by its time without.
 func BenchmarkJobDirCost(b *testing.B) {
 	twoHosts := []string{"--ssh", testjob.Build(b, "launcher/ftrun/testdata/fakessh"), "-H", "localhost," + hostA}
-	heat := []string{testjob.BuildExample(b, "heat"), "--size=512", "--steps=6000"}
+	heat := []string{testjob.BuildExample(b, "heat"), "--size=512", "--steps=24000"}
 	for _, c := range []struct {
 		name string
 		line func(bench) []string
@@ -103,7 +107,8 @@ func BenchmarkJobDirCost(b *testing.B) {
 				return time.Since(began).Seconds()
 			}
 			var ratios []float64
-			var total, more float64
+			var total float64
+			var extra []float64
 			for b.Loop() {
 				var with, without float64
 				// Neither always runs first.
@@ -112,11 +117,11 @@ func BenchmarkJobDirCost(b *testing.B) {
 				} else {
 					without, with = took(), took("--job-dir", "job")
 				}
-				ratios, total, more = append(ratios, with/without), total+without, more+with-without
+				ratios, total, extra = append(ratios, with/without), total+without, append(extra, with-without)
 			}
 			b.report(ratios, "ratio")
 			b.ReportMetric(total/float64(len(ratios)), "s-without")
-			b.ReportMetric(1000*more/float64(len(ratios)), "ms-more")
+			b.ReportMetric(1000*median(extra), "ms-more")
 		})
 	}
 }

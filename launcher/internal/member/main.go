@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"runtime"
 	"strings"
 	"syscall"
 	"time"
@@ -68,6 +69,9 @@ func Main(args []string) (status int, served bool) {
 	if len(args) == 0 || len(args) > 2 || args[0] != Argument {
 		return 0, false
 	}
+	// Each message passes through several goroutines, and waking another thread for each would
+	// cost a farm of short commands more than all the rest of this process.
+	runtime.GOMAXPROCS(1)
 	// With this, a write to a launcher that has gone fails instead of ending the process.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 	ends := make(chan os.Signal, 1)
