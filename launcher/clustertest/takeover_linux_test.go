@@ -224,7 +224,7 @@ func (k takeover) killCoordinator(signal syscall.Signal) {
 }
 
 func TestAJobOutlivesItsLauncher(t *testing.T) {
-	testjob.SkipSlow(t)
+	testjob.SkipUnlessFull(t)
 	forEachWorkload(t, 3, func(k takeover) {
 		must(k.t, k.starter.cmd.Process.Kill())
 		k.advance(k.output)
@@ -245,7 +245,7 @@ func TestAJobOutlivesItsLaunchersHost(t *testing.T) {
 }
 
 func TestALauncherIsCutOffAndReturns(t *testing.T) {
-	testjob.SkipSlow(t)
+	testjob.SkipUnlessFull(t)
 	forEachWorkload(t, 3, func(k takeover) {
 		k.isolate(k.alpha)
 		k.awaitTakeover()
@@ -266,7 +266,7 @@ func TestALauncherIsCutOffAndReturns(t *testing.T) {
 
 // With the directory, the first host has all that it needs.
 func TestACoordinatorThatKeepsTheDirectoryKeepsTheJob(t *testing.T) {
-	testjob.SkipSlow(t)
+	testjob.SkipUnlessFull(t)
 	forEachWorkload(t, 3, func(k takeover) {
 		k.cut(k.alpha)
 		k.awaitHosts(k.alpha)
@@ -281,7 +281,7 @@ func TestACoordinatorThatKeepsTheDirectoryKeepsTheJob(t *testing.T) {
 }
 
 func TestAStoppedCoordinatorWakesToASuccessor(t *testing.T) {
-	testjob.SkipSlow(t)
+	testjob.SkipUnlessFull(t)
 	forEachWorkload(t, 3, func(k takeover) {
 		k.killCoordinator(syscall.SIGSTOP)
 		k.awaitTakeover()
@@ -293,7 +293,7 @@ func TestAStoppedCoordinatorWakesToASuccessor(t *testing.T) {
 }
 
 func TestEveryFirstHostIsReplaced(t *testing.T) {
-	testjob.SkipSlow(t)
+	testjob.SkipUnlessFull(t)
 	forEachWorkload(t, 6, func(k takeover) {
 		hosts := slices.Clone(k.hosts[:3])
 		for i, old := range k.hosts[:3] {
@@ -320,7 +320,7 @@ func TestEveryFirstHostIsReplaced(t *testing.T) {
 }
 
 func TestASecondBatchJobJoinsAndLeaves(t *testing.T) {
-	testjob.SkipSlow(t)
+	testjob.SkipUnlessFull(t)
 	t.Parallel()
 	for name, newWorkload := range workloads {
 		t.Run(name, func(t *testing.T) {
@@ -359,7 +359,7 @@ func TestASecondBatchJobJoinsAndLeaves(t *testing.T) {
 
 // The first allocation holds the coordinator, and the ftrun that has started the job.
 func TestAJobOutlivesItsFirstAllocation(t *testing.T) {
-	testjob.SkipSlow(t)
+	testjob.SkipUnlessFull(t)
 	forEachSlurm(t, func(t *testing.T, c *cluster) {
 		w := stencil{c}
 		first := c.sbatch(quoted(c.ftrun(append([]string{"--job-dir", c.jobDir()}, w.line()...)...)), "-N1", "-n2", "-wbeta", "--job-name=first").start()
@@ -379,7 +379,7 @@ func TestAJobOutlivesItsFirstAllocation(t *testing.T) {
 }
 
 func TestANewcomerIsRefusedByName(t *testing.T) {
-	testjob.SkipSlow(t)
+	testjob.SkipUnlessFull(t)
 	c := newSSHCluster(t, 2)
 	must(t, os.Chmod(c.dir, 0o755))
 	must(t, os.Chmod(filepath.Dir(testjob.Build(t, "launcher/ftrun")), 0o755))

@@ -20,13 +20,13 @@ import (
 // A bench runs ftrun in a folder of its own.
 type bench struct {
 	*testing.B
-	dir string
+	ftrun, dir string
 }
 
-func newBench(b *testing.B) bench { return bench{b, b.TempDir()} }
+func newBench(b *testing.B) bench { return bench{b, testjob.Build(b, "launcher/ftrun"), b.TempDir()} }
 
 func (b bench) command(args ...string) *exec.Cmd {
-	cmd := exec.Command(testjob.Build(b, "launcher/ftrun"), args...)
+	cmd := exec.Command(b.ftrun, args...)
 	cmd.Dir = b.dir
 	return cmd
 }
