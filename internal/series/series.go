@@ -48,6 +48,8 @@ type Series struct {
 	// started and respawns count the job's launches.
 	started, respawns int
 	toldOfLimit       bool
+	// relapses counts the short launches in a row that have lost a host whose member stayed.
+	relapses int
 	// next is the launch that follows once none runs.
 	next Start
 	// expiredAt is when the ranks that nobody has waited for have ended for certain, and
@@ -65,10 +67,11 @@ type Series struct {
 }
 
 type launch struct {
-	id     LaunchID
-	reason Reason
-	hosts  []HostID
-	kind   Kind
+	id        LaunchID
+	reason    Reason
+	hosts     []HostID
+	kind      Kind
+	startedAt time.Duration
 	// running says that it has started well, at runningAt.
 	running   bool
 	runningAt time.Duration
@@ -171,6 +174,9 @@ func (s *Series) ended(e Ended) {
 	case !e.Failed:
 		s.finish(l)
 	case e.Cancelled:
+	case e.Loss == coordinator.LostHost && s.failsAgainAndAgain(l):
+		s.log("the job has lost its agents %d times in a row, on hosts that are still there, and is not started again", s.relapses)
+		s.finish(l)
 	case e.Loss == coordinator.LostHost, slices.ContainsFunc(e.Suspects, s.hasLeft):
 		s.next = Start{Reason: HostLost}
 	case e.Loss == coordinator.LostRank && s.launches != nil:
@@ -182,6 +188,16 @@ func (s *Series) ended(e Ended) {
 	default:
 		s.finish(l)
 	}
+}
+
+// failsAgainAndAgain counts a launch that has lost a host. If the member is still there, the
+// program itself may be what ends the agent, as by using up the memory.
+func (s *Series) failsAgainAndAgain(l *launch) bool {
+	const mostRelapses, longRun = 10, 10
+	if s.relapses++; slices.ContainsFunc(l.hosts, s.hasLeft) || s.now-l.startedAt > longRun*s.config.Expiry {
+		s.relapses = 0
+	}
+	return s.relapses >= mostRelapses
 }
 
 func (s *Series) finish(l *launch) {
@@ -251,7 +267,7 @@ func (s *Series) start(start Start, hosts []*host, suits func(slot) bool) {
 	if s.started++; start.Respawn {
 		s.respawns++
 	}
-	l := &launch{id: LaunchID(s.started), reason: start.Reason}
+	l := &launch{id: LaunchID(s.started), reason: start.Reason, startedAt: s.now}
 	start.Launch = l.id
 	for _, h := range hosts {
 		l.hosts, start.Shares = append(l.hosts, h.Host), append(start.Shares, h.take(l.id, suits))

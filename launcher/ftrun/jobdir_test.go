@@ -336,6 +336,41 @@ func TestRespawn(t *testing.T) {
 	})
 }
 
+func TestAProgramThatKillsItsAgentIsNotStartedForEver(t *testing.T) {
+	t.Parallel()
+	l := prepareJob(t, "-np", "1", "sh", "-c", "kill -KILL $PPID; sleep 600").start().exits(137).mentions("lost its agents 10 times in a row")
+	if launches := l.report().Launches; len(launches) != 10 {
+		l.fatalf("%d launches", len(launches))
+	}
+}
+
+func TestInputOutlastsAJobWithoutHosts(t *testing.T) {
+	testjob.SkipSlow(t)
+	t.Parallel()
+	l := prepareJob(t, "--output-dir", "out", "-np", "1", "sh", "-c", "test $FTRUN_RANK = 1 && echo new || cat")
+	l.write("out/rank-1.stdout", "an earlier job's\n", 0o666)
+	read, write, err := os.Pipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _, _ = read.Close(), write.Close() }()
+	l.Stdin = read
+	_, _ = io.WriteString(write, "before\n")
+	l.start().awaitFile("out/rank-0.stdout", "before", 1)
+	// The agent's signal is its whole host's.
+	l.awaitFile("pids", "^0 ", 1)
+	l.signal(parent(l.pids()[0]), syscall.SIGTERM)
+	l.ends(75)
+	joined := l.join(2)
+	_, _ = io.WriteString(write, "after\n")
+	_ = write.Close()
+	joined.exits(0)
+	if got := l.read("out/rank-0.stdout") + l.read("out/rank-1.stdout"); got != "before\nbefore\nafter\nnew\n" {
+		l.fatalf("the ranks printed %q", got)
+	}
+	l.awaitNothingLeft()
+}
+
 func TestInputThatBreaksOffIsNoEnd(t *testing.T) {
 	testjob.SkipSlow(t)
 	t.Parallel()

@@ -167,8 +167,11 @@ func (g *group) hasLeft(w *watcher) bool {
 		return false
 	}
 	status := w.status()
-	return g.commandsAreMembers() || w.deserted() ||
-		status.Epoch != 0 && !slices.ContainsFunc(status.Hosts, func(h jobfiles.HostStatus) bool { return h.Group == g.name })
+	return g.commandsAreMembers() || w.deserted() || status.Epoch != 0 && !g.isListed(status)
+}
+
+func (g *group) isListed(status jobfiles.Status) bool {
+	return slices.ContainsFunc(status.Hosts, func(h jobfiles.HostStatus) bool { return h.Group == g.name })
 }
 
 // cancel ends the members that have had no brief, and asks the others to leave.

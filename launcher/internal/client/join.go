@@ -5,6 +5,7 @@ import (
 	"os"
 	"slices"
 	"syscall"
+	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
 	"github.com/ftrun/ftrun/internal/coordinator"
@@ -69,7 +70,7 @@ func Join(j *jobfiles.Job, config job.Config, detach bool) (int, error) {
 
 // serve waits for the end of the job or of the group, and tells the user of hosts that are spares.
 func (g *group) serve() (int, error) {
-	spares := map[string]bool{}
+	spares, listedAt := map[string]bool{}, time.Now()
 	for w := newWatcher(g.job); ; g.pause() {
 		// A member that ends with the job does so after the directory says so.
 		gone := g.commandsAreMembers() && g.commandsEnded()
@@ -79,7 +80,8 @@ func (g *group) serve() (int, error) {
 		case w.view.Outcome.Ended:
 			g.awaitEnd()
 			return w.view.Outcome.Status, nil
-		case gone && slices.ContainsFunc(g.members, func(m groupMember) bool { return m.login.Session.Status() != 0 }) && !g.withdrawn.Load():
+		case gone && slices.ContainsFunc(g.members, func(m groupMember) bool { return m.login.Session.Status() != 0 }) && !g.withdrawn.Load(),
+			!g.commandsAreMembers() && time.Since(listedAt) > patienceLeases*w.timing.Lease && !g.isListed(w.status()):
 			return 0, &Error{coordinator.StatusFailed, "the hosts that joined have dropped out of the job"}
 		case gone, g.hasLeft(w):
 			g.log.Info().Msg("left the job")
@@ -87,7 +89,11 @@ func (g *group) serve() (int, error) {
 		case w.deserted() && !g.commandsAreMembers():
 			return 0, w.noHost()
 		}
-		for _, h := range w.status().Hosts {
+		status := w.status()
+		if g.isListed(status) {
+			listedAt = time.Now()
+		}
+		for _, h := range status.Hosts {
 			if spare := h.Role == series.RoleSpare; h.Group == g.name && spare != spares[h.Name] {
 				if spares[h.Name] = spare; spare {
 					g.log.Info().Str("host", h.Name).Msgf("host %s is a spare, and gets ranks only if the job has to start again; only a farm, or a program that saves to disk, can grow", h.Name)

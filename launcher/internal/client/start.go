@@ -145,8 +145,12 @@ func Main(args []string) (status int, served bool) {
 	}
 	j, err := jobfiles.Open(args[1])
 	if err == nil {
+		// A job whose input breaks off fails, so this waits longer than a member would.
 		w := newWatcher(j)
-		err = j.CopyInput(os.Stdin, func() bool { return w.look() != nil || w.view.Outcome.Ended || w.deserted() })
+		w.absentLeases *= 3
+		err = j.CopyInput(os.Stdin, func() bool {
+			return w.look() != nil || w.view.Outcome.Ended || w.vacant(patienceLeases*w.timing.Lease)
+		})
 	}
 	if err != nil {
 		return coordinator.StatusFailed, true

@@ -23,6 +23,9 @@ const StatusNoHost = 75
 // lookInterval is how late a client may see news.
 const lookInterval = 100 * time.Millisecond
 
+// patienceLeases is how long a client waits for what may come back, as a member does.
+const patienceLeases = 30
+
 // An Error ends a client with a status other than that for bad usage.
 type Error struct {
 	Status  int
@@ -40,10 +43,12 @@ type watcher struct {
 	// failing is how long the looks have failed, and unclaimed how long they have found no claim.
 	failing, unclaimed time.Duration
 	lookedAt           time.Time
+	// absentLeases is how long to wait for a directory that is no longer there.
+	absentLeases int
 }
 
 func newWatcher(j *jobfiles.Job) *watcher {
-	return &watcher{job: j, timing: j.Timing(), elector: jobdir.Elector{Dir: j.State, Timing: j.Timing(), Now: j.Clock()}}
+	return &watcher{job: j, timing: j.Timing(), absentLeases: 1, elector: jobdir.Elector{Dir: j.State, Timing: j.Timing(), Now: j.Clock()}}
 }
 
 // look fails once the directory has been out of reach for long.
@@ -58,9 +63,9 @@ func (w *watcher) look() (err error) {
 	if w.failing += watched; err == nil {
 		w.failing = 0
 	}
-	patience := 30 * w.timing.Lease
+	patience := patienceLeases * w.timing.Lease
 	if errors.Is(err, fs.ErrNotExist) {
-		patience = w.timing.Lease
+		patience = time.Duration(w.absentLeases) * w.timing.Lease
 	}
 	if w.failing > patience {
 		return &Error{coordinator.StatusFailed, fmt.Sprintf("cannot follow the job in %s: %v", w.job.Top, err)}

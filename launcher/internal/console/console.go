@@ -179,7 +179,20 @@ func (c *Console) createFiles() error {
 	if err := os.MkdirAll(c.options.Dir, 0o777); err != nil {
 		return err
 	}
-	for rank := range c.options.Ranks {
+	return c.emptyFiles(0, c.options.Ranks)
+}
+
+// EmptyFiles creates those of Options.Dir for further ranks, from first up to end.
+func (c *Console) EmptyFiles(first, end int) {
+	c.sinks[link.Stdout].enqueue(func(*sink) {
+		if err := c.emptyFiles(first, end); err != nil {
+			c.fail(err)
+		}
+	}, nil)
+}
+
+func (c *Console) emptyFiles(first, end int) error {
+	for rank := first; rank < end; rank++ {
 		for stream := range link.Stream(link.Streams) {
 			if err := os.WriteFile(c.path(rank, stream), nil, 0o666); err != nil {
 				return err

@@ -23,7 +23,7 @@ func (h *Head) finish(f series.Finish) {
 			return
 		}
 		one := h.farm.launch(f.Launch)
-		if one.withheld.Len() > 0 {
+		if one.speaks = true; one.withheld.Len() > 0 {
 			_, _ = h.recorder.Write(one.withheld.Bytes())
 		}
 		if h.rankFiles != nil {

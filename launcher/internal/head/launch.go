@@ -33,7 +33,9 @@ type launch struct {
 	// running says that it has started well, and ended that the series knows of its end.
 	running, concluded, abandoned, ended bool
 	// withheld holds its messages about the job's end, which count only if its outcome is the job's.
+	// speaks says that it is.
 	withheld bytes.Buffer
+	speaks   bool
 }
 
 // A farm is the launches that share a task scheduler. For any other program it has only one.
@@ -110,6 +112,9 @@ func (h *Head) start(start series.Start) error {
 			Ledger: h.recorder, TakenOver: h.epoch > 1, Leased: h.leased,
 		})
 	}
+	if h.rankFiles != nil {
+		h.rankFiles.EmptyFiles(ranksSoFar(h.recorder.Launches), config.FirstRank+len(config.Placement.HostOf))
+	}
 	one := &launch{Start: start, config: config}
 	h.announce(one)
 	if one.Launch, err = job.NewLaunch(config, h.ownerOf(one)); err != nil {
@@ -127,6 +132,19 @@ func (h *Head) start(start series.Start) error {
 		}
 	}
 	return nil
+}
+
+// ranksSoFar returns the lowest number that no rank of the job has had.
+func ranksSoFar(launches []jobdir.Launch) (most int) {
+	ranks := 0
+	for _, l := range launches {
+		if !l.Added {
+			ranks = 0
+		}
+		ranks += l.Ranks
+		most = max(most, ranks)
+	}
+	return most
 }
 
 // interruptFarm ends the scheduler of launches that are over, while the job is not.
@@ -176,8 +194,12 @@ func (h *Head) ownerOf(one *launch) job.Owner {
 	owner := job.Owner{
 		Loop: h.loop, Log: console.NewLogger(launchLog{h, h.farm, one}, h.config.JSONLog, h.config.Verbose),
 		Scheduler: h.farm.scheduler, Output: h.recorder.rankOutput,
-		Observe:   func(effect coordinator.Effect) { h.observe(one, effect) },
-		Signalled: func(host int) { h.tell(series.Leaving{Host: one.Shares[host].Host}) },
+		Observe: func(effect coordinator.Effect) { h.observe(one, effect) },
+		Signalled: func(host int) {
+			h.tell(series.Leaving{Host: one.Shares[host].Host})
+			h.sendTo(one.Shares[host].Host, link.ToMember{Leave: true})
+		},
+		Over: ctx.Done(),
 		Input: &jobfiles.Input{Job: h.job, Context: ctx, Broken: func(cause string, empty bool) {
 			h.loop.Post(func() { h.inputBroken(one, cause, empty) })
 		}},
@@ -205,7 +227,7 @@ type launchLog struct {
 }
 
 func (w launchLog) Write(lines []byte) (int, error) {
-	if w.launch.Added && (w.head.stopping || w.farm.scheduler.FarmIsOver()) {
+	if w.launch.Added && !w.launch.speaks && (w.head.stopping || w.farm.scheduler.FarmIsOver()) {
 		return w.launch.withheld.Write(lines)
 	}
 	return w.head.recorder.Write(lines)

@@ -33,13 +33,17 @@ func (in input) credit() {
 	}
 }
 
-func (in input) forward(from io.Reader, to *link.Outbox[link.ToAgent]) {
+func (in input) forward(from io.Reader, to *link.Outbox[link.ToAgent], over <-chan struct{}) {
 	chunk := make([]byte, link.ChunkBytes)
 	for {
 		switch n, err := from.Read(chunk); {
 		case n > 0:
-			in <- struct{}{}
-			to.Send(link.ToAgent{Input: chunk[:n]})
+			select {
+			case in <- struct{}{}:
+				to.Send(link.ToAgent{Input: chunk[:n]})
+			case <-over:
+				return
+			}
 		case errors.Is(err, context.Canceled):
 			// The input goes on, and a rank must not take this for its end.
 			return

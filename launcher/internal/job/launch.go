@@ -42,6 +42,8 @@ type Owner struct {
 	Output    func(output link.Output, consumed func())
 	// Input is rank 0's.
 	Input io.Reader
+	// Over, if not nil, closes once the launch has no more use for input.
+	Over <-chan struct{}
 	// Observe sees each effect, after the launch has done its part.
 	Observe func(coordinator.Effect)
 	// Signalled, if not nil, is told of a host whose agent has got a signal to end.
@@ -94,7 +96,7 @@ func (l *Launch) Step() (wake time.Duration) {
 		l.agents.setUp(l.files.layOutTrace(l.agents.list), l.injector.orders)
 		l.Handle(coordinator.Started{})
 		if !l.config.Options.NoInput {
-			go l.input.forward(l.owner.Input, l.agents.of(0).outbox)
+			go l.input.forward(l.owner.Input, l.agents.of(0).outbox, l.owner.Over)
 		}
 	}
 	return l.advance()

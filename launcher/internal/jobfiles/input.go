@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"sync"
 	"time"
 
 	"github.com/ftrun/ftrun/internal/jobdir"
@@ -38,21 +37,28 @@ func (j *Job) CopyInput(from io.Reader, over func() bool) error {
 		return err
 	}
 	defer func() { _ = file.Close() }()
-	c := &inputCopy{state: inputState{Version: jobdir.Version}, changed: make(chan struct{}, 1)}
-	go c.run(from, file)
-	for ticks := time.Tick(j.Timing().Interval()); ; {
-		state := c.next()
-		// Only the copy's length is known to be on the disk after this, so it was read before.
-		err := file.Sync()
-		if err == nil {
-			text, _ := json.Marshal(state)
-			err = jobdir.WriteInPlace(j.State, inputStateName, fmt.Appendf(nil, "%-511s\n", text))
+	// Each stage passes on only its latest state, so a slow sync holds up neither the copy nor the beat.
+	written, synced := make(chan inputState, 1), make(chan inputState, 1)
+	go copyInput(from, file, written)
+	go func() {
+		for state := (inputState{}); !state.final(); replace(synced, state) {
+			if state = <-written; file.Sync() != nil {
+				state = inputState{Error: "it cannot be written to the job's directory"}
+			}
 		}
-		if err == nil && (state.Done || state.Error != "") {
+	}()
+	var state inputState
+	for beat, ticks := int64(1), time.Tick(j.Timing().Interval()); ; beat++ {
+		state.Version, state.Beat = jobdir.Version, beat
+		text, _ := json.Marshal(state)
+		err := jobdir.WriteInPlace(j.State, inputStateName, fmt.Appendf(nil, "%-511s\n", text))
+		if err == nil && state.final() {
 			return nil
 		}
 		select {
-		case <-c.changed:
+		case next := <-synced:
+			next.Bytes = max(next.Bytes, state.Bytes)
+			state = next
 		case <-ticks:
 			if over() {
 				return err
@@ -61,35 +67,29 @@ func (j *Job) CopyInput(from io.Reader, over func() bool) error {
 	}
 }
 
-type inputCopy struct {
-	mu      sync.Mutex
-	state   inputState
-	changed chan struct{}
+func (s inputState) final() bool { return s.Done || s.Error != "" }
+
+// replace is for the only sender on a channel that has room for one.
+func replace(latest chan inputState, state inputState) {
+	select {
+	case <-latest:
+	default:
+	}
+	latest <- state
 }
 
-func (c *inputCopy) next() inputState {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.state.Beat++
-	return c.state
-}
-
-func (c *inputCopy) run(from io.Reader, to io.WriterAt) {
+func copyInput(from io.Reader, to io.WriterAt, written chan inputState) {
 	chunk := make([]byte, 256<<10)
-	for size, err := int64(0), error(nil); err == nil; {
+	for state := (inputState{}); !state.final(); replace(written, state) {
 		n, readErr := from.Read(chunk)
-		n, err = to.WriteAt(chunk[:n], size)
-		if size, err = size+int64(n), cmp.Or(err, readErr); err == nil && size > maxInputBytes {
-			err = fmt.Errorf("it has more than %d MiB; give the program a file instead", maxInputBytes>>20)
-		}
-		c.mu.Lock()
-		if c.state.Bytes, c.state.Done = size, errors.Is(err, io.EOF); err != nil && !c.state.Done {
-			c.state.Error = fmt.Sprintf("%.200s", err)
-		}
-		c.mu.Unlock()
-		select {
-		case c.changed <- struct{}{}:
-		default:
+		n, err := to.WriteAt(chunk[:n], state.Bytes)
+		switch state.Bytes, err = state.Bytes+int64(n), cmp.Or(err, readErr); {
+		case errors.Is(err, io.EOF):
+			state.Done = true
+		case err != nil:
+			state.Error = fmt.Sprintf("%.200s", err)
+		case state.Bytes > maxInputBytes:
+			state.Error = fmt.Sprintf("it has more than %d MiB; give the program a file instead", maxInputBytes>>20)
 		}
 	}
 }

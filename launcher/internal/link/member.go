@@ -21,7 +21,8 @@ type AgentID int
 // ToMember is a message to a member. At most one field is set, besides Agent.
 type ToMember struct {
 	Admitted bool
-	// Dismiss has the member leave, for this cause.
+	// Leave has the member leave in good order, and Dismiss for this cause.
+	Leave   bool
 	Dismiss string
 	// Terminate has SIGTERM sent to all its agents.
 	Terminate bool

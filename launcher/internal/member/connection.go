@@ -18,8 +18,8 @@ type connection struct {
 	conn   net.Conn
 	outbox *link.Outbox[link.FromMember]
 	// heardAt is the watched time of the last heartbeat.
-	heardAt     time.Duration
-	toldLeaving bool
+	heardAt               time.Duration
+	admitted, toldLeaving bool
 
 	// mu guards agents, whose input the connection's reader feeds without the loop.
 	mu     sync.Mutex
@@ -68,7 +68,10 @@ func (m *member) disconnect(c *connection) {
 	if c == nil || c != m.connection {
 		return
 	}
-	m.connection, m.pollAt, m.pause = nil, 0, firstPause
+	// A member that no longer coordinates still takes a connection, and closes it at once.
+	if m.connection = nil; c.admitted {
+		m.pollAt, m.pause = 0, firstPause
+	}
 	// Closing a TLS connection writes to it, which may block.
 	go func() { _ = c.conn.Close() }()
 	for _, r := range c.agents {
@@ -83,7 +86,12 @@ func (m *member) obey(c *connection, message link.ToMember) {
 	c.heardAt = m.watched()
 	switch r := c.agents[message.Agent]; {
 	case message.Admitted:
-		m.admitted()
+		if c.admitted = true; m.answer != nil {
+			m.answer(nil)
+			m.answer = nil
+		}
+	case message.Leave:
+		m.state.Leave()
 	case message.Dismiss != "":
 		m.cause = errors.New("the job goes on without this host: " + message.Dismiss)
 		m.state.Leave()

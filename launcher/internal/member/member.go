@@ -174,7 +174,9 @@ func (m *member) lead() {
 			m.loop.Post(func() {
 				if m.following == epoch {
 					m.state.Quit(outcome)
-					m.pollAt = 0
+					if m.pollAt = 0; outcome.Trouble != "" {
+						m.cause = errors.New(outcome.Trouble)
+					}
 				}
 			})
 		},
@@ -245,12 +247,5 @@ func (m *member) dialFailed(view jobdir.View, err error) {
 	}
 	if m.answer != nil && m.watched()-u.since > m.timing.Lease && m.view.Renewals > u.renewals && m.view.Silent == 0 {
 		m.exit(fmt.Errorf("cannot reach the job's coordinator on %s: %w", view.Claim.Host, err))
-	}
-}
-
-func (m *member) admitted() {
-	if m.pause = firstPause; m.answer != nil {
-		m.answer(nil)
-		m.answer = nil
 	}
 }

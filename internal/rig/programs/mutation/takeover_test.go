@@ -64,5 +64,5 @@ var takeoverMistakes = []knownMistake{
 	shows("does not end", "only the founder makes the first claim", condition(electorFile, "|| «intent.Stand» &&", "intent.Stand && v.Epoch > 0")),
 	shows("too slow", "a successor waits for the first hosts", condition(seriesFile, "|| «config.From > 0» {", "false")),
 	shows("cost \\d restarts", "each join costs a restart", condition(seriesDir+"grow.go", "if «s.due(min(latest+joinPause, earliest+longestJoinPause))» {", "true")),
-	shows("gets no work", "a farm deals nothing to a newcomer", statement(schedulerDir+"elastic.go", "«w.slots = plan.Slots»", "w.slots, w.draining = plan.Slots, true")),
+	shows("gets no work", "a farm deals nothing to a newcomer", statement(schedulerDir+"elastic.go", "«m.countRank(w, 1)»", "w.draining = true")),
 }
