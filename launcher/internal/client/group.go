@@ -41,7 +41,8 @@ type group struct {
 type groupMember struct {
 	host  hosts.Host
 	login *remote.Login
-	brief member.Brief
+	// brief is filled in while the login is watched.
+	brief *member.Brief
 }
 
 // logIn starts a member on each host of a placement, which then waits for its brief.
@@ -55,7 +56,7 @@ func logIn(config *job.Config, log zerolog.Logger, signals <-chan os.Signal) (*g
 		// A scheduler ends what a task leaves behind. Elsewhere, nothing is to wait on a login.
 		daemon := h.Via == hosts.SSH && !hosts.InAllocation()
 		offer := link.Offer{Group: g.name, Name: h.Name, SplitGPUs: h.SplitGPUs}
-		g.members = append(g.members, groupMember{h, logins[i], member.Brief{Offer: offer, Env: h.JobEnvironment(), Daemon: daemon}})
+		g.members = append(g.members, groupMember{h, logins[i], &member.Brief{Offer: offer, Env: h.JobEnvironment(), Daemon: daemon}})
 		go g.relayLines(h, logins[i])
 	}
 	for _, index := range config.Placement.HostOf {
@@ -122,7 +123,7 @@ func (g *group) each(members []groupMember, do func(groupMember) *link.Refusal) 
 func (g *group) enlist(members []groupMember) error {
 	return g.each(members, func(m groupMember) *link.Refusal {
 		m.brief.Dir, m.brief.ID = g.job.Home(), g.job.ID
-		r := member.Enlist(m.login, m.brief)
+		r := member.Enlist(m.login, *m.brief)
 		if r != nil && (len(g.members) > 1 || m.host.Via != hosts.Direct) {
 			r.Cause = fmt.Sprintf("host %s: %s", m.host.Name, r.Cause)
 		}
