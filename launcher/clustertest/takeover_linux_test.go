@@ -124,7 +124,8 @@ func (s stencil) check(stdout string) {
 	wantHeat(s.t, stdout, first, steps)
 }
 
-// A farm has no log. Its commands come in batches, each of which waits for a file.
+// A farm has no log. Its commands come in batches, each of which waits for a file. None is quick
+// enough to be prefetched, so they begin in order, and no rank waits while an open one is left.
 type farm struct {
 	*cluster
 	opened int
@@ -135,7 +136,7 @@ const batches, batchSize = 8, 10
 func (f *farm) line() []string {
 	var text strings.Builder
 	for i := range batches * batchSize {
-		fmt.Fprintf(&text, "until test -e open%d; do sleep 0.1; done; echo %[2]d $(uname -n) >>ended; echo %[2]d\n", i/batchSize, i)
+		fmt.Fprintf(&text, "until test -e open%d; do sleep 0.1; done; sleep 0.02; echo %[2]d $(uname -n) >>ended; echo %[2]d\n", i/batchSize, i)
 	}
 	return []string{"--grace", "1s", "--wdir", f.dir, testjob.Build(f.t, "apps/ftfarm"), "--keep-order", f.write("commands", text.String())}
 }
@@ -269,7 +270,7 @@ func TestACoordinatorThatKeepsTheDirectoryKeepsTheJob(t *testing.T) {
 	testjob.SkipUnlessFull(t)
 	forEachWorkload(t, 3, func(k takeover) {
 		k.cut(k.alpha)
-		k.awaitHosts(k.alpha)
+		k.output.await("the other hosts are lost", func() bool { return strings.Count(k.output.stderr.String(), "crashed") == 3 })
 		k.advance(k.output)
 		k.endAtNextLaunch()
 		k.mend(k.alpha)

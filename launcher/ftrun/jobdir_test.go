@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -202,6 +203,23 @@ func TestAFarmsFailuresAreToldOnce(t *testing.T) {
 	l.awaitFile("begun", `\n`, 2)
 	l.release().exits(1).printsLines(output...).says("host .* joins", "adding 1 rank", `line 5 \(exit 9\) failed`, "rank 0 on .* failed: 1 of 5 tasks failed")
 	joined.exits(1)
+}
+
+// The first launch's wrapper keeps it from ending until the newcomer has finished the farm.
+func TestAFarmWhoseFirstLaunchIsLostEndsWithANewcomers(t *testing.T) {
+	t.Parallel()
+	const wrapper = `if mkdir first 2>/dev/null; then "$0" commands | { cat; until test -e finished; do sleep 0.05; done; sleep 0.5; }; else "$0" commands; touch finished; fi`
+	text, output := gatedCommands(4)
+	l := prepareJob(t, "-np", "1", "--grace", "1m", "sh", "-c", wrapper, testjob.Build(t, "apps/ftfarm"))
+	l.write("commands", "echo $PPID >rank; "+text, 0o666)
+	l.start().awaitFile("begun", `\n`, 1)
+	joined := l.join(1)
+	l.awaitFile("begun", `\n`, 2)
+	pid, _ := strconv.Atoi(strings.TrimSpace(l.read("rank")))
+	l.signal(pid, syscall.SIGKILL)
+	l.awaitStderr("no rank of this launch survives", 1)
+	l.release().exits(0).printsLines(output...).wantLaunches("first 1", "join 1")
+	joined.exits(0)
 }
 
 func TestASavingJobLosesNoStepToAJoinOrALeave(t *testing.T) {

@@ -272,7 +272,10 @@ const notNeeded = "the launch is no longer needed"
 // review tells the series what has changed in a launch.
 func (h *Head) review(one *launch) {
 	if one.concluded {
-		h.end(one)
+		// An older launch may be lost, and still ending. This one's outcome is then the farm's.
+		if !h.farm.scheduler.FarmIsOver() || h.farm.live()[0] == one {
+			h.end(one)
+		}
 		return
 	}
 	now := series.Running{Launch: one.Start.Launch}
