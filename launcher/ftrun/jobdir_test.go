@@ -191,6 +191,24 @@ func TestAFarmGrowsAndShrinksWithoutRepeatingACommand(t *testing.T) {
 	l.wantLaunches("first 1", "join 2", "join 1")
 }
 
+func TestHostsJoinAndLeaveOverSSH(t *testing.T) {
+	t.Parallel()
+	text, output := gatedCommands(6)
+	ssh := program(t, "fakessh")
+	l := prepareJob(t, "--ssh", ssh, "-H", hostA, "--grace", "100ms", testjob.Build(t, "apps/ftfarm"), "commands")
+	l.write("commands", text, 0o666)
+	l.start().awaitFile("begun", `\n`, 1)
+	joined := l.beside("--join", "job", "--ssh", ssh, "-H", hostB+":2,127.0.0.4").start()
+	l.awaitFile("begun", `\n`, 4)
+	joined.awaitStderr("joined the job in job, with 3 slots", 1)
+	joined.signal(joined.Process.Pid, syscall.SIGTERM)
+	joined.ends(0).mentions("left the job").awaitNothingLeft()
+	l.release().ends(0).printsLines(output...).awaitNothingLeft()
+	if r := l.report(); len(r.Launches) != 3 || len(r.Crashes) != 0 {
+		l.fatalf("launches %+v, and crashes %+v", r.Launches, r.Crashes)
+	}
+}
+
 func TestAFarmsFailuresAreToldOnce(t *testing.T) {
 	t.Parallel()
 	text, output := gatedCommands(4)
