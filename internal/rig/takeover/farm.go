@@ -10,7 +10,7 @@ import (
 	"github.com/ftrun/ftrun/internal/scheduler"
 )
 
-const logPath = "/work/log"
+const logPath = "/data/log"
 
 // A task is one input of a farm.
 type task struct {
