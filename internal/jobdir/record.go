@@ -88,6 +88,15 @@ type Task struct {
 	Entry []byte `msgpack:"entry"`
 }
 
+// ResetRecords returns those that replace all of a map's entries.
+func ResetRecords(name string, entries [][]byte) []Record {
+	records := []Record{{Task: &Task{Map: name, Reset: true}}}
+	for _, entry := range entries {
+		records = append(records, Record{Task: &Task{Map: name, Entry: entry}})
+	}
+	return records
+}
+
 // An End is the job's last record.
 type End struct {
 	Status int    `msgpack:"status"`

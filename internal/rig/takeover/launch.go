@@ -199,6 +199,9 @@ func (one *launch) died(e coordinator.Died) {
 func (one *launch) review() {
 	now := series.Running{Launch: one.Launch}
 	switch s := one.farm.scheduler; {
+	case one.concluded && s.FarmIsOver() && slices.ContainsFunc(one.farm.all, func(l *launch) bool { return !l.ended && l.Launch < one.Launch }):
+		// An older launch may be lost, and still ending. This one's outcome is then the farm's.
+		return
 	case one.concluded:
 		one.end()
 		return

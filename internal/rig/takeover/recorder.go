@@ -162,12 +162,8 @@ func (r *recorder) Entries(name string) (entries [][]byte, found bool) {
 }
 
 func (r *recorder) Reset(name string, entries [][]byte) <-chan error {
-	records := []jobdir.Record{{Task: &jobdir.Task{Map: name, Reset: true}}}
-	for _, entry := range entries {
-		records = append(records, jobdir.Record{Task: &jobdir.Task{Map: name, Entry: entry}})
-	}
 	r.head.aimAt(r.head.host)
-	return r.enqueue(commit{records: records, settle: true})
+	return r.enqueue(commit{records: jobdir.ResetRecords(name, entries), settle: true})
 }
 
 func (r *recorder) Commit(name string, entry []byte, stdout, stderr io.WriterTo) <-chan error {

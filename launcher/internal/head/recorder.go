@@ -173,11 +173,7 @@ func (r *recorder) Entries(name string) (entries [][]byte, found bool) {
 
 // Reset implements scheduler.Ledger.
 func (r *recorder) Reset(name string, entries [][]byte) <-chan error {
-	records := []jobdir.Record{{Task: &jobdir.Task{Map: name, Reset: true}}}
-	for _, entry := range entries {
-		records = append(records, jobdir.Record{Task: &jobdir.Task{Map: name, Entry: entry}})
-	}
-	r.commit(nil, nil, false, records...)
+	r.commit(nil, nil, false, jobdir.ResetRecords(name, entries)...)
 	result := make(chan error, 1)
 	r.enqueue(write{do: r.settle, done: func(err error) { result <- err }})
 	return result
