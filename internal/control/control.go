@@ -118,6 +118,9 @@ type Hello struct {
 	Version int
 	// PID differs from the agent's child when a wrapper started the program.
 	PID int
+	// Foreign says that the program is in another language than Go. It has no runtime that turns
+	// a fault into an exit status, so its death by such a signal is a bug and not a crash.
+	Foreign bool
 }
 
 // Detector names a termination detector, as --detector does.

@@ -234,6 +234,9 @@ func (c *Coordinator) hearRank(r *Rank, m control.FromRank) {
 	switch {
 	case m.Hello != nil:
 		c.checkLibrary(r, m.Hello.Version)
+		if m.Hello.Foreign {
+			c.deaths.noteForeign(r)
+		}
 		c.Job.advance(r, Greeted)
 		if !c.Job.LibraryUsed {
 			c.Job.LibraryUsed = true

@@ -38,6 +38,8 @@ type Rank struct {
 	fenced   bool
 	// faulted says that the rank died of one of the faults.
 	faulted bool
+	// foreign says that its program is in another language than Go.
+	foreign bool
 	// withdrawn says that the job no longer waits for the rank to reach a stage.
 	withdrawn bool
 	// killedWith names the rank's own processes, which its agent killed after it.
@@ -103,6 +105,8 @@ type Job struct {
 	// oldLibrary says that firstGreeted has one from before control.TreeVersion.
 	firstGreeted *Rank
 	oldLibrary   bool
+	// foreign says that some rank is.
+	foreign bool
 	// spawnedAt is the watched time at which the job entered Spawned.
 	spawnedAt time.Duration
 	// gone counts the ranks that have ended in any way.

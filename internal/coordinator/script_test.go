@@ -161,6 +161,8 @@ func (s *script) rankReport(rank int, verb string, args []string) Report {
 		return Report{Ended: &Ended{Rank: rank, Signal: unix.SignalNum(args[0])}}
 	case "greets":
 		m.Hello = &control.Hello{Version: control.Version}
+	case "greets-from-c":
+		m.Hello = &control.Hello{Version: control.Version, Foreign: true}
 	case "greets-as-old":
 		m.Hello = &control.Hello{Version: control.OldestVersion}
 	case "listens":

@@ -51,7 +51,7 @@ func connectAgent(conn control.Conn) (*Agent, error) {
 		}
 		a.conn = control.NewConn(socket)
 	}
-	m, err := a.conn.Greet(control.Hello{Version: control.Version, PID: os.Getpid()})
+	m, err := a.conn.Greet(control.Hello{Version: control.Version, PID: os.Getpid(), Foreign: process.Foreign})
 	if a.Welcome = m.Welcome; err == nil && !valid(a.Welcome) {
 		err = errors.New("ftrun sent a malformed welcome")
 	}

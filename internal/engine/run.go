@@ -174,6 +174,16 @@ func (e *panicError) Error() string { return "panic: " + e.value }
 // Stack is for package ranktest, which shows it.
 func (e *panicError) Stack() string { return e.stack }
 
+// A TracedError is a failure of a program in another language, with that language's account of
+// where it happened.
+type TracedError struct {
+	Err       error
+	Traceback string
+}
+
+func (e *TracedError) Error() string { return e.Err.Error() }
+func (e *TracedError) Unwrap() error { return e.Err }
+
 func (c CrashErrors) abortFor(err error) *control.Abort {
 	// The cause must fit in a control message, whatever the program put in it.
 	const maxCauseBytes = 64 << 10
@@ -182,6 +192,9 @@ func (c CrashErrors) abortFor(err error) *control.Abort {
 	var panicked *panicError
 	var exited *goexit.Error
 	var coded interface{ ExitCode() int }
+	if traced, ok := errors.AsType[*TracedError](err); ok {
+		abort.Stack = traced.Traceback[max(0, len(traced.Traceback)-maxCauseBytes):]
+	}
 	switch {
 	case errors.As(err, &panicked):
 		abort.Status, abort.Stack = 2, panicked.stack

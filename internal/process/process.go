@@ -24,6 +24,9 @@ import (
 // connected is set once the process has used its socket.
 var connected atomic.Bool
 
+// Foreign is set, before the rank joins, in a program that is in another language than Go.
+var Foreign bool
+
 // This comes before main, so that a program's own debug.SetCrashOutput prevails.
 func init() {
 	if inode, found := os.LookupEnv(control.EnvStderr); found {

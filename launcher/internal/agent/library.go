@@ -3,7 +3,11 @@ package agent
 import (
 	"bytes"
 	"debug/buildinfo"
+	"debug/elf"
 	"os"
+	"path/filepath"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
@@ -30,9 +34,16 @@ func (a *agent) lookForLibrary(now time.Duration) {
 }
 
 // namesLibrary reports whether the command line, or a script that it names, names
-// a program that holds the library.
+// a program that holds, links or imports the library.
 func namesLibrary(setup *link.Setup) bool {
+	python := newImportSearch(setup)
+	if python.inCommand(strings.Join(setup.Args, " ")) {
+		return true
+	}
 	for path := range namedFiles(setup) {
+		if python.inScript(path) || linksLibrary(path) {
+			return true
+		}
 		if _, err := buildinfo.ReadFile(path); err == nil {
 			// The linker drops this name from a program that never calls the library.
 			if program, _ := os.ReadFile(path); bytes.Contains(program, []byte(control.EnvDescriptor)) {
@@ -41,4 +52,15 @@ func namesLibrary(setup *link.Setup) bool {
 		}
 	}
 	return false
+}
+
+// linksLibrary reports whether a program needs the shared library of the C binding.
+func linksLibrary(path string) bool {
+	file, err := elf.Open(path)
+	if err != nil {
+		return false
+	}
+	defer func() { _ = file.Close() }()
+	needed, _ := file.ImportedLibraries()
+	return slices.ContainsFunc(needed, func(name string) bool { return strings.HasPrefix(filepath.Base(name), "libftrun.") })
 }

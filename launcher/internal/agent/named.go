@@ -12,7 +12,7 @@ import (
 
 const (
 	mostWords       = 1000
-	mostScriptBytes = 64 << 10
+	mostScriptBytes = 1 << 20
 )
 
 // namedFiles yields the programs and scripts that the command line names, and those that
