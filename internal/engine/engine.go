@@ -129,6 +129,21 @@ func (e *Engine) NewPhase(t *PayloadType, refused error, batch Batch) Phase {
 	return Phase{core: e.Calls.core, calls: &e.Calls, method: "Phase", payload: t, refused: refused, batch: batch, stopWaiting: stopWaiting}
 }
 
+// Doomed reports whether the rank already knows that its open phase, or else its next, will fail. It
+// takes the lock.
+func (e *Engine) Doomed() bool {
+	e.Mu.Enter()
+	defer e.Mu.Unlock()
+	return e.steps.doomed() || e.Lifecycle.Broken() || e.Calls.scope.crashed()
+}
+
+// InPhase reports whether a phase is open. It takes the lock.
+func (e *Engine) InPhase() bool {
+	e.Mu.Enter()
+	defer e.Mu.Unlock()
+	return e.steps.phase != nil
+}
+
 // Mesh returns the links between the engine's ranks.
 func (e *Engine) Mesh() *mesh.Mesh { return e.mesh }
 

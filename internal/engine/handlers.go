@@ -279,12 +279,7 @@ func (h *Handlers) handleUntilDecided() error {
 }
 
 // Doomed reports whether the rank already knows that the next Run will fail.
-func (h *Handlers) Doomed() bool {
-	e := h.engine
-	e.Mu.Enter()
-	defer e.Mu.Unlock()
-	return e.steps.doomed() || e.Lifecycle.Broken() || e.Calls.scope.crashed()
-}
+func (h *Handlers) Doomed() bool { return h.engine.Doomed() }
 
 // Stats returns the figures of the open phase, or else of the last.
 func (h *Handlers) Stats() PhaseStats {

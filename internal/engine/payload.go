@@ -36,6 +36,9 @@ func NewPayloadType(name string, fingerprint uint64) PayloadType {
 	return PayloadType{name: name, fingerprint: fingerprint, signature: fmt.Sprintf("%s%x", fingerprintMark, fingerprint), named: map[int]bool{}}
 }
 
+// Matches reports whether a frame holds messages of this type.
+func (t *PayloadType) Matches(f *mesh.Frame) bool { return f.Type == t.fingerprint }
+
 // nameCall returns what all ranks must match in a call. It takes Everyone for the
 // root of a call that has none.
 func (t *PayloadType) nameCall(method string, root int) (name string, hash uint64) {

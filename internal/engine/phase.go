@@ -175,7 +175,7 @@ func (p *Phase) Run(handle func() error) error {
 }
 
 // Poll is Run for the messages that have arrived.
-func (p *Phase) Poll(handle func() error) (err error) {
+func (p *Phase) Poll(handle func() error) error {
 	if err := p.openActive("Poll"); err != nil {
 		return err
 	}
@@ -183,6 +183,24 @@ func (p *Phase) Poll(handle func() error) (err error) {
 		p.batch.Discard()
 		return p.end()
 	}
+	return p.handleArrivals(handle)
+}
+
+// PollWithoutEnding is Poll that leaves it to Run to end a phase which was cut short.
+func (p *Phase) PollWithoutEnding(handle func() error) error {
+	if err := p.openActive("Poll"); err != nil {
+		return err
+	}
+	if p.poll(); p.steps.decided {
+		return nil
+	}
+	return p.handleArrivals(handle)
+}
+
+// HasArrivals reports whether frames wait to be handled, which keeps the rank from going passive.
+func (p *Phase) HasArrivals() bool { return p.inbox.len() > 0 }
+
+func (p *Phase) handleArrivals(handle func() error) (err error) {
 	if p.batch.Pending() {
 		err = p.callHandlers(handle)
 	}

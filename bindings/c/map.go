@@ -1,0 +1,153 @@
+//go:build linux
+
+package main
+
+// #include "internal.h"
+import "C"
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"unsafe"
+
+	"github.com/ftrun/ftrun/apps/workpool/pool"
+	"github.com/ftrun/ftrun/internal/foreign"
+	"github.com/ftrun/ftrun/rank"
+)
+
+// mapTasks passes the tasks of a map to Python, which asks for them. A thread of the Go runtime must not run
+// one: it could outlast the interpreter, and much Python code expects to be on the main thread.
+type mapTasks struct {
+	events   chan mapEvent
+	attempts handles[chan foreign.Outcome]
+	// ended is closed once the fields after it are set.
+	ended    chan struct{}
+	results  [][]byte
+	failures []pool.Failure
+	err      error
+}
+
+type mapEvent struct{ kind, attempt, task C.int }
+
+var errNoMap = fmt.Errorf("%w: no map is under way", errState)
+
+//export go_py_map_start
+func go_py_map_start(text *C.const_char) C.int {
+	return inJob(func(j *job) error {
+		settings, err := decodeJSON[foreign.MapJob](text)
+		if err != nil {
+			return err
+		}
+		m := &mapTasks{events: make(chan mapEvent), ended: make(chan struct{})}
+		if !j.tasks.CompareAndSwap(nil, m) {
+			return errInTask
+		}
+		go func() {
+			defer close(m.ended)
+			m.results, m.failures, m.err = foreign.MapTasks(j.w, settings, m.run)
+		}()
+		return nil
+	})
+}
+
+// run waits for an attempt even after it is cancelled, since the map decides when to leave one behind.
+func (m *mapTasks) run(ctx context.Context, task int) foreign.Outcome {
+	outcome := make(chan foreign.Outcome, 1)
+	attempt := m.attempts.add(outcome)
+	defer m.attempts.remove(attempt)
+	events, event, cancelled := m.events, mapEvent{C.FTRUNPY_BEGIN, attempt, C.int(task)}, (<-chan struct{})(nil)
+	for {
+		select {
+		case events <- event:
+			if events = nil; event.kind == C.FTRUNPY_BEGIN {
+				cancelled = ctx.Done()
+			}
+		case <-cancelled:
+			events, event.kind, cancelled = m.events, C.FTRUNPY_CANCEL, nil
+		case o := <-outcome:
+			return o
+		case <-m.ended:
+			return foreign.Outcome{Failure: "the map has ended"}
+		}
+	}
+}
+
+func inMap(call func(j *job, m *mapTasks) error) C.int {
+	return inJob(func(j *job) error {
+		m := j.tasks.Load()
+		if m == nil {
+			return errNoMap
+		}
+		return call(j, m)
+	})
+}
+
+//export go_py_map_next
+func go_py_map_next(kind, attempt, task *C.int, result *C.ftrunpy_bytes) C.int {
+	return inMap(func(j *job, m *mapTasks) error {
+		select {
+		case e := <-m.events:
+			*kind, *attempt, *task = e.kind, e.attempt, e.task
+			return nil
+		case <-untilInterrupt().Done():
+			return context.Canceled
+		case <-m.ended:
+		}
+		*kind = C.FTRUNPY_END
+		if j.tasks.Store(nil); m.err != nil {
+			return m.err
+		}
+		failures, err := json.Marshal(describe(m.failures))
+		returnList(result, append([][]byte{failures}, m.results...)...)
+		return err
+	})
+}
+
+// A mapFailure has the fields of Python's Failure.
+type mapFailure struct {
+	Index   int    `json:"index"`
+	Name    string `json:"name"`
+	Kind    string `json:"kind"`
+	Message string `json:"message"`
+}
+
+func describe(failures []pool.Failure) []mapFailure {
+	described := []mapFailure{}
+	for _, f := range failures {
+		kind := "failed"
+		switch {
+		case errors.Is(f.Err, pool.ErrTimeout):
+			kind = "timed out"
+		case errors.Is(f.Err, pool.ErrCrashed):
+			kind = "crashed"
+		case errors.Is(f.Err, pool.ErrHalted):
+			kind = "halted"
+		}
+		described = append(described, mapFailure{f.Index, f.Name, kind, f.Err.Error()})
+	}
+	return described
+}
+
+//export go_py_map_report
+func go_py_map_report(attempt C.int, result C.const_pointer, size C.size_t, failure, traceback *C.const_char) C.int {
+	return inMap(func(_ *job, m *mapTasks) error {
+		outcome, err := m.attempts.get("attempt", attempt)
+		if err == nil {
+			outcome <- foreign.Outcome{Result: slices.Clone(bytesAt(unsafe.Pointer(result), size)), Failure: C.GoString(failure), Traceback: C.GoString(traceback)}
+		}
+		return err
+	})
+}
+
+//export go_py_map_abandon
+func go_py_map_abandon() C.int {
+	return inMap(func(j *job, m *mapTasks) error {
+		_ = foreign.Fail(j.w, fmt.Errorf("%w: the program left a map before its end", rank.ErrBusy))
+		<-m.ended
+		j.tasks.Store(nil)
+		return nil
+	})
+}

@@ -1,0 +1,63 @@
+/* The part of a phase that runs for every message, and so must not enter Go. */
+#include <string.h>
+
+#include "exports.h"
+
+struct outbox outbox = {.owners = 1};
+
+/* This equals outbox.owners on the thread that owns the outbox. */
+static __thread uint64_t owner __attribute__((tls_model("initial-exec")));
+
+void own_outbox(void) { owner = outbox.owners; }
+
+int owns_outbox(void) { return owner == __atomic_load_n(&outbox.owners, __ATOMIC_RELAXED); }
+
+static inline int on_time(void) { return __atomic_load_n(&outbox.on_time, __ATOMIC_RELAXED); }
+
+/* A call of memcpy would take longer than the rest of a send. The program has just written the message,
+ * most likely in words, and a wider load would have to wait until those stores are done. */
+static inline void copy_message(unsigned char *to, const unsigned char *from, size_t size) {
+    if (size % 8 != 0 || size > 64) {
+        memcpy(to, from, size);
+        return;
+    }
+    for (size_t i = 0; i < size; i += 8) {
+        uint64_t word;
+        memcpy(&word, from + i, 8);
+        __asm__("" : "+r"(word));
+        memcpy(to + i, &word, 8);
+    }
+}
+
+int ftrun_phase_send(const void *message, size_t size, int dest, ftrun_comm comm) {
+    if (owns_outbox() && on_time() && (unsigned)dest < (unsigned)outbox.ranks && comm == FTRUN_COMM_WORLD && message) {
+        struct outgoing *to = &outbox.to[dest];
+        unsigned char *next = to->next;
+        /* An empty message wraps around, and so goes to Go. */
+        if (size - 1 < (size_t)(to->limit - next)) {
+            if (next == to->start) {
+                to->size = size;
+                outbox.listed[outbox.listed_count++] = dest;
+            }
+            if (size == to->size) {
+                to->next = next + size;
+                copy_message(next, message, size);
+                return FTRUN_SUCCESS;
+            }
+        }
+    }
+    return forked ? refuse_after_fork() : go_phase_send(message, size, dest, comm);
+}
+
+int handle_run(ftrun_handler *handler, void *context, int source, const unsigned char *messages, size_t size, int count) {
+    for (int i = 0; i < count; i++, messages += size) {
+        int code = handler(source, messages, size, context);
+        /* What a slow handler has sent must not wait for the whole run. */
+        if (code == 0 && !on_time()) {
+            if (forked) exit_at_once(1);
+            code = go_phase_flush();
+        }
+        if (code != 0) return code;
+    }
+    return 0;
+}
