@@ -20,6 +20,10 @@ func TestGoInstallGivesEveryProgram(t *testing.T) {
 	entries, _ := os.ReadDir(bin)
 	var installed []string
 	for _, entry := range entries {
+		// With cgo, the pattern also matches the shared library's package, which is no program.
+		if entry.Name() == "c" && command(t, root, "go", "env", "CGO_ENABLED") == "1\n" {
+			continue
+		}
 		installed = append(installed, entry.Name())
 		command(t, user, filepath.Join(bin, entry.Name()), "--help")
 	}

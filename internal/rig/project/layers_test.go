@@ -35,12 +35,16 @@ func command(t *testing.T, dir string, args ...string) string {
 }
 
 func folder(pkg string) string {
+	// It is outside bindings only so that the simulator can import it.
+	if pkg == module+"/internal/foreign" {
+		return "bindings"
+	}
 	top, _, _ := strings.Cut(strings.TrimPrefix(pkg, module+"/"), "/")
 	return top
 }
 
 func TestImportsPointDown(t *testing.T) {
-	layers := []string{"bench", "apps", "launcher", "rank", "comm", "termdet"}
+	layers := []string{"bench", "bindings", "apps", "launcher", "rank", "comm", "termdet"}
 	// The launcher sees no token or message, and the mesh no algorithm.
 	barred := map[string][]string{"launcher": {"rank", "comm", "termdet"}, "comm": {"termdet"}, "apps": {"launcher", "internal"}}
 	for line := range strings.Lines(command(t, root, "go", "list", "-f", `{{.ImportPath}} {{join .Imports " "}}`, "./...")) {
@@ -66,6 +70,13 @@ func TestImportsPointDown(t *testing.T) {
 				t.Errorf("%s imports %s", names[0], imported)
 			}
 		}
+	}
+}
+
+func TestOnlyTheBindingsUseCgo(t *testing.T) {
+	using := command(t, root, "env", "CGO_ENABLED=1", "GOOS=linux", "go", "list", "-f", "{{if .CgoFiles}}{{.ImportPath}}{{end}}", "./...")
+	if using != module+"/bindings/c\n" {
+		t.Errorf("these packages use cgo:\n%s", using)
 	}
 }
 
