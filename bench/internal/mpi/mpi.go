@@ -9,7 +9,6 @@ import (
 	"embed"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -18,14 +17,12 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
+
+	"github.com/ftrun/ftrun/bench/internal/tool"
 )
 
 //go:embed c
 var sources embed.FS
-
-// toolTimeout bounds a compiler or a version query that hangs.
-const toolTimeout = 2 * time.Minute
 
 var versionLine = regexp.MustCompile(`\((?:Open MPI|OpenRTE)\) ((\d+)\S*)`)
 
@@ -50,7 +47,7 @@ func Find(ctx context.Context, given string) (*OpenMPI, error) {
 	if mpirun, err = filepath.Abs(mpirun); err != nil {
 		return nil, err
 	}
-	out, err := runTool(ctx, nil, mpirun, "--version")
+	out, err := tool.Run(ctx, nil, mpirun, "--version")
 	if err != nil {
 		return nil, err
 	}
@@ -67,7 +64,7 @@ func Find(ctx context.Context, given string) (*OpenMPI, error) {
 	if o.major >= 5 {
 		// Version 5 refuses loopback on a host that has any other interface.
 		o.daemonFlags = []string{"--prtemca", "prte_if_include", loopback()}
-		if _, err := runTool(ctx, nil, append(o.Launcher(1, Mode{}, nil), "true")...); err != nil {
+		if _, err := tool.Run(ctx, nil, append(o.Launcher(1, Mode{}, nil), "true")...); err != nil {
 			o.daemonFlags = nil
 		}
 	}
@@ -100,12 +97,12 @@ func (o *OpenMPI) ListensWidely() bool { return o.daemonFlags == nil }
 
 // Build writes the sources to dir, and compiles the named programs there.
 func (o *OpenMPI) Build(ctx context.Context, dir string, programs []string) error {
-	if err := writeSources(dir); err != nil {
+	if err := tool.WriteSources(sources, "c", dir); err != nil {
 		return err
 	}
 	// A packaged mpicc may name the compiler of the machine that built it.
 	var env []string
-	out, _ := runTool(ctx, nil, o.mpicc, "--showme:command")
+	out, _ := tool.Run(ctx, nil, o.mpicc, "--showme:command")
 	if words := strings.Fields(out); len(words) > 0 && os.Getenv("OMPI_CC") == "" {
 		if _, err := exec.LookPath(words[0]); err != nil {
 			env = []string{"OMPI_CC=cc"}
@@ -113,21 +110,11 @@ func (o *OpenMPI) Build(ctx context.Context, dir string, programs []string) erro
 	}
 	for _, name := range programs {
 		path := filepath.Join(dir, name)
-		if _, err := runTool(ctx, env, o.mpicc, "-O2", "-o", path, path+".c"); err != nil {
+		if _, err := tool.Run(ctx, env, o.mpicc, "-O2", "-o", path, path+".c"); err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-func writeSources(dir string) error {
-	return fs.WalkDir(sources, "c", func(name string, file fs.DirEntry, _ error) error {
-		if file.IsDir() {
-			return os.MkdirAll(dir, 0o777)
-		}
-		text, _ := sources.ReadFile(name) // An embedded file can always be read.
-		return os.WriteFile(filepath.Join(dir, file.Name()), text, 0o666)
-	})
 }
 
 // A Mode says how Open MPI runs. The zero value is TCP, without fault tolerance.
@@ -166,16 +153,4 @@ func loopback() string {
 		return "lo"
 	}
 	return "lo0"
-}
-
-func runTool(ctx context.Context, env []string, command ...string) (string, error) {
-	ctx, cancel := context.WithTimeout(ctx, toolTimeout)
-	defer cancel()
-	cmd := exec.CommandContext(ctx, command[0], command[1:]...)
-	cmd.Env, cmd.WaitDelay = append(os.Environ(), env...), time.Second
-	out, err := cmd.CombinedOutput()
-	if err != nil {
-		return "", fmt.Errorf("%s failed: %w: %.500s", command[0], err, out)
-	}
-	return string(out), nil
 }
