@@ -197,13 +197,18 @@ func TestQuickSuite(t *testing.T) {
 	}
 	dir := filepath.Join(t.TempDir(), "my results")
 	args, selection := []string{"suite", "--quick", "--out", dir}, suite.Selection{Quick: true}
-	if testing.Short() {
+	switch {
+	case testing.Short():
 		args = append(args, "--only", "latency,bfs", "--ranks", "3", "--variants", "ft")
 		selection.Only, selection.Ranks, selection.Variants = []string{"latency", "bfs"}, []int{3}, []results.Variant{results.FT}
-	} else if !testjob.Full() {
-		// Every measure still runs, but not beside its peers.
+	case !testjob.Full():
+		// Every measure in Go still runs, but not beside its peers.
 		args = append(args, "--variants", "ft")
 		selection.Variants = []results.Variant{results.FT}
+	default:
+		// The bindings that this machine has may be of another version. Their own test installs them.
+		selection.Variants = slices.DeleteFunc(slices.Clone(results.Variants), results.Variant.ForBindings)
+		args = append(args, "--variants", strings.ReplaceAll(join(selection.Variants), " ", ""))
 	}
 	r := alone(t, args...)
 	if r.Status != 0 {
@@ -238,7 +243,8 @@ func TestQuickSuite(t *testing.T) {
 
 func TestHostFlagsReachFtrun(t *testing.T) {
 	testjob.Build(t, "launcher/ftrun")
-	r := alone(t, "suite", "--quick", "--json", "--out", t.TempDir(), "--only", "latency", "-H", "localhost:2", "-x", "A= b,c", "-x", "D=")
+	r := alone(t, "suite", "--quick", "--json", "--out", t.TempDir(), "--only", "latency", "--variants", "ft,fs,mpi",
+		"-H", "localhost:2", "-x", "A= b,c", "-x", "D=")
 	var file results.File
 	if err := json.Unmarshal([]byte(r.Stdout), &file); err != nil || r.Status != 0 || len(file.Runs) != 2 {
 		t.Fatalf("%v: %v", err, r)

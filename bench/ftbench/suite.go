@@ -105,6 +105,7 @@ func suiteCommand() *cli.Command {
 		&cli.GenericFlag{Name: "budget", Value: &f.budget, Usage: "make fewer repeats so as to end within about `D`, unless --repeats is given"},
 		&cli.StringFlag{Name: "mpirun", Usage: "compare with the Open MPI that `PROGRAM` belongs to; ULFM needs version 5", DefaultText: "mpirun on PATH"},
 		&cli.StringFlag{Name: "mpi-flags", Usage: "give mpirun these `WORDS` instead of keeping it on loopback"},
+		&cli.StringFlag{Name: "python", Usage: "measure the ftrun package of the interpreter `PROGRAM`, beside its mpi4py", DefaultText: "python3 on PATH"},
 		jsonFlag(),
 	}
 	for _, flag := range hostFlags {
@@ -115,7 +116,7 @@ func suiteCommand() *cli.Command {
 	}
 	return &cli.Command{
 		Name: "suite", Category: categorySuite, Flags: flags,
-		Usage: "run them all, with workpool, bfs, crashes and the baselines",
+		Usage: "run them all, with workpool, bfs, crashes, the bindings and the baselines",
 		Action: func(c *cli.Context) error {
 			options, err := f.options(c)
 			if err != nil {
@@ -135,7 +136,7 @@ func (f *suiteFlags) options(c *cli.Context) (suite.Options, error) {
 		Command: slices.Concat([]string{"ftbench"}, os.Args[1:]),
 		Dir:     cmp.Or(c.String("out"), time.Now().Format("ftbench-20060102-150405")),
 		Timeout: f.timeout.Duration, Budget: f.budget.Duration, MPIFlags: strings.Fields(c.String("mpi-flags")), Progress: os.Stderr,
-		Mpirun: c.String("mpirun"),
+		Mpirun: c.String("mpirun"), Python: c.String("python"),
 	}
 	usual := results.Standard
 	if o.Quick {

@@ -9,6 +9,9 @@ import (
 	"github.com/ftrun/ftrun/bench/internal/stats"
 )
 
+// leastRounds is how many a ratio needs before the report draws a conclusion from it.
+const leastRounds = 3
+
 // A peer is what ftrun is set beside, over TCP and over shared memory.
 type peer struct {
 	name        string
@@ -47,7 +50,6 @@ func (c *comparison) compare(name string, v view) {
 
 // faster names the winner, if the interval of ft over the peer leaves out 1.
 func (c *comparison) faster(over stats.Summary, v view) string {
-	const leastRounds = 3
 	switch isRate := strings.HasSuffix(v.unit, "/s"); {
 	case over.N < leastRounds || v.file.Quick || v.unit == "MiB":
 		return absent

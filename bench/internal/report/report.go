@@ -19,7 +19,7 @@ func Markdown(f *results.File) string {
 	var out strings.Builder
 	writeSetting(&out, f)
 	for _, t := range []table{
-		messageTable(f), countTable(f), collectiveTable(f), rowTable(f), ulfmTable(f), floorTable(f), programTable(f),
+		messageTable(f), countTable(f), collectiveTable(f), rowTable(f), ulfmTable(f), floorTable(f), bindingTable(f), programTable(f),
 		phaseTable(f), delayTable(f), mapByTable(f), treeTable(f), detectorTable(f),
 		detectionTable(f), tokenTable(f), crashTable(f), overheadTable(f),
 	} {
@@ -58,8 +58,13 @@ func writeSetting(out *strings.Builder, f *results.File) {
 	}
 	item("System: %s", system)
 	software := f.Software.Ftrun + ", ftbench built with " + f.Software.Go
-	if f.Software.OpenMPI != "" {
-		software += ", Open MPI " + f.Software.OpenMPI
+	for _, part := range []struct{ name, version string }{
+		{"Open MPI", f.Software.OpenMPI}, {"C library", f.Software.CLibrary},
+		{"Python", f.Software.Python}, {"NumPy", f.Software.NumPy}, {"mpi4py", f.Software.MPI4Py},
+	} {
+		if part.version != "" {
+			software += ", " + part.name + " " + part.version
+		}
 	}
 	item("Software: %s", software)
 	workload := fmt.Sprintf("UTS tree %s, Kronecker graph of scale %d, %d scatter tasks", f.Workload.Tree, f.Workload.Scale, f.Workload.Tasks)

@@ -10,12 +10,16 @@ import (
 
 // lopsided returns rounds in which ft, and only ft, costs that many times as much.
 func lopsided(costs ...float64) *results.File {
+	return lopsidedFor([]results.Variant{results.FT}, costs)
+}
+
+func lopsidedFor(variants []results.Variant, costs []float64) *results.File {
 	f := &results.File{Complete: true}
 	for round, ours := range costs {
 		for _, m := range results.Measures {
 			for _, v := range results.Variants {
 				cost := 1.0
-				if v == results.FT {
+				if slices.Contains(variants, v) {
 					cost = ours
 				}
 				run := results.Run{Case: results.Of(m, v, 2), Round: round, Value: cost, Seconds: cost, AllreduceMicros: cost}
@@ -157,6 +161,30 @@ func TestRatiosOfPhasesDivideTheRightFigures(t *testing.T) {
 		// The row of tree comes last.
 		if got := c.table.rows[len(c.table.rows)-1][slices.Index(c.table.header, c.column)]; got != c.want {
 			t.Errorf("%s, %s: got %s, want %s", c.table.title, c.column, got, c.want)
+		}
+	}
+}
+
+func TestEachBindingIsJudgedByItsTarget(t *testing.T) {
+	for _, c := range []struct {
+		// costs are the bindings' times over their baselines', in each round.
+		costs []float64
+		want  string
+	}{
+		{[]float64{0.5, 0.5, 1}, "0.500 yes, 2.00 yes, 0.500 yes, 0.500 yes, 0.500 -"},
+		{[]float64{0.9, 1.1, 1.1}, "1.10 yes, 0.909 yes, 1.10 unclear, 1.10 unclear, 1.10 -"},
+		{[]float64{1.22, 1.22, 1.22}, "1.22 no, 0.820 yes, 1.22 no, 1.22 no, 1.22 -"},
+		{[]float64{1.22, 2, 2}, "2.00 no, 0.500 unclear, 2.00 no, 2.00 no, 2.00 -"},
+		{[]float64{2, 2}, "2.00 -, 0.500 -, 2.00 -, 2.00 -, 2.00 -"},
+	} {
+		table := bindingTable(lopsidedFor([]results.Variant{results.C, results.Python}, c.costs))
+		var got []string
+		for _, row := range table.rows {
+			median, _, _ := strings.Cut(row[slices.Index(table.header, "Ratio")], " ")
+			got = append(got, median+" "+row[slices.Index(table.header, "Met")])
+		}
+		if strings.Join(got, ", ") != c.want {
+			t.Errorf("at costs %v: got %q, want %q", c.costs, got, c.want)
 		}
 	}
 }

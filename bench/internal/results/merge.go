@@ -1,6 +1,7 @@
 package results
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 )
@@ -10,11 +11,7 @@ import (
 func (f *File) Merge(other *File) error {
 	machine := other.Machine
 	machine.Load = f.Machine.Load
-	mine, theirs := f.Software, other.Software
-	if mine.OpenMPI == "" || theirs.OpenMPI == "" {
-		mine.OpenMPI = max(mine.OpenMPI, theirs.OpenMPI)
-		theirs.OpenMPI = mine.OpenMPI
-	}
+	mine, theirs := f.Software.filledFrom(other.Software), other.Software.filledFrom(f.Software)
 	work, otherWork := f.Workload, other.Workload
 	// A suite from before version 4 has no count, and so agrees with any.
 	if work.Keys == 0 {
@@ -42,4 +39,11 @@ func (f *File) Merge(other *File) error {
 	f.Seconds, f.Complete = f.Seconds+other.Seconds, f.Complete && other.Complete
 	f.Notes = append(append(f.Notes, "Joined with: `"+strings.Join(other.Command, " ")+"`"), other.Notes...)
 	return nil
+}
+
+// filledFrom takes from other the versions of what took no part here, which agrees with any.
+func (s Software) filledFrom(other Software) Software {
+	s.OpenMPI, s.CLibrary = cmp.Or(s.OpenMPI, other.OpenMPI), cmp.Or(s.CLibrary, other.CLibrary)
+	s.Python, s.NumPy, s.MPI4Py = cmp.Or(s.Python, other.Python), cmp.Or(s.NumPy, other.NumPy), cmp.Or(s.MPI4Py, other.MPI4Py)
+	return s
 }

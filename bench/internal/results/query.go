@@ -46,9 +46,17 @@ func (f *File) Failed() []Run {
 	return slices.DeleteFunc(slices.Clone(f.Runs), func(r Run) bool { return r.Error == "" })
 }
 
-// Ranks returns the rank counts at which a measure has a good parallel run, ascending.
+// Ranks returns the rank counts at which a measure has a good parallel run, ascending. It leaves
+// out the runs for the bindings, which have a table of their own.
 func (f *File) Ranks(m Measure) []int {
-	return f.distinct(func(r Run) (int, bool) { return r.Ranks, r.Measure == m && r.Variant != Serial })
+	return f.distinct(func(r Run) (int, bool) {
+		return r.Ranks, r.Measure == m && r.Variant != Serial && !r.Variant.ForBindings()
+	})
+}
+
+// RanksOf returns the rank counts at which a measure has a good run in any of the variants, ascending.
+func (f *File) RanksOf(m Measure, variants ...Variant) []int {
+	return f.distinct(func(r Run) (int, bool) { return r.Ranks, r.Measure == m && slices.Contains(variants, r.Variant) })
 }
 
 // Kills returns the numbers of ranks that good runs of a case lost, ascending and

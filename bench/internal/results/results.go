@@ -46,11 +46,16 @@ type Machine struct {
 	Cluster bool `json:"cluster"`
 }
 
-// Software holds versions. OpenMPI is empty if it took no part.
+// Software holds versions. Those after Go are empty for what took no part.
 type Software struct {
 	Ftrun   string `json:"ftrun"`
 	Go      string `json:"go"`
 	OpenMPI string `json:"open_mpi,omitempty"`
+	// CLibrary is ftrun's own.
+	CLibrary string `json:"c_library,omitempty"`
+	Python   string `json:"python,omitempty"`
+	NumPy    string `json:"numpy,omitempty"`
+	MPI4Py   string `json:"mpi4py,omitempty"`
 }
 
 // Workload is the input of workpool, bfs, scatter and count.
@@ -109,13 +114,15 @@ const (
 	// These are an allreduce of 8 bytes and one of 1 MiB, in all rows of the job at once.
 	RowsSmall Measure = "rows-small"
 	RowsLarge Measure = "rows-large"
+	// Map is one call of Python's ftrun.map with trivial tasks. It has no program in Go.
+	Map Measure = "map"
 )
 
 // Measures lists them in the order in which they run.
 var Measures = []Measure{
 	Latency, Bandwidth, Msgrate, Barrier, Allreduce, Broadcast, RowsSmall, RowsLarge,
 	AllreduceMemory, BroadcastMemory, AllgatherMemory,
-	Recover, Launch, Start, Scatter, Count, Phases, Chains, LongChain, DelayPhases, DelayChains, DelayBySlot, DelayByNode,
+	Recover, Launch, Start, Scatter, Count, Map, Phases, Chains, LongChain, DelayPhases, DelayChains, DelayBySlot, DelayByNode,
 	Detect, DetectCrashes, Workpool, BFS, Weighted,
 }
 
@@ -169,7 +176,7 @@ func (m Measure) Unit() string {
 		Latency: "us", Bandwidth: "MB/s", Msgrate: "msg/s", Barrier: "us", Launch: "s",
 		Scatter: "tasks/s", Detect: "us", Workpool: "nodes/s", BFS: "edges/s", Weighted: "edges/s",
 		Start: "s", Allreduce: "us", Broadcast: "us", Recover: "us", DetectCrashes: "us", Count: "updates/s",
-		AllreduceMemory: "times", BroadcastMemory: "times", AllgatherMemory: "times",
+		AllreduceMemory: "times", BroadcastMemory: "times", AllgatherMemory: "times", Map: "us",
 	}[m]
 }
 
@@ -196,13 +203,45 @@ const (
 	// Since version 4: the baseline of Count with software prefetching.
 	PrefetchMPI       Variant = "mpi-prefetch"
 	SharedPrefetchMPI Variant = "mpi-prefetch-shm"
+
+	// Also since version 4: ftrun's bindings with the detector of FT, and the baselines of Python. Those
+	// are mpi4py over TCP, and ProcessPoolExecutor with its defaults and with a good chunksize.
+	C              Variant = "c"
+	Python         Variant = "python"
+	MPI4Py         Variant = "mpi4py"
+	Futures        Variant = "futures"
+	ChunkedFutures Variant = "futures-chunked"
 )
 
 // Variants lists them all.
-var Variants = []Variant{FT, FS, Tree, MPI, PrefetchMPI, ULFM, SharedMPI, SharedPrefetchMPI, SharedULFM, Serial, Empty}
+var Variants = []Variant{
+	FT, FS, Tree, MPI, PrefetchMPI, ULFM, SharedMPI, SharedPrefetchMPI, SharedULFM, Serial, Empty,
+	C, Python, MPI4Py, Futures, ChunkedFutures,
+}
 
-// Detectors are the variants that run under ftrun. Each is a value of its --detector.
+// Detectors are the variants that run Go under ftrun. Each is a value of its --detector.
 var Detectors = []Variant{FT, FS, Tree}
+
+// Detector returns the value of --detector for a variant that runs under ftrun, and is empty for the others.
+func (v Variant) Detector() string {
+	switch {
+	case slices.Contains(Detectors, v):
+		return string(v)
+	case v == C || v == Python:
+		return string(FT)
+	default:
+		return ""
+	}
+}
+
+// UsesFutures reports whether the variant is Python's ProcessPoolExecutor.
+func (v Variant) UsesFutures() bool { return v == Futures || v == ChunkedFutures }
+
+// UsesPython reports whether the variant runs a script.
+func (v Variant) UsesPython() bool { return v == Python || v == MPI4Py || v.UsesFutures() }
+
+// ForBindings reports whether the variant is a binding, or a baseline for nothing else.
+func (v Variant) ForBindings() bool { return v == C || v.UsesPython() }
 
 // UsesULFM reports whether the variant is Open MPI with fault tolerance.
 func (v Variant) UsesULFM() bool { return v == ULFM || v == SharedULFM }
@@ -216,7 +255,9 @@ func (v Variant) UsesSharedMemory() bool {
 func (v Variant) Prefetches() bool { return v == PrefetchMPI || v == SharedPrefetchMPI }
 
 // UsesMPI reports whether the variant runs under mpirun.
-func (v Variant) UsesMPI() bool { return v == MPI || v == SharedMPI || v.Prefetches() || v.UsesULFM() }
+func (v Variant) UsesMPI() bool {
+	return v == MPI || v == SharedMPI || v == MPI4Py || v.Prefetches() || v.UsesULFM()
+}
 
 // A Case is what the repeats of a run have in common.
 type Case struct {

@@ -50,7 +50,7 @@ var (
 )
 
 // A point is one rank count in a measure's sweep, and how often each variant runs there.
-// peer stands for the measure's peers, and shared for them over shared memory.
+// peer stands for the measure's peers and the bindings, and shared for the peers over shared memory.
 type point struct {
 	ranks                      int
 	ft, fs, tree, peer, shared quota
@@ -81,6 +81,7 @@ var sweeps = map[results.Measure][]point{
 	results.Start:    {{64, key, never, never, key, never}, {512, key, never, never, key, never}, {2048, side, never, never, side, never}},
 	results.Scatter:  {{2, key, side, never, key, side}, {16, key, side, never, key, side}, {64, key, key, never, key, side}},
 	results.Count:    {{2, key, never, never, key, side}, {16, key, never, never, key, side}},
+	results.Map:      {{2, never, never, never, key, never}, {8, never, never, never, key, never}},
 	results.Detect:   {{2, side, side, side, never, never}, {16, side, side, side, never, never}, {64, key, key, key, never, never}, {256, key, key, key, never, never}},
 	results.Workpool: {{2, key, side, never, never, never}, {16, side, side, never, never, never}, {64, key, key, key, never, never}, {512, once, never, never, never, never}},
 
@@ -92,10 +93,16 @@ var sweeps = map[results.Measure][]point{
 	results.DetectCrashes: {{16, key, never, key, never, never}, {64, key, never, key, never, never}, {256, side, never, side, never, never}},
 }
 
-// peers returns what ft is compared with at a point.
+// peers returns what ft is compared with at a point, and the bindings with their baselines.
 func (p point) peers(m results.Measure) []entry {
 	of := func(v results.Variant, q quota) entry { return entry{results.Of(m, v, p.ranks), q} }
 	switch m {
+	case results.Latency, results.Scatter:
+		return []entry{of(results.MPI, p.peer), of(results.C, p.peer), of(results.SharedMPI, p.shared)}
+	case results.Allreduce:
+		return []entry{of(results.MPI, p.peer), of(results.SharedMPI, p.shared), of(results.Python, p.peer), of(results.MPI4Py, p.peer)}
+	case results.Map:
+		return []entry{of(results.Futures, p.peer), of(results.Python, p.peer), of(results.ChunkedFutures, p.peer)}
 	case results.Start:
 		return []entry{of(results.Empty, p.peer)}
 	case results.Recover:

@@ -33,8 +33,12 @@ func TestABudgetCostsRepeatsButNoCaseAndNoPair(t *testing.T) {
 			t.Errorf("for %v: %d of %d cases in %v", c.budget, len(runs), len(took), total)
 		}
 		for _, s := range steps {
-			if ft := results.Of(s.Measure, results.FT, s.Ranks); s.quota == key && (runs[s.Case] < c.rounds || runs[s.Case] != runs[ft] && s.Variant != results.Serial) {
-				t.Fatalf("for %v: %v runs %d times, and ft %d", c.budget, s.Case, runs[s.Case], runs[ft])
+			ours := results.Of(s.Measure, results.FT, s.Ranks)
+			if s.Measure == results.Map {
+				ours.Variant = results.Python
+			}
+			if s.quota == key && (runs[s.Case] < c.rounds || runs[s.Case] != runs[ours] && s.Variant != results.Serial) {
+				t.Fatalf("for %v: %v runs %d times, and %s %d", c.budget, s.Case, runs[s.Case], ours.Variant, runs[ours])
 			}
 		}
 	}
@@ -50,6 +54,7 @@ func TestTheFullPlanHasEveryMeasureAndVariant(t *testing.T) {
 		"phases mpi -np 64", "chains tree -np 2", "long-chain tree -np 64", "workpool tree -np 64", "bfs tree -np 64",
 		"delay-chains fs -np 64", "delay-by-node tree -np 24", "detect tree -np 2", "detect-crashes tree -np 256",
 		"rows-small mpi -np 16", "rows-large mpi-shm -np 16",
+		"latency c -np 2", "scatter c -np 64", "allreduce mpi4py -np 16", "map python -np 2", "map futures-chunked -np 8",
 	}
 	for _, m := range results.Measures {
 		want = append(want, string(m))

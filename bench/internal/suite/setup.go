@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/ftrun/ftrun/bench/internal/bindings"
 	"github.com/ftrun/ftrun/bench/internal/mpi"
 	"github.com/ftrun/ftrun/bench/internal/results"
 )
@@ -40,11 +41,17 @@ func prepare(ctx context.Context, o Options) (*runner, error) {
 	if err := r.findPrograms(ctx); err != nil {
 		return nil, err
 	}
-	// An mpirun that was asked for by name must work.
+	// An mpirun or a Python that was asked for by name must work.
 	if o.Mpirun != "" {
 		var err error
 		if r.mpi, err = mpi.Find(ctx, o.Mpirun); err != nil {
 			return nil, fmt.Errorf("--mpirun: %w", err)
+		}
+	}
+	if o.Python != "" {
+		var err error
+		if r.python, err = bindings.FindPython(ctx, o.Python); err != nil {
+			return nil, fmt.Errorf("--python: %w", err)
 		}
 	}
 	if _, err := os.Stat(filepath.Join(o.Dir, ResultsName)); err == nil {
@@ -58,6 +65,8 @@ func prepare(ctx context.Context, o Options) (*runner, error) {
 		return nil, err
 	}
 	r.prepareBaselines(ctx)
+	r.prepareC(ctx)
+	r.preparePython(ctx)
 	r.prepareTestHosts(ctx)
 	if ctx.Err() != nil {
 		return nil, ErrInterrupted
@@ -126,7 +135,8 @@ func (r *runner) prepareBaselines(ctx context.Context) {
 			r.leaveOut("Open MPI", errors.New("on a cluster it needs --mpi-flags that place its ranks as ftrun's are placed"), usesMPI)
 		}
 		r.leaveOut("Each baseline that needs one host", errors.New("this is a cluster"), func(s Step) bool {
-			return s.Variant.UsesSharedMemory() || s.Variant == results.Empty || s.Measure == results.Recover && usesULFM(s)
+			return s.Variant.UsesSharedMemory() || s.Variant == results.Empty || s.Variant.UsesFutures() ||
+				s.Measure == results.Recover && usesULFM(s)
 		})
 	}
 	if !slices.ContainsFunc(r.steps, usesMPI) {
@@ -137,7 +147,7 @@ func (r *runner) prepareBaselines(ctx context.Context) {
 		r.mpi, err = mpi.Find(ctx, "")
 	}
 	if err == nil {
-		err = r.build(ctx, func(s Step) bool { return usesMPI(s) && !usesULFM(s) })
+		err = r.build(ctx, func(s Step) bool { return usesMPI(s) && !usesULFM(s) && !s.Variant.UsesPython() })
 	}
 	if err != nil {
 		r.leaveOut("Open MPI", err, usesMPI)
@@ -155,11 +165,15 @@ func (r *runner) prepareBaselines(ctx context.Context) {
 }
 
 func (r *runner) build(ctx context.Context, matches func(Step) bool) error {
-	var needed []string
+	return r.mpi.Build(ctx, filepath.Join(r.Dir, baselineDir), r.programsOf(matches))
+}
+
+// programsOf names the programs of the steps that match, each once.
+func (r *runner) programsOf(matches func(Step) bool) (needed []string) {
 	for _, s := range r.steps {
 		if matches(s) && !slices.Contains(needed, program(s.Case)) {
 			needed = append(needed, program(s.Case))
 		}
 	}
-	return r.mpi.Build(ctx, filepath.Join(r.Dir, baselineDir), needed)
+	return needed
 }

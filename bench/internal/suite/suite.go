@@ -13,6 +13,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/ftrun/ftrun/bench/internal/bindings"
 	"github.com/ftrun/ftrun/bench/internal/mpi"
 	"github.com/ftrun/ftrun/bench/internal/results"
 )
@@ -39,7 +40,9 @@ type Options struct {
 	FtrunFlags, MPIFlags []string
 	Cluster              bool
 	// Mpirun is the peer's launcher, or empty for the one on PATH.
-	Mpirun   string
+	Mpirun string
+	// Python is the interpreter, or empty for the python3 on PATH.
+	Python   string
 	Progress io.Writer
 }
 
@@ -48,6 +51,7 @@ type runner struct {
 	steps    []Step
 	programs map[string]string
 	mpi      *mpi.OpenMPI
+	python   *bindings.Python
 	checker  checker
 	file     *results.File
 	shown    progress
@@ -163,7 +167,7 @@ func (r *runner) measure(ctx context.Context, run *results.Run) error {
 	reportPath := filepath.Join(r.Dir, ".job-report.json")
 	defer func() { _ = os.Remove(reportPath) }()
 
-	underFtrun := slices.Contains(results.Detectors, run.Variant)
+	underFtrun := run.Variant.Detector() != ""
 	timeout := r.Timeout
 	switch {
 	case run.Variant == results.Empty:
@@ -173,19 +177,17 @@ func (r *runner) measure(ctx context.Context, run *results.Run) error {
 		return err
 	case run.Variant.UsesMPI():
 		mode := mpi.Mode{SharedMemory: run.Variant.UsesSharedMemory(), ULFM: run.Variant.UsesULFM()}
-		run.Command = append(r.mpi.Launcher(run.Ranks, mode, r.MPIFlags), filepath.Join(r.Dir, baselineDir, program(run.Case)))
+		run.Command = r.mpi.Launcher(run.Ranks, mode, r.MPIFlags)
 	case underFtrun:
 		launcher, err := r.launcher(run, reportPath)
 		if err != nil {
 			return err
 		}
-		run.Command = slices.Concat(launcher, []string{r.programs[executable(run.Case)]})
+		run.Command = launcher
 		// ftrun's own time-out comes first, since it says where the job stood.
 		timeout += grace
-	default:
-		run.Command = []string{r.programs[executable(run.Case)]}
 	}
-	run.Command = append(run.Command, arguments(run.Case, r.Workload, r.Quick)...)
+	run.Command = slices.Concat(run.Command, r.programCommand(run.Case), arguments(run.Case, r.Workload, r.Quick))
 
 	done, err := r.executeRun(ctx, run, timeout)
 	run.WallSeconds, run.CPUSeconds = done.wall.Seconds(), done.cpu.Seconds()
@@ -205,6 +207,20 @@ func (r *runner) measure(ctx context.Context, run *results.Run) error {
 	return acceptMemory(run, out)
 }
 
+// programCommand returns what stands between the launcher of a case, if it has one, and its arguments.
+func (r *runner) programCommand(c results.Case) []string {
+	switch {
+	case c.Variant.UsesPython():
+		return r.python.Command(program(c))
+	case c.Variant == results.C:
+		return []string{filepath.Join(r.Dir, cDir, program(c))}
+	case c.Variant.UsesMPI():
+		return []string{filepath.Join(r.Dir, baselineDir, program(c))}
+	default:
+		return []string{r.programs[executable(c)]}
+	}
+}
+
 // executeRun runs a run's command, on test hosts if its measure has them.
 func (r *runner) executeRun(ctx context.Context, run *results.Run, timeout time.Duration) (execution, error) {
 	if !run.Measure.OnTestHosts() {
@@ -218,7 +234,7 @@ func (r *runner) executeRun(ctx context.Context, run *results.Run, timeout time.
 // launcher returns ftrun with its flags.
 func (r *runner) launcher(run *results.Run, reportPath string) ([]string, error) {
 	command := slices.Concat([]string{
-		r.programs["ftrun"], "-np", strconv.Itoa(run.Ranks), "--detector", string(run.Variant),
+		r.programs["ftrun"], "-np", strconv.Itoa(run.Ranks), "--detector", run.Variant.Detector(),
 		"--timeout", r.Timeout.String(), "--report", reportPath,
 	}, r.FtrunFlags)
 	if run.Measure.OnTestHosts() {

@@ -85,7 +85,7 @@ func TestGoodRunsAreRecorded(t *testing.T) {
 	if !f.Complete || len(f.Runs) != 10 || len(f.Failed()) > 0 {
 		t.Fatalf("%+v", f)
 	}
-	if !slices.Equal(f.Notes, []string{"Open MPI is left out: mpirun is not on PATH"}) {
+	if !slices.Equal(f.Notes, []string{"Open MPI is left out: mpirun is not on PATH", "The C library is left out: pkg-config is not on PATH"}) {
 		t.Errorf("notes %q", f.Notes)
 	}
 	for _, run := range f.Runs {
@@ -259,6 +259,7 @@ func TestRefusalsComeBeforeAnyRun(t *testing.T) {
 
 func TestALocalMPIIsNotComparedWithACluster(t *testing.T) {
 	o := fake(t, nil, "scatter")
+	o.Variants = []results.Variant{results.FT, results.MPI, results.SharedMPI}
 	t.Setenv("SLURM_JOB_ID", "7")
 	if f := mustRun(t, o); !f.Machine.Cluster || len(f.Notes) != 1 || !strings.Contains(f.Notes[0], "--mpi-flags") {
 		t.Errorf("%+v", f)

@@ -44,6 +44,13 @@ const scatterBatch = 1024
 const countBatch = 8000
 
 const (
+	// mapTasks is the length of the list in map.
+	mapTasks = 10_000
+	// chunksPerWorker gives the chunksize that multiprocessing.Pool.map would choose.
+	chunksPerWorker = 4
+)
+
+const (
 	// shortChain and longChain count the messages of a chain.
 	shortChain, longChain = 4, 20_000
 	// mostCrashes bounds the phases of detect-crashes, each of which leaves a smaller job.
@@ -62,14 +69,14 @@ func selfKills(c results.Case) int {
 	}
 }
 
-// A parameter is a flag of an ftbench subcommand. The C baseline takes the same
+// A parameter is a flag of an ftbench subcommand. A program in C or Python takes the same
 // values in the same order, without the names.
 type parameter struct {
 	flag  string
 	value int
 }
 
-// program returns the name of the C program or the subcommand behind a case.
+// program returns the name of the C program, the script or the subcommand behind a case.
 func program(c results.Case) string {
 	switch {
 	case c.Measure == results.Latency || c.Measure == results.Bandwidth:
@@ -148,6 +155,8 @@ func parameters(c results.Case, workload results.Workload, quick bool) []paramet
 			return []parameter{{"tasks", workload.Tasks}, {"batch", scatterBatch}}
 		}
 		return []parameter{{"tasks", workload.Tasks}}
+	case results.Map:
+		return mapParameters(c, quick)
 	case results.Count:
 		work := []parameter{{"keys", workload.Keys}, {"updates", workload.Updates}}
 		if c.Variant.Prefetches() {
@@ -161,11 +170,35 @@ func parameters(c results.Case, workload results.Workload, quick bool) []paramet
 	}
 }
 
+func mapParameters(c results.Case, quick bool) []parameter {
+	tasks := mapTasks
+	if quick {
+		tasks /= 50
+	}
+	list := []parameter{{"tasks", tasks}}
+	if c.Variant.UsesFutures() {
+		list = append(list, parameter{"workers", c.Ranks})
+	}
+	if c.Variant == results.ChunkedFutures {
+		chunks := chunksPerWorker * c.Ranks
+		list = append(list, parameter{"chunksize", (tasks + chunks - 1) / chunks})
+	}
+	return list
+}
+
+// libraries holds the first argument of a script, which picks what it measures.
+var libraries = map[results.Variant]string{
+	results.Python: "ftrun", results.MPI4Py: "mpi4py", results.Futures: "futures", results.ChunkedFutures: "futures",
+}
+
 // arguments returns what follows the executable of a case.
 func arguments(c results.Case, workload results.Workload, quick bool) []string {
 	var args []string
 	switch {
-	case c.Variant.UsesMPI():
+	case c.Variant.UsesMPI() || c.Variant.ForBindings():
+		if c.Variant.UsesPython() {
+			args = []string{libraries[c.Variant]}
+		}
 		for _, p := range parameters(c, workload, quick) {
 			args = append(args, strconv.Itoa(p.value))
 		}
