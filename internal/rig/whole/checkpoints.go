@@ -3,6 +3,7 @@ package whole
 import (
 	"cmp"
 	"errors"
+	"iter"
 	"slices"
 	"time"
 
@@ -45,16 +46,39 @@ func (g *grid) set(v uint64) { g.rows[1][0], *g.corner, g.notes[0] = v, v>>1, v>
 
 func (p *player) checkpoints(n *node, x uint64) (uint64, error) {
 	defer p.enter(n)()
-	if n.has("aliases") {
-		return runSteps[grid](p, n, x)
+	switch {
+	case n.isForeign():
+		return runSteps(p, n, x, foreignCheckpoint)
+	case n.has("aliases"):
+		return runSteps(p, n, x, goCheckpoint[grid])
 	}
-	return runSteps[cell](p, n, x)
+	return runSteps(p, n, x, goCheckpoint[cell])
+}
+
+// A state is a checkpoint.State or a foreignState.
+type state[B any] interface {
+	Blocks() iter.Seq2[int, *B]
+	Block(number int) *B
+	Owner(number int) int
+	Unchanged(number int)
+	Step() int
+	FirstStep() int
+	EndStep() error
+	Save() error
+}
+
+// A runner runs a job with a shared variable.
+type runner[B any] func(w *rank.World, job checkpoint.Job[B], shared *uint64, work func(state[B]) error) error
+
+func goCheckpoint[B any](w *rank.World, job checkpoint.Job[B], shared *uint64, work func(state[B]) error) error {
+	job.Shared = checkpoint.Var(shared)
+	return checkpoint.Run(w, job, func(s *checkpoint.State[B]) error { return work(s) })
 }
 
 // A stepper is one call of checkpoint.Run's function.
 type stepper[B any, P block[B]] struct {
 	*player
-	*checkpoint.State[B]
+	state[B]
 	n   *node
 	job checkpoint.Job[B]
 	// hurried is set once a step has been too short for its end to be sure to save by time.
@@ -63,10 +87,10 @@ type stepper[B any, P block[B]] struct {
 	mixOuterBlocks func(uint64) (uint64, error)
 }
 
-func runSteps[B any, P block[B]](p *player, n *node, x uint64) (result uint64, err error) {
+func runSteps[B any, P block[B]](p *player, n *node, x uint64, run runner[B]) (result uint64, err error) {
 	shared := x
 	job := checkpoint.Job[B]{
-		Blocks: 1 + n.pick("Blocks", 6), Every: 1 + n.pick("Every", 6)%4, Copies: n.pick("Copies", 3), Shared: checkpoint.Var(&shared),
+		Blocks: 1 + n.pick("Blocks", 6), Every: 1 + n.pick("Every", 6)%4, Copies: n.pick("Copies", 3),
 		Init: func(number int) (b B, _ error) {
 			P(&b).init(mix(x, uint64(number)))
 			return b, nil
@@ -86,9 +110,14 @@ func runSteps[B any, P block[B]](p *player, n *node, x uint64) (result uint64, e
 	case byCount:
 	}
 	leave := p.entersRun(n, x, job.Dir, job.Blocks)
-	err = checkpoint.Run(p.w, job, func(state *checkpoint.State[B]) (err error) {
-		p.resumed(state.FirstStep())
-		s := &stepper[B, P]{player: p, State: state, n: n, job: job, mixOuterBlocks: p.mixBlocks}
+	err = run(p.w, job, &shared, func(state state[B]) (err error) {
+		if p.resumed(state.FirstStep()); state.FirstStep() > 0 {
+			p.countIfForeign(n, "goes on from disk")
+		}
+		if p.mixBlocks != nil {
+			p.countIfForeign(n, "runs inside another")
+		}
+		s := &stepper[B, P]{player: p, state: state, n: n, job: job, mixOuterBlocks: p.mixBlocks}
 		p.mixBlocks = s.sum
 		defer func() { p.mixBlocks = s.mixOuterBlocks }()
 		for s.Step() < n.count && err == nil {
@@ -199,7 +228,7 @@ func (s *stepper[B, P]) exchangeHalo() (err error) {
 		i := 0
 		for number := range s.Blocks() {
 			next := (number + 1) % s.job.Blocks
-			err, i = cmp.Or(err, rank.Send(s.w, s.Owner(next), firstHaloTag+next, values[i])), i+1
+			err, i = cmp.Or(err, s.send(s.n, s.Owner(next), firstHaloTag+next, values[i])), i+1
 		}
 		return err
 	}

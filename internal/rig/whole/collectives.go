@@ -9,6 +9,9 @@ import (
 )
 
 func (p *player) collective(n *node, x uint64) (result uint64, err error) {
+	if n.isForeign() {
+		return p.foreignCollective(n, x)
+	}
 	w := p.w
 	alive, place := p.survivors()
 	root, mine := alive[n.pick("root", len(alive))], share(x, place, len(alive))
@@ -118,6 +121,9 @@ func (v vertex) children() (children []vertex) {
 
 // phase walks a tree, each vertex on the rank that its key picks.
 func (p *player) phase(n *node, x uint64) (uint64, error) {
+	if n.isForeign() {
+		return p.foreignPhase(n, x)
+	}
 	alive, place := p.survivors()
 	walk, sum := rank.NewPhase[vertex](p.w), uint64(0)
 	visit := func(_ int, v vertex) error {

@@ -128,7 +128,7 @@ func (p *player) overlap(n *node, x uint64) (uint64, error) {
 	for turn := range 2 * len(players) {
 		i := turn % len(players)
 		previous, next := players[i].neighbours()
-		if sources[i], err = previous, rank.Send(players[i].w, next, tag, x+uint64(i)); err != nil {
+		if sources[i], err = previous, players[i].send(n, next, tag, x+uint64(i)); err != nil {
 			return 0, err
 		}
 	}

@@ -20,8 +20,10 @@ var errBadHost = errors.New("this host lacks a program")
 func mapTask(input, x uint64) (result uint64, ok bool) { return mix(input, x), input%16 > 1 }
 
 func (p *player) poolMap(n *node, x uint64) (uint64, error) {
-	job := p.mapJob(n, x)
-	if n.stored && n.pick("DryRun", 4) == 0 {
+	job, run := p.mapJob(n, x), pool.Map[uint64, uint64]
+	if n.isForeign() {
+		run = foreignMap
+	} else if n.stored && n.pick("DryRun", 4) == 0 {
 		dry := job
 		dry.DryRun, dry.Restart = true, false
 		dry.Run = func(_ context.Context, input uint64) (uint64, error) {
@@ -37,7 +39,7 @@ func (p *player) poolMap(n *node, x uint64) (uint64, error) {
 		p.count("a map has a dry run")
 		p.border()
 	}
-	results, err := pool.Map(p.w, job)
+	results, err := run(p.w, job)
 	failures := make([]error, len(results))
 	if failed, ok := errors.AsType[*pool.MapError](err); ok {
 		for _, f := range failed.Failures {

@@ -18,8 +18,18 @@ const (
 	firstHaloTag = 2000
 )
 
+func (p *player) send(n *node, to, tag int, v uint64) error {
+	if n.isForeign() {
+		return p.sendForeign(n, to, tag, v)
+	}
+	return rank.Send(p.w, to, tag, v)
+}
+
 // receive gets one number, in any of the ways there are.
 func (p *player) receive(n *node, from, tag int) (v uint64, err error) {
+	if n.isForeign() {
+		return p.receiveForeign(n, from, tag)
+	}
 	ctx := context.Background()
 	switch n.pick("receive", 5) {
 	case 0:
@@ -53,7 +63,7 @@ func (p *player) ring(n *node, x uint64) (uint64, error) {
 		p.sleep(p.pause(x, 100*time.Millisecond))
 	}
 	p.beforeSend()
-	if err := rank.Send(p.w, next, ringTag, x); err != nil {
+	if err := p.send(n, next, ringTag, x); err != nil {
 		return 0, err
 	}
 	if p.border(); n.has("Flush") {
@@ -66,7 +76,7 @@ func (p *player) ring(n *node, x uint64) (uint64, error) {
 func (p *player) span(n *node, x uint64) (uint64, error) {
 	previous, next := p.neighbours()
 	tag, lost := firstSpanTag+int(n.id), len(p.w.Lost())
-	if err := rank.Send(p.w, next, tag, x); err != nil {
+	if err := p.send(n, next, tag, x); err != nil {
 		return 0, err
 	}
 	result, err := p.sequence(n.body, x)
@@ -86,7 +96,7 @@ func (p *player) span(n *node, x uint64) (uint64, error) {
 func (p *player) star(n *node, x uint64) (uint64, error) {
 	alive, place := p.survivors()
 	root := alive[n.pick("root", len(alive))]
-	if err := rank.Send(p.w, root, requestTag, share(x, place, len(alive))); err != nil {
+	if err := p.send(n, root, requestTag, share(x, place, len(alive))); err != nil {
 		return 0, err
 	}
 	var sum uint64
@@ -106,6 +116,12 @@ func (p *player) star(n *node, x uint64) (uint64, error) {
 func (p *player) gather(n *node, x uint64) (uint64, error) {
 	alive, place := p.survivors()
 	root := alive[n.pick("root", len(alive))]
+	if n.isForeign() {
+		if _, err := p.foreignCollective(n, x); err != nil {
+			return 0, err
+		}
+		return p.reply(n, root, x)
+	}
 	shares, err := rank.Gather(p.w, root, share(x, place, len(alive)))
 	if err != nil {
 		return 0, err
@@ -117,7 +133,7 @@ func (p *player) gather(n *node, x uint64) (uint64, error) {
 func (p *player) reply(n *node, root int, v uint64) (uint64, error) {
 	if p.w.Rank() == root {
 		for _, to := range p.w.Alive() {
-			if err := rank.Send(p.w, to, replyTag, v); err != nil {
+			if err := p.send(n, to, replyTag, v); err != nil {
 				return 0, err
 			}
 		}

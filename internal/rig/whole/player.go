@@ -103,9 +103,11 @@ func (p *player) sequence(nodes []node, x uint64) (_ uint64, err error) {
 		case err == nil:
 			if p.returned(n, input, x); n.kind.recovers() && len(p.w.Lost()) > lost {
 				p.count(fmt.Sprint(n.kind, " absorbs a crash", p.where()))
+				p.countIfForeign(n, "absorbs a crash")
 			}
 		case rank.IsCrash(err) && n.kind != loop && n.kind != span && n.kind != until:
 			p.count(fmt.Sprint("a crash in ", n.kind, p.where()))
+			p.countIfForeign(n, "returns a crash")
 			if p.inGroup || p.team != 0 {
 				p.count(fmt.Sprint("a crash in ", n.kind, p.of()))
 			}

@@ -36,6 +36,9 @@ func (p *player) expand(n *node, t task, spawn func(task)) uint64 {
 }
 
 func (p *player) poolRun(n *node, x uint64) (uint64, error) {
+	if n.isForeign() {
+		return p.foreignPool(n, x)
+	}
 	sum, stats, err := pool.Run(p.w, pool.Job[task, uint64]{
 		Seeds: seeds(n, x), Combine: add,
 		Run: func(t task, sum *uint64, spawn func(task)) error {
@@ -50,6 +53,9 @@ func (p *player) poolRun(n *node, x uint64) (uint64, error) {
 }
 
 func (p *player) poolSearch(n *node, x uint64) (uint64, error) {
+	if n.isForeign() {
+		return p.foreignPool(n, x)
+	}
 	best, _, err := pool.Search(p.w, pool.SearchJob[task, uint64, uint64]{
 		Seeds: seeds(n, x),
 		Run: func(t task, best *pool.Best[uint64, uint64], spawn func(task)) error {

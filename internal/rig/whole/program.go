@@ -156,7 +156,7 @@ func (p Program) String() string {
 	var show func([]node, string)
 	show = func(nodes []node, indent string) {
 		for _, n := range nodes {
-			fmt.Fprintf(&b, "%s%s: node %d, count %d, stored %t\n", indent, n.kind, n.id, n.count, n.stored)
+			fmt.Fprintf(&b, "%s%s: node %d, count %d, stored %t, foreign %t\n", indent, n.kind, n.id, n.count, n.stored, n.isForeign())
 			show(n.body, indent+"  ")
 			show(n.finale, indent+"  finally ")
 		}

@@ -139,6 +139,27 @@ func situations() []string {
 			all = append(all, fmt.Sprint(k, " absorbs a crash, in a step"))
 		}
 	}
+	return append(all, foreignSituations()...)
+}
+
+func foreignSituations() []string {
+	all := []string{
+		"a foreign message is large", "a foreign message is too long, and stays", "a foreign message has another type, and stays",
+		"a crash in a foreign collective in place", "a foreign collective has parts for lost ranks",
+		"a foreign handler runs while messages are held back", "Doomed ends a loop that polls a foreign phase",
+		"the foreign checkpoint.Run goes on from disk", "the foreign checkpoint.Run runs inside another",
+	}
+	for _, of := range []string{" of the job", " of a group", " of a team"} {
+		all = append(all, "Go's collective meets a foreign one"+of, "a foreign call"+of+" returns a crash")
+	}
+	for _, k := range foreignKinds {
+		if k != span {
+			all = append(all, fmt.Sprint("the foreign ", k, " returns a crash"))
+		}
+		if k.recovers() {
+			all = append(all, fmt.Sprint("the foreign ", k, " absorbs a crash"))
+		}
+	}
 	return all
 }
 
