@@ -3,6 +3,7 @@ package foreign
 import (
 	"cmp"
 	"fmt"
+	"math"
 
 	"github.com/ftrun/ftrun/rank"
 )
@@ -137,11 +138,16 @@ type located[V ordered] struct {
 	index int32
 }
 
-// locationOperations take the lower index among equal values.
+// locationOperations take the lower index among equal values. A NaN wins, as it does in Min and Max.
 func locationOperations[V ordered]() operations[located[V]] {
 	first := func(sign int) func(into, other []located[V]) {
 		return each(func(a, b located[V]) located[V] {
-			if cmp.Or(sign*cmp.Compare(a.value, b.value), cmp.Compare(a.index, b.index)) <= 0 {
+			// Compare puts a NaN first, which must hold for either sign.
+			order := cmp.Compare(a.value, b.value)
+			if !math.IsNaN(float64(a.value)) && !math.IsNaN(float64(b.value)) {
+				order *= sign
+			}
+			if cmp.Or(order, cmp.Compare(a.index, b.index)) <= 0 {
 				return a
 			}
 			return b
