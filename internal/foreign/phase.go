@@ -71,6 +71,9 @@ func (p *Phase) Send(runs ...Run) error {
 		if r.Count == 0 {
 			continue
 		}
+		if r.Size < 0 || r.Count < 0 || r.Size*r.Count != len(r.Bytes) {
+			return e.Lifecycle.Fail(fmt.Errorf("%w: a run is to have %d records of %d bytes, and has %d bytes", rank.ErrArgument, r.Count, r.Size, len(r.Bytes)))
+		}
 		var header [runHeaderBytes]byte
 		binary.BigEndian.PutUint64(header[:], uint64(r.Size)<<32|uint64(r.Count))
 		// The engine counts a run as one message.
@@ -168,11 +171,8 @@ func (a *arrivedRuns) Decode(f *mesh.Frame) error {
 	}
 	memory := a.memory[:0]
 	a.runs, a.counted = a.runs[:0], f.Count
-	rest := f.Body
-	for range f.Count {
-		if len(rest) < runHeaderBytes {
-			break
-		}
+	rest, left := f.Body, f.Count
+	for ; left > 0 && len(rest) >= runHeaderBytes; left-- {
 		size, count := int(binary.BigEndian.Uint32(rest)), int(binary.BigEndian.Uint32(rest[4:]))
 		if uint64(size)*uint64(count) > uint64(len(rest)-runHeaderBytes) {
 			break
@@ -186,7 +186,7 @@ func (a *arrivedRuns) Decode(f *mesh.Frame) error {
 		last.Bytes, last.Count = last.Bytes[:len(last.Bytes)+len(records)], last.Count+count
 		rest = rest[runHeaderBytes+len(records):]
 	}
-	if len(rest) > 0 {
+	if left > 0 || len(rest) > 0 {
 		a.Discard()
 		return fmt.Errorf("bad frame from rank %d: a run of messages is malformed", f.From)
 	}
