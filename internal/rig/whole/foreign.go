@@ -81,10 +81,11 @@ func (p *player) sendForeign(n *node, to, tag int, v uint64) error {
 func (p *player) receiveForeign(n *node, from, tag int) (_ uint64, err error) {
 	length := n.messageWords()
 	buffer := series(junk, length+n.pick("spare", 3))
-	status, got := foreign.Status{}, buffer[:length]
+	got := buffer[:length]
 	if p.speaksGo(n) {
 		_, err = rank.RecvInto(context.Background(), p.w, from, tag, &got)
 	} else if from, err = p.look(n, from, tag); err == nil {
+		var status foreign.Status
 		if status, err = foreign.Receive(context.Background(), p.w, from, tag, foreign.Buffer{Bytes: bytesOf(buffer), Type: foreign.Uint64}); err == nil {
 			err = n.checkStatus(status, from, tag)
 		}

@@ -46,8 +46,8 @@ func (p *player) foreignPhase(n *node, x uint64) (uint64, error) {
 		f.send(vertex{mix(x, uint64(i)), rootDepth})
 	}
 	// An error of Send or Poll also fails Run.
-	if p.border(); n.has("Poll") {
-		f.poll(n.has("awaits answers"))
+	if p.border(); n.pick("Poll", 4) > 0 {
+		f.poll(n.pick("Poll", 4) > 1)
 	}
 	doomed := foreign.Doomed(p.w)
 	switch err := f.phase.Run(f.handle, f.flush); {

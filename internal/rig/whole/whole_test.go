@@ -152,13 +152,12 @@ func foreignSituations() []string {
 	for _, of := range []string{" of the job", " of a group", " of a team"} {
 		all = append(all, "Go's collective meets a foreign one"+of, "a foreign call"+of+" returns a crash")
 	}
-	for _, k := range foreignKinds {
-		if k != span {
-			all = append(all, fmt.Sprint("the foreign ", k, " returns a crash"))
-		}
-		if k.recovers() {
-			all = append(all, fmt.Sprint("the foreign ", k, " absorbs a crash"))
-		}
+	// The other kinds meet only a few crashes each, which count by their Worlds.
+	for _, k := range []kind{ring, star, overlap, gather, phase, poolMap, checkpoints} {
+		all = append(all, fmt.Sprint("the foreign ", k, " returns a crash"))
+	}
+	for _, k := range []kind{poolRun, poolSearch, poolMap, checkpoints} {
+		all = append(all, fmt.Sprint("the foreign ", k, " absorbs a crash"))
 	}
 	return all
 }
