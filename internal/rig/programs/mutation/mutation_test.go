@@ -70,7 +70,7 @@ const mostPrograms = 20_000
 
 var suites = map[string]suite{
 	"calls": {func(t *testing.T, seed uint64) error { return programs.Generate(seed).Run(t, programs.Reached{}, nil) }, mistakes, 300},
-	"whole": {func(t *testing.T, seed uint64) error { return whole.Generate(seed).Simulate(t, whole.Reached{}, nil) }, slices.Concat(recoveryMistakes, wideMistakes, groupMistakes), 100},
+	"whole": {func(t *testing.T, seed uint64) error { return whole.Generate(seed).Simulate(t, whole.Reached{}, nil) }, slices.Concat(recoveryMistakes, wideMistakes, groupMistakes, foreignMistakes), 100},
 	"hosts": {func(t *testing.T, seed uint64) error {
 		return whole.GenerateOnHosts(seed).Simulate(t, whole.Reached{}, nil)
 	}, coordinatorMistakes, 300},
