@@ -38,7 +38,7 @@ int ftrun_pool_spawn(const void *bytes, size_t size) {
     if (forked) return refuse_after_fork();
     if (!task || (!bytes && size > 0) || size > MOST_BYTES ||
         !reserve(&task->spawned, &task->spawned_capacity, task->spawned_size + sizeof length + size)) {
-        return go_refuse_spawn(task != NULL, bytes, size);
+        return go_refuse_spawn(task != NULL, or_null(bytes), size);
     }
     unsigned char *end = task->spawned + task->spawned_size;
     memcpy(end, &length, sizeof length);
@@ -57,4 +57,6 @@ int init_block(const ftrun_checkpoint_job *job, int block, void *data) {
     return job->init ? returned(job->init(block, data, job->context)) : 0;
 }
 
-int call_work(work_function work, ftrun_state state, void *context) { return returned(work(state, context)); }
+int call_work(work_function work, ftrun_state state, const ftrun_checkpoint_job *job) { return returned(work(state, job->context)); }
+
+void *pointer_at(const void *const *field) { return or_null(*field); }

@@ -34,11 +34,11 @@ int ftrun_comm_split(ftrun_comm comm, int color, int key, ftrun_comm *group) {
 int ftrun_comm_free(ftrun_comm *group) { CALL(go_comm_free(group)); }
 
 int ftrun_send(const void *buffer, int count, ftrun_datatype datatype, int dest, int tag, ftrun_comm comm) {
-    WAIT(FINAL_WAIT, go_send(buffer, count, datatype, dest, tag, comm));
+    WAIT(FINAL_WAIT, go_send(or_null(buffer), count, datatype, dest, tag, comm));
 }
 
 int ftrun_recv(void *buffer, int count, ftrun_datatype datatype, int source, int tag, ftrun_comm comm, ftrun_status *status) {
-    WAIT(RESUMABLE_WAIT, go_recv(buffer, count, datatype, source, tag, comm, status));
+    WAIT(RESUMABLE_WAIT, go_recv(or_null(buffer), count, datatype, source, tag, comm, status));
 }
 
 int ftrun_sendrecv(const void *sendbuf, int sendcount, ftrun_datatype sendtype, int dest, int sendtag, void *recvbuf,
@@ -60,94 +60,98 @@ int ftrun_discard_stale(ftrun_comm comm) { CALL(go_discard_stale(comm)); }
 int ftrun_barrier(ftrun_comm comm) { WAIT(FINAL_WAIT, go_barrier(comm)); }
 
 int ftrun_bcast(void *buffer, int count, ftrun_datatype datatype, int root, ftrun_comm comm) {
-    WAIT(FINAL_WAIT, go_bcast(buffer, count, datatype, root, comm));
+    WAIT(FINAL_WAIT, go_bcast(or_null(buffer), count, datatype, root, comm));
 }
 
 int ftrun_reduce(const void *sendbuf, void *recvbuf, int count, ftrun_datatype datatype, ftrun_op op, int root, ftrun_comm comm) {
-    WAIT(FINAL_WAIT, go_reduce(sendbuf, recvbuf, count, datatype, op, root, comm));
+    WAIT(FINAL_WAIT, go_reduce(or_null(sendbuf), or_null(recvbuf), count, datatype, op, root, comm));
 }
 
 int ftrun_allreduce(const void *sendbuf, void *recvbuf, int count, ftrun_datatype datatype, ftrun_op op, ftrun_comm comm) {
-    WAIT(FINAL_WAIT, go_allreduce(sendbuf, recvbuf, count, datatype, op, comm));
+    WAIT(FINAL_WAIT, go_allreduce(or_null(sendbuf), or_null(recvbuf), count, datatype, op, comm));
 }
 
 int ftrun_scan(const void *sendbuf, void *recvbuf, int count, ftrun_datatype datatype, ftrun_op op, ftrun_comm comm) {
-    WAIT(FINAL_WAIT, go_scan(sendbuf, recvbuf, count, datatype, op, comm));
+    WAIT(FINAL_WAIT, go_scan(or_null(sendbuf), or_null(recvbuf), count, datatype, op, comm));
 }
 
 int ftrun_exscan(const void *sendbuf, void *recvbuf, int count, ftrun_datatype datatype, ftrun_op op, ftrun_comm comm) {
-    WAIT(FINAL_WAIT, go_exscan(sendbuf, recvbuf, count, datatype, op, comm));
+    WAIT(FINAL_WAIT, go_exscan(or_null(sendbuf), or_null(recvbuf), count, datatype, op, comm));
 }
 
 int ftrun_reduce_scatter_block(const void *sendbuf, void *recvbuf, int recvcount, ftrun_datatype datatype, ftrun_op op,
                                ftrun_comm comm) {
-    WAIT(FINAL_WAIT, go_reduce_scatter_block(sendbuf, recvbuf, recvcount, datatype, op, comm));
+    WAIT(FINAL_WAIT, go_reduce_scatter_block(or_null(sendbuf), or_null(recvbuf), recvcount, datatype, op, comm));
 }
 
 int ftrun_reduce_scatter(const void *sendbuf, void *recvbuf, const int *recvcounts, ftrun_datatype datatype, ftrun_op op,
                          ftrun_comm comm) {
-    WAIT(FINAL_WAIT, go_reduce_scatter(sendbuf, recvbuf, recvcounts, datatype, op, comm));
+    WAIT(FINAL_WAIT, go_reduce_scatter(or_null(sendbuf), or_null(recvbuf), recvcounts, datatype, op, comm));
 }
 
 int ftrun_gather(const void *sendbuf, int sendcount, ftrun_datatype sendtype, void *recvbuf, int recvcount,
                  ftrun_datatype recvtype, int root, ftrun_comm comm) {
-    WAIT(FINAL_WAIT, go_gather(sendbuf, sendcount, sendtype, recvbuf, recvcount, recvtype, root, comm));
+    WAIT(FINAL_WAIT, go_gather(or_null(sendbuf), sendcount, sendtype, or_null(recvbuf), recvcount, recvtype, root, comm));
 }
 
 int ftrun_gatherv(const void *sendbuf, int sendcount, ftrun_datatype sendtype, void *recvbuf, const int *recvcounts,
                   const int *displs, ftrun_datatype recvtype, int root, ftrun_comm comm) {
-    WAIT(FINAL_WAIT, go_gatherv(sendbuf, sendcount, sendtype, recvbuf, recvcounts, displs, recvtype, root, comm));
+    WAIT(FINAL_WAIT, go_gatherv(or_null(sendbuf), sendcount, sendtype, or_null(recvbuf), recvcounts, displs, recvtype, root, comm));
 }
 
 int ftrun_allgather(const void *sendbuf, int sendcount, ftrun_datatype sendtype, void *recvbuf, int recvcount,
                     ftrun_datatype recvtype, ftrun_comm comm) {
-    WAIT(FINAL_WAIT, go_allgather(sendbuf, sendcount, sendtype, recvbuf, recvcount, recvtype, comm));
+    WAIT(FINAL_WAIT, go_allgather(or_null(sendbuf), sendcount, sendtype, or_null(recvbuf), recvcount, recvtype, comm));
 }
 
 int ftrun_allgatherv(const void *sendbuf, int sendcount, ftrun_datatype sendtype, void *recvbuf, const int *recvcounts,
                      const int *displs, ftrun_datatype recvtype, ftrun_comm comm) {
-    WAIT(FINAL_WAIT, go_allgatherv(sendbuf, sendcount, sendtype, recvbuf, recvcounts, displs, recvtype, comm));
+    WAIT(FINAL_WAIT, go_allgatherv(or_null(sendbuf), sendcount, sendtype, or_null(recvbuf), recvcounts, displs, recvtype, comm));
 }
 
 int ftrun_scatter(const void *sendbuf, int sendcount, ftrun_datatype sendtype, void *recvbuf, int recvcount,
                   ftrun_datatype recvtype, int root, ftrun_comm comm) {
-    WAIT(FINAL_WAIT, go_scatter(sendbuf, sendcount, sendtype, recvbuf, recvcount, recvtype, root, comm));
+    WAIT(FINAL_WAIT, go_scatter(or_null(sendbuf), sendcount, sendtype, or_null(recvbuf), recvcount, recvtype, root, comm));
 }
 
 int ftrun_scatterv(const void *sendbuf, const int *sendcounts, const int *displs, ftrun_datatype sendtype, void *recvbuf,
                    int recvcount, ftrun_datatype recvtype, int root, ftrun_comm comm) {
-    WAIT(FINAL_WAIT, go_scatterv(sendbuf, sendcounts, displs, sendtype, recvbuf, recvcount, recvtype, root, comm));
+    WAIT(FINAL_WAIT,
+         go_scatterv(or_null(sendbuf), sendcounts, displs, sendtype, or_null(recvbuf), recvcount, recvtype, root, comm));
 }
 
 int ftrun_alltoall(const void *sendbuf, int sendcount, ftrun_datatype sendtype, void *recvbuf, int recvcount,
                    ftrun_datatype recvtype, ftrun_comm comm) {
-    WAIT(FINAL_WAIT, go_alltoall(sendbuf, sendcount, sendtype, recvbuf, recvcount, recvtype, comm));
+    WAIT(FINAL_WAIT, go_alltoall(or_null(sendbuf), sendcount, sendtype, or_null(recvbuf), recvcount, recvtype, comm));
 }
 
 int ftrun_alltoallv(const void *sendbuf, const int *sendcounts, const int *sdispls, ftrun_datatype sendtype, void *recvbuf,
                     const int *recvcounts, const int *rdispls, ftrun_datatype recvtype, ftrun_comm comm) {
-    WAIT(FINAL_WAIT, go_alltoallv(sendbuf, sendcounts, sdispls, sendtype, recvbuf, recvcounts, rdispls, recvtype, comm));
+    WAIT(FINAL_WAIT,
+         go_alltoallv(or_null(sendbuf), sendcounts, sdispls, sendtype, or_null(recvbuf), recvcounts, rdispls, recvtype, comm));
 }
 
 int ftrun_phase_run(ftrun_handler *handler, void *context, ftrun_comm comm) {
-    WAIT(FINAL_WAIT, go_phase_run(handler, context, comm));
+    WAIT(FINAL_WAIT, go_phase_run(handler, (uintptr_t)context, comm));
 }
 
 int ftrun_phase_poll(ftrun_handler *handler, void *context, ftrun_comm comm) {
-    WAIT(FINAL_WAIT, go_phase_poll(handler, context, comm));
+    WAIT(FINAL_WAIT, go_phase_poll(handler, (uintptr_t)context, comm));
 }
 
 int ftrun_phase_doomed(ftrun_comm comm, int *flag) { CALL(go_phase_doomed(comm, flag)); }
 
-int ftrun_pool_run(const ftrun_pool_job *job, void *result, ftrun_comm comm) { WAIT(FINAL_WAIT, go_pool_run(job, result, comm)); }
+int ftrun_pool_run(const ftrun_pool_job *job, void *result, ftrun_comm comm) {
+    WAIT(FINAL_WAIT, go_pool_run(job, or_null(result), comm));
+}
 
 int ftrun_pool_search(const ftrun_search_job *job, double *cost, void *solution, ftrun_comm comm) {
-    WAIT(FINAL_WAIT, go_pool_search(job, cost, solution, comm));
+    WAIT(FINAL_WAIT, go_pool_search(job, cost, or_null(solution), comm));
 }
 
 int ftrun_pool_bound(double *cost) { CALL(go_pool_bound(cost)); }
 
-int ftrun_pool_offer(double cost, const void *solution, size_t size) { CALL(go_pool_offer(cost, solution, size)); }
+int ftrun_pool_offer(double cost, const void *solution, size_t size) { CALL(go_pool_offer(cost, or_null(solution), size)); }
 
 int ftrun_checkpoint_run(const ftrun_checkpoint_job *job, int (*work)(ftrun_state state, void *context), ftrun_comm comm) {
     WAIT(FINAL_WAIT, go_checkpoint_run(job, work, comm));

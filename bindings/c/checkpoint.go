@@ -124,7 +124,7 @@ func go_checkpoint_run(settings *C.const_checkpoint_job, work C.work_function, c
 			if err := s.setUp(j, settings); err != nil {
 				return err
 			}
-			return j.errors.from("the function of a checkpoint", C.call_work(work, handle, settings.context))
+			return j.errors.from("the function of a checkpoint", C.call_work(work, handle, settings))
 		})
 	})
 }

@@ -18,6 +18,10 @@ typedef const ftrun_checkpoint_job const_checkpoint_job;
 typedef int (*work_function)(ftrun_state, void *);
 typedef int (*raises_function)(void);
 
+/* The Go runtime dies if it finds a pointer into the first page on a stack. Programs do pass such numbers: as a
+ * context, which Go therefore gets as an integer, or as the address of an empty buffer, as Rust does. */
+static inline void *or_null(const void *buffer) { return (uintptr_t)buffer < 4096 ? NULL : (void *)buffer; }
+
 /* process.c */
 extern int forked;
 void set_error_message(const char *text, size_t size);
@@ -63,7 +67,7 @@ struct outbox {
 extern struct outbox outbox;
 void own_outbox(void);
 int owns_outbox(void);
-int handle_run(ftrun_handler *handler, void *context, int source, const unsigned char *messages, size_t size, int count);
+int handle_run(ftrun_handler *handler, uintptr_t context, int source, const unsigned char *messages, size_t size, int count);
 
 /* callbacks.c */
 
@@ -80,7 +84,8 @@ int run_task(struct task *task, const char *bytes, size_t size);
 void combine_results(const ftrun_pool_job *job, void *result, const void *other);
 void call_user_function(ftrun_user_function *function, void *in, void *inout, int count, ftrun_datatype datatype);
 int init_block(const ftrun_checkpoint_job *job, int block, void *data);
-int call_work(work_function work, ftrun_state state, void *context);
+int call_work(work_function work, ftrun_state state, const ftrun_checkpoint_job *job);
+void *pointer_at(const void *const *field);
 
 #pragma GCC visibility pop
 

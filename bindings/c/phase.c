@@ -46,12 +46,12 @@ int ftrun_phase_send(const void *message, size_t size, int dest, ftrun_comm comm
             }
         }
     }
-    return forked ? refuse_after_fork() : go_phase_send(message, size, dest, comm);
+    return forked ? refuse_after_fork() : go_phase_send(or_null(message), size, dest, comm);
 }
 
-int handle_run(ftrun_handler *handler, void *context, int source, const unsigned char *messages, size_t size, int count) {
+int handle_run(ftrun_handler *handler, uintptr_t context, int source, const unsigned char *messages, size_t size, int count) {
     for (int i = 0; i < count; i++, messages += size) {
-        int code = handler(source, messages, size, context);
+        int code = handler(source, messages, size, (void *)context);
         /* What a slow handler has sent must not wait for the whole run. */
         if (code == 0 && !on_time()) {
             if (forked) exit_at_once(1);

@@ -83,7 +83,7 @@ func go_phase_flush() C.int {
 	return inJob(func(j *job) error { return j.phase.use(j.w, bytesFormat, outbox.flush) })
 }
 
-func handlerOf(j *job, handler *C.ftrun_handler, context unsafe.Pointer, comm C.ftrun_comm) (foreign.Handler, error) {
+func handlerOf(j *job, handler *C.ftrun_handler, context C.uintptr_t, comm C.ftrun_comm) (foreign.Handler, error) {
 	var a arguments
 	a.wholeJob("a phase", comm)
 	a.need("the handler", handler != nil)
@@ -94,7 +94,7 @@ func handlerOf(j *job, handler *C.ftrun_handler, context unsafe.Pointer, comm C.
 }
 
 //export go_phase_run
-func go_phase_run(handler *C.ftrun_handler, context unsafe.Pointer, comm C.ftrun_comm) C.int {
+func go_phase_run(handler *C.ftrun_handler, context C.uintptr_t, comm C.ftrun_comm) C.int {
 	return blocking(comm, func(j *job, w *rank.World) error {
 		handle, err := handlerOf(j, handler, context, comm)
 		if err != nil {
@@ -108,7 +108,7 @@ func go_phase_run(handler *C.ftrun_handler, context unsafe.Pointer, comm C.ftrun
 }
 
 //export go_phase_poll
-func go_phase_poll(handler *C.ftrun_handler, context unsafe.Pointer, comm C.ftrun_comm) C.int {
+func go_phase_poll(handler *C.ftrun_handler, context C.uintptr_t, comm C.ftrun_comm) C.int {
 	return blocking(comm, func(j *job, w *rank.World) error {
 		handle, err := handlerOf(j, handler, context, comm)
 		if err != nil {
