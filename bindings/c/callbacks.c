@@ -47,10 +47,14 @@ int ftrun_pool_spawn(const void *bytes, size_t size) {
     return FTRUN_SUCCESS;
 }
 
-void combine_results(const ftrun_pool_job *job, void *result, const void *other) { job->combine(result, other, job->context); }
+void combine_results(const ftrun_pool_job *job, void *result, const void *other) {
+    job->combine(result, other, job->context);
+    returned(0);
+}
 
 void call_user_function(ftrun_user_function *function, void *in, void *inout, int count, ftrun_datatype datatype) {
     function(in, inout, &count, &datatype);
+    returned(0);
 }
 
 int init_block(const ftrun_checkpoint_job *job, int block, void *data) {

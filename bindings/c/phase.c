@@ -52,11 +52,11 @@ int ftrun_phase_send(const void *message, size_t size, int dest, ftrun_comm comm
 int handle_run(ftrun_handler *handler, uintptr_t context, int source, const unsigned char *messages, size_t size, int count) {
     for (int i = 0; i < count; i++, messages += size) {
         int code = handler(source, messages, size, (void *)context);
+        if (code == 0 && on_time()) continue;
+        /* A child of fork is never on time, and must not go on in the Go runtime. */
+        if (forked) exit_at_once(1);
         /* What a slow handler has sent must not wait for the whole run. */
-        if (code == 0 && !on_time()) {
-            if (forked) exit_at_once(1);
-            code = go_phase_flush();
-        }
+        if (code == 0) code = go_phase_flush();
         if (code != 0) return code;
     }
     return 0;
