@@ -33,6 +33,14 @@ func truth(b bool) C.int {
 
 func inPlace(address unsafe.Pointer) bool { return uintptr(address) == ^uintptr(0) }
 
+// orNull is or_null in internal.h, for a field of one of the program's structs.
+func orNull(field *unsafe.Pointer) unsafe.Pointer {
+	if uintptr(*field) < C.FIRST_ADDRESS {
+		return nil
+	}
+	return *field
+}
+
 // bytesAt is for memory that is known to be good.
 func bytesAt(address unsafe.Pointer, size C.size_t) []byte {
 	return unsafe.Slice((*byte)(address), size)

@@ -62,5 +62,3 @@ int init_block(const ftrun_checkpoint_job *job, int block, void *data) {
 }
 
 int call_work(work_function work, ftrun_state state, const ftrun_checkpoint_job *job) { return returned(work(state, job->context)); }
-
-void *pointer_at(const void *const *field) { return or_null(*field); }

@@ -20,7 +20,8 @@ typedef int (*raises_function)(void);
 
 /* The Go runtime dies if it finds a pointer into the first page on a stack. Programs do pass such numbers: as a
  * context, which Go therefore gets as an integer, or as the address of an empty buffer, as Rust does. */
-static inline void *or_null(const void *buffer) { return (uintptr_t)buffer < 4096 ? NULL : (void *)buffer; }
+enum { FIRST_ADDRESS = 4096 };
+static inline void *or_null(const void *buffer) { return (uintptr_t)buffer < FIRST_ADDRESS ? NULL : (void *)buffer; }
 
 /* process.c */
 extern int forked;
@@ -85,7 +86,6 @@ void combine_results(const ftrun_pool_job *job, void *result, const void *other)
 void call_user_function(ftrun_user_function *function, void *in, void *inout, int count, ftrun_datatype datatype);
 int init_block(const ftrun_checkpoint_job *job, int block, void *data);
 int call_work(work_function work, ftrun_state state, const ftrun_checkpoint_job *job);
-void *pointer_at(const void *const *field);
 
 #pragma GCC visibility pop
 

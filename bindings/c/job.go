@@ -223,7 +223,7 @@ func go_py_restart() C.int {
 	}
 	current.Store(nil)
 	j.end <- nil
-	<-j.ended
+	<-j.ended //nolint:errcheck // the program has been told what broke the job
 	return report(join())
 }
 

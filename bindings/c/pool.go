@@ -79,7 +79,7 @@ func go_pool_run(settings *C.const_pool_job, result unsafe.Pointer, comm C.ftrun
 		a.need("the job's run", settings.run != nil)
 		a.need("the job's combine", settings.combine != nil)
 		empty := a.bytes("the result", result, settings.result_size)
-		seeds := a.seeds(C.pointer_at(&settings.seeds), settings.seed_count, settings.seed_size)
+		seeds := a.seeds(orNull(&settings.seeds), settings.seed_count, settings.seed_size)
 		if a.err != nil {
 			return a.err
 		}
@@ -158,7 +158,7 @@ func go_pool_search(settings *C.const_search_job, cost *C.double, solution unsaf
 		a.need("the job's run", settings.run != nil)
 		a.need("cost", cost != nil)
 		into := a.bytes("the solution", solution, settings.solution_size)
-		seeds := a.seeds(C.pointer_at(&settings.seeds), settings.seed_count, settings.seed_size)
+		seeds := a.seeds(orNull(&settings.seeds), settings.seed_count, settings.seed_size)
 		if a.err != nil {
 			return a.err
 		}
