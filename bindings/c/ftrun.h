@@ -143,7 +143,7 @@ enum {
     FTRUN_BAND = 307,
     FTRUN_BOR = 308,
     FTRUN_BXOR = 309,
-    /* For the pairs. Among equal values they take the lowest index. */
+    /* For the pairs. Among equal values they take the lowest index. A NaN wins. */
     FTRUN_MINLOC = 310,
     FTRUN_MAXLOC = 311
 };
@@ -259,7 +259,8 @@ int ftrun_discard_stale(ftrun_comm comm);
  *
  * They take MPI's arguments, and involve only the survivors. A buffer with a part for each rank has
  * parts for the lost ranks too: those are not sent, and are received as zeros. The send and the receive
- * datatype must be the same.
+ * datatype must be the same. Counts that do not match give FTRUN_ERR_MISMATCH on the ranks that receive
+ * too much or too little, which in a broadcast, for example, may be only some.
  *
  * A call that fails leaves its input as it was, even with FTRUN_IN_PLACE, so you can make it again.
  * Its receive buffer may otherwise hold anything.
