@@ -55,7 +55,8 @@ def _go_build(output: Path, *arguments: str, cgo: bool) -> bytes:
         raise SystemExit("ftrun: the Python package works only on Linux")
     if not shutil.which("go"):
         raise SystemExit("ftrun: building the package needs Go 1.26 or later on PATH; a wheel that is built already needs none")
-    command = ["go", "build", "-buildvcs=false", "-ldflags=-w", "-o", str(output), *arguments]
+    # With -trimpath, Go finds the packages in its cache, although pip builds each download in a new directory.
+    command = ["go", "build", "-trimpath", "-buildvcs=false", "-ldflags=-w", "-o", str(output), *arguments]
     if subprocess.run(command, cwd=ROOT, env={**os.environ, "CGO_ENABLED": str(int(cgo))}, check=False).returncode != 0:
         raise SystemExit(f"ftrun: `{' '.join(command)}` failed; it needs Go 1.26 or later" + (" and a C compiler" if cgo else ""))
     return output.read_bytes()
