@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import ctypes
+import math
 import operator
 import traceback
-from typing import SupportsIndex
+from typing import SupportsFloat, SupportsIndex
 
 from . import _constants as c
 from . import _library
@@ -118,21 +119,36 @@ def as_int(name: str, value: SupportsIndex, bits: int = 32) -> int:
     except TypeError:
         raise TypeError(f"{name} must be an integer, not {type(value).__name__}") from None
     if number.bit_length() >= bits:
-        raise ArgumentError(f"{name} is {number}, which is out of range")
+        shown = number if number.bit_length() <= 128 else f"an integer of {number.bit_length()} bits"
+        raise ArgumentError(f"{name} is {shown}, which is out of range")
     return number
 
 
-def as_nanoseconds(name: str, seconds: float | None) -> int:
-    """Gives zero for None, which the library takes for no limit."""
-    if seconds is None:
+def as_positive(name: str, value: float | None) -> float:
+    """Gives zero for None, which the library takes for no limit. As nanoseconds, the number fits in 64 bits."""
+    if value is None:
         return 0
-    if not 0 < seconds < 1e9:
-        raise ArgumentError(f"{name} is {seconds}, and must be a positive number of seconds, or None")
-    return max(1, round(seconds * 1e9))
+    if not isinstance(value, SupportsFloat):
+        raise TypeError(f"{name} must be a number, not {type(value).__name__}")
+    if not 0 < value < 1e9:
+        raise ArgumentError(f"{name} must be above 0 and below 1e9, or None")
+    return float(value)
 
 
-def as_text(text: str) -> bytes:
+def as_nanoseconds(name: str, seconds: float | None) -> int:
+    return math.ceil(as_positive(name, seconds) * 1e9)
+
+
+def require_function(name: str, value: object) -> None:
+    """Is for a function that the library will call, when an exception would leave the rank unable to go on."""
+    if not callable(value):
+        raise TypeError(f"{name} must be a function, not {type(value).__name__}")
+
+
+def as_text(text: str, name: str = "the text") -> bytes:
     """Returns a C string that shows all of the text."""
+    if not isinstance(text, str):
+        raise TypeError(f"{name} must be a str, not {type(text).__name__}")
     return text.replace("\0", "\\0").encode(errors="backslashreplace")
 
 

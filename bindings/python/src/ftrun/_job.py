@@ -14,7 +14,7 @@ from typing import NoReturn
 
 from . import _constants as c
 from . import _library
-from ._errors import as_int, as_text, check, code_of, summary
+from ._errors import ArgumentError, as_int, as_text, check, code_of, summary
 
 
 def set_result(text: str) -> None:
@@ -23,20 +23,20 @@ def set_result(text: str) -> None:
     If the job ends well, ftrun prints the last text of the first survivor that set one, exactly once.
     Set it on all ranks, so that no crash can lose it.
     """
-    if not isinstance(text, str):
-        raise TypeError(f"the result must be a str, not {type(text).__name__}")
-    check(_library.set_result(as_text(text)))
+    check(_library.set_result(as_text(text, "the result")))
 
 
 def progress(done: int, unit: str) -> None:
     """Sets this rank's share of a figure that ftrun's status line adds up, such as 1200 "tasks"."""
-    check(_library.progress(as_int("done", done, bits=64), as_text(unit)))
+    check(_library.progress(as_int("done", done, bits=64), as_text(unit, "unit")))
 
 
 def abort(message: str, status: int = 1) -> NoReturn:
     """Ends the whole job at once, with a message that is printed once, and an exit status from 1 to 255."""
+    if not 0 < as_int("status", status) < 256:
+        raise ArgumentError(f"status is {status}, and must be from 1 to 255")
     flush_output()
-    _library.abort_with_message(as_int("status", status), as_text(message))
+    _library.abort_with_message(status, as_text(message, "message"))
     raise AssertionError("the library has ended the process")
 
 

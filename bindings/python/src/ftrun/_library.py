@@ -105,7 +105,7 @@ def error_message() -> str:
     return cast(bytes, _error_message()).decode(errors="backslashreplace")
 
 
-init: Callable[[None, None], int] = _declare("ftrun_init", "pp")
+init: Callable[[None, None], int] = _declare("ftrun_init", "Ip")
 abort_with_message: Callable[[int, bytes], int] = _declare("ftrun_abort_with_message", "is")
 abort: Callable[[int, bytes, bytes], int] = _declare("ftrunpy_abort", "iss")
 alone: Callable[[Int], int] = _declare("ftrunpy_alone", "I")

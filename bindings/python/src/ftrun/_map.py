@@ -7,7 +7,6 @@ import ctypes
 import dataclasses
 import functools
 import json
-import math
 import os
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal, TypeVar
@@ -15,7 +14,7 @@ from typing import Any, Literal, TypeVar
 from . import _attempts, _library, _pickles
 from . import _constants as c
 from ._callbacks import calling
-from ._errors import ArgumentError, Error, as_int, as_nanoseconds, as_text, check
+from ._errors import ArgumentError, Error, as_int, as_nanoseconds, as_positive, as_text, check, require_function
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -75,10 +74,17 @@ def _name_of(function: object) -> str:
     return str(getattr(function, "__qualname__", type(function).__qualname__))
 
 
-def _positive(name: str, count: int) -> int:
-    if as_int(name, count) < 1:
-        raise ArgumentError(f"{name} is {count}, and must be at least 1")
+def _count(name: str, count: int, least: int = 1) -> int:
+    if as_int(name, count) < least:
+        raise ArgumentError(f"{name} is {count}, and must be at least {least}")
     return int(count)
+
+
+def _halt_settings(halt: Halt) -> dict[str, int]:
+    if not isinstance(halt, Halt):
+        raise TypeError(f"halt must be an ftrun.Halt, not {type(halt).__name__}")
+    counts = {field: _count(f"halt.{field}", getattr(halt, field), least=0) for field in ("succeeded", "failed", "ended")}
+    return {**counts, "now": bool(halt.now)}
 
 
 def map(
@@ -119,26 +125,24 @@ def map(
     avoid_bad_hosts: keep tasks away from a host on which several fail at once.
     elastic: this map is all that the program does, so hosts that join a job with a directory may take tasks.
     """
-    if not callable(function):
-        raise TypeError(f"the first argument must be a function, not {type(function).__name__}")
+    require_function("the first argument", function)
+    require_function("name", name or _default_name)
     if resume_by_name and name is None:
         raise ArgumentError("resume_by_name needs name, since the default one may leave out part of an input")
-    if timeout_medians is not None and not 0 < timeout_medians < math.inf:
-        raise ArgumentError(f"timeout_medians is {timeout_medians}, and must be positive, or None")
     items, halt = list(inputs), halt or Halt()
     job = {
-        "Names": [as_text((name or _default_name)(item)).decode() for item in items],
+        "Names": [as_text((name or _default_name)(item), "the name of a task").decode() for item in items],
         "Digest": _pickles.digest(items),
         "Log": base64.b64encode(os.fsencode(log or "")).decode(),
         "Params": as_text(f"{params} (Python, {_name_of(function)})").decode(),
         "Restart": bool(restart),
         "ResumeByName": bool(resume_by_name),
         "Timeout": as_nanoseconds("timeout", timeout),
-        "TimeoutMedians": float(timeout_medians or 0),
-        "Tries": _positive("tries", tries),
-        "Crashes": _positive("crashes", crashes),
-        "Halt": dataclasses.asdict(halt),
-        "Parallel": _positive("parallel", parallel),
+        "TimeoutMedians": as_positive("timeout_medians", timeout_medians),
+        "Tries": _count("tries", tries),
+        "Crashes": _count("crashes", crashes),
+        "Halt": _halt_settings(halt),
+        "Parallel": _count("parallel", parallel),
         "AvoidBadHosts": bool(avoid_bad_hosts),
         "Elastic": bool(elastic),
     }

@@ -36,8 +36,14 @@ class Status:
         return self.count
 
 
-def _fill(status: Status | None, found: _library.StatusStruct) -> Status:
-    status = status or Status()
+def _blank(status: Status | None) -> Status:
+    """Comes before a call, so that a wrong argument costs no message."""
+    if status is not None and not isinstance(status, Status):
+        raise TypeError(f"status must be an ftrun.Status, not {type(status).__name__}")
+    return status or Status()
+
+
+def _fill(status: Status, found: _library.StatusStruct) -> Status:
     status.source, status.tag, status.count = found.source, found.tag, found.count
     return status
 
@@ -63,7 +69,7 @@ class Messages(Ranks):
     def Recv(self, buf: Buffer, source: int = ANY_SOURCE, tag: int = ANY_TAG, status: Status | None = None) -> Status:
         """Is recv into an array of the same type of element, which may be longer than the message."""
         into = Memory.received(buf)
-        return _fill(status, self._receive(into.address, into.count, into.datatype, as_int("source", source), as_int("tag", tag)))
+        return _fill(_blank(status), self._receive(into.address, into.count, into.datatype, as_int("source", source), as_int("tag", tag)))
 
     def _receive(self, address: _library.Address, count: int, datatype: int, source: int, tag: int) -> _library.StatusStruct:
         found = _library.StatusStruct()
@@ -83,6 +89,7 @@ class Messages(Ranks):
         recvtag: int = ANY_TAG,
         status: Status | None = None,
     ) -> Any:
+        source, recvtag, status = as_int("source", source), as_int("recvtag", recvtag), _blank(status)
         self.send(sendobj, dest, sendtag)
         return self.recv(source=source, tag=recvtag, status=status)
 
@@ -96,13 +103,13 @@ class Messages(Ranks):
         recvtag: int = ANY_TAG,
         status: Status | None = None,
     ) -> Status:
-        into, source, recvtag = Memory.received(recvbuf), as_int("source", source), as_int("recvtag", recvtag)
+        into, source, recvtag, status = Memory.received(recvbuf), as_int("source", source), as_int("recvtag", recvtag), _blank(status)
         self.Send(sendbuf, dest, sendtag)
         return _fill(status, self._receive(into.address, into.count, into.datatype, source, recvtag))
 
     def probe(self, source: int = ANY_SOURCE, tag: int = ANY_TAG, status: Status | None = None) -> Status:
         """Waits for a message, and describes it without receiving it."""
-        found, source, tag = _library.StatusStruct(), as_int("source", source), as_int("tag", tag)
+        found, source, tag, status = _library.StatusStruct(), as_int("source", source), as_int("tag", tag), _blank(status)
         while (code := _library.probe(source, tag, self._handle, found)) == c.FTRUNPY_ERR_INTERRUPTED:
             pass
         check(code)
@@ -110,7 +117,7 @@ class Messages(Ranks):
 
     def iprobe(self, source: int = ANY_SOURCE, tag: int = ANY_TAG, status: Status | None = None) -> Status | None:
         """Is probe that returns None if no message has arrived. It raises CrashError too."""
-        found, flag = _library.StatusStruct(), ctypes.c_int()
+        found, flag, status = _library.StatusStruct(), ctypes.c_int(), _blank(status)
         check(_library.iprobe(as_int("source", source), as_int("tag", tag), self._handle, flag, found))
         return _fill(status, found) if flag.value else None
 

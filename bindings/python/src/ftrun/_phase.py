@@ -14,7 +14,7 @@ from . import _constants as c
 from . import _library, _pickles
 from ._callbacks import Callback, calling, check_with
 from ._comm import COMM_WORLD
-from ._errors import ArgumentError, BusyError, Error, as_int, check
+from ._errors import ArgumentError, BusyError, Error, as_int, check, require_function
 
 T = TypeVar("T")
 
@@ -120,6 +120,7 @@ class Phase(Generic[T]):
         If ranks crashed, it raises CrashError, and what the lost ranks sent may be missing. An exception
         from handle comes straight back, and the job cannot go on.
         """
+        require_function("handle", handle)
         if self._handling:
             raise BusyError("a phase was run while it was handling messages")
         self._outbox.open()
@@ -134,6 +135,7 @@ class Phase(Generic[T]):
 
         It does not wait, and leaves it to run to report a crash.
         """
+        require_function("handle", handle)
         self._outbox.open()
         try:
             self._handle(handle, wait=False)

@@ -17,7 +17,7 @@ from typing import Any, Generic, TypeVar
 from . import _constants as c
 from . import _job, _library, _pickles  # noqa: F401 (the first joins the job)
 from ._callbacks import Callback, calling, check_with
-from ._errors import ArgumentError, as_int, as_nanoseconds, as_text, check
+from ._errors import ArgumentError, as_int, as_nanoseconds, as_text, check, require_function
 
 __all__ = ["State", "run"]
 
@@ -113,6 +113,8 @@ def run(
     name, params: which program this is, and every setting that the state depends on. A save with other texts
         is refused. A directory needs a name.
     """
+    require_function("the first argument", work)
+    require_function("init", init)
     if every is not None and as_int("every", every, bits=64) < 1:
         raise ArgumentError(f"every is {every}, and must be at least 1, or None")
     job = {
@@ -123,8 +125,8 @@ def run(
         "Copies": as_int("copies", copies),
         "Shared": base64.b64encode(_pickles.dumps_comparable(shared)).decode(),
         "Dir": base64.b64encode(os.fsencode(dir or "")).decode(),
-        "Name": as_text(name).decode(),
-        "Params": as_text(params).decode(),
+        "Name": as_text(name, "name").decode(),
+        "Params": as_text(params, "params").decode(),
     }
     states: list[State[B]] = []
     results: list[R] = []

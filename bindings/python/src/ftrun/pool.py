@@ -10,13 +10,14 @@ from __future__ import annotations
 import ctypes
 import dataclasses
 import math
+import sys
 from collections.abc import Callable, Iterable
 from typing import Generic, TypeVar
 
 from . import _constants as c
 from . import _job, _library, _pickles  # noqa: F401 (the first joins the job)
 from ._callbacks import Callback, calling, check_with, combining
-from ._errors import ArgumentError, Error, NotDeterministicError, check
+from ._errors import ArgumentError, Error, NotDeterministicError, check, require_function
 from ._operations import SUM
 
 __all__ = ["Best", "Optimum", "run", "search"]
@@ -61,6 +62,8 @@ def run(function: Callable[[T, Callable[[T], None]], R], seeds: Iterable[T], *, 
     combine must be associative and commutative, and may change and return its first argument. Each rank starts
     from a copy of initial, which must therefore change nothing: 0 for a sum, and math.inf for a minimum.
     """
+    require_function("the first argument", function)
+    require_function("combine", combine)
     partial: R = _pickles.loads(_pickles.dumps(initial))
 
     def run_task(task: T, spawn: Callable[[T], None]) -> None:
@@ -87,7 +90,7 @@ class Best(Generic[S]):
 
     def offer(self, cost: float, solution: S) -> None:
         """Keeps a copy of the solution and tells all ranks, if it is the best so far."""
-        if not cost < math.inf or float(cost) != cost:
+        if not (cost == -math.inf or (abs(cost) <= sys.float_info.max and float(cost) == cost)):
             raise ArgumentError(f"the cost is {cost}, and must be a number below infinity that a float can hold exactly")
         if cost < self.cost:
             data = _pickles.dumps(solution)
@@ -106,6 +109,7 @@ def search(function: Callable[[T, Best[S], Callable[[T], None]], object], seeds:
     It calls function(task, best, spawn), which may offer solutions to best, and leave out whatever cannot beat
     best.cost. The first task that it spawns runs first. It need not be deterministic.
     """
+    require_function("the first argument", function)
     best: Best[S] = Best()
 
     def run_task(task: T, spawn: Callable[[T], None]) -> None:
