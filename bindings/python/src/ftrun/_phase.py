@@ -71,13 +71,14 @@ class _Outbox:
             self.held, self.due = 0, monotonic() + _DELAY
 
 
-def _after_fork() -> None:
-    """Has a child's sends go to the library, which refuses them."""
+def forget_open_phase() -> None:
+    """Is for a phase that can never be run. Its further sends go to the library, which refuses them."""
     if _Outbox.opened:
         _Outbox.opened.owner = None
+        _Outbox.opened = None
 
 
-os.register_at_fork(after_in_child=_after_fork)
+os.register_at_fork(after_in_child=forget_open_phase)
 
 
 class Phase(Generic[T]):
@@ -98,6 +99,9 @@ class Phase(Generic[T]):
         after a few milliseconds. Other threads may send only during a handler, or before run.
         """
         outbox, data = self._outbox, _pickles.dumps(message)
+        if type(dest) is not int:
+            # 1.0 would find the batch of rank 1, and make that fail later.
+            dest = as_int("dest", dest)
         if outbox.owner != get_ident():
             outbox.post(dest, [data])
             return

@@ -15,9 +15,10 @@ from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 from . import _constants as c
-from . import _job, _library, _pickles  # noqa: F401 (the first joins the job)
+from . import _library, _pickles
 from ._callbacks import Callback, calling, check_with
 from ._errors import ArgumentError, as_int, as_nanoseconds, as_text, check, require_function
+from ._phase import forget_open_phase
 
 __all__ = ["State", "run"]
 
@@ -135,7 +136,11 @@ def run(
         states.clear()
         results.clear()
         states.append(State(handle, init, fetcher))
-        results.append(work(states[0]))
+        try:
+            results.append(work(states[0]))
+        finally:
+            # A phase that is left open breaks the rank, and a program without ftrun then goes on in a new job.
+            forget_open_phase()
         return b""
 
     worker, fetcher = Callback(attempt), Callback(lambda block, _: states[0]._fetch(block))
