@@ -35,6 +35,8 @@ static void install_handler(void) {
     struct sigaction action;
     sigaction(SIGINT, NULL, &action);
     if (action.sa_handler == on_interrupt || action.sa_handler == SIG_DFL || action.sa_handler == SIG_IGN || action.sa_flags & SA_SIGINFO) return;
+    /* Python has one handler for all functions. Another, such as faulthandler's, may pass the signal back to ours. */
+    if (pythons.sa_handler && action.sa_handler != pythons.sa_handler) return;
     pythons = action;
     action.sa_handler = on_interrupt;
     action.sa_flags |= SA_ONSTACK;
@@ -44,6 +46,7 @@ static void install_handler(void) {
 void watch_interrupts(int pipe) {
     interrupts_pipe = pipe;
     is_watched = 1;
+    install_handler();
 }
 
 void begin_wait(enum wait_kind kind) {

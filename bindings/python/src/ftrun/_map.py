@@ -148,20 +148,22 @@ def map(
     }
     threaded = parallel > 1 or timeout is not None or timeout_medians is not None or halt.now
     with calling():
-        check(_library.map_start(json.dumps(job).encode()))
-        described, *pickles = _serve(lambda task: functools.partial(function, items[task]), threaded)
+        described, *pickles = _serve(json.dumps(job).encode(), lambda task: functools.partial(function, items[task]), threaded)
     results = [_pickles.loads(data) for data in pickles]
     if failures := [Failure(**fields) for fields in json.loads(bytes(described))]:
         raise MapError(failures, results)
     return results
 
 
-def _serve(task_at: Callable[[int], Callable[[], object]], threaded: bool) -> list[memoryview]:
-    """Runs the tasks that come to this rank, and returns what the map ends with."""
+def _serve(job: bytes, task_at: Callable[[int], Callable[[], object]], threaded: bool) -> list[memoryview]:
+    """Begins the map, runs the tasks that come to this rank, and returns what it ends with."""
     event, attempt, task, result = ctypes.c_int(), ctypes.c_int(), ctypes.c_int(), _library.Bytes()
     threads = _attempts.Threads()
     start = threads.start if threaded else _attempts.run
+    # KeyboardInterrupt may come as the call returns, before its code is stored.
+    refusal = c.FTRUN_SUCCESS
     try:
+        check(refusal := _library.map_start(job))
         while True:
             code = _library.map_next(event, attempt, task, result)
             if code == c.FTRUNPY_ERR_INTERRUPTED:
@@ -174,7 +176,8 @@ def _serve(task_at: Callable[[int], Callable[[], object]], threaded: bool) -> li
             else:
                 threads.cancel(attempt.value)
     except BaseException:
-        # This does nothing if the map has ended, as it has after an error of its own.
-        _library.map_abandon()
+        # This does nothing if the map has ended, as it has after an error of its own. After a refusal it would end another.
+        if refusal == c.FTRUN_SUCCESS:
+            _library.map_abandon()
         threads.cancel_all()
         raise
