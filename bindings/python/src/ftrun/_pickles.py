@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import ctypes
+import enum
 import hashlib
 import io
 import os
 import pickle
 import struct
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -65,23 +67,54 @@ class _Digester(pickle.Pickler):
     def __init__(self, stream: io.BytesIO) -> None:
         super().__init__(stream, 3)
 
-    def persistent_id(self, obj: object) -> str | None:
-        if isinstance(obj, (int, float, str, bytes, tuple, list, dict)) and not hasattr(obj, "__array_interface__"):
+    def persistent_id(self, obj: Any) -> str | None:
+        if type(obj) in (int, float, str, bytes, tuple, list, dict):
             return None
         if isinstance(obj, (set, frozenset)):
-            return "set " + digest(sorted(digest(item) for item in obj))
+            return "set " + _digest_part(sorted(_digest_part(item) for item in obj))
         if isinstance(obj, os.PathLike):
-            return "path " + digest(os.fspath(obj))
-        array = getattr(obj, "__array_interface__", None)
-        if isinstance(array, dict) and type(obj).__module__ == "numpy" and "O" not in str(array["descr"]):
-            contents = hashlib.sha256(obj.tobytes()).hexdigest()  # type: ignore[attr-defined]
-            return f"array {array['descr']} {array['shape']} {contents}"
+            return "path " + _digest_part(os.fspath(obj))
+        if isinstance(obj, enum.Enum):
+            return "enum " + _digest_part((type(obj), obj.value))
+        # A program that has such values has imported their modules, which others need not wait for.
+        numpy, fractions = sys.modules.get("numpy"), sys.modules.get("fractions")
+        if fractions and type(obj) is fractions.Fraction:
+            return "fraction " + _digest_part((obj.numerator, obj.denominator))
+        if numpy and isinstance(obj, numpy.dtype):
+            return "dtype " + _digest_part((obj.descr if obj.names else obj.str, obj.shape))
+        if numpy and (type(obj) is numpy.ndarray or isinstance(obj, numpy.generic)):
+            return "array " + _digest_part((obj.dtype, obj.shape, _elements(obj)))
         return None
 
 
-def digest(value: object) -> str:
-    """Returns a hash that logs of maps record, so it must stay the same for the same value."""
-    return hashlib.sha256(_dump_as_tree(value, _Digester)).hexdigest()
+def _elements(array: Any) -> object:
+    """Leaves out the padding between fields, and the addresses of objects."""
+    if array.dtype.names:
+        return [array[name] for name in array.dtype.names]
+    return array.tolist() if array.dtype.hasobject else hashlib.sha256(array.tobytes()).digest()
+
+
+def _digest_part(value: object) -> str:
+    """Leaves a cycle to the outermost call. If each level tried again, that would take for ever."""
+    stream = io.BytesIO()
+    pickler = _Digester(stream)
+    pickler.fast = True
+    pickler.dump(value)
+    return hashlib.sha256(stream.getvalue()).hexdigest()
+
+
+def digest(inputs: Iterable[object]) -> str:
+    """Returns a hash that logs of maps record, so it must stay the same for the same inputs.
+
+    It takes them one by one, since a table that they share would otherwise be in memory once for each.
+    """
+    total = hashlib.sha256()
+    for item in inputs:
+        try:
+            total.update(_dump_as_tree(item, _Digester))
+        except RecursionError:
+            raise PayloadError("an input is nested too deeply, or contains itself by way of a set; map over indices instead") from None
+    return total.hexdigest()
 
 
 def join(parts: Iterable[bytes]) -> bytes:
