@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from . import _library, _pickles
 from ._errors import as_text, summary
-from ._job import flush_output
+from ._job import end_if_forked, flush_output
 
 
 class Cancelled(SystemExit):
@@ -27,6 +27,7 @@ def run(attempt: int, task: Callable[[], object]) -> None:
     try:
         result = _pickles.dumps(task())
     except BaseException as error:
+        end_if_forked(error)
         if isinstance(error, KeyboardInterrupt) and threading.current_thread() is threading.main_thread():
             raise
         failure = as_text(summary(error))

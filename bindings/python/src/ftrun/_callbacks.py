@@ -9,6 +9,7 @@ from typing import Any
 from . import _constants as c
 from . import _library, _pickles
 from ._errors import as_text, check, code_of, summary
+from ._job import end_if_forked
 
 
 class Callback:
@@ -35,6 +36,7 @@ class Callback:
             except GeneratorExit:
                 return
             except BaseException as error:
+                end_if_forked(error)
                 struct.status = code_of(error)
                 # After a crash the library calls the function again, or else has its own error for it.
                 if struct.status != c.FTRUN_ERR_CRASH:

@@ -16,6 +16,8 @@ from . import _constants as c
 from . import _library
 from ._errors import ArgumentError, as_int, as_text, check, code_of, summary
 
+_RANK_PID = os.getpid()
+
 
 def set_result(text: str) -> None:
     """Hands over the job's answer.
@@ -46,6 +48,19 @@ def flush_output() -> None:
             stream.flush()
 
 
+def end_if_forked(error: BaseException) -> None:
+    """Ends a child of fork as Python would, if its exception has come up to one of the rank's calls."""
+    if os.getpid() == _RANK_PID:
+        return
+    status = error.code if isinstance(error, SystemExit) else 1
+    if not isinstance(error, SystemExit):
+        traceback.print_exception(error)
+    elif not isinstance(status, int | None):
+        print(status, file=sys.stderr)
+    flush_output()
+    os._exit(status & 0xFF if isinstance(status, int) else int(status is not None))
+
+
 def _report(error: BaseException) -> None:
     """Aborts the job for an exception, unless it has ended already."""
     flush_output()
@@ -57,10 +72,10 @@ def _report(error: BaseException) -> None:
 
 def _install_hooks(alone: bool) -> None:
     """Has an exception that nothing catches go to ftrun, which prints only the job's first."""
-    main_hook, thread_hook, pid = sys.excepthook, threading.excepthook, os.getpid()
+    main_hook, thread_hook = sys.excepthook, threading.excepthook
 
     def on_exception(kind: type[BaseException], error: BaseException, stack: TracebackType | None) -> None:
-        if os.getpid() != pid or (alone and code_of(error) != c.FTRUN_ERR_UNFINISHED):
+        if os.getpid() != _RANK_PID or (alone and code_of(error) != c.FTRUN_ERR_UNFINISHED):
             main_hook(kind, error, stack)
         elif isinstance(error, KeyboardInterrupt):
             # To die of a signal is a crash, which the other ranks may survive.
@@ -72,7 +87,7 @@ def _install_hooks(alone: bool) -> None:
 
     def on_thread_exception(details: threading.ExceptHookArgs) -> None:
         error = details.exc_value
-        if os.getpid() != pid or error is None or isinstance(error, SystemExit):
+        if os.getpid() != _RANK_PID or error is None or isinstance(error, SystemExit):
             thread_hook(details)
         else:
             _report(error)

@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterable
 from typing import Generic, TypeVar
 
 from . import _constants as c
-from . import _job, _library, _pickles  # noqa: F401 (the first joins the job)
+from . import _library, _pickles
 from ._callbacks import Callback, calling, check_with, combining
 from ._errors import ArgumentError, Error, NotDeterministicError, check, require_function
 from ._operations import SUM
