@@ -179,5 +179,7 @@ def _serve(job: bytes, task_at: Callable[[int], Callable[[], object]], threaded:
         # This does nothing if the map has ended, as it has after an error of its own. After a refusal it would end another.
         if refusal == c.FTRUN_SUCCESS:
             _library.map_abandon()
-        threads.cancel_all()
         raise
+    finally:
+        # The map's end may overtake a cancellation.
+        threads.cancel_all()
