@@ -19,14 +19,20 @@ static struct sigaction pythons;
 static _Atomic uint64_t present_wait;
 static uint64_t waits;
 
+/* Set if a signal has come since the last wait began. It may have come too late for Python to see it. */
+static atomic_int signalled;
+
+static void interrupt(uint64_t wait) {
+    ssize_t ignored = write(interrupts_pipe, &wait, sizeof wait);
+    (void)ignored;
+}
+
 static void on_interrupt(int number) {
     int saved = errno;
     pythons.sa_handler(number);
+    atomic_store(&signalled, 1);
     uint64_t wait = atomic_load(&present_wait);
-    if (wait != 0 && !forked) {
-        ssize_t ignored = write(interrupts_pipe, &wait, sizeof wait);
-        (void)ignored;
-    }
+    if (wait != 0 && !forked) interrupt(wait);
     errno = saved;
 }
 
@@ -52,7 +58,10 @@ void watch_interrupts(int pipe) {
 void begin_wait(enum wait_kind kind) {
     if (!is_watched) return;
     install_handler();
-    atomic_store(&present_wait, ++waits << 2 | kind);
+    uint64_t wait = ++waits << 2 | kind;
+    atomic_store(&present_wait, wait);
+    /* Python may have dealt with that signal already, so only a wait that can be made again is ended for it. */
+    if (atomic_load(&signalled) && atomic_exchange(&signalled, 0) && kind == RESUMABLE_WAIT) interrupt(wait);
 }
 
 void end_wait(void) {
