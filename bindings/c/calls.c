@@ -185,7 +185,7 @@ int ftrunpy_free(ftrunpy_bytes *bytes) {
 
 int ftrunpy_watch_interrupts(int (*raises)(void)) { CALL(go_py_watch_interrupts(raises)); }
 
-int ftrunpy_alone(int *flag) { CALL(go_py_alone(flag)); }
+int ftrunpy_init(int *alone) { CALL(go_py_init(alone)); }
 
 int ftrunpy_restart(void) { CALL(go_py_restart()); }
 

@@ -37,8 +37,8 @@ typedef struct {
  * cannot be made again is ended only if `raises` says that Python will raise KeyboardInterrupt. */
 int ftrunpy_watch_interrupts(int (*raises)(void));
 
-/* Sets *flag in a job that was started without ftrun. */
-int ftrunpy_alone(int *flag);
+/* Is ftrun_init, and sets *alone in a job that was started without ftrun. */
+int ftrunpy_init(int *alone);
 
 /* Starts such a job anew if an error has broken it, for the sake of interactive use. */
 int ftrunpy_restart(void);

@@ -42,6 +42,8 @@ type job struct {
 
 var (
 	current atomic.Pointer[job]
+	// inPython says that the program knows no codes, so that its exit status is never one.
+	inPython atomic.Bool
 	// turn is held to join or leave, and guards the variables after it.
 	turn sync.Mutex
 	// failure is the exit status of the last job, which the process must not hide.
@@ -168,7 +170,7 @@ func go_finalize() C.int { return report(leave(nil)) }
 //export go_exit
 func go_exit(status C.int) C.int {
 	if j := current.Load(); j != nil {
-		if cause := j.errors.last(status); status&0xff == 0 || cause != nil {
+		if cause := j.errors.last(status); status&0xff == 0 || cause != nil && !inPython.Load() {
 			_ = leave(cause)
 		}
 	}
@@ -208,9 +210,13 @@ func go_py_abort(code C.int, message, traceback *C.const_char) C.int {
 	})
 }
 
-//export go_py_alone
-func go_py_alone(flag *C.int) C.int {
-	return inJob(func(j *job) error { return store("flag", flag, truth(foreign.Alone(j.w))) })
+//export go_py_init
+func go_py_init(alone *C.int) C.int {
+	inPython.Store(true)
+	if code := go_init(); code != C.FTRUN_SUCCESS {
+		return code
+	}
+	return inJob(func(j *job) error { return store("alone", alone, truth(foreign.Alone(j.w))) })
 }
 
 //export go_py_restart

@@ -48,6 +48,10 @@ def test_exit(jobs: Jobs, place: str, ranks: int) -> None:
     assert "Traceback" not in jobs.run("failures.py", "exits", place, 3, ranks=ranks).expect(3).err
 
 
+def test_any_exit_status_is_the_programs_own(jobs: Jobs) -> None:
+    assert "99" not in jobs.run("failures.py", "exits_with_a_code", ranks=2).expect(101).err
+
+
 def test_leaving_early_is_no_success(jobs: Jobs) -> None:
     assert "FinishedError" in jobs.run("failures.py", "exits", "one-rank", 0, ranks=2).expect(1).err
     assert "SystemExit" in jobs.run("failures.py", "exits", "task", 0, ranks=2).expect(1).err

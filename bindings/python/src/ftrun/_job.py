@@ -102,12 +102,11 @@ _interrupt_raises = _library.RAISES(lambda: signal.getsignal(signal.SIGINT) is s
 
 
 def _join() -> None:
-    check(_library.init(None, None))
+    alone = ctypes.c_int()
+    check(_library.init(alone))
     # The rank's children are no part of the job. The library has changed only the C library's copy.
     for name in ("FTRUN_CONTROL_FD", "FTRUN_CONTROL_STDERR"):
         os.environ.pop(name, None)
-    alone = ctypes.c_int()
-    check(_library.alone(alone))
     _install_hooks(bool(alone.value))
     if threading.current_thread() is threading.main_thread():
         check(_library.watch_interrupts(_interrupt_raises))

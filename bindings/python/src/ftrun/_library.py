@@ -105,10 +105,9 @@ def error_message() -> str:
     return cast(bytes, _error_message()).decode(errors="backslashreplace")
 
 
-init: Callable[[None, None], int] = _declare("ftrun_init", "Ip")
+init: Callable[[Int], int] = _declare("ftrunpy_init", "I")
 abort_with_message: Callable[[int, bytes], int] = _declare("ftrun_abort_with_message", "is")
 abort: Callable[[int, bytes, bytes], int] = _declare("ftrunpy_abort", "iss")
-alone: Callable[[Int], int] = _declare("ftrunpy_alone", "I")
 restart: Callable[[], int] = _declare("ftrunpy_restart", "")
 watch_interrupts: Callable[[Callable[[], int]], int] = _declare("ftrunpy_watch_interrupts", "R")
 free: Callable[[Bytes], int] = _declare("ftrunpy_free", "B")

@@ -90,6 +90,14 @@ def exits(place: str, status: str) -> None:
     PLACES[place](lambda *_: sys.exit(int(status)))
 
 
+def exits_with_a_code() -> None:
+    """101 is also the library's code for the error that is caught."""
+    try:
+        ftrun.COMM_WORLD.send(None, 99)
+    except ftrun.ArgumentError:
+        sys.exit(101)
+
+
 def hard_exit() -> None:
     PLACES["one-rank"](lambda: os._exit(0))
 
