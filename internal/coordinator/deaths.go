@@ -18,7 +18,7 @@ const (
 )
 
 // faults are the signals that a program brings on itself, and would again in another launch.
-var faults = []syscall.Signal{syscall.SIGSEGV, syscall.SIGBUS, syscall.SIGILL, syscall.SIGFPE, syscall.SIGABRT, syscall.SIGTRAP}
+var faults = []syscall.Signal{syscall.SIGSEGV, syscall.SIGBUS, syscall.SIGILL, syscall.SIGFPE, syscall.SIGABRT}
 
 // A Crash is an end of a rank that the job may survive.
 type Crash struct {
@@ -58,7 +58,7 @@ func (d *deaths) ended(r *Rank, e *Ended) {
 	}
 	const highestSignal = 64
 	j, released := d.job, d.job.Stage == Returned
-	r.killedWith = e.Killed
+	r.killedWith, r.foreignFault = e.Killed, e.foreignFault()
 	d.markGone(r)
 	d.step.log(slog.LevelDebug, j.name(r)+" has ended", rankAttr(r))
 	crash := func(status int, cause string) {
@@ -74,12 +74,9 @@ func (d *deaths) ended(r *Rank, e *Ended) {
 		crash(statusKilled, "fenced, because it lost its link to a live rank")
 	case r.Host.signal != nil && (!released || e.Signal != 0 || e.Status != 0):
 		crash(StatusSignal+int(r.Host.signal.number), "its host got "+SignalName(r.Host.signal.number))
-	case (r.foreign || j.foreign && r.Stage < Greeted) && e.Injected == 0 && e.fault() != 0:
-		d.blameFault(r, e.fault())
-	case r.foreign && e.Signal == syscall.SIGKILL && slices.Contains(faults, e.Injected):
-		// That is how the library ends a foreign rank to which another process sends one of those.
-		crash(StatusSignal+int(e.Injected), fmt.Sprintf("killed by %s from --kill", SignalName(e.Injected)))
-	case e.Signal != 0 && e.Signal != e.Injected:
+	case r.foreignFault != 0 && j.mayBeForeign(r):
+		d.blameFault(r)
+	case e.Signal != 0 && e.Signal != e.Injected && !(r.foreign && e.endedForInjected()):
 		r.faulted = slices.Contains(faults, e.Signal)
 		crash(StatusSignal+int(e.Signal), "killed by "+SignalName(e.Signal))
 	case e.Signal == 0 && e.Status == 0 && r.Stage < Greeted:
@@ -91,7 +88,7 @@ func (d *deaths) ended(r *Rank, e *Ended) {
 		// The Go runtime turns some signals into an exit status.
 		crash(StatusSignal+int(e.Injected), fmt.Sprintf("killed by %s from --kill", SignalName(e.Injected)))
 	case e.Status == 0 && r.foreign:
-		d.blame(r, StatusFailed, "exited with status 0 before the job ended: end the program by exit, or by returning, and not by _exit")
+		d.blame(r, StatusFailed, "exited with status 0 before the job ended: a rank must end by exit or by returning, and not by _exit or from a signal's handler")
 	case e.Status == 0:
 		d.blame(r, StatusFailed, "exited with status 0 before the job ended: return from rank.Main's function instead of exiting")
 	case e.Wrapped && !released && e.Status > StatusSignal && e.Status <= StatusSignal+highestSignal:
@@ -100,33 +97,6 @@ func (d *deaths) ended(r *Rank, e *Ended) {
 		d.blame(r, e.Status, fmt.Sprintf("exited with status %d", e.Status))
 	}
 	d.withdrawIfEnding(r)
-}
-
-// fault returns the one of the faults that ended a rank or the program behind its wrapper, or zero.
-func (e *Ended) fault() syscall.Signal {
-	signal := e.Signal
-	if signal == 0 && e.Wrapped {
-		signal = syscall.Signal(e.Status - StatusSignal)
-	}
-	if !slices.Contains(faults, signal) {
-		return 0
-	}
-	return signal
-}
-
-// noteForeign also goes back to the ranks that had a fault before any could say Hello.
-func (d *deaths) noteForeign(r *Rank) {
-	first := !d.job.foreign
-	r.foreign, d.job.foreign = true, true
-	for _, c := range d.job.Crashes {
-		if first && c.Rank.faulted && c.Rank.Stage < Greeted {
-			d.blameFault(c.Rank, syscall.Signal(c.status-StatusSignal))
-		}
-	}
-}
-
-func (d *deaths) blameFault(r *Rank, signal syscall.Signal) {
-	d.blame(r, StatusSignal+int(signal), fmt.Sprintf("died of %s, which is a bug in the program and not a crash to recover from", SignalName(signal)))
 }
 
 // aborted takes a rank's own word that it has failed.

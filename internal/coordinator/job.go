@@ -40,6 +40,8 @@ type Rank struct {
 	faulted bool
 	// foreign says that its program is in another language than Go.
 	foreign bool
+	// foreignFault is the signal that ended it, if that would be a bug in such a program.
+	foreignFault syscall.Signal
 	// withdrawn says that the job no longer waits for the rank to reach a stage.
 	withdrawn bool
 	// killedWith names the rank's own processes, which its agent killed after it.
@@ -105,7 +107,7 @@ type Job struct {
 	// oldLibrary says that firstGreeted has one from before control.TreeVersion.
 	firstGreeted *Rank
 	oldLibrary   bool
-	// foreign says that some rank is.
+	// foreign says that some rank is not in Go.
 	foreign bool
 	// spawnedAt is the watched time at which the job entered Spawned.
 	spawnedAt time.Duration

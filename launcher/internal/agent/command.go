@@ -31,10 +31,6 @@ const (
 	spareFiles = 112
 )
 
-// sameHashes makes a string hash alike in all ranks of a Python program, and so makes them go
-// through a set in the same order. Any value that the user gives prevails.
-const sameHashes = "PYTHONHASHSEED=0"
-
 // A command is what every rank of this host runs.
 type command struct {
 	setup   *link.Setup
@@ -90,7 +86,7 @@ func newCommand(setup *link.Setup) (*command, *link.Refusal) {
 		null:    null,
 		shares:  shares{Share: setup.Share, ranks: slots, procs: hostProcs(), cores: allowedCores(), given: setup.Env},
 		files:   inheritedFiles(control.Descriptor),
-		env: lastOfEach(slices.Concat([]string{sameHashes}, inherited, added, setup.Env, []string{
+		env: lastOfEach(slices.Concat(inherited, added, setup.Env, []string{
 			"FTRUN_SIZE=" + strconv.Itoa(setup.Welcome.Size),
 			"FTRUN_LOCAL_SIZE=" + strconv.Itoa(slots),
 			control.EnvDescriptor + "=" + strconv.Itoa(control.Descriptor),

@@ -219,7 +219,7 @@ func (a *agent) settle(r *rank, groups func() map[int][]int) {
 // false while the crash output may still be on its way.
 func (a *agent) readCrashOutput(r *rank) bool {
 	hidden := r.report.Wrapped && r.welcomed && !r.released
-	if r.crashForced || a.stop != 0 || !hidden && r.report.Status != statusRuntime && !r.endedBy(syscall.SIGABRT) {
+	if r.foreign || r.crashForced || a.stop != 0 || !hidden && r.report.Status != statusRuntime && !r.endedBy(syscall.SIGABRT) {
 		return true
 	}
 	if !r.outputs[link.Stderr].idle() && time.Since(r.diedAt) < a.setup.HangTimeout {

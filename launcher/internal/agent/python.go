@@ -75,7 +75,7 @@ func (s *importSearch) inCode(code, dir string) bool {
 		}
 	}
 	return slices.ContainsFunc(modules, func(module string) bool {
-		return slices.ContainsFunc(append(s.roots, dir), func(root string) bool { return s.inModule(root, module) })
+		return slices.ContainsFunc(slices.Concat(s.roots, []string{dir}), func(root string) bool { return s.inModule(root, module) })
 	})
 }
 

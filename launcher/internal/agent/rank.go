@@ -48,6 +48,8 @@ type rank struct {
 	cameByRendezvous bool
 
 	welcomed bool
+	// foreign says that the program is not in Go, so that no runtime disguises its end.
+	foreign bool
 	// released is true once the rank has been sent Exit.
 	released  bool
 	heartbeat *coordinator.Relayed
@@ -137,7 +139,7 @@ func (a *agent) welcome(r *rank, hello *control.Hello) {
 		return
 	}
 	pid := cmp.Or(r.sender, hello.PID)
-	r.welcomed, r.wrapped = true, pid != r.pid
+	r.welcomed, r.foreign, r.wrapped = true, hello.Foreign, pid != r.pid
 	r.heard(a.clock.Now())
 	if r.wrapped && proc.Descends(pid, r.pid) {
 		if r.program = proc.Open(pid); pid != hello.PID {

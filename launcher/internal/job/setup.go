@@ -1,7 +1,9 @@
 package job
 
 import (
+	"cmp"
 	"crypto/rand"
+	"os"
 	"slices"
 	"time"
 
@@ -65,7 +67,7 @@ func (all *agents) setupFor(h *host, welcome control.Welcome, kills []kill.Order
 	}
 	setup := &link.Setup{
 		Share: link.Share{Bind: c.Bind, SplitCores: c.SplitCores},
-		Args:  c.Args, Env: c.Env, JobEnv: h.JobEnvironment(), Path: c.Path, Dir: c.Dir, LaunchDir: c.LaunchDir,
+		Args:  c.Args, Env: append([]string{sameHashes()}, c.Env...), JobEnv: h.JobEnvironment(), Path: c.Path, Dir: c.Dir, LaunchDir: c.LaunchDir,
 		Welcome: welcome, HangTimeout: c.HangTimeout, Options: c.Options, JobDir: c.JobDir,
 	}
 	if c.Slots != nil {
@@ -99,4 +101,11 @@ func (all *agents) sendDirectories() {
 		}
 		all.send([]int{from}, coordinator.Order{Ranks: &control.ToRank{Directory: &directory}})
 	}
+}
+
+// sameHashes makes a string hash alike in all ranks of a Python program, on whichever host. They
+// then also go through a set in the same order.
+func sameHashes() string {
+	const name = "PYTHONHASHSEED"
+	return name + "=" + cmp.Or(os.Getenv(name), "0")
 }
