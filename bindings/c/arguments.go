@@ -73,7 +73,7 @@ func (a *arguments) datatype(number C.ftrun_datatype) *foreign.Datatype {
 	if i := int(number) - C.FTRUN_INT8_T; i >= 0 && i < len(foreign.Datatypes) {
 		return foreign.Datatypes[i]
 	}
-	a.refuse("%d is no datatype", number)
+	a.refuse("%d is no datatype%s", number, whatItIs(number))
 	return foreign.Uint8
 }
 
@@ -116,10 +116,18 @@ func (a *arguments) bytes(name string, address unsafe.Pointer, size C.size_t) []
 	return a.memory(name, address, 0, int(size))
 }
 
+// sized is bytes for a size in a field of a job, which is zero if the program has forgotten it.
+func (a *arguments) sized(name string, address unsafe.Pointer, field string, size C.size_t) []byte {
+	if address != nil && size == 0 {
+		a.refuse("%s is given, and the job's %s is 0", name, field)
+	}
+	return a.bytes(name, address, size)
+}
+
 func (a *arguments) memory(name string, address unsafe.Pointer, offset, size int) []byte {
 	switch {
 	case inPlace(address):
-		a.refuse("%s cannot be FTRUN_IN_PLACE", name)
+		a.refuse("%s cannot be FTRUN_IN_PLACE in this call, or on this rank", name)
 	case size > 0:
 		a.need(name, address != nil)
 	}

@@ -6,7 +6,7 @@ static int after_wait(int code) {
     return code;
 }
 
-#define CALL(call) return forked ? refuse_after_fork() : call
+#define CALL(call) return ENTER_GO(call)
 #define WAIT(kind, call) CALL((begin_wait(kind), after_wait(call)))
 
 int ftrun_op_create(ftrun_user_function *function, int commute, ftrun_op *op) { CALL(go_op_create(function, commute, op)); }
@@ -184,8 +184,6 @@ int ftrunpy_free(ftrunpy_bytes *bytes) {
 }
 
 int ftrunpy_watch_interrupts(int (*raises)(void)) { CALL(go_py_watch_interrupts(raises)); }
-
-int ftrunpy_init(int *alone) { CALL(go_py_init(alone)); }
 
 int ftrunpy_restart(void) { CALL(go_py_restart()); }
 

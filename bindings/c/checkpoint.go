@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"strings"
 	"time"
 	"unsafe"
 
@@ -21,6 +22,8 @@ import (
 // A state is what the program's function gets.
 type state struct {
 	*foreign.State
+	// lastStep is zero if the program has not said where it ends.
+	lastStep int
 	// blocks holds those of a C program, each from malloc so that its tools can watch them.
 	blocks [][]byte
 }
@@ -33,7 +36,7 @@ func (j *job) checkpoint(settings foreign.CheckpointJob, work func(*state, C.ftr
 	began := false
 	j.checkpoints.Add(1)
 	err := foreign.Checkpoint(j.w, settings, func(inner *foreign.State) error {
-		s := &state{State: inner}
+		s := &state{State: inner, lastStep: settings.Steps}
 		handle := j.states.add(s)
 		defer j.states.remove(handle)
 		began = true
@@ -43,7 +46,25 @@ func (j *job) checkpoint(settings foreign.CheckpointJob, work func(*state, C.ftr
 	if j.checkpoints.Add(-1) == 0 && err != nil && began && !rank.IsCrash(err) && !errors.Is(err, checkpoint.ErrUnfinished) {
 		_ = foreign.Fail(j.w, err)
 	}
+	if !began && errors.Is(err, rank.ErrArgument) {
+		return fmt.Errorf("%w%s", rank.ErrArgument, fieldNames.Replace(err.Error()))
+	}
 	return err
+}
+
+// fieldNames puts a complaint about a checkpoint.Job in the words of C and Python.
+var fieldNames = strings.NewReplacer(
+	"checkpoint: "+rank.ErrArgument.Error(), "", "Job.", "the checkpoint's ", "a Job", "a checkpoint", "OnDemand", "FTRUN_ON_DEMAND",
+	"Blocks", "blocks", "Every", "every", "Interval", "interval", "Steps", "steps", "Copies", "copies", "Dir", "dir", "Name", "name",
+)
+
+// endStep catches a loop that counts from zero again after a restore, and would give a wrong answer.
+func (s *state) endStep(end func() error) error {
+	if s.lastStep > 0 && s.Step() >= s.lastStep {
+		return fmt.Errorf("%w: the checkpoint's steps is %d, and the program has done one more; after a restore, its loop must go on from the state's step",
+			errState, s.lastStep)
+	}
+	return end()
 }
 
 func (s *state) resize(i int, size int) error {
@@ -94,10 +115,7 @@ func go_checkpoint_run(settings *C.const_checkpoint_job, work C.work_function, c
 		a.wholeJob("a checkpoint", comm)
 		a.need("the function", work != nil)
 		a.limit("a block", settings.block_size)
-		shared := a.bytes("shared", settings.shared, settings.shared_size)
-		if settings.shared != nil && settings.shared_size == 0 {
-			a.refuse("the job has a shared variable, and its shared_size is 0")
-		}
+		shared := a.sized("shared", settings.shared, "shared_size", settings.shared_size)
 		interval := float64(settings.interval) * float64(time.Second)
 		if math.IsNaN(interval) || interval < 0 || interval >= math.MaxInt64 {
 			a.refuse("the job's interval is %v seconds", settings.interval)
@@ -124,7 +142,7 @@ func go_checkpoint_run(settings *C.const_checkpoint_job, work C.work_function, c
 			if err := s.setUp(j, settings); err != nil {
 				return err
 			}
-			return j.errors.from("the function of a checkpoint", C.call_work(work, handle, settings))
+			return j.errors.fromWork("the function of a checkpoint", C.call_work(work, handle, settings))
 		})
 	})
 }
@@ -202,12 +220,12 @@ func go_checkpoint_step(handle C.ftrun_state, step *C.int) C.int {
 
 //export go_checkpoint_end_step
 func go_checkpoint_end_step(handle C.ftrun_state) C.int {
-	return onState(handle, func(s *state) error { return s.EndStep() })
+	return onState(handle, func(s *state) error { return s.endStep(s.EndStep) })
 }
 
 //export go_checkpoint_save
 func go_checkpoint_save(handle C.ftrun_state) C.int {
-	return onState(handle, func(s *state) error { return s.Save() })
+	return onState(handle, func(s *state) error { return s.endStep(s.Save) })
 }
 
 //export go_checkpoint_due

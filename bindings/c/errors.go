@@ -62,9 +62,9 @@ func report(err error) C.int {
 	if err == nil {
 		return C.FTRUN_SUCCESS
 	}
-	text := err.Error()
-	C.set_error_message((*C.char)(unsafe.Pointer(unsafe.StringData(text))), C.size_t(len(text)))
-	return codeOf(err)
+	code, text := codeOf(err), err.Error()
+	C.set_error(code, (*C.char)(unsafe.Pointer(unsafe.StringData(text))), C.size_t(len(text)))
+	return code
 }
 
 // An errorLog keeps the last error of each code, so that a code which comes back from the program
@@ -89,8 +89,17 @@ func (l *errorLog) last(code C.int) error {
 	return l.byCode[code]
 }
 
-// from returns the error for what one of the program's functions has returned.
+// from returns the error for what one of the program's functions has returned. That has made no blocking
+// call, so it can have got no crash. An old one would keep a loop trying again on a broken rank.
 func (l *errorLog) from(function string, code C.int) error {
+	if code == C.FTRUN_ERR_CRASH {
+		return fmt.Errorf("%w: %s returned the code of a crash, which it cannot have got", errCallback, function)
+	}
+	return l.fromWork(function, code)
+}
+
+// fromWork is from for the function of a checkpoint.
+func (l *errorLog) fromWork(function string, code C.int) error {
 	if code == C.FTRUN_SUCCESS {
 		return nil
 	}

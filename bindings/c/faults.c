@@ -3,7 +3,6 @@
  * process is a crash, as it is in a Go program, so the handler here has the rank die of SIGKILL instead.
  */
 #define _GNU_SOURCE
-#include <dlfcn.h>
 #include <execinfo.h>
 #include <signal.h>
 #include <string.h>
@@ -23,26 +22,9 @@ static struct fault {
 
 enum { FAULTS = sizeof faults / sizeof *faults, MOST_FRAMES = 48 };
 
-static void (*go_handler)(int);
-
-int is_go_handler(int signal) {
-    struct sigaction action;
-    return go_handler && sigaction(signal, NULL, &action) == 0 && action.sa_handler == go_handler;
-}
-
 /* This runs before the Go runtime starts. That would hide the handlers of a sanitizer, or of Python's faulthandler. */
 __attribute__((constructor(101))) static void note_handlers(void) {
     for (int i = 0; i < FAULTS; i++) sigaction(faults[i].number, NULL, &faults[i].previous);
-}
-
-/* The runtime has one handler for all signals, and always installs it for this one. */
-static void note_go_handler(void) {
-    struct sigaction action;
-    Dl_info handler, library;
-    sigaction(SIGURG, NULL, &action);
-    if (dladdr((void *)action.sa_handler, &handler) && dladdr(faults, &library) && handler.dli_fbase == library.dli_fbase) {
-        go_handler = action.sa_handler;
-    }
 }
 
 /* One write keeps the line whole. */
@@ -78,7 +60,6 @@ void catch_faults(void) {
     void *frame;
     /* The first call loads a library, which a signal handler must not do. */
     backtrace(&frame, 1);
-    note_go_handler();
     for (int i = 0; i < FAULTS; i++) {
         struct sigaction action = {.sa_sigaction = on_fault, .sa_flags = SA_SIGINFO | SA_ONSTACK};
         sigaction(faults[i].number, &action, is_go_handler(faults[i].number) ? NULL : &faults[i].previous);

@@ -11,7 +11,7 @@
  * call it is in. The next call works on the survivors, and rank numbers never change. The blocking
  * calls are those marked FTRUN_BLOCKING, and the compiler warns if their code is ignored.
  *
- * Threads. Any thread may make any call, but a rank makes one blocking call at a time. A function
+ * Threads. Any thread may make any call except ftrun_pool_spawn, but a rank makes one blocking call at a time. A function
  * that you pass is called on the thread that passed it. It must return, and so must neither throw
  * an exception nor call longjmp.
  */
@@ -25,12 +25,13 @@
 #define FTRUN_VERSION "0.3.0"
 
 #ifdef __GNUC__
-#define FTRUN_BLOCKING __attribute__((warn_unused_result))
+#define FTRUN_CHECKED __attribute__((warn_unused_result))
 #define FTRUN_NO_RETURN __attribute__((noreturn))
 #else
-#define FTRUN_BLOCKING
+#define FTRUN_CHECKED
 #define FTRUN_NO_RETURN
 #endif
+#define FTRUN_BLOCKING FTRUN_CHECKED
 
 #ifdef __cplusplus
 extern "C" {
@@ -232,8 +233,9 @@ typedef struct {
 #define FTRUN_STATUS_IGNORE ((ftrun_status *)0)
 
 /* Sends a copy, and does not wait for the receive. It never returns FTRUN_ERR_CRASH: a message to a
- * rank that has just crashed is dropped, and the next blocking call reports the crash. */
-int ftrun_send(const void *buffer, int count, ftrun_datatype datatype, int dest, int tag, ftrun_comm comm);
+ * rank that has just crashed is dropped, and the next blocking call reports the crash. Any other error
+ * must be checked, since it means that nothing was sent. */
+FTRUN_CHECKED int ftrun_send(const void *buffer, int count, ftrun_datatype datatype, int dest, int tag, ftrun_comm comm);
 
 /* Receives the oldest message that matches, of at most `count` elements. After an error the buffer
  * is unchanged. FTRUN_ERR_TYPE and FTRUN_ERR_TRUNCATE set the status too. */
@@ -259,8 +261,8 @@ int ftrun_discard_stale(ftrun_comm comm);
  *
  * They take MPI's arguments, and involve only the survivors. A buffer with a part for each rank has
  * parts for the lost ranks too: those are not sent, and are received as zeros. The send and the receive
- * datatype must be the same. Counts that do not match give FTRUN_ERR_MISMATCH on the ranks that receive
- * too much or too little, which in a broadcast, for example, may be only some.
+ * datatype must be the same. So must all ranks' operations, which is not checked. Counts that do not match give
+ * FTRUN_ERR_MISMATCH on the ranks that receive too much or too little, which may be only some.
  *
  * A call that fails leaves its input as it was, even with FTRUN_IN_PLACE, so you can make it again.
  * Its receive buffer may otherwise hold anything.
@@ -317,16 +319,17 @@ typedef int ftrun_handler(int source, const void *message, size_t size, void *co
 /* Sends a copy of `size` bytes to any rank, this one included. An error also makes ftrun_phase_run
  * fail, so it needs no check of its own.
  *
- * The thread that opened the phase collects messages in batches, which is fastest while they have one
- * size. A batch leaves when it is full, when the rank waits, or with the first send after about a
- * millisecond. Other threads may send only while that one is in a handler, or has yet to call run. */
+ * One thread collects messages in batches, which is fastest while they have one size: the one that runs
+ * the phase, and until then the one that called ftrun_init. A batch leaves when it is full, when that
+ * thread polls or waits, or with its first send after about a millisecond. Other threads send each
+ * message by itself, and may do so only before the run, or while a handler is running. */
 int ftrun_phase_send(const void *message, size_t size, int dest, ftrun_comm comm);
 
 /* Calls the handler for each message, and returns when the whole job is quiet. If ranks crashed, it
  * returns FTRUN_ERR_CRASH, and what the lost ranks sent may be missing. */
 FTRUN_BLOCKING int ftrun_phase_run(ftrun_handler *handler, void *context, ftrun_comm comm);
 
-/* Sends the batches, and handles the messages that have arrived. Inside a handler it only sends. It
+/* Sends this thread's batches, and handles the messages that have arrived. Inside a handler it only sends. It
  * does not wait, and leaves it to ftrun_phase_run to report a crash. */
 int ftrun_phase_poll(ftrun_handler *handler, void *context, ftrun_comm comm);
 
@@ -357,10 +360,12 @@ typedef struct {
     void (*combine)(void *result, const void *other, void *context);
     size_t result_size;
     void *context;
+    /* The result of no tasks, from which each rank starts. Combining with it must change nothing: for a
+     * minimum it is the largest value. NULL stands for zeros. */
+    const void *empty;
 } ftrun_pool_job;
 
-/* `result` holds the result of no tasks, such as 0 for a sum, from which each rank starts. On success
- * it then holds that of all tasks, on every survivor. */
+/* Stores the result of all tasks on every survivor. */
 FTRUN_BLOCKING int ftrun_pool_run(const ftrun_pool_job *job, void *result, ftrun_comm comm);
 
 /* Adds a copy of a task, from the thread that runs another. An error also makes the pool fail, so it
@@ -412,7 +417,7 @@ typedef struct {
     /* Save after this many steps, or after this many seconds, or both. */
     int every;
     double interval;
-    /* The step at which the program ends, which is saved too, or 0. */
+    /* The step at which the program ends, which is saved too, or 0. A step beyond it is an error. */
     int steps;
     /* How many other ranks keep each block. Zero means 1. */
     int copies;

@@ -11,6 +11,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/ftrun/ftrun/internal/foreign"
 	"github.com/ftrun/ftrun/rank"
 )
 
@@ -19,6 +20,22 @@ import (
 const firstHandle = 1000
 
 var handlesMade atomic.Int64
+
+// whatItIs names a constant of the header that the program has passed in the wrong place.
+func whatItIs(number C.int) string {
+	datatype, operator := int(number)-C.FTRUN_INT8_T, int(number)-C.FTRUN_SUM
+	switch {
+	case number == 0:
+		return "; it is the null of every kind of handle"
+	case number == C.FTRUN_COMM_WORLD:
+		return "; it is FTRUN_COMM_WORLD"
+	case datatype >= 0 && datatype < len(foreign.Datatypes):
+		return "; it is " + foreign.Datatypes[datatype].Name
+	case operator >= 0 && operator < len(foreign.Operators):
+		return "; it is " + string(foreign.Operators[operator])
+	}
+	return ""
+}
 
 // handles holds the objects of one kind that the program knows by number.
 type handles[T any] struct {
@@ -44,7 +61,7 @@ func (h *handles[T]) get(kind string, number C.int) (T, error) {
 	defer h.mu.Unlock()
 	object, found := h.byNumber[number]
 	if !found {
-		return object, fmt.Errorf("%w: %d is no %s, or one that is gone", rank.ErrArgument, number, kind)
+		return object, fmt.Errorf("%w: %d is no %s, or one that is gone%s", rank.ErrArgument, number, kind, whatItIs(number))
 	}
 	return object, nil
 }

@@ -24,15 +24,36 @@ enum { FIRST_ADDRESS = 4096 };
 static inline void *or_null(const void *buffer) { return (uintptr_t)buffer < FIRST_ADDRESS ? NULL : (void *)buffer; }
 
 /* process.c */
+
+/* In place of an exit status, this says that the process is in no job. */
+enum { NO_JOB = -1 };
+
 extern int forked;
-void set_error_message(const char *text, size_t size);
+void set_error(int code, const char *text, size_t size);
 int refuse_after_fork(void);
-void prepare_process(void);
+int is_joining_thread(void);
 FTRUN_NO_RETURN void exit_at_once(int status);
+
+/* How many of the library's calls this thread is inside. */
+extern __thread int open_calls __attribute__((tls_model("initial-exec")));
+
+static inline int after_call(int code) {
+    open_calls--;
+    return code;
+}
+
+/* Every way into the Go half is through this. */
+#define ENTER_GO(call) (forked ? refuse_after_fork() : (open_calls++, after_call(call)))
 
 /* faults.c */
 void catch_faults(void);
+
+/* signals.c */
+void prepare_signals(void);
+void ensure_signal_stack(void);
+int in_signal_handler(void);
 int is_go_handler(int signal);
+void remove_go_handlers(void);
 
 /* interrupts.c */
 enum wait_kind { NOT_WAITING, FINAL_WAIT, RESUMABLE_WAIT };

@@ -58,22 +58,36 @@ func (m *mapTasks) run(ctx context.Context, task int) foreign.Outcome {
 	outcome := make(chan foreign.Outcome, 1)
 	attempt := m.attempts.add(outcome)
 	defer m.attempts.remove(attempt)
-	events, event, cancelled := m.events, mapEvent{C.FTRUNPY_BEGIN, attempt, C.int(task)}, (<-chan struct{})(nil)
-	for {
+	announce := func(kind C.int) (foreign.Outcome, bool) {
 		select {
-		case events <- event:
-			if events = nil; event.kind == C.FTRUNPY_BEGIN {
-				cancelled = ctx.Done()
-			}
-		case <-cancelled:
-			events, event.kind, cancelled = m.events, C.FTRUNPY_CANCEL, nil
+		case m.events <- mapEvent{kind, attempt, C.int(task)}:
+			return foreign.Outcome{}, false
 		case o := <-outcome:
-			return o
+			return o, true
 		case <-m.ended:
-			return foreign.Outcome{Failure: "the map has ended"}
+			return leftBehind, true
 		}
 	}
+	if o, over := announce(C.FTRUNPY_BEGIN); over {
+		return o
+	}
+	select {
+	case o := <-outcome:
+		return o
+	case <-ctx.Done():
+	}
+	if o, over := announce(C.FTRUNPY_CANCEL); over {
+		return o
+	}
+	select {
+	case o := <-outcome:
+		return o
+	case <-m.ended:
+		return leftBehind
+	}
 }
+
+var leftBehind = foreign.Outcome{Failure: "the map has ended"}
 
 func inMap(call func(j *job, m *mapTasks) error) C.int {
 	return inJob(func(j *job) error {

@@ -50,7 +50,6 @@ func (o *outboxState) open(w *rank.World) {
 		o.runBytes, o.delay = foreign.Limits(w).BatchBytes/4, foreign.Limits(w).FlushDelay
 		o.timer = time.AfterFunc(o.delay, func() { atomic.StoreInt32(onTime(), 0) })
 	}
-	o.takeOver()
 }
 
 // takeOver makes the calling thread the owner.

@@ -46,7 +46,7 @@ int ftrun_phase_send(const void *message, size_t size, int dest, ftrun_comm comm
             }
         }
     }
-    return forked ? refuse_after_fork() : go_phase_send(or_null(message), size, dest, comm);
+    return ENTER_GO(go_phase_send(or_null(message), size, dest, comm));
 }
 
 int handle_run(ftrun_handler *handler, uintptr_t context, int source, const unsigned char *messages, size_t size, int count) {

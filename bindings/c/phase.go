@@ -20,15 +20,21 @@ const bytesFormat, picklesFormat = "bytes, from C", "objects, from Python"
 type openPhase struct {
 	mu    sync.Mutex
 	phase *foreign.Phase
+	// owned says that some thread has the outbox.
+	owned bool
 }
 
-// get gives the outbox to the thread that opens a phase.
+// get gives the outbox to the thread that has joined the job, until one is about to run the phase.
 func (o *openPhase) get(w *rank.World, format string) *foreign.Phase {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if o.phase == nil {
-		o.phase = foreign.NewPhase(w, format)
+		o.phase, o.owned = foreign.NewPhase(w, format), false
 		outbox.open(w)
+	}
+	if !o.owned && C.is_joining_thread() != 0 {
+		o.owned = true
+		outbox.takeOver()
 	}
 	return o.phase
 }
@@ -59,6 +65,10 @@ func (o *openPhase) run(w *rank.World, format string, call func(*foreign.Phase) 
 	if p.InUse() {
 		return foreign.ErrPhaseInUse
 	}
+	o.mu.Lock()
+	o.owned = true
+	outbox.takeOver()
+	o.mu.Unlock()
 	defer o.close(p)
 	return call(p)
 }
@@ -101,7 +111,6 @@ func go_phase_run(handler *C.ftrun_handler, context C.uintptr_t, comm C.ftrun_co
 			return err
 		}
 		return j.phase.run(w, bytesFormat, func(p *foreign.Phase) error {
-			outbox.takeOver()
 			return p.Run(handle, func() error { return outbox.flush(p) })
 		})
 	})

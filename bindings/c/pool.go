@@ -18,7 +18,9 @@ import (
 )
 
 func (a *arguments) seeds(address unsafe.Pointer, count C.int, size C.size_t) []foreign.Task {
-	a.limit("a seed", size)
+	if a.limit("a seed", size); address != nil && size == 0 {
+		a.refuse("the job has seeds, and its seed_size is 0")
+	}
 	all := foreign.Task(a.memory("seeds", address, 0, a.count("seeds", count)*int(size)))
 	if a.err != nil {
 		return nil
@@ -50,7 +52,8 @@ func (r runner) run(task foreign.Task, spawn func(foreign.Task)) error {
 	return r.j.afterTask(r.j.errors.from("the function of a task", code), bytesAt(unsafe.Pointer(r.task.spawned), r.task.spawned_size), spawn)
 }
 
-// afterTask spawns a list of tasks. A task's error, even one that the program has ignored, breaks the rank.
+// afterTask spawns a list of tasks. A task's error breaks the rank. If a refused spawn has done so
+// already, Fail returns that error.
 func (j *job) afterTask(err error, spawned []byte, spawn func(foreign.Task)) error {
 	if err != nil || foreign.Broken(j.w) {
 		return foreign.Fail(j.w, err)
@@ -78,7 +81,11 @@ func go_pool_run(settings *C.const_pool_job, result unsafe.Pointer, comm C.ftrun
 		a.wholeJob("a pool", comm)
 		a.need("the job's run", settings.run != nil)
 		a.need("the job's combine", settings.combine != nil)
-		empty := a.bytes("the result", result, settings.result_size)
+		into := a.sized("the result", result, "result_size", settings.result_size)
+		empty := make([]byte, len(into))
+		if given := orNull(&settings.empty); given != nil {
+			copy(empty, a.bytes("empty", given, settings.result_size))
+		}
 		seeds := a.seeds(orNull(&settings.seeds), settings.seed_count, settings.seed_size)
 		if a.err != nil {
 			return a.err
@@ -104,7 +111,7 @@ func go_pool_run(settings *C.const_pool_job, result unsafe.Pointer, comm C.ftrun
 			},
 		})
 		if err = cmp.Or(withPaddingHint(err), checkSize(total)); err == nil {
-			copy(empty, total)
+			copy(into, total)
 		}
 		return err
 	})
@@ -157,7 +164,7 @@ func go_pool_search(settings *C.const_search_job, cost *C.double, solution unsaf
 		a.wholeJob("a pool", comm)
 		a.need("the job's run", settings.run != nil)
 		a.need("cost", cost != nil)
-		into := a.bytes("the solution", solution, settings.solution_size)
+		into := a.sized("the solution", solution, "solution_size", settings.solution_size)
 		seeds := a.seeds(orNull(&settings.seeds), settings.seed_count, settings.seed_size)
 		if a.err != nil {
 			return a.err

@@ -1,5 +1,6 @@
-/* The library's part in the life of the process: errors, fork and exit. */
+/* The library's part in the life of the process: errors, joining, fork and exit. */
 #define _GNU_SOURCE
+#include <errno.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdio.h>
@@ -9,11 +10,18 @@
 #include "exports.h"
 
 int forked;
+__thread int open_calls;
+
+static __thread int joining_thread, last_code;
+
+/* Python knows no codes, so its exit status is never one. */
+static int in_python;
 
 /* A library that is loaded late has little room for thread-local variables, so messages are on the heap. */
 static pthread_key_t message_key;
 
-void set_error_message(const char *text, size_t size) {
+void set_error(int code, const char *text, size_t size) {
+    last_code = code;
     free(pthread_getspecific(message_key));
     pthread_setspecific(message_key, strndup(text, size));
 }
@@ -25,91 +33,90 @@ const char *ftrun_error_message(void) {
 
 int refuse_after_fork(void) {
     static const char message[] = "ftrun cannot be used in a child of fork, which is no rank of the job";
-    set_error_message(message, sizeof message);
+    set_error(FTRUN_ERR_FORKED, message, sizeof message);
     return FTRUN_ERR_FORKED;
 }
 
-/* The child has none of the Go runtime's threads, so it must not keep that runtime's handlers. With the
- * one that a checkpoint installs, SIGTERM would not end it. */
-static void after_fork(void) {
-    static const int caught[] = {SIGTERM, SIGINT, SIGHUP, SIGUSR1, SIGUSR2, SIGXCPU};
-    forked = 1;
-    outbox.on_time = 0;
-    for (size_t i = 0; i < sizeof caught / sizeof *caught; i++) {
-        if (is_go_handler(caught[i])) signal(caught[i], SIG_DFL);
-    }
-}
-
-__attribute__((constructor)) static void on_load(void) {
-    pthread_key_create(&message_key, free);
-    pthread_atfork(NULL, NULL, after_fork);
-}
+int is_joining_thread(void) { return joining_thread; }
 
 void exit_at_once(int status) {
     fflush(NULL);
     _exit(status);
 }
 
-/* Go code needs a stack for signals. Python's faulthandler takes its own away as the interpreter ends. */
-static void ensure_signal_stack(void) {
-    static char memory[64 << 10];
-    stack_t stack;
-    if (sigaltstack(NULL, &stack) == 0 && stack.ss_flags & SS_DISABLE) {
-        sigaltstack(&(stack_t){.ss_sp = memory, .ss_size = sizeof memory}, NULL);
-    }
-}
+/* This is for an error that ftrun cannot be told of. */
+static void complain(const char *message) { fprintf(stderr, "%s: %s\n", program_invocation_short_name, message); }
+
+static int is_last_code(int code) { return code != 0 && code == last_code && !in_python; }
 
 static void before_exit(int status, void *unused) {
     (void)unused;
     if (forked) return;
-    ensure_signal_stack();
-    fflush(NULL);
-    int failure = go_exit(status);
-    if (failure != 0 && failure != status) exit_at_once(failure);
-}
-
-static void ignore_warning(int signal) { (void)signal; }
-
-static void prepare_once(void) {
-    on_exit(before_exit, NULL);
-    catch_faults();
-    for (int number = 1; number < NSIG; number++) {
-        struct sigaction action;
-        if (sigaction(number, NULL, &action) != 0 || action.sa_handler == SIG_IGN) continue;
-        if (action.sa_handler == SIG_DFL) {
-            /* A scheduler's warning ends no Go program either. Unlike SIG_IGN, a handler is not passed on by exec. */
-            if (number != SIGUSR1 && number != SIGUSR2 && number != SIGXCPU) continue;
-            action = (struct sigaction){.sa_handler = ignore_warning, .sa_flags = SA_RESTART};
-        }
-        /* A signal may arrive on a goroutine's stack, which is too small for a handler. */
-        action.sa_flags |= SA_ONSTACK;
-        sigaction(number, &action, NULL);
+    /* Inside a call, this may be a signal's handler that has interrupted Go. Nor can the rank end well there. */
+    int failure = NO_JOB;
+    if (open_calls == 0 && !in_signal_handler()) {
+        ensure_signal_stack();
+        fflush(NULL);
+        failure = go_exit(status & 0xff, in_python ? 0 : status);
     }
+    if (open_calls > 0 && !in_signal_handler() && (status & 0xff) == 0) {
+        complain("the program exited in the middle of a call of ftrun; return from its function instead");
+        exit_at_once(1);
+    }
+    if (failure == NO_JOB && is_last_code(status)) complain(ftrun_error_message());
+    if (failure > 0 && failure != status) exit_at_once(failure);
 }
 
-void prepare_process(void) {
+static void after_fork(void) {
+    forked = 1;
+    outbox.on_time = 0;
+    remove_go_handlers();
+}
+
+__attribute__((constructor)) static void on_load(void) {
+    pthread_key_create(&message_key, free);
+    pthread_atfork(NULL, NULL, after_fork);
+    on_exit(before_exit, NULL);
+}
+
+static int join(int *alone) {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
-    pthread_once(&once, prepare_once);
+    if (forked) return refuse_after_fork();
+    ensure_signal_stack();
+    pthread_once(&once, prepare_signals);
+    int code = ENTER_GO(go_init(alone));
+    if (code == FTRUN_SUCCESS) joining_thread = 1;
+    return code;
 }
 
 int ftrun_init(int *argc, char ***argv) {
     (void)argc, (void)argv;
-    return forked ? refuse_after_fork() : go_init();
+    int alone;
+    return join(&alone);
+}
+
+int ftrunpy_init(int *alone) {
+    in_python = 1;
+    return join(alone);
 }
 
 int ftrun_finalize(void) {
-    if (forked) return refuse_after_fork();
     fflush(NULL);
-    return go_finalize();
+    return ENTER_GO(go_finalize());
+}
+
+static FTRUN_NO_RETURN void abort_job(int code, const char *message) {
+    fflush(NULL);
+    int status = forked || in_signal_handler() ? NO_JOB : go_abort(code, message);
+    if (status != NO_JOB) exit_at_once(status);
+    int known = !message && is_last_code(code);
+    complain(message ? message : known ? ftrun_error_message() : "the program called ftrun_abort");
+    exit_at_once(code < 1 || code > 255 || (known && code != FTRUN_ERR_UNFINISHED) ? 1 : code);
 }
 
 void ftrun_abort(ftrun_comm comm, int code) {
     (void)comm;
-    fflush(NULL);
-    exit_at_once(forked ? 1 : go_abort(code, NULL));
+    abort_job(code, NULL);
 }
 
-void ftrun_abort_with_message(int status, const char *message) {
-    fflush(NULL);
-    exit_at_once(forked ? 1 : go_abort(status, message ? message : "the program aborted"));
-}
+void ftrun_abort_with_message(int status, const char *message) { abort_job(status, message ? message : "the program aborted"); }

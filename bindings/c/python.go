@@ -23,7 +23,7 @@ func (j *job) call(f *C.ftrunpy_callback, number int, argument []byte) (reply []
 	if f.status == C.FTRUN_ERR_CALLBACK {
 		return nil, fmt.Errorf("%w: %s", errCallback, reply)
 	}
-	return reply, j.errors.from("it", f.status)
+	return reply, j.errors.from("a function in Python", f.status)
 }
 
 func (j *job) combining(f *C.ftrunpy_callback) foreign.Combine {
@@ -149,6 +149,9 @@ func go_py_checkpoint_run(text *C.const_char, work, fetch *C.ftrunpy_callback) C
 		settings.Format, settings.Fetch = "Python", func(block int) ([]byte, error) { return j.call(fetch, block, nil) }
 		return j.checkpoint(settings, func(_ *state, handle C.ftrun_state) error {
 			_, err := j.call(work, int(handle), nil)
+			if work.status == C.FTRUN_ERR_CRASH {
+				return j.errors.fromWork("the function of a checkpoint", work.status)
+			}
 			return err
 		})
 	})

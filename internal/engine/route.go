@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"syscall"
 	"time"
 
 	"github.com/ftrun/ftrun/internal/control"
@@ -190,7 +191,12 @@ func (e *Engine) sendHeartbeats() {
 const linkGrace = 500 * time.Millisecond
 
 func (e *Engine) linkBroken(peer int, cause error) {
-	if _, short := errors.AsType[*transport.ShortageError](cause); short {
+	// The kernel reads and writes large buffers in place, and those of C may not be there.
+	badMemory := errors.Is(cause, syscall.EFAULT)
+	if badMemory {
+		cause = fmt.Errorf("%w: a buffer is shorter than its count, or is not the program's memory: %w", ErrArgument, cause)
+	}
+	if _, short := errors.AsType[*transport.ShortageError](cause); short || badMemory {
 		// The program may be in its own code for longer than its peers will wait.
 		e.Agent.send(control.FromRank{Abort: e.crashes.abortFor(e.Lifecycle.Fail(cause))})
 		return

@@ -46,11 +46,11 @@ func Receive(ctx context.Context, w *rank.World, from, tag int, into Buffer) (St
 	switch {
 	case err != nil:
 	case status.Type != into.Type:
-		name := "the Go type " + e.TypeName(b.Frame)
+		name, advice := "the Go type "+e.TypeName(b.Frame), "; other languages can read only slices of numbers of a stated size, such as []int64"
 		if status.Type != nil {
-			name = status.Type.Name
+			name, advice = status.Type.Name, ""
 		}
-		err = fmt.Errorf("%w: the message from %s with tag %d is of %s, not %s", rank.ErrType, g.RankName(status.From), status.Tag, name, into.Type.Name)
+		err = fmt.Errorf("%w: the message from %s with tag %d is of %s, not %s%s", rank.ErrType, g.RankName(status.From), status.Tag, name, into.Type.Name, advice)
 	case len(message) > len(into.Bytes):
 		err = fmt.Errorf("%w: it holds %d elements, and the message from %s with tag %d has %d",
 			ErrTruncate, into.Count(), g.RankName(status.From), status.Tag, status.Count)

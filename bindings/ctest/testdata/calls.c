@@ -281,16 +281,29 @@ static void run_shrinking(int count, size_t size) {
     unsigned char *one = pattern(size, size), *seeds = malloc(count * size);
     totals got = {0, 0}, want = {0, 0};
     FOR(i, count) memcpy(seeds + i * size, one, size), count_shrinking(size, &want);
-    ftrun_pool_job job = {seeds, count, size, shrink, add_totals, sizeof got, &task_is_fatal};
+    ftrun_pool_job job = {seeds, count, size, shrink, add_totals, sizeof got, &task_is_fatal, NULL};
     OK(ftrun_pool_run(&job, &got, WORLD));
     CHECK(got.tasks == want.tasks && got.bytes == want.bytes);
     free(one), free(seeds);
 }
 
+static void keep_least(void *result, const void *other, void *context) {
+    (void)context;
+    if (*(const long *)other < *(long *)result) *(long *)result = *(const long *)other;
+}
+
+static int keep_least_task(void *task, size_t size, void *result, void *context) {
+    (void)size;
+    return keep_least(result, task, context), 0;
+}
+
 static void pool(void) {
     run_shrinking(3, 17);
     run_shrinking(0, 17);
-    run_shrinking(4, 0);
+    long least = -1, none = LONG_MAX, seeds[] = {7, 5, 9};
+    ftrun_pool_job job = {seeds, LENGTH(seeds), sizeof *seeds, keep_least_task, keep_least, sizeof least, NULL, &none};
+    OK(ftrun_pool_run(&job, &least, WORLD));
+    CHECK(least == 5);
     run_shrinking(2, 2 << 20);
 }
 
@@ -462,7 +475,7 @@ static void *pass_number(void *call) {
     case 3: OK(ftrun_allreduce(EMPTY, EMPTY, 0, FTRUN_INT, FTRUN_SUM, WORLD)); break;
     case 4: OK(ftrun_alltoallv(EMPTY, counts, counts, FTRUN_INT, EMPTY, counts, counts, FTRUN_INT, WORLD)); break;
     case 5: OK(ftrun_gather(EMPTY, 0, FTRUN_INT, EMPTY, 0, FTRUN_INT, 0, WORLD)); break;
-    case 6: OK(ftrun_pool_run(&(ftrun_pool_job){EMPTY, 0, 4, shrink, add_totals, sizeof(totals), &task_is_fatal}, &(totals){0, 0}, WORLD)); break;
+    case 6: OK(ftrun_pool_run(&(ftrun_pool_job){EMPTY, 0, 4, shrink, add_totals, sizeof(totals), &task_is_fatal, NULL}, &(totals){0, 0}, WORLD)); break;
     case 7: FAILS(ARG, "null pointer", ftrun_bcast(EMPTY, 1, FTRUN_INT, 0, WORLD)); break;
     }
     return NULL;

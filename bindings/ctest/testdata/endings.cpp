@@ -8,6 +8,7 @@
  */
 #include <pthread.h>
 #include <signal.h>
+#include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -36,6 +37,14 @@ static void have_child_send(int signal) {
     waitpid(child, nullptr, 0);
 }
 
+// The kernel meets the end of this buffer, and not the process.
+static void send_from_short_buffer() {
+    const int size = 1 << 20;
+    char *buffer = static_cast<char *>(mmap(nullptr, size, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
+    mprotect(buffer + 4096, size - 4096, PROT_NONE);
+    if (ftrun_send(buffer, size, FTRUN_BYTE, 0, 0, FTRUN_COMM_WORLD)) sleep(60);
+}
+
 static void end_early() {
     if (how == "null") *nowhere = 1;
     if (how == "stack") recurse(0);
@@ -44,7 +53,11 @@ static void end_early() {
     // Only some processors trap.
     if (how == "divide") zero = 7 / zero, raise(SIGFPE);
     if (how == "throw") throw std::runtime_error("thrown on purpose");
+    if (how == "file_size") raise(SIGXFSZ);
+    if (how == "short_buffer") send_from_short_buffer();
     if (how == "exit0") exit(0);
+    if (how == "exit2") exit(2);
+    if (how == "finalize") _exit(ftrun_finalize() != FTRUN_SUCCESS);
     if (how == "exit3") exit(3);
     if (how == "_exit0") _exit(0);
     if (how == "ftrun_abort") ftrun_abort(FTRUN_COMM_WORLD, 9);
@@ -84,7 +97,7 @@ static int compute() {
     ftrun_op op;
     ftrun_comm_rank(FTRUN_COMM_WORLD, &rank);
     ftrun_op_create(operation, 0, &op);
-    ftrun_pool_job pool = {&x, 1, sizeof x, run_task, combine, sizeof x, nullptr};
+    ftrun_pool_job pool = {&x, 1, sizeof x, run_task, combine, sizeof x, nullptr, nullptr};
     ftrun_checkpoint_job checkpoint = {};
     checkpoint.blocks = checkpoint.every = 1;
     ftrun_phase_send(&x, sizeof x, rank, FTRUN_COMM_WORLD);

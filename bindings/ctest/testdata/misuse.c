@@ -35,7 +35,7 @@ static int work(ftrun_state state, void *context) {
 static void operation(void *in, void *inout, int *count, ftrun_datatype *datatype) { handler(*datatype, in, *count, inout); }
 static void combine(void *result, const void *other, void *context) { handler(0, other, 0, context ? context : result); }
 
-static const ftrun_pool_job pool = {places, 1, sizeof(int), task, add_longs, sizeof sum, NULL};
+static const ftrun_pool_job pool = {places, 1, sizeof(int), task, add_longs, sizeof sum, NULL, NULL};
 static const ftrun_search_job search = {places, 1, sizeof(int), search_task, sizeof(int), NULL};
 static const ftrun_checkpoint_job checkpoint = {.blocks = 1, .block_size = 8, .every = 1};
 
@@ -284,6 +284,9 @@ static void jobs(void) {
     BAD_POOL(ARG, "run", run = NULL);
     BAD_POOL(ARG, "combine", combine = NULL);
     BAD_POOL(TOO_LARGE, "result", result_size = SIZE_MAX);
+    BAD_POOL(ARG, "result_size", result_size = 0);
+    BAD_POOL(ARG, "seed_size", seed_size = 0);
+    BAD_SEARCH(ARG, "solution_size", solution_size = 0);
     BAD_SEARCH(ARG, "seeds", seeds = NULL);
     BAD_SEARCH(ARG, "seeds", seed_count = -1);
     BAD_SEARCH(ARG, "run", run = NULL);
@@ -294,7 +297,7 @@ static void jobs(void) {
     BAD_CHECKPOINT(TOO_LARGE, "block", block_size = SIZE_MAX);
     BAD_CHECKPOINT(ARG, "shared", shared_size = 4);
     BAD_CHECKPOINT(ARG, "shared_size", shared = x);
-    BAD_CHECKPOINT(ARG, "very", every = 0);
+    BAD_CHECKPOINT(ARG, "FTRUN_ON_DEMAND", every = 0);
     BAD_CHECKPOINT(ARG, "very", every = -2);
     BAD_CHECKPOINT(ARG, "interval", interval = -1);
     BAD_CHECKPOINT(ARG, "interval", interval = NAN);

@@ -205,8 +205,7 @@ static int run_part(uint64_t seed, int depth, uint64_t *result) {
         return total(walk.sum, result);
     }
     case POOL:
-        *result = 0;
-        return ftrun_pool_run(&(ftrun_pool_job){&top, 1, sizeof top, add_task, add_results, sizeof *result, NULL}, result, WORLD);
+        return ftrun_pool_run(&(ftrun_pool_job){&top, 1, sizeof top, add_task, add_results, sizeof *result, NULL, NULL}, result, WORLD);
     case SEARCH: {
         double cost;
         return ftrun_pool_search(&(ftrun_search_job){&top, 1, sizeof top, offer_task, sizeof *result, NULL}, &cost, result, WORLD);

@@ -31,6 +31,7 @@ def test_bad_arguments(jobs: Jobs, ranks: int) -> None:
         ("pools.py search_under_kills", 4, 2),
         ("checkpoints.py restore 1", 3, 2),
         ("checkpoints.py restore 2", 5, 3),
+        ("checkpoints.py init_returns_existing_data", 3, 1),
         ("checkpoints.py nested", 3, 1),
         ("maps.py under_kills 1", 3, 2),
         ("maps.py under_kills 3", 4, 2),

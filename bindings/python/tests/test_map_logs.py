@@ -31,6 +31,13 @@ def test_another_map_is_refused(jobs: Jobs, change: str) -> None:
     assert (ran(outcome), (jobs.directory / "map.log").read_bytes()) == ("", log)
 
 
+@pytest.mark.parametrize(("first", "second"), [("twice", "thrice"), ("square", "negative")])
+def test_partials_and_lambdas_are_told_apart(jobs: Jobs, first: str, second: str) -> None:
+    jobs.check("maps.py", "logged_with_settings", first, ranks=ALONE)
+    jobs.check("maps.py", "logged_with_settings", first, ranks=2)
+    assert "with settings" in jobs.run("maps.py", "logged_with_settings", second, ranks=2).expect(1).err
+
+
 def test_resume_by_name(jobs: Jobs) -> None:
     assert ran(jobs.check("maps.py", "logged", "abc", "by-name", ranks=2)) == "abc"
     assert ran(jobs.check("maps.py", "logged", "cxa", "by-name", ranks=2)) == "x"

@@ -82,7 +82,10 @@ class Memory:
         try:
             view = memoryview(cast(bytes, buffer))
         except (TypeError, ValueError) as error:
-            raise PayloadError(f"{name} is no array of numbers ({error}); the calls in lower case take any object") from None
+            advice = "the calls in lower case take any object"
+            if isinstance(buffer, (list, tuple)):
+                advice = f"pass an array by itself, with no datatype, or note that {advice}"
+            raise PayloadError(f"{name} is no array of numbers ({error}); {advice}") from None
         datatype = _DATATYPES.get((view.format.lstrip(_NATIVE), view.itemsize))
         if datatype is None:
             raise PayloadError(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import math
 import operator
+import re
 import traceback
 from typing import SupportsFloat, SupportsIndex
 
@@ -91,13 +92,21 @@ for _class in (Error, *Error.__subclasses__()):
     _class.__module__ = "ftrun"
 
 
+_NUMPY_NAMES = {"FLOAT": "float32", "DOUBLE": "float64", "C_FLOAT_COMPLEX": "complex64", "C_DOUBLE_COMPLEX": "complex128", "C_BOOL": "bool"}
+
+
+def _in_numpys_words(constant: re.Match[str]) -> str:
+    name = constant[1]
+    return name[:-2].lower() if name.endswith("_T") else _NUMPY_NAMES.get(name, f"ftrun.{name}")
+
+
 def check(code: int) -> None:
     """Raises the error of the call that this thread has just made."""
     if code == c.FTRUN_SUCCESS:
         return
     message = _library.error_message()
     if code != c.FTRUN_ERR_CRASH:
-        raise _CLASSES.get(code, Error)(message)
+        raise _CLASSES.get(code, Error)(re.sub(r"FTRUN_(\w+)", _in_numpys_words, message))
     count, cut_short = ctypes.c_int(), ctypes.c_int()
     _library.last_crash(0, None, count, cut_short)
     lost = (ctypes.c_int * count.value)()

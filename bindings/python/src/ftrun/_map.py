@@ -8,6 +8,8 @@ import dataclasses
 import functools
 import json
 import os
+import pickle
+import types
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal, TypeVar
 
@@ -74,6 +76,27 @@ def _name_of(function: object) -> str:
     return str(getattr(function, "__qualname__", type(function).__qualname__))
 
 
+def _settings_of(function: object) -> list[object]:
+    """Returns what tells a partial or a lambda from others of the same name."""
+    if isinstance(function, functools.partial):
+        return [*function.args, *sorted(function.keywords.items()), *_settings_of(function.func)]
+    code = getattr(function, "__code__", None)
+    return _instructions(code) if code and code.co_name == "<lambda>" else []
+
+
+def _instructions(code: types.CodeType) -> list[object]:
+    return [code.co_code, code.co_names, *(_instructions(each) if isinstance(each, types.CodeType) else each for each in code.co_consts)]
+
+
+def _describe(function: object, *, with_settings: bool) -> str:
+    if not with_settings or not (settings := _settings_of(function)):
+        return _name_of(function)
+    try:
+        return f"{_name_of(function)} with settings {_pickles.digest(settings)[:16]}"
+    except (pickle.PicklingError, TypeError, AttributeError) as error:
+        raise ArgumentError(f"the log cannot record the arguments of the partial ({error}); pass params that describe them") from None
+
+
 def _count(name: str, count: int, least: int = 1) -> int:
     if as_int(name, count) < least:
         raise ArgumentError(f"{name} is {count}, and must be at least {least}")
@@ -109,11 +132,12 @@ def map(
 
     All survivors call it with the same inputs, which are compared but never sent. A task whose rank crashes runs
     again, and one that has ended does not. An exception fails its task and no other, and the map then ends with
-    a MapError, which holds the other results. A task makes no blocking call.
+    a MapError, which holds the other results. A task must not change its input, and makes no blocking call.
 
     log: a file on the launcher's host that records how each task ended. Tasks that it shows to have succeeded
         do not run again. A log of other inputs, other params or a function of another name is refused.
-    params: whatever else the results depend on.
+    params: whatever else the results depend on. Without it, the log records the arguments of a partial, and
+        the code of a lambda.
     restart: run every task, and rename an earlier log.
     name: names a task in messages and in the log.
     resume_by_name: accept a log of other inputs. A task is done if one with its name has succeeded.
@@ -134,7 +158,7 @@ def map(
         "Names": [as_text((name or _default_name)(item), "the name of a task").decode() for item in items],
         "Digest": _pickles.digest(items),
         "Log": base64.b64encode(os.fsencode(log or "")).decode(),
-        "Params": as_text(f"{params} (Python, {_name_of(function)})").decode(),
+        "Params": as_text(f"{params} (Python, {_describe(function, with_settings=bool(log) and not params)})").decode(),
         "Restart": bool(restart),
         "ResumeByName": bool(resume_by_name),
         "Timeout": as_nanoseconds("timeout", timeout),

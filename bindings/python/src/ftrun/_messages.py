@@ -17,6 +17,9 @@ ANY_TAG: Final = c.FTRUN_ANY_TAG
 #: A send to this rank, or a receive from it, does nothing.
 PROC_NULL: Final = c.FTRUN_PROC_NULL
 
+# An object that fits in this takes only one call to receive.
+_USUAL_BYTES = 4096
+
 
 @dataclasses.dataclass
 class Status:
@@ -61,10 +64,14 @@ class Messages(Ranks):
 
     def recv(self, *, source: int = ANY_SOURCE, tag: int = ANY_TAG, status: Status | None = None) -> Any:
         """Waits for the oldest message that matches, and returns its object."""
-        found = self.probe(source, tag, status)
-        data = ctypes.create_string_buffer(found.count)
-        self._receive(data, found.count, c.FTRUNPY_PICKLE, found.source, found.tag)
-        return _pickles.loads(memoryview(data))
+        source, tag, status = as_int("source", source), as_int("tag", tag), _blank(status)
+        data = ctypes.create_string_buffer(_USUAL_BYTES)
+        code, found = self._try_receive(data, len(data), c.FTRUNPY_PICKLE, source, tag)
+        if code == c.FTRUN_ERR_TRUNCATE:
+            data = ctypes.create_string_buffer(found.count)
+            code, found = self._try_receive(data, len(data), c.FTRUNPY_PICKLE, found.source, found.tag)
+        check(code)
+        return _pickles.loads(memoryview(data)[: _fill(status, found).count])
 
     def Recv(self, buf: Buffer, source: int = ANY_SOURCE, tag: int = ANY_TAG, status: Status | None = None) -> Status:
         """Is recv into an array of the same type of element, which may be longer than the message."""
@@ -72,12 +79,18 @@ class Messages(Ranks):
         return _fill(_blank(status), self._receive(into.address, into.count, into.datatype, as_int("source", source), as_int("tag", tag)))
 
     def _receive(self, address: _library.Address, count: int, datatype: int, source: int, tag: int) -> _library.StatusStruct:
+        code, found = self._try_receive(address, count, datatype, source, tag)
+        check(code)
+        return found
+
+    def _try_receive(
+        self, address: _library.Address, count: int, datatype: int, source: int, tag: int
+    ) -> tuple[int, _library.StatusStruct]:
         found = _library.StatusStruct()
         # After an interrupt, Python runs the signal's handler, which may raise.
         while (code := _library.recv(address, count, datatype, source, tag, self._handle, found)) == c.FTRUNPY_ERR_INTERRUPTED:
             pass
-        check(code)
-        return found
+        return code, found
 
     def sendrecv(
         self,
@@ -89,6 +102,7 @@ class Messages(Ranks):
         recvtag: int = ANY_TAG,
         status: Status | None = None,
     ) -> Any:
+        """Sends and then receives."""
         source, recvtag, status = as_int("source", source), as_int("recvtag", recvtag), _blank(status)
         self.send(sendobj, dest, sendtag)
         return self.recv(source=source, tag=recvtag, status=status)
@@ -103,6 +117,7 @@ class Messages(Ranks):
         recvtag: int = ANY_TAG,
         status: Status | None = None,
     ) -> Status:
+        """Sends and then receives. The two arrays may be the same."""
         into, source, recvtag, status = Memory.received(recvbuf), as_int("source", source), as_int("recvtag", recvtag), _blank(status)
         self.Send(sendbuf, dest, sendtag)
         return _fill(status, self._receive(into.address, into.count, into.datatype, source, recvtag))

@@ -29,18 +29,22 @@ _SHARED = -1
 
 
 class State(Generic[B]):
-    """One rank's share of the blocks. It is good until the function that got it returns."""
+    """One rank's share of the blocks. It is good until the function that got it returns.
+
+    blocks: a dict of this rank's blocks, whose numbers are consecutive and may be none. Change them, or replace them.
+    shared: a value that is the same on all ranks between steps, and is saved and restored with the blocks.
+    """
 
     def __init__(self, handle: int, init: Callable[[int], B], fetcher: Callback) -> None:
         self._handle, self._fetcher = handle, fetcher
         first, count = ctypes.c_int(), ctypes.c_int()
         check(_library.checkpoint_blocks(handle, first, count))
         self._numbers = range(first.value, first.value + count.value)
-        #: A value that is the same on all ranks between steps, and is saved and restored with the blocks.
         self.shared: Any = _pickles.loads(self._take(_SHARED))
-        #: This rank's blocks, whose numbers are consecutive and may be none. Change them, or replace them.
         self.blocks: dict[int, B] = {
-            block: _pickles.loads(saved) if (saved := self._take(block)) else init(block) for block in self._numbers
+            # The steps must not change data that init would return again after a crash.
+            block: _pickles.loads(self._take(block) or _pickles.dumps(init(block)))
+            for block in self._numbers
         }
 
     def _take(self, block: int) -> memoryview:
@@ -104,9 +108,9 @@ def run(
     CrashError. Gather the answer inside it. After any other exception the job cannot go on.
 
     blocks: how many there are. It must not depend on the number of ranks, and should be several times that.
-    init: returns a block as it is at the start. It may be called again, on any rank, and must not communicate.
+    init: returns a block as it is at the start, which is copied. It may be called again, on any rank, and must not communicate.
     every, interval: save after this many steps, or seconds. With neither, only State.save does.
-    steps: the step at which the program ends, which is saved too.
+    steps: the step at which the program ends, which is saved too. A step beyond it is an error.
     shared: what state.shared holds at the start.
     copies: how many other ranks keep each block.
     dir: a directory that all hosts share. The job goes on from the newest save there, with any number of

@@ -59,23 +59,30 @@ def run(function: Callable[[T, Callable[[T], None]], R], seeds: Iterable[T], *, 
     Each task counts exactly once, and every survivor gets the same result. The same task must always spawn
     the same tasks in the same order. It runs again if its rank crashes, so its other effects may happen twice.
 
-    combine must be associative and commutative, and may change and return its first argument. Each rank starts
-    from a copy of initial, which must therefore change nothing: 0 for a sum, and math.inf for a minimum.
+    combine must be associative and commutative, and may change and return its first argument. initial counts
+    once, as in functools.reduce, and is the result if there are no tasks.
     """
     require_function("the first argument", function)
     require_function("combine", combine)
-    partial: R = _pickles.loads(_pickles.dumps(initial))
+    first: R = _pickles.loads(_pickles.dumps(initial))
+    # A partial result is a list of one value, or of none before the first task.
+    partial: list[R] = []
+
+    def merge(a: list[R], b: list[R]) -> list[R]:
+        return [combine(a[0], b[0])] if a and b else a or b
 
     def run_task(task: T, spawn: Callable[[T], None]) -> None:
-        nonlocal partial
-        partial = combine(partial, function(task, spawn))
+        value = function(task, spawn)
+        if partial:
+            partial[0] = combine(partial[0], value)
+        else:
+            partial.append(_pickles.loads(_pickles.dumps(value)))
 
     data, result = _pickles.join(_pickles.dumps_comparable(seed) for seed in seeds), _library.Bytes()
-    runner, fetcher, combiner = _Runner(run_task), Callback(lambda _, __: _pickles.dumps(partial)), combining(combine)
+    runner, fetcher, combiner = _Runner(run_task), Callback(lambda _, __: _pickles.dumps(partial)), combining(merge)
     with calling(runner, fetcher, combiner):
         _check(_library.pool_run(data, len(data), runner.struct, fetcher.struct, combiner.struct, result), runner, fetcher, combiner)
-    total: R = _pickles.loads(_pickles.take(result)[0])
-    return total
+    return merge([first], _pickles.loads(_pickles.take(result)[0]))[0]
 
 
 class Best(Generic[S]):

@@ -39,6 +39,20 @@ def check_interval() -> None:
     run(lambda state: wait_until(lambda: state.due), blocks=2, init=str, interval=0.001)
 
 
+def init_returns_existing_data() -> None:
+    """A crash before the first save goes back to the start."""
+    data = [[0] for _ in range(6)]
+
+    def work(state: State[list[int]]) -> dict[int, list[int]]:
+        for values in state.blocks.values():
+            values[0] += 1
+        if comm.rank == 1:
+            die()
+        return gathered(state)
+
+    equal(run(work, blocks=6, init=data.__getitem__), {block: [1] for block in range(6)})
+
+
 def restore(copies: str) -> None:
     """As many ranks die in step 7 as there are copies, and then one more in step 10."""
     starts = []

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import operator
 import os
 import pickle
 import sys
@@ -204,6 +205,16 @@ def logged(words: str, *options: str) -> None:
         resume_by_name="by-name" in options,
     )
     equal("".join(results), words.upper())
+
+
+def logged_with_settings(kind: str) -> None:
+    functions: dict[str, Callable[[int], int]] = {
+        "twice": functools.partial(operator.mul, 2),
+        "thrice": functools.partial(operator.mul, 3),
+        "square": lambda n: n * n,
+        "negative": lambda n: -n,
+    }
+    equal(ftrun.map(functions[kind], [5], log="map.log"), [functions[kind](5)])
 
 
 def elastic() -> None:

@@ -163,7 +163,7 @@ def crash() -> None:
 
 def threads_run_during_a_wait() -> None:
     def answer() -> None:
-        wait_until(lambda: sys._current_frames()[main_thread].f_code.co_name == "probe")
+        wait_until(lambda: sys._current_frames()[main_thread].f_code.co_name == "_try_receive")
         comm.send("from a thread", comm.rank)
 
     main_thread, thread = threading.get_ident(), threading.Thread(target=answer)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import itertools
 import math
+import operator
 from collections.abc import Callable
 
 import ftrun
@@ -35,6 +36,13 @@ def require_shortest(found: ftrun.pool.Optimum[Tour] | None) -> None:
 
 def check_a_sum() -> None:
     equal(ftrun.pool.run(binary_tree(5000), [1], initial=0), 5000 * 5001 // 2)
+
+
+def check_initial_counts_once() -> None:
+    equal(ftrun.pool.run(binary_tree(9), [1], initial=10), 55)
+    constant = [1]
+    equal(ftrun.pool.run(lambda _, __: constant, range(20), initial=[0], combine=operator.iadd), [0] + [1] * 20)
+    equal(constant, [1])
 
 
 def check_no_seeds() -> None:
