@@ -219,7 +219,7 @@ int ftrunpy_checkpoint_take(ftrun_state state, int block, ftrunpy_bytes *saved) 
     CALL(go_py_checkpoint_take(state, block, saved));
 }
 
-int ftrunpy_map_start(const char *job) { CALL(go_py_map_start(job)); }
+int ftrunpy_map_start(const char *job, int in_turn) { CALL(go_py_map_start(job, in_turn)); }
 
 int ftrunpy_map_next(int *event, int *attempt, int *task, ftrunpy_bytes *result) {
     WAIT(RESUMABLE_WAIT, go_py_map_next(event, attempt, task, result));

@@ -84,8 +84,9 @@ int ftrunpy_checkpoint_take(ftrun_state state, int block, ftrunpy_bytes *saved);
 
 enum { FTRUNPY_BEGIN = 0, FTRUNPY_CANCEL = 1, FTRUNPY_END = 2 };
 
-/* Begins a map, whose `job` is a foreign.MapJob in JSON. Python's own threads run its tasks. */
-int ftrunpy_map_start(const char *job);
+/* Begins a map, whose `job` is a foreign.MapJob in JSON. Python's own threads run its tasks. If
+ * `in_turn` is set, the calling thread runs them all, and reports each before it asks for the next. */
+int ftrunpy_map_start(const char *job, int in_turn);
 
 /* Waits until an attempt at a task is to begin or to be cancelled, or the map has ended. The result is
  * then a list of the failures in JSON, followed by each task's pickle. */

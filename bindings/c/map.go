@@ -10,6 +10,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"iter"
 	"slices"
 	"unsafe"
 
@@ -23,6 +24,11 @@ import (
 type mapTasks struct {
 	events   chan mapEvent
 	attempts handles[chan foreign.Outcome]
+	// inTurn is set if one thread runs all attempts. Each is then a coroutine of that thread, which yields
+	// while Python does the task. No other thread has to be woken.
+	inTurn chan func()
+	yield  func(mapEvent) bool
+	resume func() (mapEvent, bool)
 	// ended is closed once the fields after it are set.
 	ended    chan struct{}
 	results  [][]byte
@@ -35,13 +41,17 @@ type mapEvent struct{ kind, attempt, task C.int }
 var errNoMap = fmt.Errorf("%w: no map is under way", errState)
 
 //export go_py_map_start
-func go_py_map_start(text *C.const_char) C.int {
+func go_py_map_start(text *C.const_char, inTurn C.int) C.int {
 	return inJob(func(j *job) error {
 		settings, err := decodeJSON[foreign.MapJob](text)
 		if err != nil {
 			return err
 		}
 		m := &mapTasks{events: make(chan mapEvent), ended: make(chan struct{})}
+		if inTurn != 0 {
+			m.inTurn = make(chan func(), 1)
+			settings.Attempts = m.inTurn
+		}
 		if !j.tasks.CompareAndSwap(nil, m) {
 			return errInTask
 		}
@@ -58,6 +68,10 @@ func (m *mapTasks) run(ctx context.Context, task int) foreign.Outcome {
 	outcome := make(chan foreign.Outcome, 1)
 	attempt := m.attempts.add(outcome)
 	defer m.attempts.remove(attempt)
+	if m.inTurn != nil {
+		m.yield(mapEvent{C.FTRUNPY_BEGIN, attempt, C.int(task)})
+		return <-outcome
+	}
 	announce := func(kind C.int) (foreign.Outcome, bool) {
 		select {
 		case m.events <- mapEvent{kind, attempt, C.int(task)}:
@@ -106,6 +120,14 @@ func go_py_map_next(kind, attempt, task *C.int, result *C.ftrunpy_bytes) C.int {
 		case e := <-m.events:
 			*kind, *attempt, *task = e.kind, e.attempt, e.task
 			return nil
+		case run := <-m.inTurn:
+			m.resume, _ = iter.Pull(func(yield func(mapEvent) bool) {
+				m.yield = yield
+				run()
+			})
+			e, _ := m.resume()
+			*kind, *attempt, *task = e.kind, e.attempt, e.task
+			return nil
 		case <-untilInterrupt().Done():
 			return context.Canceled
 		case <-m.ended:
@@ -149,10 +171,14 @@ func describe(failures []pool.Failure) []mapFailure {
 func go_py_map_report(attempt C.int, result C.const_pointer, size C.size_t, failure, traceback *C.const_char) C.int {
 	return inMap(func(_ *job, m *mapTasks) error {
 		outcome, err := m.attempts.get("attempt", attempt)
-		if err == nil {
-			outcome <- foreign.Outcome{Result: slices.Clone(bytesAt(unsafe.Pointer(result), size)), Failure: C.GoString(failure), Traceback: C.GoString(traceback)}
+		if err != nil {
+			return err
 		}
-		return err
+		outcome <- foreign.Outcome{Result: slices.Clone(bytesAt(unsafe.Pointer(result), size)), Failure: C.GoString(failure), Traceback: C.GoString(traceback)}
+		if m.inTurn != nil {
+			m.resume()
+		}
+		return nil
 	})
 }
 

@@ -14,19 +14,31 @@ int owns_outbox(void) { return owner == __atomic_load_n(&outbox.owners, __ATOMIC
 
 static inline int on_time(void) { return __atomic_load_n(&outbox.on_time, __ATOMIC_RELAXED); }
 
+/* The empty statement keeps the compiler from joining two of these. */
+static inline void copy_word(unsigned char *to, const unsigned char *from) {
+    uint64_t word;
+    memcpy(&word, from, 8);
+    __asm__("" : "+r"(word));
+    memcpy(to, &word, 8);
+}
+
 /* A call of memcpy would take longer than the rest of a send. The program has just written the message,
  * most likely in words, and a wider load would have to wait until those stores are done. */
 static inline void copy_message(unsigned char *to, const unsigned char *from, size_t size) {
-    if (size % 8 != 0 || size > 64) {
+    if (size - 8 <= 8) {
+        copy_word(to, from), copy_word(to + size - 8, from + size - 8);
+    } else if (size == 4) {
+        memcpy(to, from, 4);
+    } else if (size % 8 == 0 && size <= 64) {
+        for (size_t i = 0; i < size; i += 8) copy_word(to + i, from + i);
+    } else {
         memcpy(to, from, size);
-        return;
     }
-    for (size_t i = 0; i < size; i += 8) {
-        uint64_t word;
-        memcpy(&word, from + i, 8);
-        __asm__("" : "+r"(word));
-        memcpy(to + i, &word, 8);
-    }
+}
+
+/* Apart, this costs the fast path no saved registers. */
+__attribute__((noinline, cold)) static int send_through_go(const void *message, size_t size, int dest, ftrun_comm comm) {
+    return ENTER_GO(go_phase_send(or_null(message), size, dest, comm));
 }
 
 int ftrun_phase_send(const void *message, size_t size, int dest, ftrun_comm comm) {
@@ -46,7 +58,7 @@ int ftrun_phase_send(const void *message, size_t size, int dest, ftrun_comm comm
             }
         }
     }
-    return ENTER_GO(go_phase_send(or_null(message), size, dest, comm));
+    return send_through_go(message, size, dest, comm);
 }
 
 int handle_run(ftrun_handler *handler, uintptr_t context, int source, const unsigned char *messages, size_t size, int count) {

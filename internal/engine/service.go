@@ -14,6 +14,10 @@ type Service struct {
 	agent *Agent
 	life  *Lifecycle
 
+	// Attempts, if set before a map with one slot begins, gets each attempt at a task, which would otherwise
+	// have a goroutine of its own. It needs room for one. It serves tasks that must run on one thread.
+	Attempts chan func()
+
 	listener atomic.Pointer[func([]byte)]
 	local    io.Closer
 }

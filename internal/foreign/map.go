@@ -26,6 +26,9 @@ type MapJob struct {
 	Params                   string
 	// Log is a path, which need not be UTF-8.
 	Log []byte
+	// Attempts, if set, has room for one attempt, and the caller runs each that it gets there. The map must
+	// then have one slot, and no way to cancel a task.
+	Attempts chan func() `json:"-"`
 }
 
 // An input stands for one of the program's. Logs record the digest of this type and its fields.
@@ -41,12 +44,15 @@ type Outcome struct {
 	Failure, Traceback string
 }
 
-// MapTasks is pool.Map. It calls run on a goroutine for each attempt.
+// MapTasks is pool.Map. It calls run for each attempt, on a goroutine of its own unless the job has Attempts.
 func MapTasks(w *rank.World, job MapJob, run func(ctx context.Context, task int) Outcome) (results [][]byte, failures []pool.Failure, err error) {
 	inputs := make([]input, len(job.Names))
 	for i := range inputs {
 		inputs[i] = input{i, job.Digest}
 	}
+	service := &engineOf(w).Service
+	service.Attempts = job.Attempts
+	defer func() { service.Attempts = nil }()
 	pickles, err := pool.Map(w, pool.MapJob[input, pickle]{
 		Inputs: inputs, Name: func(in input) string { return job.Names[in.index] },
 		Parallel: job.Parallel, Tries: job.Tries, Crashes: job.Crashes, Timeout: job.Timeout, TimeoutMedians: job.TimeoutMedians,

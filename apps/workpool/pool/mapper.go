@@ -18,6 +18,9 @@ import (
 
 // A mapper is one rank's part in a map. Its state belongs to the goroutine that
 // called Map, which alone speaks to the scheduler. Tasks, timers and replies post to it.
+//
+// If attempts run on one thread, waking that goroutine and then the thread again would take longer than a
+// short task. The thread then ends its attempt and begins the next by itself, and the two take turns.
 type mapper[In, Out any] struct {
 	w             *rank.World
 	rank          *engine.Engine
@@ -30,6 +33,9 @@ type mapper[In, Out any] struct {
 	life   context.Context
 	end    func()
 	events eventQueue
+	// attempts is set in that case, and turn then holds a value while either uses the state.
+	attempts chan func()
+	turn     chan struct{}
 
 	coding sync.Mutex
 	codec  *codec.Codec[Out]
@@ -82,6 +88,7 @@ func newMapper[In, Out any](w *rank.World, job MapJob[In, Out], results *codec.C
 	m.results = make([]Out, 0, len(job.Inputs))
 	m.life, m.end = context.WithCancel(context.Background())
 	m.events.wake = make(chan struct{}, 1)
+	m.attempts, m.turn = m.rank.Service.Attempts, make(chan struct{}, 1)
 	m.scheduler = schedulerOf(m.rank)
 	m.stopListening = m.scheduler.listen(func(r scheduler.Reply) { m.events.post(func() { m.hear(r) }) })
 	return m
@@ -90,6 +97,15 @@ func newMapper[In, Out any](w *rank.World, job MapJob[In, Out], results *codec.C
 func (m *mapper[In, Out]) leave() {
 	m.stopListening()
 	m.end()
+}
+
+func (m *mapper[In, Out]) inTurn(f func()) {
+	if m.attempts != nil {
+		m.turn <- struct{}{}
+		defer func() { <-m.turn }()
+		m.rank.Mu.AwaitTurn()
+	}
+	f()
 }
 
 // await runs events until done, or until the rank can do no more.
@@ -107,7 +123,7 @@ func (m *mapper[In, Out]) await(done func() bool) error {
 		default:
 		}
 		for _, f := range m.events.take() {
-			f()
+			m.inTurn(f)
 		}
 	}
 	return nil
@@ -210,13 +226,26 @@ func (m *mapper[In, Out]) begin(task int) {
 	report := func(end scheduler.End) { m.events.post(func() { m.ended(a, end) }) }
 	// ranktest.CrashHere, in a task, is meant for the rank.
 	crash := func() { m.events.post(goexit.Crash) }
-	go a.run(func(ctx context.Context) ([]byte, error) {
+	run := func(ctx context.Context) ([]byte, error) {
 		result, err := m.job.Run(ctx, m.job.Inputs[task])
 		if err != nil {
 			return nil, err
 		}
 		return m.encode(result)
-	}, m.rank.Mu.AwaitTurn, report, crash)
+	}
+	if m.attempts == nil {
+		go a.run(run, m.rank.Mu.AwaitTurn, report, crash)
+		return
+	}
+	m.attempts <- func() {
+		a.run(run, m.rank.Mu.AwaitTurn, func(end scheduler.End) {
+			m.inTurn(func() {
+				if m.life.Err() == nil {
+					m.ended(a, end)
+				}
+			})
+		}, crash)
+	}
 }
 
 func (m *mapper[In, Out]) ended(a *attempt, end scheduler.End) {

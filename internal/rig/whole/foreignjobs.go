@@ -64,6 +64,22 @@ func foreignMap(w *rank.World, job pool.MapJob[uint64, uint64]) (results []uint6
 	for _, input := range job.Inputs {
 		converted.Names = append(converted.Names, job.Name(input))
 	}
+	if job.Parallel <= 1 && !job.Halt.Now {
+		// This stands for Python's main thread. A task here may end its goroutine, so each has one.
+		attempts, over := make(chan func(), 1), make(chan struct{})
+		defer close(over)
+		converted.Attempts = attempts
+		go func() {
+			for {
+				select {
+				case attempt := <-attempts:
+					go attempt()
+				case <-over:
+					return
+				}
+			}
+		}()
+	}
 	pickles, failures, err := foreign.MapTasks(w, converted, func(ctx context.Context, task int) foreign.Outcome {
 		result, err := job.Run(ctx, job.Inputs[task])
 		if err != nil {

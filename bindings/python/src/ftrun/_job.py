@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import ctypes
 import os
 import signal
@@ -44,8 +43,10 @@ def abort(message: str, status: int = 1) -> NoReturn:
 
 def flush_output() -> None:
     for stream in (sys.stdout, sys.stderr):
-        with contextlib.suppress(AttributeError, OSError, ValueError):
+        try:  # noqa: SIM105 (this runs for each task of a map)
             stream.flush()
+        except (AttributeError, OSError, ValueError):
+            pass
 
 
 def end_if_forked(error: BaseException) -> None:

@@ -160,7 +160,7 @@ checkpoint_end_step: Callable[[int], int] = _declare("ftrun_checkpoint_end_step"
 checkpoint_save: Callable[[int], int] = _declare("ftrun_checkpoint_save", "i")
 checkpoint_due: Callable[[int, Int], int] = _declare("ftrun_checkpoint_due", "iI")
 
-map_start: Callable[[bytes], int] = _declare("ftrunpy_map_start", "s")
+map_start: Callable[[bytes, int], int] = _declare("ftrunpy_map_start", "si")
 map_next: Callable[[Int, Int, Int, Bytes], int] = _declare("ftrunpy_map_next", "IIIB")
 map_report: Callable[[int, bytes, int, Text, Text], int] = _declare("ftrunpy_map_report", "ipzss")
 map_abandon: Callable[[], int] = _declare("ftrunpy_map_abandon", "")

@@ -187,7 +187,7 @@ def _serve(job: bytes, task_at: Callable[[int], Callable[[], object]], threaded:
     # KeyboardInterrupt may come as the call returns, before its code is stored.
     refusal = c.FTRUN_SUCCESS
     try:
-        check(refusal := _library.map_start(job))
+        check(refusal := _library.map_start(job, not threaded))
         while True:
             code = _library.map_next(event, attempt, task, result)
             if code == c.FTRUNPY_ERR_INTERRUPTED:
