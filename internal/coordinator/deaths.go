@@ -76,7 +76,7 @@ func (d *deaths) ended(r *Rank, e *Ended) {
 		crash(StatusSignal+int(r.Host.signal.number), "its host got "+SignalName(r.Host.signal.number))
 	case r.foreignFault != 0 && j.mayBeForeign(r):
 		d.blameFault(r)
-	case e.Signal != 0 && e.Signal != e.Injected && !(r.foreign && e.endedForInjected()):
+	case e.Signal != 0 && e.Signal != e.Injected && !r.endedForInjected(e):
 		r.faulted = slices.Contains(faults, e.Signal)
 		crash(StatusSignal+int(e.Signal), "killed by "+SignalName(e.Signal))
 	case e.Signal == 0 && e.Status == 0 && r.Stage < Greeted:

@@ -23,8 +23,8 @@ func (e *Ended) foreignFault() syscall.Signal {
 }
 
 // endedForInjected recognizes how the library ends a foreign rank to which --kill sends one of those.
-func (e *Ended) endedForInjected() bool {
-	return e.Signal == syscall.SIGKILL && slices.Contains(foreignFaults, e.Injected)
+func (r *Rank) endedForInjected(e *Ended) bool {
+	return r.foreign && e.Signal == syscall.SIGKILL && slices.Contains(foreignFaults, e.Injected)
 }
 
 // mayBeForeign judges a rank that has not said Hello by the others.
