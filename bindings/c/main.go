@@ -11,7 +11,7 @@
 // here with go_ in place of ftrun_. That checks the arguments, and leaves the work to package foreign.
 package main
 
-// #cgo CFLAGS: -O2 -std=gnu11 -Wall
+// #cgo CFLAGS: -O2 -std=gnu11 -Wall -Wextra -Wno-unused-parameter
 // #cgo LDFLAGS: -ldl -Wl,-Bsymbolic-functions
 import "C"
 

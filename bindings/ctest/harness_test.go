@@ -82,7 +82,12 @@ func installed(t *testing.T) installation {
 	dir := filepath.Dir(goRanks(t))
 	shared.once.Do(func() {
 		shared.installation = installation{filepath.Join(dir, "build"), filepath.Join(dir, "prefix"), dir}
-		_, shared.err = command(".", nil, "make", "-C", "../c", "install", "PREFIX="+shared.prefix, "BUILD="+shared.build)
+		var out string
+		out, shared.err = command(".", nil, "make", "-C", "../c", "install", "PREFIX="+shared.prefix, "BUILD="+shared.build)
+		// Users' compilers may warn of more, so the library itself is not built with -Werror.
+		if strings.Contains(out, "[-W") {
+			shared.err = fmt.Errorf("the C compiler warns:\n%s", out)
+		}
 	})
 	must(t, shared.err)
 	return shared.installation

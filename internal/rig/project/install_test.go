@@ -38,9 +38,7 @@ func TestGoInstallGivesEveryProgram(t *testing.T) {
 }
 
 func TestQueensExample(t *testing.T) {
-	if testing.Short() {
-		t.Skip("builds a program")
-	}
+	testjob.SkipUnlessFull(t)
 	program := testjob.BuildExample(t, "queens")
 	command(t, root+"/examples", "go", "test", "./...")
 	result := testjob.Ftrun(t, "-np", "8", "--kill", "0-3@token", program, "12")

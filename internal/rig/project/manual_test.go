@@ -90,9 +90,7 @@ func goOn(t *testing.T, files map[string]string, args ...string) {
 }
 
 func TestCodeInTheManualRuns(t *testing.T) {
-	if testing.Short() {
-		t.Skip("builds several programs")
-	}
+	testjob.SkipUnlessFull(t)
 	programs := 0
 	for _, page := range pages(t) {
 		if name := filepath.Base(page); name == "tutorial.md" || name == "CONTRIBUTING.md" {
