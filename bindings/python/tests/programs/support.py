@@ -6,6 +6,7 @@ import contextlib
 import os
 import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -69,8 +70,8 @@ def first_to(name: str) -> bool:
 
 
 def announce(name: str) -> None:
-    """Makes a file with this process's ID, for a test or another rank that waits for it."""
-    draft = Path(f"{name}.{os.getpid()}")
+    """Makes a file with this process's ID, for a test or another rank that waits for it. Threads may race to make it."""
+    draft = Path(f"{name}.{threading.get_native_id()}")
     draft.write_text(str(os.getpid()))
     draft.rename(name)
 
